@@ -1,0 +1,41 @@
+"""The errors and the warning that the package raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The data cannot be read, or cannot be what they claim to be."""
+
+
+class ModelError(ValueError):
+    """The model, or the question put to it, is wrong or cannot be honoured."""
+
+
+class FitError(RuntimeError):
+    """The model is sound, but these data give it no fit."""
+
+
+class FitWarning(UserWarning):
+    """A result needs care; the message says why and what to do."""
+
+
+def suggest(name: str, known: Iterable[object], most: int = 12) -> str:
+    """Return a sentence that offers the nearest of the known names, or lists them."""
+    names = [str(item) for item in known]
+    folded = {item.casefold(): item for item in names}
+    near = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.6)
+    if near:
+        return f"Did you mean {folded[near[0]]!r}?"
+    if not names:
+        return "There are none to choose from."
+    more = ", …" if len(names) > most else ""
+    return f"Choose from: {', '.join(names[:most])}{more}."
+
+
+def list_rows(positions: Iterable[int], most: int = 5) -> str:
+    """Name rows of a table, counted from 1, given their positions from 0."""
+    rows = [int(position) + 1 for position in positions]
+    shown = ", ".join(map(str, rows[:most]))
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
