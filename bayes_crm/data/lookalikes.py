@@ -1,0 +1,73 @@
+"""Catch a standard column under another name, which would pass for an unused covariate."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_crm.data import names
+from bayes_crm.data.cells import distinct
+from bayes_crm.data.numerals import to_number
+from bayes_crm.data.table import Column
+from bayes_crm.data.times import is_duration
+from bayes_crm.errors import DataError
+
+_COUNT_NAMES = {
+    *("count", "counts", "qty", "quantity", "freq", "frequency", "n", "num", "number", "units"),
+    *("weights", "caseweight", "caseweights", "multiplicity", "nunits", "numunits", "noofunits"),
+    *("numberofunits", "unitcount", "numberinstate", "ninstate", "failures", "nfailed"),
+    *("nfailures", "numberfailed", "numberoffailures", "#failed", "#units", "#instate"),
+}
+_ENTRY_NAMES = {
+    *("entry", "entrytime", "entryage", "ageatentry", "enter", "entered", "lateentry"),
+    *("delayedentry", "truncation", "truncationtime", "lefttruncation", "ltrunc"),
+}
+_LAST_OK_NAMES = {
+    *("lastok", "lastoktime", "lastgood", "lastinspection", "lastinspected", "intervalstart"),
+    *("previousinspection", "lower", "lowerbound", "timelower", "lowertime", "left", "timeleft"),
+}
+_START_NAMES = {"start", "starttime", "timestart", "tstart", "from", "timefrom", "fromtime"}
+_MEANINGS = {
+    "count": "the number of units in each row",
+    "entry": "the time of late entry",
+    "last_ok": "the last inspection before a failure",
+}
+
+
+def check_lookalike(name: str, column: Column, standard: Mapping[str, Column]) -> None:
+    """Refuse a covariate that seems to be a standard column under another name.
+
+    Left out of the model, such a column would change the answer with no sign of it.
+    """
+    stem = names.stem(name)
+    if stem in _COUNT_NAMES:
+        roles = ["count"]
+    elif stem in _START_NAMES:
+        roles = ["entry", "last_ok"]
+    elif stem in _ENTRY_NAMES or stem in _LAST_OK_NAMES:
+        roles = ["entry" if stem in _ENTRY_NAMES else "last_ok"]
+    else:
+        return
+    if any(role in standard for role in roles) or not _could_be(roles[0], column):
+        return
+    uses = " ".join(f"If it is {_MEANINGS[role]}, pass {role}={name!r}." for role in roles)
+    raise DataError(
+        f"Column {name!r} would be taken as a covariate, but its name suggests more. {uses} "
+        f"If not, rename it or pass {roles[0]}=False."
+    )
+
+
+def _could_be(role: str, column: Column) -> bool:
+    if column.dtype.kind == "m":
+        return role != "count"
+    if column.dtype.kind in "iuf":
+        values = np.asarray(column, np.float64)
+    else:
+        # A stray word among the numbers must not hide the column.
+        cells = distinct(column)[1]
+        if role != "count" and any(map(is_duration, cells)):
+            return True
+        values = np.array([to_number(cell, ".") for cell in cells], np.float64)
+    values = values[~np.isnan(values)]
+    if role == "count":
+        return bool((values != 1).any() and ((values >= 0) & (values == np.floor(values))).all())
+    return bool((values > 0).any() if role == "entry" else (values >= 0).any())

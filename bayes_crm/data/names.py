@@ -1,0 +1,136 @@
+"""Decide which of the user's columns is each standard one."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from functools import lru_cache
+
+from bayes_crm.errors import DataError, suggest
+
+STANDARD = ("time", "event", "count", "entry", "last_ok", "cause", "profile")
+
+# For each standard name: the user's column, or True or False where the option allows it.
+Choices = Mapping[str, str | bool]
+
+_FAILURE_NAMES = {"failed", "failure", "fail", "isfailed", "dead", "died", "death"}
+_NEUTRAL_NAMES = {"status", "state", "outcome", "result"}
+_CENSORING = r"(is|was)?(right)?(cens|cnsr|censor|censored|censoring|suspended|suspensions?)"
+_SURVIVAL_NAME = re.compile(
+    rf"({_CENSORING}|(is|still)?(survived|survivor|alive))(flag|code|status|type|ind|indicator)?"
+)
+_HINT_OF_SURVIVAL = re.compile(
+    r"(?<!li)cens|cnsr|susp|surviv|alive|running|working|intact|pass|^(is)?ok|(not?|un|non)fail"
+)
+_BRACKET = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+
+
+@lru_cache(maxsize=4096)
+def key(name: str) -> str:
+    """Return a name without its case, spaces and joining marks."""
+    return re.sub(r"[\s_.?\-\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+@lru_cache(maxsize=4096)
+def stem(name: str) -> str:
+    """Return the key of a name without a unit or a remark in brackets."""
+    return key(_BRACKET.sub("", name))
+
+
+def names_failure(name: str) -> bool:
+    """Tell whether the name itself says that 1 or yes is a failure."""
+    return key(name) == "event" or key(name) in _FAILURE_NAMES
+
+
+def names_survival(name: str) -> bool:
+    """Tell whether the name is that of a column of censoring flags."""
+    return _SURVIVAL_NAME.fullmatch(stem(name)) is not None
+
+
+def hints_at_survival(name: str) -> bool:
+    """Tell whether 1 or yes may mean a survivor in a column of this name."""
+    return _HINT_OF_SURVIVAL.search(key(name)) is not None or bool(
+        re.search(r"0\s*[=:]\s*(fail|dead|event)", name, re.IGNORECASE)
+    )
+
+
+def may_be_event(name: str) -> bool:
+    """Tell whether people use this name for the column that says who failed."""
+    return stem(name) in {"event", *_FAILURE_NAMES, *_NEUTRAL_NAMES} or names_survival(name)
+
+
+def is_time(name: str, choices: Choices) -> bool:
+    """Tell whether a cell of a header could name the times."""
+    chosen = choices.get("time")
+    return key(name) == key(chosen) if isinstance(chosen, str) else stem(name) == "time"
+
+
+def is_wanted(name: str, choices: Choices) -> bool:
+    """Tell whether a name is a standard one, or is given in an option."""
+    wanted = (*STANDARD, *(choice for choice in choices.values() if isinstance(choice, str)))
+    return key(name) in map(key, wanted)
+
+
+def assign(names: Collection[str], choices: Choices) -> dict[str, str]:
+    """Return the user's column for each standard one that the table has."""
+    roles: dict[str, str] = {}
+    for role, choice in choices.items():
+        if isinstance(choice, str):
+            roles[role] = _chosen(role, choice, names, roles)
+
+    # One column of codes may say both whether and why a unit failed.
+    taken = set(roles.values())
+    for role in STANDARD:
+        if role not in choices:
+            free = [n for n in names if key(n) == key(role)]
+            free = [n for n in free if n not in taken or _shares(role, n, roles)]
+            _take(role, free, roles)
+
+    others = [name for name in names if name not in roles.values()]
+    if "time" not in roles:
+        _take("time", [name for name in others if stem(name) == "time"], roles)
+    if "time" not in roles:
+        raise DataError(
+            "The table has no column 'time'. Name the column of times with time=. "
+            + suggest("time", names)
+        )
+    if "event" not in roles and "event" not in choices:
+        _take("event", [name for name in others if may_be_event(name)], roles)
+    return roles
+
+
+def covariate_name(name: str, names: Collection[str]) -> str:
+    """Return the name under which a column that has no standard role is kept."""
+    if key(name) not in map(key, STANDARD):
+        return name
+    # An option gave this name to another column. A second reading must not take it back.
+    name += "_original"
+    while name in names:
+        name += "_original"
+    return name
+
+
+def _shares(role: str, name: str, roles: dict[str, str]) -> bool:
+    return all({role, other} == {"event", "cause"} for other in roles if roles[other] == name)
+
+
+def _chosen(role: str, choice: str, names: Collection[str], roles: dict[str, str]) -> str:
+    found = [choice] if choice in names else [name for name in names if key(name) == key(choice)]
+    if not found:
+        raise DataError(f"{role}={choice!r} names no column. {suggest(choice, names)}")
+    if len(found) > 1:
+        raise DataError(f"{role}={choice!r} could be {_either(found)}. Spell it exactly.")
+    if not _shares(role, found[0], roles):
+        other = next(other for other in roles if roles[other] == found[0])
+        raise DataError(f"{other}= and {role}= both name {found[0]!r}. Give each its own column.")
+    return found[0]
+
+
+def _take(role: str, found: list[str], roles: dict[str, str]) -> None:
+    if len(found) > 1:
+        raise DataError(f"The {role!r} column could be {_either(found)}. Choose one with {role}=.")
+    if found:
+        roles[role] = found[0]
+
+
+def _either(names: list[str]) -> str:
+    return " or ".join(map(repr, names))
