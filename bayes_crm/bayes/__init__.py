@@ -1,0 +1,1 @@
+"""Bayesian estimation: priors, the PyMC model and the samplers."""

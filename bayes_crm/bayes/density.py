@@ -1,0 +1,129 @@
+"""The prior density in the coordinates that the samplers move in.
+
+Those are the working coordinates, with a lag's range opened out to the whole line. If a
+prior of the user's has walls of its own, such as a Uniform on a rate, the samplers move in
+the coefficients instead, where each wall can be opened out in the same way.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes.distributions import KINDS, Value, to_link
+from bayes_crm.bayes.priors import Priors
+from bayes_crm.design.chart import Chart
+from bayes_crm.design.problem import Problem
+from bayes_crm.lifetime.ops import NUMPY, Array, Ops
+from bayes_crm.lifetime.system import log_shares
+
+
+class Group(NamedTuple):
+    """The coordinates that share a kind of prior."""
+
+    kind: str
+    link: str
+    reported: bool
+    places: Array
+    arguments: tuple[Array, ...]
+
+
+class Walls(NamedTuple):
+    """Limits on some coordinates. `low` and `high` are 0 where there is none."""
+
+    has_low: Array
+    has_high: Array
+    low: Array
+    high: Array
+
+    def close(self, xp: Ops, free: Array) -> tuple[Array, Array]:
+        """Return the values between the walls, and the log Jacobian."""
+        up, down = xp.softplus(free), xp.softplus(-free)
+        between = self.low + (self.high - self.low) * xp.exp(-down)
+        above = xp.where(self.has_high, between, self.low + up)
+        value = xp.where(self.has_low, above, xp.where(self.has_high, self.high - down, free))
+        slope = xp.where(self.has_low, down, 0.0) + xp.where(self.has_high, up, 0.0)
+        return value, -slope.sum(axis=-1)
+
+    def open(self, value: np.ndarray, margin: float) -> np.ndarray:
+        """Return the free coordinates of values, moved inside the walls by at least `margin`."""
+        both = self.has_low & self.has_high
+        share = np.clip((value - self.low) / np.where(both, self.high - self.low, 1), margin, 1 - margin)
+        gap = np.maximum(np.where(self.has_low, value - self.low, self.high - value), margin)
+        one = np.where(self.has_low, 1, -1) * (gap + np.log(-np.expm1(-gap)))
+        return np.where(both, to_link(share, "logit"), np.where(self.has_low | self.has_high, one, value))
+
+
+def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Array, ...]) -> Array:
+    """Return a prior's log density on the link scale, up to a constant."""
+    if link == "logit":
+        log, log_rest = -xp.softplus(-value), -xp.softplus(value)
+        forms, slope = Value(xp, xp.exp(log), log, log_rest), log + log_rest
+    else:
+        x = xp.grow(value) if link == "log" else value
+        log, slope = (value, value) if link == "log" else (xp.safe_log(x), 0.0)
+        forms = Value(xp, x, log, xp.safe_log(1.0 - x))
+    return KINDS[kind].kernel(forms, *arguments) + slope
+
+
+class Density(NamedTuple):
+    """A prior over the samplers' coordinates."""
+
+    chart: Chart
+    direct: bool  # whether they are the coefficients and not the working coordinates
+    walls: Walls | None
+    groups: tuple[Group, ...]
+    stretched: Array | None  # the sign with which each coordinate's Jacobian counts
+    dirichlet: Array | None
+    weights: int  # where the latent weights begin
+
+    def unpack(self, xp: Ops, free: Array) -> tuple[Array, Array, Array]:
+        """Return the working coordinates, the coefficients and the walls' log Jacobian."""
+        value, slope = (free, 0.0) if self.walls is None else self.walls.close(xp, free)
+        if self.direct:
+            return self.chart.working(xp, value), value, slope
+        return value, self.chart.coefficients(xp, value), slope
+
+    def pack(self, coef: np.ndarray, margin: float = 1e-15) -> np.ndarray:
+        """Return the samplers' coordinates of some coefficients."""
+        value = coef if self.direct else self.chart.working(NUMPY, coef)
+        return value if self.walls is None else self.walls.open(value, margin)
+
+    def log_prior(self, xp: Ops, free: Array) -> Array:
+        working, coef, total = self.unpack(xp, free)
+        for group in self.groups:
+            value = xp.take(coef if group.reported else working, group.places)
+            total = total + log_kernel(xp, group.kind, group.link, value, group.arguments).sum(-1)
+        if self.stretched is not None:
+            total = total + (self.chart.log_stretch(xp, working) * self.stretched).sum(axis=-1)
+        if self.dirichlet is not None:
+            total = total + (log_shares(xp, working[..., self.weights :]) * self.dirichlet).sum(-1)
+        return total
+
+
+def make_density(problem: Problem, priors: Priors) -> Density:
+    """Arrange the priors for evaluation."""
+    chart, lag = problem.coordinates.chart, problem.coordinates.where("lag")
+    low, high = np.full(chart.size, -np.inf), np.full(chart.size, np.inf)
+    reported = np.zeros(chart.size)
+    members: dict[tuple[str, str, bool], list[int]] = {}
+    for place, own in enumerate(priors.each):
+        low[place], high[place] = to_link(np.array([own.low, own.high]), own.link)
+        reported[place] = own.reported
+        members.setdefault((own.prior.name, own.link, own.reported), []).append(place)
+    walled = np.isfinite(low) | np.isfinite(high)
+    direct = bool(np.any(walled & ~lag))
+    limits = (np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(chart.gain)) for x in (low, high))
+    groups = tuple(
+        Group(*key, np.array(places), tuple(np.array([priors.each[i].prior.arguments for i in places]).T.copy()))
+        for key, places in members.items()
+    )
+    stretching = any(knot.kind != "rate" for knot in chart.knots)
+    return Density(
+        chart,
+        direct,
+        Walls(np.isfinite(low), np.isfinite(high), *limits) if walled.any() else None,
+        groups,
+        reported - direct if stretching else None,
+        priors.dirichlet,
+        len(priors.each),
+    )

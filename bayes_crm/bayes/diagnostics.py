@@ -1,0 +1,96 @@
+"""Whether the draws can be trusted, and whether they speak for the data or for the prior."""
+
+import numpy as np
+
+from bayes_crm import compat
+from bayes_crm.bayes.density import log_kernel
+from bayes_crm.bayes.priors import Assigned, Priors
+from bayes_crm.design import cautions
+from bayes_crm.design.problem import Problem
+from bayes_crm.lifetime.ops import NUMPY
+
+MOST_R_HAT, LEAST_ESS = 1.01, 400
+_UNMOVED = 0.8  # posterior over prior interquartile range
+_PULL = 0.55  # posterior SDs that the mean would move if the prior counted twice
+
+
+def mixing(problem: Problem, coef: np.ndarray) -> np.ndarray:
+    """Return bulk ESS, tail ESS and R-hat for each parameter."""
+    linked = problem.layout.linked(coef)
+    natural = problem.layout.natural(linked)
+    # Ranks are the same on both scales, unless the natural one overflows or underflows.
+    values = np.where(np.abs(linked).max(axis=(0, 1)) < 300, natural, linked)
+    with np.errstate(all="ignore"):
+        return np.array([compat.mixing(values[..., i]) for i in range(values.shape[-1])])
+
+
+def sampling_warnings(names: list[str], table: np.ndarray, stats: dict[str, np.ndarray]) -> list[str]:
+    """Warn of divergences and of poor mixing."""
+    notes, ess = [], table[:, :2].min(axis=1)
+    diverged = int(stats.get("diverging", np.zeros(0)).sum())
+    if diverged:
+        notes.append(
+            f"NUTS had {diverged} divergences, so it may have missed part of the posterior. "
+            "Sample again with target_accept=0.99 or sampler='gibbs', use more informative "
+            "priors, or fit fewer parameters."
+        )
+    poor = ~(table[:, 2] <= MOST_R_HAT) | ~(ess >= LEAST_ESS)
+    if poor.any():
+        notes.append(
+            f"The chains have mixed poorly for {', '.join(np.array(names)[poor][:8])} (R-hat up "
+            f"to {table[poor, 2].max():.3f}, ESS down to {ess[poor].min():.0f}; wanted: under "
+            f"{MOST_R_HAT} and over {LEAST_ESS}). Raise draws and tune; if that does not help, "
+            "try the other sampler, more informative priors or fewer parameters."
+        )
+    return notes
+
+
+def _quartile_range(values: np.ndarray) -> float:
+    return float(np.subtract(*np.quantile(values, [0.75, 0.25])))
+
+
+def _decided_by_prior(own: Assigned, values: np.ndarray) -> bool:
+    """Whether the data left a parameter as wide as its prior, or the prior pulls it hard.
+
+    Both are asked on the link scale and on the natural one, since either alone can mislead.
+    """
+    prior = own.prior.draw(np.random.default_rng(0), 2000, own.low, own.high, own.link)
+    log_prior = log_kernel(NUMPY, own.prior.name, own.link, values, own.prior.arguments)
+    flat = log_kernel(NUMPY, "Uniform", own.link, values, own.prior.support)
+    scales = [lambda x: x, NUMPY.grow] if own.link == "log" else [lambda x: x]
+    unmoved = all(_quartile_range(f(values)) > _UNMOVED * _quartile_range(f(prior)) for f in scales)
+    score = (values - values.mean()) / max(values.std(), 1e-300)
+    pull = min(abs(np.mean(score * (x - x.mean()))) for x in (log_prior, log_prior - flat))
+    return unmoved or pull > _PULL
+
+
+def prior_warnings(problem: Problem, priors: Priors, coef: np.ndarray) -> list[str]:
+    """Warn where the prior, and not the data, decides a parameter."""
+    coordinates, notes, ridge = problem.coordinates, [], []
+    decided = dict.fromkeys(cautions.starved(problem) + coordinates.aliased)
+    with np.errstate(all="ignore"):
+        working = coordinates.chart.working(NUMPY, coef)
+        for place, own in enumerate(priors.each):
+            values, role = (coef if own.reported else working)[:, place], coordinates.slots[place].role
+            if role == "lag" and own.prior.name == "Uniform":
+                notes += cautions.vague_lag(own.name, *compat.hdi(values, 0.95), (own.low, own.high))
+            elif own.prior.name == "Gamma" and own.prior.arguments[0] < 0.05 and own.link == "log":
+                if role == "form" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
+                    ridge.append(own.name)
+                elif own.prior.arguments[1] * NUMPY.grow(np.median(values)) > 0.3:
+                    decided[own.name] = None  # even a vague gamma has an upper end
+            elif _decided_by_prior(own, values):
+                decided[own.name] = None
+    if decided:
+        notes.append(
+            f"The prior, more than the data, decides {', '.join(decided)}. Answers that depend on "
+            "that will change with the prior: state one that you can defend with priors=, and try "
+            "a second, or fit fewer parameters."
+        )
+    if ridge:
+        notes.append(
+            f"The vague prior decides {', '.join(ridge)}: it is barely proper, and the posterior "
+            "runs along a ridge where the shape nears 0 and the rate grows huge. Means and SDs "
+            "there describe the prior. Read the medians, or use the default priors or shape='1'."
+        )
+    return notes

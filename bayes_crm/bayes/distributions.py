@@ -1,0 +1,182 @@
+"""The distributions that a prior may name, with PyMC's positional arguments.
+
+A prior is text that arrives in files, so it is matched against a pattern, never evaluated.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.ops import Array, Ops
+
+_POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
+_CALL = re.compile(r"\s*(?:pm\.)?([A-Za-z]+)\s*\(([^()]*)\)\s*")
+
+
+class Value(NamedTuple):
+    """A parameter's value in the forms that densities use."""
+
+    xp: Ops
+    x: Array
+    log: Array
+    log_rest: Array  # log(1 - x)
+
+
+class Kind(NamedTuple):
+    """A family of priors."""
+
+    arguments: tuple[str, ...]  # those in `_FREE` may be any number, the rest are positive
+    support: tuple[float, float] | None  # None if the last two arguments give it
+    kernel: Callable[..., Array]  # the log density, up to a constant
+    draw: Callable[..., np.ndarray]
+
+
+_FREE = ("mu", "location", "lower", "upper")
+
+
+def _normal(v: Value, mu: Array, sigma: Array) -> Array:
+    return -0.5 * ((v.x - mu) / sigma) ** 2
+
+
+def _student(v: Value, nu: Array, mu: Array, sigma: Array) -> Array:
+    return -0.5 * (nu + 1) * v.xp.log1p(((v.x - mu) / sigma) ** 2 / nu)
+
+
+KINDS = {
+    "Gamma": Kind(
+        ("alpha", "beta"),
+        _POSITIVE,
+        lambda v, a, b: (a - 1) * v.log - b * v.x,
+        lambda rng, n, a, b: rng.gamma(a, 1 / b, n),
+    ),
+    "Exponential": Kind(
+        ("lam",), _POSITIVE, lambda v, b: -b * v.x, lambda rng, n, b: rng.exponential(1 / b, n)
+    ),
+    "InverseGamma": Kind(
+        ("alpha", "beta"),
+        _POSITIVE,
+        lambda v, a, b: -(a + 1) * v.log - b * v.xp.grow(-v.log),
+        lambda rng, n, a, b: b / np.maximum(rng.gamma(a, 1, n), 1e-300),
+    ),
+    "LogNormal": Kind(
+        ("mu", "sigma"),
+        _POSITIVE,
+        lambda v, mu, sigma: -0.5 * ((v.log - mu) / sigma) ** 2 - v.log,
+        lambda rng, n, mu, sigma: rng.lognormal(mu, sigma, n),
+    ),
+    "HalfNormal": Kind(
+        ("sigma",),
+        _POSITIVE,
+        lambda v, sigma: _normal(v, 0.0, sigma),
+        lambda rng, n, sigma: np.abs(rng.normal(0, sigma, n)),
+    ),
+    "HalfCauchy": Kind(
+        ("beta",),
+        _POSITIVE,
+        lambda v, beta: _student(v, 1.0, 0.0, beta),
+        lambda rng, n, beta: np.abs(beta * rng.standard_cauchy(n)),
+    ),
+    "Beta": Kind(
+        ("alpha", "beta"),
+        (0.0, 1.0),
+        lambda v, a, b: (a - 1) * v.log + (b - 1) * v.log_rest,
+        lambda rng, n, a, b: rng.beta(a, b, n),
+    ),
+    "Uniform": Kind(
+        ("lower", "upper"),
+        None,
+        lambda v, low, high: 0.0 * v.x,
+        lambda rng, n, low, high: rng.uniform(low, high, n),
+    ),
+    "Normal": Kind(
+        ("mu", "sigma"), _REAL, _normal, lambda rng, n, mu, sigma: rng.normal(mu, sigma, n)
+    ),
+    "StudentT": Kind(
+        ("nu", "mu", "sigma"),
+        _REAL,
+        _student,
+        lambda rng, n, nu, mu, sigma: mu + sigma * rng.standard_t(nu, n),
+    ),
+    "Cauchy": Kind(
+        ("location", "beta"),
+        _REAL,
+        lambda v, location, beta: _student(v, 1.0, location, beta),
+        lambda rng, n, location, beta: location + beta * rng.standard_cauchy(n),
+    ),
+}
+
+
+class Prior(NamedTuple):
+    """A distribution with its arguments."""
+
+    name: str
+    arguments: tuple[float, ...]
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(f'{a:.6g}' for a in self.arguments)})"
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return KINDS[self.name].support or (self.arguments[-2], self.arguments[-1])
+
+    def draw(
+        self, rng: np.random.Generator, size: int, low: float, high: float, link: str
+    ) -> np.ndarray:
+        """Draw values between `low` and `high`, and return them on the link scale."""
+        if self.name == "Gamma" and link == "log" and (low, high) == _POSITIVE:
+            a, b = self.arguments  # a tiny alpha gives values that only logs can hold
+            return np.log(rng.gamma(a + 1, 1 / b, size)) - rng.standard_exponential(size) / a
+        kept = np.empty(0)
+        for _ in range(1000):
+            values = KINDS[self.name].draw(rng, max(size, 1000), *self.arguments)
+            kept = np.append(kept, values[(values > low) & (values < high)])
+            if len(kept) >= size:
+                return to_link(kept[:size], link)
+        raise ModelError(
+            f"The prior {self} has almost no mass between {low:g} and {high:g}, where its "
+            "parameter must lie. Choose one that does."
+        )
+
+
+def to_link(x: Any, link: str) -> Any:
+    """Return natural values on a link scale."""
+    with np.errstate(divide="ignore"):
+        return x if link == "identity" else np.log(x) - (np.log1p(-x) if link == "logit" else 0)
+
+
+def parse_prior(key: str, text: object) -> Prior:
+    """Read text such as 'Gamma(2, 1)'."""
+    found = _CALL.fullmatch(text) if isinstance(text, str) and len(text) < 2000 else None
+    try:
+        numbers = found[2].replace("[", "").replace("]", "").split(",") if found else [""]
+        arguments = tuple(map(float, numbers))
+    except ValueError:
+        found = None
+    if found is None or not all(map(math.isfinite, arguments)):
+        raise ModelError(
+            f"The prior for {key!r} must be text such as 'Gamma(2, 1)', a distribution with "
+            f"plain numbers in PyMC's order, not {text!r}."
+        )
+    known = {name.casefold(): name for name in (*KINDS, "Dirichlet")}
+    name = known.get(found[1].casefold())
+    if name is None:
+        raise ModelError(
+            f"The prior for {key!r} names an unknown distribution, {found[1]!r}. "
+            f"{suggest(found[1], known.values())}"
+        )
+    wanted = KINDS[name].arguments if name in KINDS else ("a",) * len(arguments)
+    prior = Prior(name, arguments)
+    sound = len(wanted) == len(arguments) and all(
+        value > 0 for word, value in zip(wanted, arguments, strict=True) if word not in _FREE
+    )
+    if not sound or (name in KINDS and prior.support[0] >= prior.support[1]):
+        rule = " and ".join(f"{word} > 0" for word in dict.fromkeys(wanted) if word not in _FREE)
+        raise ModelError(
+            f"The prior for {key!r} must be {name}({', '.join(wanted)}) with "
+            f"{rule or 'lower < upper'}, not {text!r}."
+        )
+    return prior

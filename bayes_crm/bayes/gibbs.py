@@ -1,0 +1,198 @@
+"""Running the collapsed Gibbs sampler: where it applies, its tables, its tuning."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes import gibbs_kernel as k
+from bayes_crm.bayes.distributions import to_link
+from bayes_crm.bayes.priors import Priors
+from bayes_crm.design.patterns import distinct
+from bayes_crm.design.problem import Problem
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.lifetime.rules import locate
+from bayes_crm.progress import announce, progress
+
+_ROUND = 250  # sweeps between looks at the progress bar and at interrupts
+_FIRST_ROUNDS = (15, 35, 75, 125)
+_MOST_DIRECTIONS = 6
+_SERIES_FROM = 40  # rows in a step; fewer are quicker summed directly
+
+
+def applies(problem: Problem, priors: Priors) -> bool:
+    """Whether the rates are conjugate, and the model is one that the kernel states."""
+    spec, layout, sample = problem.spec, problem.layout, problem.sample
+    kinds = {block.parameter: block.kind for block in layout.blocks}
+    level = kinds.get("rate") or kinds.get("scale")
+    allowed = {"cure": ("Beta",), "lag": ("Uniform", "Gamma")}
+    return (
+        layout.family.power is not None
+        and (spec.cumulative == "risk" or spec.family == "exponential" or problem.patterns.steps == 1)
+        and len(problem.patterns.share) == 1
+        and problem.patterns.steps == len(problem.patterns.schedules[problem.patterns.profile[0]])
+        and not (layout.encoders or spec.competing or sample.inspected.any() or sample.entry.any())
+        and (level == "step" or (level == "1" and kinds.get("shape") != "step"))
+        and all(
+            own.prior.name in allowed.get(slot.block.parameter, ("Gamma",))
+            and not (own.reported and slot.block.parameter == "scale")
+            for own, slot in zip(priors.each, problem.coordinates.slots, strict=True)
+        )
+    )
+
+
+class Tables(NamedTuple):
+    """The kernel's arguments; see `gibbs_kernel` for the columns."""
+
+    rows: np.ndarray
+    moments: np.ndarray
+    survivors: np.ndarray
+    steps: np.ndarray
+    priors: np.ndarray
+    extras: np.ndarray
+
+
+def _step_table(problem: Problem) -> np.ndarray:
+    layout, coordinates, changes = problem.layout, problem.coordinates, problem.population.changes[0]
+    steps, each = np.zeros((len(changes) + 1, k.STEP_COLUMNS)), np.arange(len(changes) + 1)
+    schedule, shape = problem.population.system.schedule, layout.block("shape")
+    level = layout.block("rate") or layout.block("scale")
+    assert level is not None
+    places = level.start + each * (level.kind == "step")
+    steps[1:, k.START], steps[:-1, k.END] = changes, changes
+    steps[-1, k.END] = max(problem.sample.time.max(), steps[-1, k.START])
+    steps[:, k.LAG] = 0.0 if schedule is None else schedule.lag
+    steps[:, k.LEVEL] = places
+    steps[:, k.LOG_KNOT] = [coordinates.slots[place].log_knot for place in places]
+    steps[:, k.LOG_UNIT] = -(coordinates.chart.gain * coordinates.chart.shift)[places]
+    if shape is None or shape.kind == "fixed":
+        steps[:, k.SHAPE], steps[:, k.FIXED_SHAPE] = -1, problem.spec._arguments.get("shape", 1.0)
+    else:
+        steps[:, k.SHAPE] = shape.start + each * (shape.kind == "step")
+    steps[:, k.REACH] = np.nan  # no series yet
+    return steps
+
+
+def _unit_table(
+    problem: Problem, steps: np.ndarray, members: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the merged rows of some units, and where each step's begin and end."""
+    units = problem.sample.select(members & (problem.sample.time > 0))
+    first, group = distinct(units.time)
+    points = locate(problem.population.changes, units.pattern[first], units.time[first])
+    rows = np.zeros((len(first), k.ROW_COLUMNS))
+    rows[:, k.ELAPSED] = points.elapsed
+    rows[:, k.LOG_RATIO] = points.log_time - steps[points.cell, k.LOG_KNOT]
+    rows[:, k.UNITS] = np.bincount(group, units.count)
+    rows[:, k.FAILED] = np.bincount(group, units.count * units.event)
+    return rows, np.searchsorted(points.cell, np.arange(len(steps) + 1))
+
+
+def make_tables(problem: Problem, priors: Priors) -> Tables:
+    """Sort the units into steps and take the running sums, once for all sweeps."""
+    layout, sample, steps = problem.layout, problem.sample, _step_table(problem)
+    cure = layout.block("cure")
+    maybe_cured = ~sample.event & (cure is not None)
+    rows, edges = _unit_table(problem, steps, ~maybe_cured)
+    survivors, ends = _unit_table(problem, steps, maybe_cured)
+    steps[:, k.FIRST_ROW], steps[:, k.LAST_ROW] = edges[:-1], edges[1:]
+    steps[:, k.FIRST_SURVIVOR], steps[:, k.LAST_SURVIVOR] = ends[:-1], ends[1:]
+    for j, own in enumerate(np.split(rows, edges[1:-1])):
+        elapsed, log_ratio, units, failed = own[:, : k.FAILED + 1].T
+        steps[j, k.BEYOND] = rows[edges[j + 1] :, k.UNITS].sum()
+        own[:, k.BEFORE_ELAPSED] = np.cumsum(units * elapsed)
+        own[:, k.BEFORE_SQUARE] = np.cumsum(units * elapsed**2)
+        after = np.column_stack([units, failed, failed * log_ratio])
+        own[:, k.AFTER_UNITS :] = after[::-1].cumsum(axis=0)[::-1]
+    table = np.array(
+        [
+            (*((1.0, 0.0) if p.prior.name == "Uniform" else p.prior.arguments), p.reported, p.low, p.high, 1.0)
+            for p in priors.each
+        ]
+    )
+    extras = np.array([-1.0, problem.coordinates.lag_limit, -1.0, -np.inf, rows[:, k.FAILED].sum()])
+    if layout.lags:
+        extras[k.LAG_PLACE] = layout.lags[0]
+    if cure is not None and cure.kind == "fixed":
+        extras[k.FIXED_CURE] = to_link(problem.spec._arguments["cure"], "logit")
+    elif cure is not None:
+        extras[k.CURE_PLACE], extras[k.FIXED_CURE] = cure.start, 0.0
+    survivors[:, k.AT_RISK] = 0.0
+    return Tables(rows, np.zeros((len(rows), k.TERMS)), survivors, steps, table, extras)
+
+
+def expand_series(tables: Tables, point: np.ndarray) -> None:
+    """Centre each step's Taylor series on its shape at this point."""
+    for step in tables.steps:
+        own = slice(int(step[k.FIRST_ROW]), int(step[k.LAST_ROW]))
+        if own.stop - own.start >= _SERIES_FROM:
+            fixed = step[k.SHAPE] < 0
+            centre = step[k.FIXED_SHAPE] if fixed else math.exp(point[int(step[k.SHAPE])])
+            log_ratio = tables.rows[own, k.LOG_RATIO][::-1]
+            term = tables.rows[own, k.UNITS][::-1] * NUMPY.grow(centre * log_ratio)
+            for m in range(k.TERMS):
+                tables.moments[own, m] = term.cumsum()[::-1]
+                term = term * log_ratio / (m + 1)
+            step[k.CENTRE], step[k.REACH] = centre, np.abs(log_ratio).max()
+
+
+def _directions(problem: Problem, recent: np.ndarray) -> np.ndarray:
+    """Return the lag's axis and the longest principal axes of recent draws, 3 SD long."""
+    lag = problem.coordinates.where("lag")
+    if not (lag.any() or problem.coordinates.where("cure").any()):
+        return np.zeros((0, len(lag)))
+    flat = recent.reshape(-1, len(lag))
+    spread = np.clip(flat.std(axis=0), 1e-9, 10.0)
+    scaled = np.clip((flat - flat.mean(axis=0)) / spread, -5, 5)
+    sizes, vectors = np.linalg.eigh(scaled.T @ scaled / len(flat) + 1e-6 * np.eye(len(lag)))
+    axes = (vectors * np.sqrt(sizes)).T[::-1][:_MOST_DIRECTIONS] * spread
+    return 3 * np.vstack([np.diag(spread)[lag], axes])
+
+
+def _starts(problem: Problem, priors: Priors, rng: np.random.Generator, chains: int) -> np.ndarray:
+    coordinates = problem.coordinates
+    points = coordinates.start + rng.uniform(-1, 1, (chains, problem.layout.size))
+    points[:, coordinates.where("cure")] -= 1.0
+    for place in problem.layout.lags:
+        own = priors.each[place]
+        points[:, place] = own.prior.draw(rng, chains, own.low, own.high, own.link)
+        points[:, place] /= coordinates.lag_limit
+    return points
+
+
+def gibbs(
+    problem: Problem, priors: Priors, draws: int, tune: int, chains: int, seed: int, show: bool
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return coefficients (chains × draws × coefficients)."""
+    rng, tables = np.random.default_rng(seed), make_tables(problem, priors)
+    points = _starts(problem, priors, rng, chains)
+    path = np.empty((chains, tune + draws, problem.layout.size))
+    directions = 0.3 * np.eye(problem.layout.size)[problem.layout.lags]
+    early = np.cumsum(_FIRST_ROUNDS)
+    stops = np.unique([*early[early < tune], *range(tune, early[-1], -_ROUND), tune])
+    stops = np.unique([*stops[stops > 0], *range(tune + _ROUND, tune + draws, _ROUND), tune + draws])
+
+    def run(chain: int, own_seed: int, start: int, stop: int) -> None:
+        own = tables._replace(survivors=tables.survivors.copy(), steps=tables.steps.copy())
+        point = points[chain].copy()  # chains that wrote side by side would share a cache line
+        k.advance(own_seed, path[chain, start:stop], point, point.copy(), directions, *own)
+        points[chain] = point
+
+    with announce("Compiling the Gibbs sampler, once for this installation", show):
+        run(0, 0, 0, 0)
+    workers = min(chains, os.cpu_count() or 1)
+    with ThreadPoolExecutor(workers) as pool, progress("Sampling", tune + draws, show) as bar:
+        for start, stop in zip([0, *stops], stops, strict=False):
+            seeds = rng.integers(2**32, size=chains).tolist()
+            list(pool.map(run, range(chains), seeds, [start] * chains, [stop] * chains))
+            bar.update(int(stop - start))
+            if 10 <= stop <= tune:
+                recent = path[:, stop // 2 : stop]
+                tables.priors[:, k.WIDTH] = np.clip(3 * recent.std(axis=(0, 1)), 1e-6, 10.0)
+                directions = _directions(problem, recent)
+                if stop <= early[-1]:
+                    expand_series(tables, np.median(recent, axis=(0, 1)))
+    with np.errstate(all="ignore"):
+        return problem.coordinates.chart.coefficients(NUMPY, path[:, tune:]), {}

@@ -1,0 +1,158 @@
+"""Which prior each parameter gets: the user's, the paper's, or a weak one free of units."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes.distributions import Prior, parse_prior
+from bayes_crm.design.coordinates import Slot
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.spec import PLAIN, Spec, longest_lag
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.ops import NUMPY
+
+VAGUE = Prior("Gamma", (1e-4, 1e-4))
+_LEVEL = Prior("Gamma", (0.5, 0.001))
+_FORM = {
+    "weibull": Prior("Gamma", (1.0, 0.1)),
+    "loglogistic": Prior("Gamma", (1.0, 0.1)),
+    "lognormal": Prior("Gamma", (1.0, 0.25)),
+    "generalized_exponential": Prior("Gamma", (0.5, 0.005)),
+}
+# The SD of the effect of one SD of a covariate. A Weibull's log rate is its log scale times
+# the shape, so it needs more room.
+_SLOPE = {"shape": 1.0, "sigma": 1.0, "cure": 2.5}
+_LIFE_SLOPE, _WEIBULL_RATE_SLOPE = 10.0, 30.0
+_RANGE = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "identity": (-math.inf, math.inf)}
+
+
+class Assigned(NamedTuple):
+    """The prior of one coordinate."""
+
+    name: str
+    prior: Prior
+    reported: bool  # on the reported parameter, not on its working coordinate
+    link: str
+    low: float
+    high: float
+    text: str
+
+
+class Priors(NamedTuple):
+    """A prior for each coordinate but the latent weights, which share a Dirichlet."""
+
+    each: tuple[Assigned, ...]
+    dirichlet: np.ndarray | None
+
+    def texts(self) -> dict[str, str]:
+        texts = {own.name: own.text for own in self.each}
+        if self.dirichlet is not None:
+            texts["weight"] = str(Prior("Dirichlet", tuple(self.dirichlet)))
+        return texts
+
+
+def check_priors(spec: Spec) -> None:
+    """Check what can be checked of the user's priors without data."""
+    known = ["lag"] * (spec.lag == "estimate") + ["weight"] * bool(spec.latent)
+    for name, argument in spec._arguments.items():
+        if isinstance(argument, str):
+            link = "logit_" if name == "cure" else "log_"
+            known.append(name if argument in PLAIN else link + name)
+    for key, text in spec.priors.items() if isinstance(spec.priors, Mapping) else ():
+        variable = str(key).partition("[")[0].rpartition(":")[2]
+        if variable not in known:
+            raise ModelError(
+                f"priors names {key!r}, which this model does not estimate. "
+                f"{suggest(variable, known)}"
+            )
+        if (parse_prior(key, text).name == "Dirichlet") != (variable == "weight") or "weight[" in key:
+            raise ModelError(
+                "The latent weights, and nothing else, take a Dirichlet prior: "
+                "priors={'weight': 'Dirichlet(1, 1, 1)'}."
+            )
+
+
+def _default(problem: Problem, slot: Slot) -> tuple[Prior, str]:
+    parameter, family = slot.block.parameter, problem.spec.family
+    if slot.role == "slope":
+        life = _WEIBULL_RATE_SLOPE if (family, parameter) == ("weibull", "rate") else _LIFE_SLOPE
+        return Prior("Normal", (0.0, _SLOPE.get(parameter, life))), "identity"
+    if slot.role == "cure":
+        return Prior("Beta", (1.0, 1.0)), "logit"
+    return (_FORM[family] if slot.role == "form" else _LEVEL), "log"
+
+
+def _reported(problem: Problem, name: str, slot: Slot, prior: Prior) -> Assigned:
+    low, high = _RANGE[slot.block.link]
+    if slot.role == "lag":
+        low, high = 0.0, longest_lag(problem.spec._schedules)
+        if prior.name == "Uniform" and prior.support[1] > high:
+            raise ModelError(
+                f"The prior {prior} lets {name} run past the next change. It may be at most {high:g}."
+            )
+    cut = prior.support[0] < low or prior.support[1] > high
+    text = f"{prior} cut to ({low:g}, {high:g})" if cut else str(prior)
+    low, high = max(low, prior.support[0]), min(high, prior.support[1])
+    if low >= high:
+        raise ModelError(f"The prior {prior} gives {name} no value that it can take.")
+    return Assigned(name, prior, True, slot.block.link, low, high, text)
+
+
+def assign(problem: Problem) -> Priors:
+    """Return the prior of every parameter. The most specific name that the user gave wins."""
+    spec, layout, each = problem.spec, problem.layout, []
+    given = dict(spec.priors) if isinstance(spec.priors, Mapping) else {}
+    known = {"weight": None}
+    for place, slot in enumerate(problem.coordinates.slots):
+        if slot.role == "weight":
+            continue
+        name, variable = layout.names[place], slot.block.variable
+        prefix = f"{layout.causes[slot.block.mode]}:" if layout.causes else ""
+        keys = [name, variable, name.removeprefix(prefix), variable.removeprefix(prefix)]
+        known |= dict.fromkeys(keys)
+        key = next((key for key in keys if key in given), None)
+        if key is not None:
+            each.append(_reported(problem, name, slot, parse_prior(key, given[key])))
+        elif slot.role == "lag":
+            uniform = Prior("Uniform", (0.0, problem.coordinates.lag_limit))
+            each.append(_reported(problem, name, slot, uniform))
+        elif spec.priors == "vague" and slot.block.link == "log":
+            each.append(_reported(problem, name, slot, VAGUE))
+        else:
+            prior, link = _default(problem, slot)
+            text = f"{prior} on {slot.meaning}" if slot.meaning else str(prior)
+            each.append(Assigned(name, prior, False, link, *_RANGE[link], text))
+    for key in given:
+        if key not in known:
+            raise ModelError(f"priors names {key!r}, which is no parameter. {suggest(key, known)}")
+    if not layout.levels:
+        return Priors(tuple(each), None)
+    weights = np.array(parse_prior("weight", given.get("weight", "Dirichlet(1)")).arguments)
+    if len(weights) not in (1, len(layout.levels)):
+        raise ModelError(
+            f"The Dirichlet prior has {len(weights)} numbers, but there are "
+            f"{len(layout.levels)} latent levels. Give one for each, or one for all."
+        )
+    return Priors(tuple(each), np.resize(weights, len(layout.levels)))
+
+
+def draw_prior(problem: Problem, priors: Priors, rng: np.random.Generator, size: int) -> np.ndarray:
+    """Draw coefficients from the prior."""
+    chart, count = problem.coordinates.chart, len(priors.each)
+    values = np.zeros((size, chart.size))
+    for place, own in enumerate(priors.each):
+        values[:, place] = own.prior.draw(rng, size, own.low, own.high, own.link)
+    if priors.dirichlet is not None:
+        logs = [Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet]
+        values[:, count:] = (np.array(logs[1:]) - logs[0]).T
+    reported = np.array([own.reported for own in priors.each] + [True] * (chart.size - count))
+    # Each value fixes either a coefficient or a standardised one: a triangular system.
+    solver = np.linalg.inv(np.where(reported, chart.matrix, np.eye(chart.size)))
+    linear = values * chart.gain + chart.shift
+    standardised = np.where(reported, values - chart.origin, linear) @ solver
+    with np.errstate(all="ignore"):
+        factor, term = chart.bend(NUMPY, np.clip(standardised, -300, 300))
+        standardised = np.where(reported, values - chart.origin, linear * factor + term) @ solver
+    return standardised @ chart.matrix + chart.origin

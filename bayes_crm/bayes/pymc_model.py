@@ -1,0 +1,103 @@
+"""The PyMC model: one free vector, and one observed variable with a term for each row."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayes_crm import compat
+from bayes_crm.bayes.priors import Priors, draw_prior
+from bayes_crm.bayes.target import Target, make_target
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.replay import Replay
+from bayes_crm.design.trees import map_arrays
+from bayes_crm.lifetime.likelihood import row_terms
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.lifetime.system import log_shares
+from bayes_crm.lifetime.tensor import TENSOR
+
+compat.import_samplers()
+
+import pymc as pm  # noqa: E402
+import pytensor  # noqa: E402
+import pytensor.tensor as pt  # noqa: E402
+
+FREE = "z"
+
+
+def _free_vector(target: Target, size: int, random: Callable[..., Any] | None = None) -> Any:
+    return pm.CustomDist(
+        FREE,
+        pt.zeros(size),
+        logp=lambda z, _: target.density.log_prior(TENSOR, target.free(z)),
+        random=random,
+        support_point=lambda z, size, zeros: zeros,
+        signature="(p)->(p)",
+    )
+
+
+def _terms(target: Target, z: Any) -> list[Any]:
+    return row_terms(TENSOR, target.system, target.standardised(TENSOR, target.free(z)), target.blocks)
+
+
+def reusable_model(target: Target) -> tuple[Any, list[Any]]:
+    """Return a model for the samplers, and the variables that hold all its arrays.
+
+    Equal rows are merged. Other data of the same structure can be put in with no compiling.
+    """
+    holders: list[Any] = []
+
+    def hold(array: np.ndarray) -> Any:
+        holder = pytensor.shared(array, name=f"array_{len(holders)}", shape=(None,) * array.ndim)
+        holders.append(holder)
+        return holder
+
+    held = map_arrays(hold, target)
+    with pm.Model() as model:
+        z = _free_vector(held, len(target.centre))
+        total = sum((t * b.weight).sum() for t, b in zip(_terms(held, z), held.blocks, strict=True))
+        pm.CustomDist("time", total, logp=lambda _, total: total, observed=0.0)
+    return model, holders
+
+
+def user_model(problem: Problem, priors: Priors) -> Any:
+    """Return the model for users: named parameters, one term a unit, and random draws."""
+    layout, plain, replay = problem.layout, make_target(problem, priors), Replay(problem)
+    target = map_arrays(pt.as_tensor_variable, plain)
+
+    def draw_z(_: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        coef = draw_prior(problem, priors, rng, int(np.prod(size or ())))
+        z = np.linalg.solve(plain.root.T, (plain.density.pack(coef) - plain.centre).T).T
+        return z.reshape(*(size or ()), layout.size)
+
+    def draw_times(_: np.ndarray, z: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        z = np.broadcast_to(z, (*(size or z.shape[:-1]), layout.size))
+        coefs = plain.coefficients(NUMPY, z.reshape(-1, layout.size))
+        return np.array([replay(coef, rng).time for coef in coefs]).reshape(*z.shape[:-1], -1)
+
+    with pm.Model(coords={"unit": np.arange(len(replay.rows))}) as model:
+        z = _free_vector(target, layout.size, draw_z)
+        coef = target.coefficients(TENSOR, z)
+        for block in (block for block in layout.blocks if block.names):
+            value = coef[block.start : block.stop]
+            if block.kind == "weight":
+                value = pt.exp(log_shares(TENSOR, value))
+            elif block.link != "identity":
+                value = pt.exp(value) if block.link == "log" else pt.sigmoid(value)
+            if block.dimension:
+                model.add_coord(block.dimension, block.coordinate)
+            pm.Deterministic(block.variable, value if block.terms else value[0], dims=block.dimension)
+        by_row = pt.zeros(len(problem.sample.time))
+        for term, source in zip(_terms(target, z), problem.sources, strict=True):
+            by_row = by_row[source.rows].inc(source.sign * term[source.merged])
+        pm.CustomDist(
+            "time",
+            by_row[replay.rows],
+            z,
+            logp=lambda _, terms, z: terms,
+            random=draw_times,
+            signature="(n),(p)->(n)",
+            observed=replay.units.time,
+            dims="unit",
+        )
+    return model

@@ -1,0 +1,76 @@
+"""Drawing from the posterior: choosing the sampler, running it, and judging the result."""
+
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes import diagnostics
+from bayes_crm.bayes.priors import assign
+from bayes_crm.design import cautions
+from bayes_crm.design.problem import Problem
+from bayes_crm.errors import FitError, ModelError
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.parallel import check_count, settle_seed
+
+SAMPLERS = ("auto", "nuts", "gibbs")
+
+
+class Sampled(NamedTuple):
+    """Posterior draws and how they were made."""
+
+    coef: np.ndarray  # chains × draws × coefficients
+    stats: dict[str, np.ndarray]
+    mixing: np.ndarray  # parameters × (bulk ESS, tail ESS, R-hat)
+    sampler: str
+    seed: int
+    tune: int
+    priors: dict[str, str]
+    warnings: tuple[str, ...]
+
+
+def sample_posterior(
+    problem: Problem,
+    sampler: str = "auto",
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    seed: int | None = None,
+    progressbar: bool = False,
+    target_accept: float = 0.9,
+) -> Sampled:
+    """Return posterior draws with their diagnostics."""
+    if sampler not in SAMPLERS:
+        raise ModelError(f"sampler must be 'auto', 'nuts' or 'gibbs', not {sampler!r}.")
+    if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
+        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    sizes = check_count("draws", draws, 8), check_count("tune", tune, 1), check_count("chains", chains, 1)
+    seed, priors, compiled = settle_seed(seed), assign(problem), False
+    if sampler != "nuts":
+        from bayes_crm.bayes import gibbs
+
+        compiled = gibbs.applies(problem, priors)
+    if compiled:
+        sampler, (coef, stats) = "gibbs", gibbs.gibbs(problem, priors, *sizes, seed, progressbar)
+    else:  # only these need PyMC, which is slow to import
+        from bayes_crm.bayes import pymc_samplers
+        from bayes_crm.bayes.target import make_target
+
+        arguments = (make_target(problem, priors), *sizes, seed, progressbar)
+        if sampler == "gibbs":
+            sampler, (coef, stats) = "slice", pymc_samplers.slice_steps(*arguments)
+        else:
+            sampler, (coef, stats) = "nuts", pymc_samplers.nuts(*arguments, target_accept)
+    if not np.isfinite(coef).all():
+        raise FitError(
+            "The sampler ran off to infinity: with these data the priors do not hold the "
+            "parameters. Use the default priors, or more informative ones."
+        )
+    flat, chart = coef.reshape(-1, coef.shape[-1]), problem.coordinates.chart
+    table = diagnostics.mixing(problem, coef)
+    notes = diagnostics.sampling_warnings(problem.layout.names, table, stats)
+    notes += diagnostics.prior_warnings(problem, priors, flat)
+    with np.errstate(all="ignore"):
+        typical = chart.coefficients(NUMPY, np.median(chart.working(NUMPY, flat), axis=0))
+    notes += cautions.plateau(problem, typical)
+    return Sampled(coef, stats, table, sampler, seed, tune, priors.texts(), tuple(notes))

@@ -1,0 +1,75 @@
+"""The posterior as NUTS and slice steps see it: centred at its mode and roughly round."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes.density import Density, make_density
+from bayes_crm.bayes.priors import Priors
+from bayes_crm.design.gradients import differentiate
+from bayes_crm.design.newton import STEP, maximise
+from bayes_crm.design.problem import Problem
+from bayes_crm.errors import FitError
+from bayes_crm.lifetime.likelihood import Rows, log_likelihood
+from bayes_crm.lifetime.ops import NUMPY, Array, Ops
+from bayes_crm.lifetime.system import System
+
+_WIDEST = 1.5  # working units; where the mode is flatter than this, the tails say more than it does
+
+
+class Target(NamedTuple):
+    """Everything that the posterior density reads. Samplers move in z: free = centre + z @ root."""
+
+    density: Density
+    system: System
+    blocks: tuple[Rows, ...]
+    centre: Array
+    root: Array
+
+    def free(self, z: Array) -> Array:
+        return self.centre + z @ self.root
+
+    def standardised(self, xp: Ops, free: Array) -> Array:
+        return self.density.chart.standardised(xp, self.density.unpack(xp, free)[0])
+
+    def coefficients(self, xp: Ops, z: Array) -> Array:
+        return self.density.unpack(xp, self.free(z))[1]
+
+
+def _log_posterior(xp: Ops, free: Array, target: Any) -> Array:
+    data = log_likelihood(xp, target.system, target.standardised(xp, free), target.blocks)
+    return data + target.density.log_prior(xp, free)
+
+
+def make_target(problem: Problem, priors: Priors) -> Target:
+    """Find the posterior's mode and curvature, which serve only to condition the samplers."""
+    coordinates, density = problem.coordinates, make_density(problem, priors)
+    size, lag = problem.layout.size, coordinates.where("lag")
+    target = Target(density, coordinates.system, problem.blocks, np.zeros(size), np.eye(size))
+    objective = differentiate(_log_posterior, target, problem.cost)
+    points = np.tile(coordinates.start, (3 if lag.any() else 1, 1))
+    points[:, coordinates.where("cure")] = -1.5
+    points[:, lag] = np.array([[0.1], [0.4], [0.7]])[: len(points)]
+    starts = density.pack(coordinates.chart.coefficients(NUMPY, points), margin=0.02)
+    # Coefficients are in the user's units, so search in multiples of a working unit.
+    basis = np.eye(size)
+    if density.direct and density.walls is not None:
+        open_ = ~(density.walls.has_low | density.walls.has_high)
+        basis = np.where(np.outer(open_, open_), coordinates.chart.matrix, basis)
+
+    def scaled(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        value, gradient = objective(x @ basis)
+        return value, gradient @ basis.T
+
+    # A wide step for the lag looks over the corners that each failure puts in the likelihood.
+    step = np.where(lag, 0.05, STEP)
+    peaks = maximise(scaled, starts @ np.linalg.inv(basis), None, None, 60, step, tolerance=1e-3)
+    peak = peaks.select(int(np.argmax(peaks.value)))
+    if not np.isfinite(peak.value):
+        raise FitError(
+            "The posterior density is zero at every starting point. Check that the priors are "
+            "in the time unit of the data."
+        )
+    sizes, vectors = np.linalg.eigh(peak.information)
+    root = (vectors * np.maximum(np.abs(sizes), _WIDEST**-2) ** -0.5) @ vectors.T
+    return target._replace(centre=peak.point @ basis, root=root @ basis)

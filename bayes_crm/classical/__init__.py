@@ -1,0 +1,1 @@
+"""Classical estimation: maximum likelihood, EM, least squares, profiles and tests."""

@@ -1,0 +1,72 @@
+"""The EM algorithm, for cure labels and latent stress levels alike.
+
+Wherever the likelihood adds two probabilities, the E-step puts in Jensen's lower bound,
+which touches it at the current estimate. The M-step maximises that bound.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_crm.classical.search import limits
+from bayes_crm.design.gradients import Objective, differentiate
+from bayes_crm.design.newton import maximise
+from bayes_crm.design.problem import Problem
+from bayes_crm.lifetime.likelihood import log_likelihood
+from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.progress import progress
+
+_ROUNDS = 300
+
+
+def _lower_bound(xp: Ops, working: Array, tree: Any) -> Array:
+    chart, system, blocks, current = tree
+    expected = []
+
+    def record(a: Array, b: Array) -> Array:
+        expected.append((a, b, xp.logaddexp(a, b)))
+        return expected[-1][2]
+
+    def bound(a: Array, b: Array) -> Array:
+        a_now, b_now, total = expected.pop(0)
+        return total + xp.exp(a_now - total) * (a - a_now) + xp.exp(b_now - total) * (b - b_now)
+
+    log_likelihood(xp, system, chart.standardised(xp, current), blocks, record)
+    return log_likelihood(xp, system, chart.standardised(xp, working), blocks, bound)
+
+
+def expectation_maximisation(
+    problem: Problem, objective: Objective, start: np.ndarray, free: np.ndarray, show: bool
+) -> tuple[np.ndarray, list[float]]:
+    """Return where EM ends and the log-likelihood after each step, which never falls."""
+    coordinates, box = problem.coordinates, limits(problem)
+
+    def step(point: np.ndarray) -> tuple[np.ndarray, float]:
+        tree = (coordinates.chart, coordinates.system, problem.blocks, point)
+        bound = differentiate(_lower_bound, tree, problem.cost)
+        moved = maximise(bound, point[None], free, box, iterations=30, tolerance=1e-11).point
+        return moved[0], float(objective(moved)[0][0])
+
+    point, trace = start, [float(objective(start[None])[0][0])]
+    with progress("EM", _ROUNDS, show) as bar:
+        for _ in range(_ROUNDS):
+            before, path = trace[-1], [point]
+            for _ in range(2):
+                moved, value = step(point)
+                if value >= trace[-1]:  # it can fall only by rounding, at the very end
+                    point = moved
+                    trace.append(value)
+                path.append(point)
+            # Varadhan and Roland's extrapolation, kept only if one more step ends higher.
+            first, second = path[1] - path[0], path[2] - 2 * path[1] + path[0]
+            reach = np.linalg.norm(first) / max(np.linalg.norm(second), 1e-300)
+            reach = min(reach, 1.0 / max(np.abs(first).max(), 1e-300))
+            if reach > 1:
+                moved, value = step(path[0] + 2 * reach * first + reach**2 * second)
+                if value > trace[-1]:
+                    point = moved
+                    trace.append(value)
+            bar.update()
+            if trace[-1] - before < 1e-10 or np.any((point < box[0]) | (point > box[1])):
+                break
+    return point, trace

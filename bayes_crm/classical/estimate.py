@@ -1,0 +1,85 @@
+"""A classical estimate with what its intervals need, and those intervals."""
+
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+Quantity = Callable[[np.ndarray], np.ndarray]
+"""From coefficients (values × coefficients) to quantities on an unbounded scale."""
+
+_STEP = 1e-5
+UNBOUNDED_SD = 1e3
+"""The spread given to a direction along which the likelihood is flat."""
+
+
+class Trail(NamedTuple):
+    """The best coefficients at each value of one of them, and the deviance there."""
+
+    place: int
+    coef: np.ndarray
+    deviance: np.ndarray
+
+
+class Estimate(NamedTuple):
+    """A point estimate. Its uncertainty is normal along `axes`, and profiled along `trails`."""
+
+    method: str
+    coef: np.ndarray
+    loglik: float
+    se: np.ndarray  # of the parameters, on their link scales
+    axes: np.ndarray  # directions × coefficients, each one working unit long
+    spread: np.ndarray  # the standard deviation along each
+    trails: tuple[Trail, ...]
+    at_boundary: tuple[str, ...]
+    warnings: tuple[str, ...]
+    trace: np.ndarray  # EM's log-likelihoods, or the one sum of squares
+
+
+def slopes(quantity: Quantity, coef: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a quantity, and its rate of change along each axis."""
+    values = quantity(coef + _STEP * np.vstack([np.zeros(len(coef)), axes, -axes]))
+    with np.errstate(invalid="ignore"):
+        change = (values[1 : len(axes) + 1] - values[len(axes) + 1 :]) / (2 * _STEP)
+    return values[0], change
+
+
+def trail_range(trail: Trail, quantity: Quantity, z: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least and greatest value of a quantity where the deviance is within z²."""
+    root = np.sqrt(np.maximum(trail.deviance, 0.0))
+    inside = root <= z
+    crossing = np.flatnonzero(inside[:-1] != inside[1:])
+    needed = np.union1d(np.flatnonzero(inside), np.concatenate([crossing, crossing + 1]))
+    found = quantity(trail.coef[needed])
+    left, right = (found[np.searchsorted(needed, crossing + side)] for side in (0, 1))
+    share = ((z - root[crossing]) / (root[crossing + 1] - root[crossing]))[:, None]
+    with np.errstate(invalid="ignore"):
+        edge = np.where(left == right, left, (1 - share) * left + share * right)
+    values = np.vstack([found[inside[needed]], edge])
+    return np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
+
+
+def bounds(
+    estimate: Estimate, quantity: Quantity, prob: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a quantity with its confidence limits.
+
+    On each side, the normal half-width and the distances travelled along the trails add in
+    squares. That is Wald's interval if the likelihood is quadratic, and the profile interval
+    for a parameter that has its own trail.
+    """
+    z = NormalDist().inv_cdf(0.5 + prob / 2)
+    value, change = slopes(quantity, estimate.coef, estimate.axes)
+    with np.errstate(invalid="ignore", over="ignore"):
+        normal = ((z * estimate.spread[:, None] * change) ** 2).sum(axis=0)
+        below = above = np.where(np.isnan(normal), np.inf, normal)
+        least = most = value
+        for trail in estimate.trails:
+            low, high = trail_range(trail, quantity, z)
+            least, most = np.minimum(least, low), np.maximum(most, high)
+            below = below + np.maximum(value - low, 0.0) ** 2
+            above = above + np.maximum(high - value, 0.0) ** 2
+        finite = np.isfinite(value)
+        lower = np.where(finite, value - np.sqrt(below), least)
+        return value, lower, np.where(finite, value + np.sqrt(above), most)

@@ -1,0 +1,152 @@
+"""Kannan and Kundu's least squares: the cumulative hazard against its Kaplan-Meier estimate.
+
+Each unit adds one squared difference. A failure is set against -log of the Kaplan-Meier
+curve just before it, ties being ranked in order, and a survivor against the curve at its
+time. Under Type I censoring that is the paper's (17)-(19). Each group of like units, and
+each failure mode, has a curve of its own.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
+from bayes_crm.classical.mle import boundary_warning, errors
+from bayes_crm.classical.search import check_identified, limits, starts
+from bayes_crm.design import cautions
+from bayes_crm.design.problem import Problem
+from bayes_crm.errors import FitError, ModelError
+from bayes_crm.lifetime.likelihood import Rows, row_terms
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.lifetime.rules import locate
+
+_SMALLEST_GROUP = 3
+
+
+class _Curve(NamedTuple):
+    """One group's units in order of time, for one mode."""
+
+    mode: int
+    rows: Rows
+    target: np.ndarray
+    variance: np.ndarray  # what each unit's failure adds to the variance of the later targets
+    origin: Rows | None  # the first entry, on which the estimate is conditional
+
+
+def _refuse(what: str) -> ModelError:
+    return ModelError(f"least_squares cannot take {what}. Use model.mle(data) or model.sample(data).")
+
+
+def _curves(problem: Problem) -> list[_Curve]:
+    units, population = problem.sample.select(problem.sample.units()), problem.population
+    units = units.select(units.time > units.entry)
+    if units.inspected.any():
+        raise _refuse("interval censoring: it needs exact failure times for Kaplan-Meier")
+    if problem.spec.competing and (problem.spec.latent or np.any(units.cause[units.event] < 0)):
+        raise _refuse("competing=True together with latent= or with failures of unknown cause")
+    groups = np.unique(units.pattern)
+    if len(units.time) < _SMALLEST_GROUP * len(groups):
+        raise _refuse("continuous covariates: it needs a Kaplan-Meier curve for each set of values")
+    curves = []
+    for pattern in groups:
+        members = units.select(units.pattern == pattern)
+        levels = len(problem.layout.levels) if population.level[pattern] >= 0 else 1
+
+        def rows(time: np.ndarray, pattern: int = pattern, levels: int = levels) -> Rows:
+            run = np.tile(pattern + np.arange(levels), len(time))
+            points = locate(population.changes, run, np.repeat(time, levels))
+            return Rows(levels, np.ones(len(time)), points, None)
+
+        for mode in range(len(population.system.modes)):
+            own = members.select(np.lexsort([members.cause != mode, members.time]))
+            at_risk = np.searchsorted(np.sort(own.entry), own.time) - np.arange(len(own.time))
+            failed = (own.cause == mode)[:-1]
+            if np.any(failed & (at_risk[:-1] == 1)):
+                raise FitError(
+                    "The Kaplan-Meier curve falls to 0 before the last unit has entered, so "
+                    "least squares has nothing to match. Use model.mle(data)."
+                )
+            left = np.maximum(at_risk[:-1] - 1, 1)
+            target = np.append(0.0, np.cumsum(failed * np.log1p(1 / left)))
+            origin = rows(own.entry.min(keepdims=True)) if own.entry.min() > 0 else None
+            curves.append(_Curve(mode, rows(own.time), target, failed / (left * (left + 1)), origin))
+    return curves
+
+
+def _fitted(problem: Problem, curves: list[_Curve]) -> Callable[[np.ndarray], np.ndarray]:
+    chart, system = problem.coordinates.chart, problem.coordinates.system
+
+    def fitted(working: np.ndarray) -> np.ndarray:
+        parts = []
+        with np.errstate(all="ignore"):
+            coef = chart.standardised(NUMPY, working)
+            for curve in curves:
+                alone = system._replace(modes=system.modes[curve.mode : curve.mode + 1])
+                blocks = (curve.rows, curve.origin) if curve.origin else (curve.rows,)
+                logs = row_terms(NUMPY, alone, coef, blocks)
+                total = sum(logs[1:]) - logs[0]
+                parts.append(np.broadcast_to(total, (len(working), len(curve.target))))
+        return np.minimum(np.nan_to_num(np.hstack(parts), nan=1e50), 1e50)
+
+    return fitted
+
+
+def least_squares(problem: Problem) -> Estimate:
+    """Return the least squares estimate, with sandwich errors from Greenwood's covariance."""
+    from scipy.optimize import least_squares as solve
+
+    curves, layout, coordinates = _curves(problem), problem.layout, problem.coordinates
+    check_identified(problem)
+    fitted, target = _fitted(problem, curves), np.concatenate([c.target for c in curves])
+    lag, identity, box = coordinates.where("lag"), np.eye(layout.size), limits(problem)
+    low = np.where(lag, 0.0, np.maximum(box[0], coordinates.start - 25))
+    high = np.where(lag, 1.0, np.minimum(box[1], coordinates.start + 200))
+    low[coordinates.where("slope")] = -np.inf
+    lags = np.linspace(0.02, 0.98, 9) if lag.any() else [0.0]
+    runs = [
+        solve(
+            lambda working: fitted(working[None])[0] - target,
+            np.where(lag, value, start),
+            lambda working: slopes(fitted, working, identity)[1].T,
+            bounds=(low, high),
+            method="trf",
+            ftol=1e-13,
+            xtol=1e-12,
+            gtol=1e-11,
+        )
+        for start in starts(problem)
+        for value in lags
+    ]
+    run = min(runs, key=lambda run: run.cost)
+    sizes, vectors = np.linalg.eigh(run.jac.T @ run.jac)
+    flat = sizes < 1e-7 + 1e-12 * sizes.max()
+    influence = run.jac @ vectors[:, ~flat] / sizes[~flat]
+    covariance, done = np.zeros((np.sum(~flat),) * 2), 0
+    for curve in curves:
+        later = influence[done : done + len(curve.target)][::-1].cumsum(axis=0)[::-1][1:]
+        covariance += (later.T * curve.variance) @ later
+        done += len(curve.target)
+    variances, turn = np.linalg.eigh(covariance)
+    directions = np.vstack([(vectors[:, ~flat] @ turn).T, vectors[:, flat].T])
+    spread = np.append(np.sqrt(np.abs(variances)), np.full(flat.sum(), UNBOUNDED_SD))
+    coef, axes = slopes(lambda w: coordinates.chart.coefficients(NUMPY, w), run.x, directions)
+    se, loose = errors(problem, coef, axes, spread)
+    loose[: layout.size] |= (np.minimum(run.x - low, high - run.x) < 1e-6) & ~coordinates.where("weight")
+    se[loose] = np.nan
+    names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
+    notes = boundary_warning(problem, names, layout.natural(layout.linked(coef)))
+    if run.status == 0 and not names:
+        notes.append("The least squares search stopped before it converged. Use model.mle(data).")
+    return Estimate(
+        method="least_squares",
+        coef=coef,
+        loglik=problem.loglik(coef),
+        se=se,
+        axes=axes,
+        spread=spread,
+        trails=(),
+        at_boundary=tuple(names),
+        warnings=tuple(notes + cautions.plateau(problem, coef)),
+        trace=np.array([2 * run.cost]),
+    )

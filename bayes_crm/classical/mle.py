@@ -1,0 +1,216 @@
+"""Maximum likelihood: the maximum, whether it is finite, and what its intervals need."""
+
+from statistics import NormalDist
+
+import numpy as np
+
+from bayes_crm.classical.em import expectation_maximisation
+from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, Trail, slopes, trail_range
+from bayes_crm.classical.profile import LagSearch, Walk, search_lags, walk_from
+from bayes_crm.classical.search import best, check_identified, climb, likelihood, limits, starts
+from bayes_crm.design import cautions
+from bayes_crm.design.gradients import Objective
+from bayes_crm.design.newton import Peaks, maximise
+from bayes_crm.design.problem import Problem
+from bayes_crm.errors import FitError
+from bayes_crm.lifetime.ops import NUMPY
+
+_Z = NormalDist().inv_cdf(0.975)
+_FLAT = 1e-5  # curvature; a standard error of 300 working units
+_MOST_TRAILS = 8
+_SURE_CURE = 0.25  # below this standard error of its log odds, a cure fraction is as good as normal
+
+
+def _names(problem: Problem, places: np.ndarray) -> str:
+    slots = problem.coordinates.slots
+    return ", ".join(slots[i].block.names[i - slots[i].block.start] for i in np.flatnonzero(places))
+
+
+def _check_finite(problem: Problem, peak: Peaks) -> None:
+    box = limits(problem)
+    away = (peak.point < box[0]) | (peak.point > box[1])
+    if away.any():
+        raise FitError(
+            f"The likelihood has no finite maximum: it rises without bound as "
+            f"{_names(problem, away)} makes the lifetime ever more certain. That happens when "
+            "the failures that bear on it fall at one time, with no unit seen to outlast them. "
+            f"Share it between steps ({problem.layout.family.form}='1'), hold it fixed, or use "
+            "model.sample(data) with a prior."
+        )
+    if peak.rising > 1e-2:
+        raise FitError(
+            "The search found no finite maximum: the likelihood was still rising when it "
+            "stopped. Fit fewer parameters, such as one shape for all steps, or use "
+            "model.sample(data) with a prior."
+        )
+
+
+def find_maximum(problem: Problem, show: bool = False) -> LagSearch:
+    """Return the maximum alone, for callers that need no intervals."""
+    check_identified(problem)
+    objective = likelihood(problem)
+    if problem.layout.lags:
+        found = search_lags(problem, objective, show)
+    else:
+        found = LagSearch(climb(problem, objective), [], [])
+    _check_finite(problem, found.peak)
+    return found
+
+
+def principal_axes(
+    problem: Problem, point: np.ndarray, information: np.ndarray, free: np.ndarray, stuck: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the information's axes as changes in the coefficients, and the spread along each."""
+    sizes, vectors = np.linalg.eigh(information)
+    flat = sizes < _FLAT + 1e-10 * sizes.max(initial=0.0)
+    flat[:1] |= stuck
+    directions = np.zeros((len(sizes), len(point)))
+    directions[:, free] = vectors.T
+    chart = problem.coordinates.chart
+    axes = slopes(lambda working: chart.coefficients(NUMPY, working), point, directions)[1]
+    return axes, np.where(flat, UNBOUNDED_SD, np.maximum(sizes, _FLAT) ** -0.5)
+
+
+def errors(
+    problem: Problem, coef: np.ndarray, axes: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the parameters' standard errors on their link scales, and which have none."""
+    change = slopes(problem.layout.linked, coef, axes)[1] * spread[:, None]
+    flat = spread >= UNBOUNDED_SD
+    se = np.linalg.norm(change[~flat], axis=0)
+    return se, np.linalg.norm(change[flat], axis=0) > 20 * se
+
+
+def boundary_warning(problem: Problem, names: list[str], values: np.ndarray) -> list[str]:
+    """Say which parameters have no finite estimate, and what to do."""
+    if not names:
+        return []
+    layout, empty = problem.layout, cautions.starved(problem)
+    blocks = [b for b in layout.blocks if set(b.names) & set(names)]
+    remedies = []
+    if empty:
+        remedies.append(f"no failure bears on {', '.join(empty)}, so fit a life-stress law")
+    if any(b.parameter == layout.family.form and b.kind != "1" for b in blocks):
+        remedies.append(f'share one value with {layout.family.form}="1"')
+    for block in blocks:
+        if block.parameter == "cure" and block.kind == "1":
+            remedies.append(f"the data do not call for {block.variable}, so drop it")
+        elif block.parameter == "cure":
+            remedies.append(f"a covariate may separate the cured, so simplify {block.variable}")
+    remedies.append("use model.sample(data) with a prior")
+    shown = dict(zip(layout.names, values, strict=True))
+    return [
+        f"No finite optimum exists for {', '.join(names)}: the fit is best at the edge of their "
+        f"range, or is flat along them (it stopped at "
+        f"{', '.join(f'{shown[name]:.3g}' for name in names)}). Do not report those values. "
+        "Curves within the test are still right, but their intervals are approximate. To mend "
+        f"it: {'; or '.join(remedies)}."
+    ]
+
+
+def _trail(problem: Problem, walk: Walk, top: float) -> Trail:
+    with np.errstate(all="ignore"):
+        coef = problem.coordinates.chart.coefficients(NUMPY, walk.peaks.point)
+    return Trail(walk.place, coef, np.maximum(2 * (top - walk.peaks.value), 0.0))
+
+
+def _by_em(
+    problem: Problem, objective: Objective, found: LagSearch, free: np.ndarray, show: bool
+) -> tuple[Peaks, list[float], list[str]]:
+    """Run EM from each start in turn, at the estimated lags, until it reaches the direct maximum."""
+    runs = []
+    for start in np.where(free, starts(problem), found.peak.point):
+        runs.append(expectation_maximisation(problem, objective, start, free, show))
+        if runs[-1][1][-1] > found.peak.value - 1e-4:
+            break
+    point, trace = max(runs, key=lambda run: run[1][-1])
+    # EM nears a boundary too slowly to show that it is one, so Newton's method has the last word.
+    peak = best(maximise(objective, np.array([point, found.peak.point]), free, limits(problem)))
+    gap = peak.value - trace[-1]
+    notes = [
+        f"EM stopped {gap:.3g} short of the maximum log-likelihood; the estimates are from "
+        "direct maximisation."
+    ]
+    return peak, trace, notes if gap > 1e-3 else []
+
+
+def _lag_findings(
+    problem: Problem, found: LagSearch, trails: list[Trail]
+) -> tuple[list[str], list[str]]:
+    """Return the lags that lie at an end of their range, and warnings."""
+    edge, notes = [], []
+    for trail, longest in zip(trails, found.ranges, strict=False):
+        name, working = problem.layout.names[trail.place], found.peak.point[trail.place]
+        limit = longest * problem.coordinates.lag_limit
+        lower, upper = (x[trail.place] for x in trail_range(trail, lambda coef: coef, _Z))
+        vague = cautions.vague_lag(name, lower, upper, (0.0, limit))
+        if working <= 0 or working >= longest:
+            edge.append(name)
+        if not vague and upper >= limit * (1 - 1e-9):
+            vague = [
+                f"The interval for {name} is cut off at {limit:.3g}, the longest lag that these "
+                "data and this schedule let the search try. The true lag may be longer."
+            ]
+        elif not vague and working <= 0:
+            vague = [f"The likelihood is highest at {name} = 0: the data show no lag. Try lag=0."]
+        notes += vague
+    return edge, notes
+
+
+def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = False) -> Estimate:
+    """Return the maximum likelihood estimate."""
+    layout, coordinates = problem.layout, problem.coordinates
+    found, free = find_maximum(problem, show), ~coordinates.where("lag")
+    objective, peak, trace, notes = likelihood(problem), found.peak, [], []
+    if method == "em":
+        peak, trace, notes = _by_em(problem, objective, found, free, show)
+    point, information = peak.point.copy(), np.zeros((layout.size, layout.size))
+    information[np.ix_(free, free)] = peak.information
+    held = free & (np.abs(np.diag(information)) < _FLAT)
+    # A shape that nothing bears on may have wandered anywhere; 1 is as good and easier to read.
+    for place in np.flatnonzero(held & coordinates.where("form")):
+        tidier = np.where(np.arange(layout.size) == place, 0.0, point)
+        point = tidier if objective(tidier[None])[0][0] > peak.value - 1e-7 else point
+    coef = coordinates.chart.coefficients(NUMPY, point)
+    axes, spread = principal_axes(problem, point, peak.information, free, bool(peak.rising))
+    se, loose = errors(problem, coef, axes, spread)
+    names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
+    notes += boundary_warning(problem, names, layout.natural(layout.linked(coef)))
+    plateau = cautions.plateau(problem, coef)
+
+    for walk in found.walks:
+        walk.refine()
+    walks = list(found.walks)
+    held &= held.sum() <= _MOST_TRAILS
+    unsure = [
+        block.start
+        for block in layout.blocks
+        if (block.parameter, block.kind) == ("cure", "1") and not held[block.start]
+        and (plateau or se[block.start] > _SURE_CURE)
+    ]
+    inner = free & ~held
+    for place in [*np.flatnonzero(held), *unsure]:
+        inner[place] = False
+        walks.append(walk_from(problem, objective, point, place, inner.copy()))
+    if len(walks) > len(found.walks):
+        axes, spread = principal_axes(
+            problem, point, information[np.ix_(inner, inner)], inner, bool(peak.rising and not held.any())
+        )
+    trails = [_trail(problem, walk, peak.value) for walk in walks]
+    for trail in trails[: len(found.walks)]:
+        low, high = trail_range(trail, layout.linked, _Z)
+        se = np.hypot(se, (high - low) / (2 * _Z))
+    se[loose] = se[layout.lags] = np.nan
+    edge, lag_notes = _lag_findings(problem, found, trails)
+    return Estimate(
+        method=method,
+        coef=coef,
+        loglik=float(peak.value),
+        se=se,
+        axes=axes,
+        spread=spread,
+        trails=tuple(trails),
+        at_boundary=tuple(names + edge),
+        warnings=tuple(notes + plateau + lag_notes),
+        trace=np.array(trace),
+    )

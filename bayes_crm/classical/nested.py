@@ -1,0 +1,145 @@
+"""One model inside another: whether it is, and the three statistics that test it."""
+
+import numpy as np
+
+from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
+from bayes_crm.classical.mle import find_maximum, principal_axes
+from bayes_crm.classical.search import likelihood
+from bayes_crm.design.newton import Peaks, curvature
+from bayes_crm.design.patterns import distinct
+from bayes_crm.design.problem import Problem
+from bayes_crm.errors import FitError, ModelError
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.lifetime.rules import locate
+
+_GONE = -60.0  # the link of a cure fraction or slope that the null model lacks
+
+
+def _not_nested(why: str) -> ModelError:
+    return ModelError(
+        f"The first model is not nested in the second: {why}. Give the smaller model first; to "
+        "rank models that are not nested, use compare_models."
+    )
+
+
+class Nesting:
+    """The null model as a part of the full one. Both are bound to the same rows."""
+
+    def __init__(self, null: Problem, full: Problem, coef: np.ndarray) -> None:
+        self.null, self.full, self.df = null, full, full.layout.size - null.layout.size
+        small, large = null.layout, full.layout
+        if (small.causes, small.levels) != (large.causes, large.levels):
+            raise _not_nested("they differ in competing= or latent=")
+        if small.family.name not in (large.family.name, "exponential"):
+            raise _not_nested(f"{small.family.name} is no special case of {large.family.name}")
+        if self.df <= 0:
+            raise _not_nested("it does not have fewer parameters")
+        self._pair_cells()
+        self._verify(coef)
+
+    def _pair_cells(self) -> None:
+        """Find, for the full model's cells that units pass through, the null model's."""
+        null, full = self.null, self.full
+        first = distinct(null.sample.pattern, full.sample.pattern)[0]
+        pairs = np.array([null.sample.pattern[first], full.sample.pattern[first]])
+        unknown = pairs[:, full.population.level[pairs[1]] >= 0]
+        pairs = np.hstack([pairs, *(unknown + k for k in range(1, len(full.layout.levels)))])
+        start = np.pad(full.population.changes[pairs[1]], ((0, 0), (1, 0)))
+        pair, step = np.nonzero(np.isfinite(start))
+        inside = np.nextafter(start[pair, step], np.inf)
+        self.null_cells = locate(null.population.changes, pairs[0, pair], inside).cell
+        self.full_cells = pairs[1, pair] * full.patterns.steps + step
+
+    def embed(self, coef: np.ndarray) -> np.ndarray:
+        """Return the full model's coefficients that come closest to these of the null model."""
+        small, large = self.null.population.system, self.full.population.system
+        result = np.zeros(self.full.layout.size)
+        for inner, outer in zip(small.modes, large.modes, strict=True):
+            own = (*inner.predictors, inner.cure)
+            links = {p.name: p.link(coef)[self.null_cells] for p in own if p is not None}
+            if "base" not in links:
+                links["scale"] = small.family.log_scale(NUMPY, links)
+                links.setdefault("shape", np.zeros(len(self.null_cells)))
+                power = np.exp(links["shape"]) if large.family.name == "weibull" else 1.0
+                links["rate"] = links["base"] = -power * links["scale"]
+            for p in (*outer.predictors, outer.cure):
+                if p is not None and p.design is not None:
+                    gone = _GONE - 2 * np.log(self.full.sample.time.max()) * (p.name == "slope")
+                    target = links.get(p.name, np.full(len(self.null_cells), gone))
+                    target = target if p.offset is None else target - p.offset[self.full_cells]
+                    design = p.design[:, self.full_cells].T
+                    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
+                    result[p.start : p.stop] = np.linalg.lstsq(design / size, target)[0] / size
+            if outer.lag is not None:
+                lag = self.null.spec.lag
+                result[outer.lag] = np.max(lag) if inner.lag is None else coef[inner.lag]
+        if small.weights and large.weights:
+            result[large.weights[0] :] = coef[small.weights[0] :]
+        return result
+
+    def _verify(self, coef: np.ndarray) -> None:
+        """Check at a few of the null model's values that the full model can match it."""
+        coordinates, rng = self.null.coordinates, np.random.default_rng(0)
+        centre = coordinates.chart.working(NUMPY, coef)
+        centre = np.where(np.abs(centre - coordinates.start) > 8, coordinates.start, centre)
+        for _ in range(3):
+            point = centre + rng.normal(0, 0.1, len(centre))
+            point[coordinates.where("lag")] = rng.uniform(0.2, 0.8)
+            trial = coordinates.chart.coefficients(NUMPY, point)
+            own = self.null.pointwise(trial[None])
+            if not np.allclose(self.full.pointwise(self.embed(trial)[None]), own, 1e-6, 1e-6):
+                raise _not_nested("the second cannot reproduce every fit of the first")
+
+    def irregularity(self) -> str:
+        """Return "" for a regular test, "cure" for one cure fraction at 0, or what else is odd."""
+        small, large = self.null.layout, self.full.layout
+        if large.lags and not small.lags and not np.any(small.spec.lag):
+            return "'no lag' lies on the edge of the lag's range, where the likelihood has corners"
+        if large.family.name == "linear_failure_rate" != small.family.name:
+            return "a slope of 0 lies on the edge of its range"
+        cures = sum(b.stop - b.start for b in large.blocks if b.parameter == "cure")
+        if cures and small.block("cure") is None:
+            return "cure" if cures == 1 else "without a cure fraction, its other terms mean nothing"
+        return ""
+
+
+def _wald(nesting: Nesting, inner: np.ndarray, peak: Peaks) -> float:
+    full, free = nesting.full, np.ones(len(peak.point), dtype=bool)
+    axes, spread = principal_axes(full, peak.point, peak.information, free, bool(peak.rising))
+    if np.any(spread >= UNBOUNDED_SD):
+        raise FitError("Wald's test needs a finite estimate of the full model. Use statistic='lr'.")
+    chart = nesting.null.coordinates.chart
+
+    def embedded(points: np.ndarray) -> np.ndarray:
+        return np.array([nesting.embed(c) for c in chart.coefficients(NUMPY, points)])
+
+    # The null model is a plane; this is the squared distance to it in standard errors.
+    origin, plane = slopes(embedded, inner, np.eye(len(inner)))
+    gap = full.coordinates.chart.coefficients(NUMPY, peak.point) - origin
+    whitened = np.linalg.solve((axes * spread[:, None]).T, np.column_stack([gap, plane.T]))
+    along = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0])[0]
+    return float(np.sum((whitened[:, 0] - whitened[:, 1:] @ along) ** 2))
+
+
+def _score(nesting: Nesting, inner: np.ndarray) -> float:
+    full = nesting.full
+    coef = nesting.embed(nesting.null.coordinates.chart.coefficients(NUMPY, inner))
+    point = full.coordinates.chart.working(NUMPY, coef)
+    _, (gradient,), (information,) = curvature(likelihood(full), point[None], np.ones(len(point), bool))
+    if np.linalg.eigvalsh(information).min() < 1e-5:
+        raise FitError(
+            "The score test needs the observed information at the null estimate to be positive "
+            "definite, and here it is not. Use statistic='lr'."
+        )
+    return float(gradient @ np.linalg.solve(information, gradient))
+
+
+def statistic_of(nesting: Nesting, statistic: str) -> float:
+    """Fit what the statistic needs, and return it."""
+    inner = find_maximum(nesting.null).peak
+    if statistic == "score":
+        return _score(nesting, inner.point)
+    outer = find_maximum(nesting.full).peak
+    if statistic == "wald":
+        return _wald(nesting, inner.point, outer)
+    return max(2 * float(outer.value - inner.value), 0.0)

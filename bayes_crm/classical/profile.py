@@ -1,0 +1,195 @@
+"""Profile likelihoods: the global search for a lag, and the trails behind intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.classical.search import best, limits, starts
+from bayes_crm.design.gradients import Objective
+from bayes_crm.design.newton import Peaks, maximise
+from bayes_crm.design.problem import Problem
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.lifetime.rules import locate
+from bayes_crm.progress import progress
+
+_BEHIND = 3  # distinct failure times that the last lag must leave to a step with its own shape
+_MOST_KINKS = 150
+_RELEVANT = 12.0  # deviance; beyond the 99.9% limit
+
+
+class Walk:
+    """The best of the free coordinates at each of a growing set of values of one coordinate."""
+
+    def __init__(
+        self, problem: Problem, objective: Objective, place: int, free: np.ndarray, seeds: Peaks
+    ) -> None:
+        self.objective, self.place, self.free = objective, place, free
+        self.limits, self.fresh = limits(problem), starts(problem)[0]
+        self.limits[:, ~free] = [[-np.inf], [np.inf]]
+        self.peaks = seeds
+        self._tidy()
+
+    @property
+    def grid(self) -> np.ndarray:
+        return self.peaks.point[:, self.place]
+
+    def _tidy(self) -> None:
+        """Keep the best point at each value, and none that ran away unless all did."""
+        usable = np.isfinite(self.peaks.rising)
+        peaks = self.peaks.select(usable) if usable.any() else self.peaks
+        peaks = peaks.select(np.lexsort([-peaks.value, peaks.point[:, self.place]]))
+        self.peaks = peaks.select(np.unique(peaks.point[:, self.place], return_index=True)[1])
+
+    def visit(self, values: np.ndarray) -> None:
+        """Add these values, each search starting from the nearest point so far."""
+        if not len(values):
+            return
+        near = np.abs(values[:, None] - self.grid).argmin(axis=1)
+        points = self.peaks.point[near]
+        # A start far along a flat ridge would stay there, whatever the better place.
+        flat = np.diagonal(self.peaks.information[near], axis1=1, axis2=2) < 1e-3
+        points[:, self.free] = np.where(flat, self.fresh[self.free], points[:, self.free])
+        points[:, self.place] = values
+        found = maximise(self.objective, points, self.free, self.limits, 60, tolerance=1e-8)
+        self.peaks = Peaks(*map(np.concatenate, zip(self.peaks, found, strict=True)))
+        self._tidy()
+
+    def summits(self, depth: float) -> np.ndarray:
+        """Return the local maxima within `depth` of the top, the best three."""
+        value = self.peaks.value
+        padded = np.pad(value, 1, constant_values=-np.inf)
+        local = (value >= padded[:-2]) & (value >= padded[2:]) & (value >= value.max() - depth)
+        return np.flatnonzero(local)[np.argsort(-value[local])[:3]]
+
+    def zoom(self, depth: float) -> None:
+        """Look closer on both sides of each summit."""
+        grid, tops = self.grid, self.summits(depth)
+        sides = [grid[np.clip(tops + side, 0, len(grid) - 1)] for side in (-1, 1)]
+        values = np.concatenate([np.linspace(side, grid[tops], 4)[1:-1].ravel() for side in sides])
+        self.visit(np.setdiff1d(values, grid))
+
+    def refine(self) -> None:
+        """Halve the gaps across which the signed root of the deviance moves too far."""
+        for _ in range(8):
+            deviance = 2 * (self.peaks.value.max() - self.peaks.value)
+            near = np.minimum(deviance[:-1], deviance[1:]) < _RELEVANT
+            coarse = near & (np.abs(np.diff(np.sqrt(deviance))) > 0.3)
+            if not coarse.any():
+                break
+            self.visit(0.5 * (self.grid[:-1] + self.grid[1:])[coarse])
+
+
+class LagSearch(NamedTuple):
+    """The global maximum over the lags, and each lag's profile."""
+
+    peak: Peaks
+    walks: list[Walk]
+    ranges: list[float]  # the longest lag searched, in working units
+
+
+def _lag_grid(problem: Problem, mode: int) -> np.ndarray:
+    """Return even steps, and the lags that end at a failure, where the profile has a corner."""
+    coordinates, sample = problem.coordinates, problem.sample
+    failed = sample.select(sample.event & ((sample.cause == mode) | (sample.cause < 0)))
+    changes, steps = problem.population.changes, problem.patterns.steps
+    points = locate(changes, failed.pattern, failed.middle)
+    step, elapsed = points.cell % steps, points.elapsed / coordinates.lag_limit
+    form = problem.population.system.modes[mode].predictors[0]
+    own_form = form.name == problem.layout.family.form and form.design is not None
+    longest = 1.0
+    if own_form and np.ptp(NUMPY.fold(form.design, steps), axis=-1).any():
+        # As the lag's end nears the last failure, a spike there makes the likelihood unbounded.
+        last = np.unique(elapsed[(step > 0) & (step == step.max(initial=0))])
+        longest = min(1.0, last[-_BEHIND:][0] * (1 - 1e-9)) if len(last) else 1.0
+    kinks = np.unique(elapsed[(step > 0) & (elapsed < longest)])
+    few = len(kinks) <= _MOST_KINKS
+    return np.union1d(np.linspace(0, longest, 25), kinks if few else [])
+
+
+def search_lags(problem: Problem, objective: Objective, show: bool) -> LagSearch:
+    """Maximise over each mode's lag in turn, until none moves."""
+    places, free = problem.layout.lags, ~problem.coordinates.where("lag")
+    grids = [_lag_grid(problem, mode) for mode in range(len(places))]
+    points, walks, value = starts(problem), {}, -np.inf
+    points[:, places] = 0.0
+    with progress("Searching for the lag", 8 * len(places), show) as bar:
+        for _ in range(1 if len(places) == 1 else 5):
+            for place, grid in zip(places, grids, strict=True):
+                anchors = np.repeat(points, 3, axis=0)
+                anchors[:, place] = np.tile(grid[[0, len(grid) // 2, -1]], len(points))
+                seeds = maximise(objective, anchors, free, limits(problem))
+                walk = walks[place] = Walk(problem, objective, place, free, seeds)
+                bar.update()
+                walk.visit(np.setdiff1d(grid, walk.grid))
+                bar.update()
+                for depth in (4.0, 1.0, 0.3, 0.1, 0.03, 0.01):
+                    walk.zoom(depth)
+                    bar.update()
+                top = best(walk.peaks)
+                points = np.vstack([top.point, starts(problem)])
+                points[:, places] = top.point[places]
+            if top.value < value + 1e-6:
+                break
+            value = top.value
+    peak = best(maximise(objective, top.point[None], free, limits(problem)))
+    return LagSearch(peak, list(walks.values()), [grid[-1] for grid in grids])
+
+
+def walk_from(
+    problem: Problem, objective: Objective, point: np.ndarray, place: int, free: np.ndarray
+) -> Walk:
+    """Profile a shape, level or cure fraction across its whole range."""
+    seeds = maximise(objective, point[None], free)
+    walk = Walk(problem, objective, place, free, seeds)
+    centre = problem.coordinates.start[place]
+    walk.visit(centre + np.array([-20.0, -12, -8, -6, -4.5, -3, -2, -1, 0, 1, 2, 3, 5]))
+    walk.refine()
+    return walk
+
+
+def _constrained(problem: Problem, objective: Objective, index: int) -> tuple[Objective, int]:
+    """Return the objective, in coordinates of which one is parameter `index` on its link scale."""
+    layout, chart = problem.layout, problem.coordinates.chart
+    weights = problem.coordinates.where("weight")
+    first_weight = int(weights.argmax()) if weights.any() else layout.size
+    place = index - (index > first_weight)
+    along = weights * 1.0 if index == first_weight else np.eye(layout.size)[place]
+
+    def parameter(working: np.ndarray) -> np.ndarray:
+        return layout.linked(chart.coefficients(NUMPY, working))[..., index]
+
+    def solve(points: np.ndarray) -> np.ndarray:
+        base = np.where(np.arange(layout.size) == place, 0.0, points)
+        here = parameter(base)  # it is affine along `along`
+        return base + ((points[:, place] - here) / (parameter(base + along) - here))[:, None] * along
+
+    def constrained(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
+            working, shifts = solve(points), 1e-6 * np.eye(layout.size)
+            value, gradient = objective(working)
+            normal = parameter(working[:, None] + shifts) - parameter(working[:, None] - shifts)
+            return value, gradient - normal * ((gradient @ along) / (normal @ along))[:, None]
+
+    return constrained, place
+
+
+def profile(
+    problem: Problem, objective: Objective, anchors: np.ndarray, index: int, values: np.ndarray
+) -> np.ndarray:
+    """Return the log-likelihood's maximum at each value (on its link scale) of one parameter.
+
+    `anchors` are coefficients to start from: the estimate, and the best at other lags.
+    """
+    constrained, place = _constrained(problem, objective, index)
+    free = ~problem.coordinates.where("lag")
+    free[place] = False
+    working = problem.coordinates.chart.working(NUMPY, anchors)
+    if problem.coordinates.where("weight")[place]:
+        working[:, problem.coordinates.where("weight")] = 0.0
+    fresh = np.where(problem.coordinates.where("lag"), working[0], starts(problem))
+    points = np.repeat(np.vstack([working, fresh])[None], len(values), axis=0)
+    points[..., place] = values[:, None]
+    box = np.where(free, limits(problem), [[-np.inf], [np.inf]])
+    found = maximise(constrained, points.reshape(-1, len(free)), free, box, tolerance=1e-7)
+    value = np.where(np.isfinite(found.rising), found.value, -np.inf)
+    return value.reshape(len(values), -1).max(axis=1)

@@ -1,0 +1,74 @@
+"""The one module that knows how PyMC 5 with ArviZ 0.23 differs from PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+
+@cache
+def _modern() -> bool:
+    return not version("arviz").startswith("0.")
+
+
+@cache
+def _arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
+        import arviz
+
+    return arviz
+
+
+def import_samplers() -> None:
+    """Import ArviZ quietly, before PyMC or nutpie would."""
+    if not _modern():
+        _arviz()
+
+
+def mixing(draws: np.ndarray) -> tuple[float, float, float]:
+    """Return the bulk ESS, the tail ESS and R-hat of one parameter (chains × draws)."""
+    if _modern():
+        from arviz_stats.base import array_stats as stats
+
+        tail = stats.ess(draws, method="tail", prob=(0.05, 0.95))
+    else:
+        stats = _arviz()
+        tail = stats.ess(draws, method="tail")
+    # With one chain, its halves stand in for two.
+    chains = draws if len(draws) > 1 else draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
+    return float(stats.ess(draws, method="bulk")), float(tail), float(stats.rhat(chains))
+
+
+def hdi(draws: np.ndarray, prob: float) -> np.ndarray:
+    """Return the shortest interval that holds `prob` of some draws."""
+    if _modern():
+        from arviz_stats.base import array_stats
+
+        return array_stats.hdi(draws.ravel(), prob)
+    return _arviz().hdi(draws.ravel(), hdi_prob=prob)
+
+
+def inference_data(groups: Mapping[str, Any]) -> Any:
+    """Return xarray Datasets as the container that the installed ArviZ takes."""
+    if _modern():
+        import xarray
+
+        return xarray.DataTree.from_dict(dict(groups))
+    return _arviz().InferenceData(**groups)
+
+
+def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each unit's PSIS-LOO log score and Pareto k, from chains × draws × units."""
+    import xarray
+
+    data = xarray.Dataset({"time": (("chain", "draw", "unit"), log_likelihood)})
+    idata = inference_data({"posterior": data, "log_likelihood": data})
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the caller reports large k itself
+        result = _arviz().loo(idata, pointwise=True, reff=efficiency)
+    scores = result.elpd_i if _modern() else result.loo_i
+    return np.asarray(scores), np.asarray(result.pareto_k)

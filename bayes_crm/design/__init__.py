@@ -1,0 +1,1 @@
+"""A model's description, and how it meets a table of data: formulas, patterns, coordinates."""

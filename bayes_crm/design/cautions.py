@@ -1,0 +1,135 @@
+"""What is wrong, or wants a warning, in a model's meeting with its data, whatever the method."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design.problem import Problem, occupied
+from bayes_crm.design.spec import covariates, find, stress_names, variables
+from bayes_crm.errors import DataError, list_rows
+from bayes_crm.lifetime.curves import Curves
+from bayes_crm.lifetime.rules import locate
+
+_PLATEAU = 0.05
+VAGUE_LAG = 0.7
+"""An interval that spans this share of the lag's range says little."""
+
+
+def _late_changes(problem: Problem) -> list[str]:
+    sample, changes = problem.sample, problem.population.changes
+    last, known = sample.time.max(), changes[np.isfinite(changes)]
+    if not np.any(known >= last):
+        return []
+    message = (
+        f"The stress changes at {known[known >= last].min():g}, but the last observation is at "
+        f"{last:g}. Usually the two are in different units: give both in the same one. "
+        "Otherwise leave out the changes that the test never reached."
+    )
+    if known.min() >= last or "step" in variables(problem.spec):
+        raise DataError(message)
+    return [message]
+
+
+def _profiles(problem: Problem, frame: pd.DataFrame) -> list[str]:
+    spec, used = problem.spec, variables(problem.spec)
+    if "" in spec._schedules:
+        if "profile" in frame and find("profile", used) is None and frame["profile"].nunique() > 1:
+            return [
+                "The data have several profiles, but the model gives all units one schedule. "
+                "For one each, use steps={'A': Steps(…), 'B': Steps(…)}."
+            ]
+        return []
+    seen: dict[int, set[tuple[float, ...]]] = {}
+    for schedule in spec._schedules.values():
+        for j in range(len(schedule)):
+            seen.setdefault(j, set()).add(tuple(schedule.stresses[s][j] for s in stress_names(spec)))
+    told = any(find(name, used) for name in (*stress_names(spec), "profile"))
+    if any(len(levels) > 1 for levels in seen.values()) and ("step" in used or not told):
+        return [
+            "The profiles differ in stress at the same step, yet a parameter has one value for "
+            "that step in all of them. Give each parameter a formula over the stresses, such as "
+            f"scale='log({stress_names(spec)[0]})' with shape='1'."
+        ]
+    return []
+
+
+def _shadowed(problem: Problem, frame: pd.DataFrame) -> list[str]:
+    sample, notes = problem.sample, []
+    for name in set(variables(problem.spec)) - {"step", *covariates(problem.spec)}:
+        column = find(name, frame.columns)
+        if column is not None and frame[column].dtype.kind in "iuf":
+            time = np.maximum(sample.time, 1e-300)
+            cell = locate(problem.population.changes, sample.pattern, time).cell
+            recorded = frame[column].to_numpy(dtype=float, na_value=np.nan)
+            differs = ~np.isclose(recorded, problem.patterns.by_cell(name)[cell], rtol=1e-3)
+            differs &= ~np.isnan(recorded)
+            if differs.any():
+                notes.append(
+                    f"{name!r} is taken from Steps, but the data's column of that name disagrees "
+                    f"with it in {list_rows(frame.index[differs])}. Check the schedule, or "
+                    "rename the column."
+                )
+    return notes
+
+
+def check(problem: Problem, frame: pd.DataFrame) -> list[str]:
+    """Refuse data that cannot be meant for this model; return warnings about the rest."""
+    spec, sample, frame = problem.spec, problem.sample, occupied(frame)
+    if not np.any(sample.time > sample.entry):
+        raise DataError("No unit spent any time on test. Check the time and entry columns.")
+    if spec.latent is not None and problem.population.level.max() < 0:
+        raise DataError(
+            f"latent={spec.latent!r} estimates weights from the rows where that column is empty, "
+            "and there are none. Drop latent=, or add the field units."
+        )
+    notes = _late_changes(problem) + _profiles(problem, frame) + _shadowed(problem, frame)
+    masked = sample.event & (sample.cause < 0)
+    if masked.any():
+        notes.append(
+            f"The failures in {list_rows(frame.index[masked])} have no cause. They count as "
+            "failures of any mode, which is right only if whether a cause goes unrecorded does "
+            "not depend on the cause."
+        )
+    return notes + sorted(set().union(*(e.notes for e in problem.layout.encoders.values())))
+
+
+def starved(problem: Problem) -> list[str]:
+    """Return the free rates and scales whose step or group has no failure."""
+    return [
+        slot.block.names[i - slot.block.start]
+        for i, slot in enumerate(problem.coordinates.slots)
+        if slot.role == "level" and slot.failures == 0
+    ]
+
+
+def plateau(problem: Problem, coef: np.ndarray) -> list[str]:
+    """Warn of each estimated cure fraction that the survival curve has not levelled off to."""
+    blocks = [b for b in problem.layout.blocks if b.parameter == "cure" and b.stop > b.start]
+    if not blocks:
+        return []
+    population, sample = problem.population, problem.sample
+    last = np.zeros(len(problem.patterns.schedules))
+    np.maximum.at(last, problem.patterns.profile[sample.pattern], sample.time)
+    states = Curves(population, coef[None]).states(last[problem.patterns.profile, None])
+    notes = []
+    for block in blocks:
+        left = np.average(np.exp(-states[block.mode].total[0, :, 0]), weights=population.share)
+        if left > _PLATEAU:
+            notes.append(
+                f"The data show no plateau for {block.variable}: by the fit, {left:.0%} of the "
+                "units that can fail are still running at the last observation, so the cured "
+                "cannot be told from the slow. The cure fraction rests on the family's tail; "
+                "trust its interval and not its estimate, or test for longer."
+            )
+    return notes
+
+
+def vague_lag(name: str, lower: float, upper: float, span: tuple[float, float]) -> list[str]:
+    """Warn if a lag's 95% interval spans most of its range."""
+    if upper - lower < VAGUE_LAG * (span[1] - span[0]):
+        return []
+    return [
+        f"These data barely determine {'the ' * (name == 'lag')}{name}: its 95% "
+        f"interval, {lower:.3g} to {upper:.3g}, covers most of the range allowed, "
+        f"{span[0]:.3g} to {span[1]:.3g}. The other intervals allow for that. If you know the "
+        "lag, fix it with lag=."
+    ]

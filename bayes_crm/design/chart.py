@@ -1,0 +1,79 @@
+"""The map between working coordinates and coefficients, for NumPy and PyTensor.
+
+    working --(gain, shift, knots)--> standardised --(matrix, origin)--> coefficients
+
+The likelihood takes standardised coefficients with a standardised design, so that a
+covariate such as 20,000 ± 10 costs no precision. Each coefficient is affine in its own
+working coordinate given those after it in its block and the shapes, so the Jacobian is
+triangular.
+"""
+
+from typing import NamedTuple
+
+from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.lifetime.system import Predictor
+
+
+class Knot(NamedTuple):
+    """Turns the log hazard at some times into a Weibull's log rate or log scale."""
+
+    kind: str  # "rate", "scale", or "exposure" for a rate from an inverse scale
+    start: int
+    stop: int
+    shape: Predictor  # the log shape at each knot
+    log_time: Array
+    project: Array  # knots × coefficients
+
+
+class Chart(NamedTuple):
+    """Working coordinates, in which the posterior is close to round and free of units."""
+
+    size: int
+    gain: Array
+    shift: Array
+    knots: tuple[Knot, ...]
+    matrix: Array
+    inverse: Array
+    origin: Array
+
+    def bend(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
+        """Return the factor and the term that the knots apply, from a vector with the shapes."""
+        factors, terms, done = [], [], 0
+        for knot in self.knots:
+            log_shape = knot.shape.link(vector)
+            shape, blank = xp.exp(log_shape), 0.0 * vector[..., knot.start : knot.stop]
+            to_hazard = log_shape + (shape - 1.0) * knot.log_time
+            if knot.kind == "rate":
+                factor, term = blank + 1.0, blank - to_hazard @ knot.project
+            else:
+                own = -1.0 / shape if knot.kind == "scale" else shape
+                factor = blank + own @ knot.project + (1.0 - knot.project.sum(axis=0))
+                term = blank + (to_hazard / shape) @ knot.project if knot.kind == "scale" else blank
+            gap = 0.0 * vector[..., done : knot.start]
+            factors += [gap + 1.0, factor] if knot.start > done else [factor]
+            terms += [gap, term] if knot.start > done else [term]
+            done = knot.stop
+        if done < self.size:
+            factors.append(0.0 * vector[..., done:] + 1.0)
+            terms.append(0.0 * vector[..., done:])
+        return xp.join(factors), xp.join(terms)
+
+    def standardised(self, xp: Ops, working: Array) -> Array:
+        linear = working * self.gain + self.shift
+        if not self.knots:
+            return linear
+        factor, term = self.bend(xp, linear)
+        return linear * factor + term
+
+    def coefficients(self, xp: Ops, working: Array) -> Array:
+        return self.standardised(xp, working) @ self.matrix + self.origin
+
+    def working(self, xp: Ops, coef: Array) -> Array:
+        standardised = (coef - self.origin) @ self.inverse
+        factor, term = self.bend(xp, standardised)
+        return ((standardised - term) / factor - self.shift) / self.gain
+
+    def log_stretch(self, xp: Ops, working: Array) -> Array:
+        """Return log |∂coefficient/∂working| for each coordinate, up to a constant."""
+        factor = self.bend(xp, working * self.gain + self.shift)[0]
+        return xp.log(xp.where(factor < 0, -factor, factor))

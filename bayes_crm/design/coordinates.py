@@ -1,0 +1,206 @@
+"""Choosing the working coordinates for a sample.
+
+A parameter's block splits into *levels* (one value, one a step, or a formula's intercept,
+moved to the centre of the failures) and *slopes* (made orthonormal over the units). A
+level that has a time unit is multiplied by a time from the data; a Weibull's is its hazard
+at the typical failure time, the *knot*, where it is least tied to the shape.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.design.chart import Chart, Knot
+from bayes_crm.design.layout import Block, Layout
+from bayes_crm.design.patterns import distinct
+from bayes_crm.design.rows import Sample
+from bayes_crm.design.spec import longest_lag
+from bayes_crm.design.tally import Tally, tally
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.system import Predictor
+
+_MOST_KNOTS = 256
+
+
+class Slot(NamedTuple):
+    """What a working coordinate is."""
+
+    role: str  # "form", "level", "cure", "slope", "lag" or "weight"
+    block: Block
+    meaning: str = ""  # the quantity, where it is not the parameter itself
+    start: float = 0.0  # a first guess
+    failures: float = np.nan  # in the cells of a level
+    log_knot: float = np.nan
+
+
+class _Split(NamedTuple):
+    levels: int
+    member: np.ndarray  # levels × cells: the share of the level's failures in each cell
+    matrix: np.ndarray  # coefficients = matrix @ standardised
+    design: np.ndarray
+    aliased: list[int]
+
+
+def _whiten(slopes: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """Return an upper triangle that makes centred, weighted rows orthonormal; and those it can't."""
+    spread = np.sqrt((slopes**2).sum(axis=1))
+    flat = spread <= 1e-12 * size
+    spread = np.where(flat, np.where(size > 0, size, 1.0), spread)
+    kept = list(np.flatnonzero(~flat))
+    matrix = np.diag(1 / spread)
+    while kept:
+        upper = np.linalg.qr((slopes[kept] / spread[kept, None]).T, mode="r")
+        weak = [*np.flatnonzero(np.abs(np.diag(upper)) < 1e-10), *range(len(upper), len(kept))]
+        if not weak:
+            upper *= np.sign(np.diag(upper))[:, None]
+            matrix[np.ix_(kept, kept)] = np.linalg.inv(upper) / spread[kept, None]
+            break
+        del kept[weak[0]]
+    return matrix, [j for j in range(len(slopes)) if j not in kept]
+
+
+def _split(design: np.ndarray, counts: Tally, by_units: bool) -> _Split:
+    levels, covered = 0, np.zeros(design.shape[1])
+    for j, row in enumerate(design):
+        covered += row
+        if np.any((row != 0) & (row != 1)) or covered.max() > 1:
+            break
+        if covered.min() == 1:
+            levels = j + 1
+            break
+    indicator, slopes = design[:levels], design[levels:]
+    units = counts.reached / counts.reached.sum()
+
+    def shares(weight: np.ndarray) -> np.ndarray:
+        member = indicator * weight
+        return member / np.maximum(member.sum(axis=1, keepdims=True), 1e-300)
+
+    member, matrix = shares(units + 1e-200 if by_units else counts.weight), np.eye(len(design))
+    if not len(slopes):
+        return _Split(levels, member, matrix, design, [])
+    centre = member @ slopes.T
+    centred = (slopes - (shares(units) @ slopes.T).T @ indicator) * np.sqrt(units)
+    triangle, aliased = _whiten(centred, np.abs(slopes).max(axis=1))
+    matrix[:levels, levels:], matrix[levels:, levels:] = -centre @ triangle, triangle
+    standard = np.vstack([indicator, triangle.T @ (slopes - centre.T @ indicator)])
+    return _Split(levels, member, matrix, standard, [levels + j for j in aliased])
+
+
+def _knot(kind: str, block: Block, split: _Split, shape: Predictor, counts: Tally) -> Knot:
+    levels, size = split.levels, block.stop - block.start
+    member, project = split.member, np.eye(levels, size)
+    varying = shape.design is not None and np.ptp(shape.design, axis=1).any()
+    if kind == "rate" and size > levels and varying and shape.design is not None:
+        # The slopes of a log rate, too, hold a shape times the log of the time unit.
+        first, own = distinct(*split.design[:levels], *shape.design)
+        if len(first) <= _MOST_KNOTS:
+            inside = own == np.arange(len(first))[:, None]
+            root = np.sqrt(counts.reached + 1e-9)
+            fitted = np.linalg.lstsq((split.design * root).T, (inside * root).T, rcond=1e-10)[0]
+            project = np.hstack([inside @ member.T, fitted[levels:].T])
+            member = inside * counts.weight / (inside @ counts.weight)[:, None]
+    at_knots = shape._replace(
+        design=None if shape.design is None else shape.design @ member.T,
+        offset=None if shape.offset is None else member @ shape.offset,
+    )
+    return Knot(kind, block.start, block.stop, at_knots, member @ counts.log_time, project)
+
+
+class Coordinates:
+    """The working coordinates of a sample, and the system in standardised coefficients."""
+
+    def __init__(self, layout: Layout, population: Population, sample: Sample) -> None:
+        self.layout, size, system = layout, layout.size, population.system
+        self.tallies = tally(population, sample)
+        self.slots: list[Slot] = []
+        self.aliased: list[str] = []
+        self._gain, self._shift, self._origin = np.ones(size), np.zeros(size), np.zeros(size)
+        self._matrix = np.eye(size)
+        self._knots: list[Knot] = []
+        self._exposure = system.exposure and system.schedule is not None
+        self.lag_limit = self._lag_limit(population, sample)
+        made: dict[tuple[str, int], Predictor] = {}
+        for block in layout.blocks:
+            if block.kind in ("lag", "weight"):
+                start = 0.3 if block.kind == "lag" else 0.0
+                self.slots += [Slot(block.kind, block, start=start)] * (block.stop - block.start)
+                self._gain[block.start : block.stop] = self.lag_limit if block.kind == "lag" else 1
+                continue
+            mode = system.modes[block.mode]
+            own = next(p for p in (*mode.predictors, mode.cure) if p and p.name == block.parameter)
+            shape = made.get(("shape", block.mode))
+            made[own.name, block.mode] = own if own.design is None else self._add(block, own, shape)
+        modes = tuple(
+            mode._replace(
+                predictors=tuple(made[p.name, k] for p in mode.predictors),
+                cure=made.get(("cure", k)),
+            )
+            for k, mode in enumerate(system.modes)
+        )
+        self.system = system._replace(modes=modes)
+        matrix = np.ascontiguousarray(self._matrix.T)
+        inverse = np.ascontiguousarray(np.linalg.inv(self._matrix).T)
+        self.chart = Chart(
+            size, self._gain, self._shift, tuple(self._knots), matrix, inverse, self._origin
+        )
+
+    def _lag_limit(self, population: Population, sample: Sample) -> float:
+        """Return the longest lag that the schedule allows and the data could tell apart."""
+        if self.layout.spec.lag != "estimate":
+            return 0.0
+        changes = population.changes[sample.pattern]
+        first = (sample.time - changes[:, 0]).max()
+        limit = min(longest_lag(self.layout.spec._schedules), first)
+        return float(limit if limit > 0 else changes[:, 0].min())
+
+    def _add(self, block: Block, own: Predictor, shape: Predictor | None) -> Predictor:
+        assert own.design is not None
+        family, counts, name = self.layout.family, self.tallies[block.mode], block.parameter
+        split = _split(own.design, counts, by_units=name == "cure")
+        run, top = slice(block.start, block.stop), slice(block.start, block.start + split.levels)
+        self._matrix[run, run] = split.matrix
+        self.aliased += [block.names[j] for j in split.aliased]
+        indicator, offset = own.design[: split.levels], own.offset
+        if offset is not None:
+            self._origin[top] = -split.member @ offset
+            offset = offset + self._origin[top] @ indicator
+        failures = indicator @ counts.failures
+        centre = " at the centre of the data" if split.levels < len(own.design) else ""
+        if name in ("cure", family.form):
+            role, meaning = "cure" if name == "cure" else "form", name + centre
+            meaning = meaning if block.kind == "formula" else ""
+            self.slots += [Slot(role, block, meaning, failures=n) for n in failures]
+        else:
+            log_knot, log_stay = split.member @ counts.log_time, split.member @ counts.log_elapsed
+            on_test = np.maximum(indicator @ counts.on_test, 1e-300)
+            log_rate = np.where(
+                on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
+            )
+            by_hazard = family.name == "weibull" and not self._exposure
+            on_clock = family.name in ("lognormal", "loglogistic") and not self._exposure
+            log_unit = log_knot if on_clock else log_stay + (name == "slope") * log_knot
+            sign = -1.0 if name == "scale" and not by_hazard else 1.0
+            self._gain[top], self._shift[top] = sign, -sign * log_unit
+            bent = family.name == "weibull" and (by_hazard or name == "rate")
+            if bent and split.levels:
+                assert shape is not None
+                kind = name if by_hazard else "exposure"
+                self._knots.append(_knot(kind, block, split, shape, counts))
+            start = log_rate + (log_knot if on_clock else log_stay)
+            for j, n in enumerate(failures):
+                what = "1/scale" if name == "scale" or bent else name
+                what = f"hazard at time {np.exp(log_knot[j]):.4g}" if by_hazard else what
+                meaning = f"{np.exp(log_unit[j]):.4g} × {what}{centre}"
+                self.slots.append(Slot("level", block, meaning, start[j], n, log_knot[j]))
+        slopes = len(own.design) - split.levels
+        self.slots += [Slot("slope", block, "the effect of one SD")] * slopes
+        return own._replace(design=split.design, offset=offset)
+
+    def where(self, role: str) -> np.ndarray:
+        """Return a mask of the coordinates with this role."""
+        return np.array([slot.role == role for slot in self.slots], dtype=bool)
+
+    @property
+    def start(self) -> np.ndarray:
+        """A first guess: constant hazards that match the failures per time on test."""
+        return np.array([slot.start for slot in self.slots])

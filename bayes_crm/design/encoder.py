@@ -1,0 +1,147 @@
+"""From a parameter's formula to its design matrix, the same way for fitting and predicting."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design.grammar import MATHS, parse
+from bayes_crm.design.patterns import Patterns
+from bayes_crm.design.spec import find, label
+from bayes_crm.errors import DataError, ModelError, suggest
+
+BOLTZMANN = 8.617333262e-5  # eV/K
+MAX_COLUMNS = 1000
+_COLDEST = 200.0  # K; few life tests are colder, and few in Celsius start hotter
+
+
+class Encoder:
+    """A formula with what it has learned from the data: categories, contrasts, knots.
+
+    `eyring_sign` is the power of temperature in Eyring's law for this parameter, if it has one.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        patterns: Patterns,
+        eyring_sign: int | None,
+        orders: Mapping[str, list[str]],
+        count: np.ndarray | None,
+    ) -> None:
+        self.text, self.eyring_sign, self.notes = text, eyring_sign, set[str]()
+        self.categories: dict[str, list[Any]] = {}
+        parsed = parse(text)
+        if parsed.eyring and eyring_sign is None:
+            raise ModelError(
+                f"In {text!r}, eyring() is a law for a life. Put it in the formula for scale."
+            )
+        for name in parsed.variables:
+            values = patterns.by_cell(name)
+            if name == "step" or name in parsed.categorical or values.dtype.kind == "O":
+                self._learn_categories(name, values, orders.get(name))
+        table = self._table(patterns)
+        if parsed.learned and count is not None:
+            table = table.take(np.repeat(np.arange(len(table)), np.repeat(count, patterns.steps)))
+        elif not parsed.learned:
+            table = table.iloc[:1]  # the categories are in the columns' types
+        self.spec = self._evaluate(parsed.formula, table.reset_index(drop=True)).model_spec
+        self.names: tuple[str, ...] = tuple(self.spec.column_names)
+        if not 0 < len(self.names) <= MAX_COLUMNS:
+            raise ModelError(
+                f"The formula {text!r} gives {len(self.names):,} coefficients; it must give from "
+                f"1 to {MAX_COLUMNS:,}."
+            )
+
+    def _learn_categories(self, name: str, values: np.ndarray, order: list[str] | None) -> None:
+        parsed, found = parse(self.text), sorted(pd.unique(values).tolist())
+        if values.dtype.kind == "O":
+            text = pd.to_numeric(pd.Series(found), errors="coerce").isna()
+            loose = name not in parsed.categorical and order is None and name != "profile"
+            if name in parsed.numeric or (loose and text.any() and text.mean() <= 0.5):
+                raise DataError(
+                    f"The formula {self.text!r} takes {name!r} as numbers, but it holds "
+                    f"{found[int(text.argmax())]!r}. Correct the column, or write C({name}) if "
+                    "it holds categories."
+                )
+        elif name in parsed.numeric:
+            raise ModelError(
+                f"The formula {self.text!r} takes {name!r} both as categories and as numbers. "
+                "Use a second column or stress for one of the two."
+            )
+        if len(found) > MAX_COLUMNS:
+            raise DataError(
+                f"{name!r} has {len(found):,} categories, and a formula takes at most "
+                f"{MAX_COLUMNS:,}. If it holds numbers, make it a numeric column."
+            )
+        self.categories[name] = [v for v in order if v in found] if order else found
+
+    def _table(self, patterns: Patterns) -> pd.DataFrame:
+        table: dict[str, Any] = {}
+        for name in parse(self.text).variables:
+            values = patterns.by_cell(name)
+            if name in self.categories:
+                table[name] = self._categorical(name, values)
+            elif values.dtype.kind == "O":
+                raise DataError(f"{name!r} must be a number, not {values[0]!r}.")
+            else:
+                table[name] = values.astype(float)
+        return pd.DataFrame(table, index=pd.RangeIndex(len(patterns.share) * patterns.steps))
+
+    def _categorical(self, name: str, values: np.ndarray) -> pd.Categorical:
+        codes, found = pd.factorize(values)
+        known = [label(v) for v in self.categories[name]]
+        for value in found:
+            if find(label(value), known) is None:
+                raise DataError(
+                    f"{name} = {label(value)!r} is a category that the fit has not seen, so "
+                    f"{self.text!r} has no value for it. {suggest(label(value), known)}"
+                )
+        place = np.array([known.index(find(label(value), known)) for value in found])
+        return pd.Categorical.from_codes(place[codes], self.categories[name])
+
+    def _evaluate(self, source: Any, table: pd.DataFrame) -> Any:
+        def inverse_temperature(kelvin: Any) -> Any:
+            coldest = float(np.min(kelvin))
+            if coldest <= 0:
+                raise DataError(
+                    f"In {self.text!r} the temperature is {coldest:g}, but it must be in "
+                    "kelvin. Add 273.15 to degrees Celsius."
+                )
+            if coldest < _COLDEST:
+                self.notes.add(
+                    f"In {self.text!r} a temperature looks like Celsius (it is under "
+                    f"{_COLDEST:g}), but the law takes kelvin. If so, add 273.15."
+                )
+            return 1.0 / (BOLTZMANN * kelvin)
+
+        maths = {name: getattr(np, name) for name in MATHS}
+        laws = dict.fromkeys(("arrhenius", "eyring"), inverse_temperature)
+        context = {**maths, **laws, "np": SimpleNamespace(**maths)}
+        try:
+            with np.errstate(all="ignore"):
+                return source.get_model_matrix(
+                    table, context=context, output="numpy", na_action="ignore"
+                )
+        except Exception as error:  # formulaic passes on whatever a transform raises
+            if isinstance(error.__cause__, DataError):
+                raise error.__cause__ from None
+            raise ModelError(f"Cannot work out the formula {self.text!r}: {error}") from None
+
+    def encode(self, patterns: Patterns) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return the design (coefficients × cells) and any fixed offset."""
+        table = self._table(patterns)
+        design = np.ascontiguousarray(np.asarray(self._evaluate(self.spec, table), dtype=float).T)
+        if not np.isfinite(design).all():
+            column, cell = np.argwhere(~np.isfinite(design))[0]
+            where = ", ".join(f"{name} = {table[name].iloc[cell]}" for name in table)
+            raise DataError(
+                f"{self.names[column]} is not a finite number where {where}. Change the formula "
+                "or that value."
+            )
+        laws = [self.names.index(law) for law in parse(self.text).eyring]
+        if not laws or self.eyring_sign is None:
+            return design, None
+        return design, -self.eyring_sign * np.log(BOLTZMANN * design[laws]).sum(axis=0)

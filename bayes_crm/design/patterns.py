@@ -1,0 +1,184 @@
+"""Patterns: the distinct combinations of covariates and schedule among some units."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design.spec import Spec, covariates, find, label, stress_names
+from bayes_crm.errors import DataError, ModelError, list_rows, suggest
+from bayes_crm.lifetime.steps import Steps
+
+OUTCOMES = ("time", "event", "count", "last_ok", "cause")
+MAX_CELLS = 30_000_000
+
+
+class Patterns(NamedTuple):
+    """Covariates and schedules. A unit of unknown stress has a run of one pattern a level."""
+
+    columns: dict[str, np.ndarray]
+    profile: np.ndarray  # an index into `schedules`
+    schedules: tuple[Steps, ...]
+    labels: tuple[tuple[int, ...], ...]  # for each schedule, whose values each step takes
+    share: np.ndarray
+    level: np.ndarray
+
+    @property
+    def steps(self) -> int:
+        return max(map(len, self.schedules))
+
+    def spread(self, rows: list[Any], width: int, fill: float | None = None) -> np.ndarray:
+        """Give each pattern its schedule's row, padded with `fill` or with its last value."""
+        padded = [[*row, *[row[-1] if fill is None else fill] * (width - len(row))] for row in rows]
+        return np.array(padded).reshape(len(rows), width)[self.profile]
+
+    def changes(self) -> np.ndarray:
+        return self.spread([s.at for s in self.schedules], self.steps - 1, np.inf)
+
+    def by_cell(self, name: str) -> np.ndarray:
+        """Return a covariate, a stress or 'step' for each cell."""
+        if name == "step":
+            return self.spread(list(self.labels), self.steps).ravel()
+        if name in self.columns:
+            return np.repeat(self.columns[name], self.steps)
+        stress = find(name, self.schedules[0].stresses)
+        return self.spread([s.stresses[stress] for s in self.schedules], self.steps).ravel()
+
+    def select(self, index: np.ndarray, share: np.ndarray) -> "Patterns":
+        columns = {name: values[index] for name, values in self.columns.items()}
+        return self._replace(
+            columns=columns, profile=self.profile[index], share=share, level=self.level[index]
+        )
+
+
+def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the position of each distinct row, in sorted order, and each row's group."""
+    size = len(columns[0])
+    varying = [column for column in columns if size and np.any(column != column[0])]
+    if not varying:
+        return np.zeros(min(size, 1), dtype=np.int64), np.zeros(size, dtype=np.int64)
+    order = np.argsort(varying[0]) if len(varying) == 1 else np.lexsort(varying[::-1])
+    fresh = np.zeros(size, dtype=bool)
+    fresh[0] = True
+    for column in varying:
+        ordered = column[order]
+        fresh[1:] |= ordered[1:] != ordered[:-1]
+    group = np.empty(size, dtype=np.int64)
+    group[order] = fresh.cumsum() - 1
+    return order[fresh], group
+
+
+def column_values(spec: Spec, frame: pd.DataFrame, name: str) -> np.ndarray:
+    """Return a covariate as numbers or as text, with nothing missing unless it is latent."""
+    column = find(name, frame.columns)
+    if name.casefold() in OUTCOMES:
+        raise ModelError(f"{name!r} is what was seen of a unit, so a formula cannot use it.")
+    if column is None:
+        known = [c for c in frame.columns if c not in OUTCOMES] + list(stress_names(spec))
+        raise DataError(
+            f"A formula uses {name!r}, which is neither a column of the data nor a stress in "
+            f"Steps. {suggest(name, known)}"
+        )
+    series = frame[column]
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        values = np.array([label(v) for v in series.cat.categories] + [None])[series.cat.codes]
+    elif series.dtype.kind in "iub" and not series.hasnans:
+        return series.to_numpy(dtype=np.int64)
+    elif series.dtype.kind in "iubf":
+        values = series.to_numpy(dtype=float, na_value=np.nan)
+    elif series.dtype.kind in "mMc":
+        raise DataError(f"Column {column!r} holds dates or durations. Turn them into numbers.")
+    else:
+        values = series.astype("string").to_numpy(dtype=object, na_value=None)
+    bad = np.isinf(values) if values.dtype.kind == "f" else np.zeros(len(values), dtype=bool)
+    if spec.latent is None or find(name, [spec.latent]) is None:
+        bad |= pd.isna(values)
+    if bad.any():
+        raise DataError(
+            f"Column {column!r}, which a formula uses, is empty or infinite in "
+            f"{list_rows(frame.index[bad])}. Fill it in, leave those rows out, or, if it is a "
+            f"stress that is unknown for these units, use latent={column!r}."
+        )
+    return values
+
+
+def profile_index(schedules: Mapping[str, Steps], values: Any, where: str = "") -> np.ndarray:
+    """Return the index of the schedule that each profile names."""
+    codes, found = pd.factorize(pd.Series(values), use_na_sentinel=False)
+    names = list(schedules)
+    for code, value in enumerate(found):
+        if find(label(value), names) is None:
+            rows = f" in {list_rows(np.flatnonzero(codes == code))}" if not where else where
+            raise DataError(
+                f"The profile {value!r}{rows} has no schedule in steps. {suggest(value, names)}"
+            )
+    return np.array([names.index(find(label(v), names)) for v in found], dtype=np.int64)[codes]
+
+
+def latent_name(spec: Spec) -> str | None:
+    """Return the latent covariate as the formulas spell it."""
+    if spec.latent is None:
+        return None
+    name = find(spec.latent, covariates(spec))
+    if name is None:
+        raise ModelError(
+            f"latent={spec.latent!r} must be a column that a formula uses, such as "
+            f"rate={spec.latent!r}. A stress named in Steps is known, and cannot be latent."
+        )
+    return name
+
+
+def group(
+    spec: Spec,
+    columns: dict[str, np.ndarray],
+    profile: np.ndarray,
+    count: np.ndarray,
+    levels: tuple[Any, ...],
+) -> tuple[Patterns, np.ndarray]:
+    """Return the patterns among some units, and each unit's (first) pattern."""
+    size, keys = len(profile), [profile]
+    for values in columns.values():
+        if size > 2000 and values.dtype.kind == "f" and len(np.unique(values[:2000])) > 1900:
+            first = own = np.arange(size)  # a continuous covariate leaves nothing to merge
+            break
+        keys.append(pd.factorize(values, sort=True)[0])
+    else:
+        first, own = distinct(*keys)
+    schedules = tuple(spec._schedules.values())
+    if len(first) * max(map(len, schedules)) * max(len(levels), 1) > MAX_CELLS:
+        raise DataError(
+            f"{len(first):,} distinct sets of covariates times the steps make more than "
+            f"{MAX_CELLS:,} combinations. Round the covariates so that units share values."
+        )
+    patterns = Patterns(
+        {name: values[first] for name, values in columns.items()},
+        profile[first],
+        schedules,
+        tuple(tuple(range(1, len(schedule) + 1)) for schedule in schedules),
+        np.bincount(own, count) / count.sum(),
+        np.full(len(first), -1),
+    )
+    name = latent_name(spec)
+    if name is None:
+        return patterns, own
+    unknown = pd.isna(patterns.columns[name])
+    runs = np.where(unknown, len(levels), 1)
+    source, starts = np.repeat(np.arange(len(runs)), runs), runs.cumsum() - runs
+    level = np.where(unknown[source], np.arange(len(source)) - starts[source], -1)
+    patterns = patterns.select(source, patterns.share[source])._replace(level=level)
+    patterns.columns[name][level >= 0] = np.array(levels)[level[level >= 0]]
+    return patterns, starts[own]
+
+
+def unit_columns(spec: Spec, frame: pd.DataFrame) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Return each row's covariates and the index of its schedule."""
+    columns = {name: column_values(spec, frame, name) for name in covariates(spec)}
+    if "" in spec._schedules:
+        return columns, np.zeros(len(frame), dtype=np.int64)
+    if "profile" not in frame:
+        raise DataError(
+            "The model has a schedule for each profile, but the data have no 'profile' column. "
+            "Add one, or name yours with read(…, profile=)."
+        )
+    return columns, profile_index(spec._schedules, frame["profile"])

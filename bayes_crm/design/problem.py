@@ -1,0 +1,162 @@
+"""A model bound to data."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design.coordinates import Coordinates
+from bayes_crm.design.layout import Layout
+from bayes_crm.design.patterns import Patterns, group, latent_name, unit_columns
+from bayes_crm.design.rows import Sample, make_rows
+from bayes_crm.design.spec import Spec, find, label
+from bayes_crm.errors import DataError, list_rows, suggest
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.likelihood import row_terms
+from bayes_crm.lifetime.ops import NUMPY
+
+MAX_LEVELS = 100
+
+
+def ordered(labels: Any) -> tuple[str, ...]:
+    """Sort labels, as numbers where they are whole numbers."""
+    return tuple(sorted(labels, key=lambda s: (0, int(s), "") if s.isdecimal() else (1, 0, s)))
+
+
+def _few(values: Any, column: str) -> None:
+    if not 2 <= len(values) <= MAX_LEVELS:
+        option = "competing=True" if column == "cause" else f"latent={column!r}"
+        raise DataError(
+            f"{option} needs from 2 to {MAX_LEVELS} distinct values in column {column!r}, and "
+            f"it has {len(values)}. Check the column, or drop {option}."
+        )
+
+
+def _causes(spec: Spec, frame: pd.DataFrame) -> tuple[str, ...]:
+    if not spec.competing:
+        return ()
+    if "cause" not in frame:
+        raise DataError(
+            "competing=True needs a 'cause' column that says how each unit failed. Add one, or "
+            "name yours with read(…, cause=)."
+        )
+    causes = ordered(frame["cause"].dropna().unique())
+    _few(causes, "cause")
+    return causes
+
+
+def _levels(spec: Spec, columns: dict[str, np.ndarray]) -> tuple[Any, ...]:
+    name = latent_name(spec)
+    if name is None:
+        return ()
+    levels = tuple(sorted(pd.unique(columns[name][~pd.isna(columns[name])]).tolist()))
+    _few(levels, name)
+    return levels
+
+
+def lay_out(
+    spec: Spec,
+    frame: pd.DataFrame,
+    layout: Layout | None = None,
+    causes: tuple[str, ...] | None = None,
+    levels: tuple[Any, ...] | None = None,
+) -> tuple[Layout, Patterns, np.ndarray]:
+    """Return the layout (learned from the frame unless given), patterns and rows' patterns."""
+    columns, profile = unit_columns(spec, frame)
+    count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame), dtype=np.int64)
+    levels = layout.levels if layout else levels or _levels(spec, columns)
+    patterns, own = group(spec, columns, profile, count, levels)
+    if layout is None:
+        types = {name: frame[find(name, frame.columns)].dtype for name in columns}
+        orders = {
+            name: [label(value) for value in dtype.categories]
+            for name, dtype in types.items()
+            if isinstance(dtype, pd.CategoricalDtype)
+        }
+        # A transform such as center() learns from units, each once, whatever the merging.
+        units = np.bincount(own, count, len(patterns.share)).astype(np.int64)
+        units = np.where(patterns.level < 0, units, 0)
+        layout = Layout(spec, patterns, causes or _causes(spec, frame), levels, orders, units)
+    return layout, patterns, own
+
+
+def _sample(frame: pd.DataFrame, causes: tuple[str, ...], pattern: np.ndarray) -> Sample:
+    def column(name: str, default: float) -> np.ndarray:
+        return frame[name].to_numpy() if name in frame else np.full(len(frame), default)
+
+    event = frame["event"].to_numpy() == 1
+    cause = np.where(event, 0, -1)
+    if causes:
+        if "cause" not in frame:
+            raise DataError("A model with competing=True needs a 'cause' column in the data.")
+        cause = pd.Index(causes).get_indexer(frame["cause"])
+        strange = (cause < 0) & frame["cause"].notna().to_numpy()
+        if strange.any():
+            value = frame["cause"][strange].iloc[0]
+            raise DataError(
+                f"The cause {value!r} in {list_rows(frame.index[strange])} is not a mode of this "
+                f"model. {suggest(value, causes)}"
+            )
+    return Sample(
+        frame["time"].to_numpy(),
+        event,
+        column("count", 1),
+        column("entry", 0.0),
+        column("last_ok", np.nan),
+        cause,
+        pattern,
+    )
+
+
+def occupied(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that stand for at least one unit."""
+    return frame[frame["count"] > 0] if "count" in frame else frame
+
+
+class Problem:
+    """A layout, its population of patterns, and the sample seen from it."""
+
+    def __init__(
+        self, layout: Layout, patterns: Patterns, population: Population, sample: Sample
+    ) -> None:
+        self.spec, self.layout, self.patterns = layout.spec, layout, patterns
+        self.population, self.sample = population, sample
+        self.blocks, self.sources = make_rows(population, sample)
+
+    @classmethod
+    def bind(cls, spec: Spec, frame: pd.DataFrame, layout: Layout | None = None) -> "Problem":
+        """Bind a model to a frame that `read` has checked."""
+        frame = occupied(frame)
+        layout, patterns, own = lay_out(spec, frame, layout)
+        return cls(layout, patterns, layout.population(patterns), _sample(frame, layout.causes, own))
+
+    def with_sample(self, sample: Sample) -> "Problem":
+        """Return the same model and patterns with other outcomes."""
+        return Problem(self.layout, self.patterns, self.population, sample)
+
+    @cached_property
+    def coordinates(self) -> Coordinates:
+        return Coordinates(self.layout, self.population, self.sample)
+
+    @property
+    def units(self) -> int:
+        return int(self.sample.count.sum())
+
+    @property
+    def cost(self) -> int:
+        """About how many numbers one evaluation of the likelihood holds in each array."""
+        points = sum(len((b.nodes or b.at).cell) for b in self.blocks)
+        cells = len(self.population.share) * self.patterns.steps
+        return (points + cells) * len(self.population.system.modes)
+
+    def pointwise(self, coef: np.ndarray) -> np.ndarray:
+        """Return the log-likelihood of one unit of each row: values × rows."""
+        result = np.zeros((len(coef), len(self.sample.time)))
+        terms = row_terms(NUMPY, self.population.system, coef, self.blocks)
+        for term, source in zip(terms, self.sources, strict=True):
+            result[:, source.rows] += source.sign * term[..., source.merged]
+        return result
+
+    def loglik(self, coef: np.ndarray) -> float:
+        return float(self.pointwise(coef[None])[0] @ self.sample.count)

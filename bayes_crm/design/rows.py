@@ -1,0 +1,135 @@
+"""From units to the merged blocks of rows that the likelihood sums over."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.design.patterns import distinct
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.likelihood import Nodes, Rows
+from bayes_crm.lifetime.nonparametric import Staircase, kaplan_meier, turnbull
+from bayes_crm.lifetime.rules import locate
+
+# Tanh-sinh nodes on (0, 1). They crowd towards 0, where a hazard may be infinite.
+_S = np.arange(-34, 25) / 8
+_LOG_X = -np.logaddexp(0, -np.pi * np.sinh(_S))
+_LOG_WEIGHT = np.log(np.pi * np.cosh(_S) / 8) + _LOG_X - np.logaddexp(0, np.pi * np.sinh(_S))
+
+
+class Sample(NamedTuple):
+    """What was seen of each row of units."""
+
+    time: np.ndarray
+    event: np.ndarray
+    count: np.ndarray
+    entry: np.ndarray
+    last_ok: np.ndarray  # NaN unless the failure lies in an interval
+    cause: np.ndarray  # the mode's index; -1 for a survivor or an unknown cause
+    pattern: np.ndarray
+
+    def select(self, index: np.ndarray) -> "Sample":
+        return Sample(*(column[index] for column in self))
+
+    @property
+    def inspected(self) -> np.ndarray:
+        """Whether the row is a failure whose time is known only to an interval."""
+        return self.event & ~np.isnan(self.last_ok)
+
+    @property
+    def lower(self) -> np.ndarray:
+        """The last time at which the row was known to be running."""
+        return np.where(self.inspected, np.fmax(self.last_ok, self.entry), self.time)
+
+    @property
+    def middle(self) -> np.ndarray:
+        """The time, or for an inspected failure the middle of its interval."""
+        return 0.5 * (self.lower + self.time)
+
+    def empirical(self) -> Staircase:
+        """Return the Kaplan-Meier curve, or Turnbull's if failures were found by inspection."""
+        if self.inspected.any():
+            return turnbull(self.lower, self.time, self.event, self.count, self.entry)
+        return kaplan_meier(self.time, self.event, self.count, self.entry)
+
+    def fingerprint(self) -> bytes:
+        """Return a digest of the outcomes that ignores the order and merging of rows."""
+        columns = (self.time, self.event, self.lower, self.entry, self.cause)
+        first, group = distinct(*columns)
+        table = np.array([*(c[first] for c in columns), np.bincount(group, self.count)], float)
+        return hashlib.sha256(table.tobytes()).digest()
+
+    def units(self) -> np.ndarray:
+        """Return the row of each single unit."""
+        return np.repeat(np.arange(len(self.count)), self.count)
+
+
+class Source(NamedTuple):
+    """Which rows of a sample a block was made from."""
+
+    rows: np.ndarray
+    merged: np.ndarray  # the row of the block that each went into
+    sign: int
+
+
+def _nodes(population: Population, pattern: np.ndarray, low: np.ndarray, high: np.ndarray) -> Nodes:
+    system, changes = population.system, population.changes[pattern]
+    first = (low[:, None] >= changes).sum(axis=1, keepdims=True)
+    last = (high[:, None] > changes).sum(axis=1, keepdims=True)
+    wanted = first + np.arange((last - first).max() + 1)
+    step = np.minimum(wanted, last)
+    edges = np.pad(changes, ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
+    start = np.take_along_axis(edges, step, axis=1)
+    end = np.minimum(np.take_along_axis(edges, step + 1, axis=1), high[:, None]) - start
+    begin = np.where(wanted > last, end, np.maximum(low[:, None] - start, 0.0))
+    parts = 1
+    if system.schedule is not None and system.schedule.lagged:
+        parts += 1 if system.modes[0].lag is None else len(system.modes)
+    cell = pattern[:, None] * (changes.shape[1] + 1) + step
+    pieces = (x[..., None, None] for x in (cell, start, begin, end))
+    grid = np.broadcast_arrays(*pieces, np.arange(parts)[:, None], np.exp(_LOG_X), _LOG_WEIGHT)
+    return Nodes(*(x.ravel() for x in grid))
+
+
+def _block(population: Population, rows: Sample, weight: np.ndarray, levels: int, kind: str) -> Rows:
+    pattern = (rows.pattern[:, None] + np.arange(levels)).ravel()
+    rows = rows.select(np.repeat(np.arange(len(weight)), levels)) if levels > 1 else rows
+    changes, modes = population.changes, len(population.system.modes)
+    if kind == "entry":
+        return Rows(levels, weight, locate(changes, pattern, rows.entry), None)
+    cause = tuple(rows.cause == mode for mode in range(modes))
+    block = Rows(levels, weight, locate(changes, pattern, rows.time), cause)
+    if kind == "seen":
+        masked = rows.event & (rows.cause < 0)
+        return block._replace(masked=masked if masked.any() else None)
+    lower = rows.lower
+    return block._replace(
+        before=locate(changes, pattern, np.where(lower > 0, lower, rows.time)),
+        opened=lower > 0,
+        nodes=_nodes(population, pattern, lower, rows.time) if modes > 1 else None,
+    )
+
+
+def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...], list[Source]]:
+    """Sort a sample into blocks, merging equal rows. A survivor at time 0 is in none."""
+    unknown, inspected = population.level[sample.pattern] >= 0, sample.inspected
+    kinds = {"seen": ~inspected & (sample.time > 0), "between": inspected, "entry": sample.entry > 0}
+    blocks, sources = [], []
+    for kind, member in kinds.items():
+        for levels, side in ((1, ~unknown), (int(population.level.max()) + 1, unknown)):
+            index = np.flatnonzero(member & side)
+            if not len(index):
+                continue
+            rows = sample if len(index) == len(sample.time) else sample.select(index)
+            keys = (rows.entry,) if kind == "entry" else (rows.time, rows.cause + 2 * rows.event)
+            if np.all(np.diff(rows.pattern) > 0):
+                merged, kept = np.arange(len(index)), rows
+            else:
+                extra = (rows.lower,) if kind == "between" else ()
+                first, merged = distinct(rows.pattern, *keys, *extra)
+                kept = rows.select(first)
+            sign = -1 if kind == "entry" else 1
+            weight = sign * np.bincount(merged, rows.count).astype(float)
+            blocks.append(_block(population, kept, weight, levels, kind))
+            sources.append(Source(index, merged, sign))
+    return tuple(blocks), sources

@@ -1,0 +1,194 @@
+"""The units that a question is about: `at=` and `steps=` applied to the units of a fit."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design.layout import Layout
+from bayes_crm.design.patterns import Patterns, group, latent_name, profile_index
+from bayes_crm.design.spec import (
+    Spec,
+    check_lags,
+    covariates,
+    find,
+    label,
+    step_count,
+    stress_names,
+    variables,
+)
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.steps import Steps
+
+
+def settings(spec: Spec, at: Any) -> list[dict[str, Any]]:
+    """Return each setting that `at` asks for: a frame's rows, or every combination of lists."""
+    if at is None:
+        return [{}]
+    if isinstance(at, pd.DataFrame):
+        found = at.to_dict("records")
+    elif isinstance(at, Mapping | pd.Series):
+        choices = [list(v) if np.ndim(v) else [v] for _, v in at.items()]
+        found = [dict(zip(at.keys(), values, strict=True)) for values in itertools.product(*choices)]
+    else:
+        raise ModelError(f"at must be a dict such as {{'volts': 2}} or a DataFrame, not {at!r}.")
+    if not found:
+        raise ModelError("at holds no values. Give at least one, or leave it out.")
+    known = [*covariates(spec), *stress_names(spec)]
+    known += ["step"] * (step_count(spec) > 1) + ["profile"] * ("" not in spec._schedules)
+    for name in found[0]:
+        if find(str(name), known) is None:
+            raise ModelError(
+                f"at names {name!r}, which this model does not use. {suggest(name, known)}"
+            )
+    return [{find(name, known): value for name, value in row.items()} for row in found]
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        if np.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError):
+        pass
+    raise ModelError(f"at[{name!r}] must be a finite number, not {value!r}.")
+
+
+def _tested_steps(spec: Spec, schedule: Steps) -> tuple[int, ...]:
+    """Return, for each step of a new schedule, the tested step whose values it takes."""
+    names = stress_names(spec)
+    if "step" not in variables(spec):
+        return (1,) * len(schedule)
+    if not names or find(names[0], schedule.stresses) is None:
+        if len(schedule) > step_count(spec):
+            raise ModelError(
+                f"This model has a free value for each of {step_count(spec)} steps, so it cannot "
+                f"speak of a schedule with {len(schedule)}. Fit a life-stress law instead."
+            )
+        return tuple(range(1, len(schedule) + 1))
+    labels = []
+    for j in range(len(schedule)):
+        wanted = [schedule.stresses[find(name, schedule.stresses)][j] for name in names]
+        same = {
+            i + 1
+            for tested in spec._schedules.values()
+            for i in range(len(tested))
+            if np.allclose([tested.stresses[name][i] for name in names], wanted, 1e-9, 0)
+        }
+        where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, wanted, strict=True))
+        if not same:
+            raise ModelError(
+                f"This model has a free value for each step, so it cannot speak of {where}, an "
+                f"untested stress. Fit a life-stress law, such as scale='log({names[0]})' with "
+                "one shape (shape='1')."
+            )
+        if len(same) > 1 and not (len(schedule) > 1 and j + 1 in same):
+            raise ModelError(
+                f"Steps {sorted(same)} were all run at {where}, each with its own values. Choose "
+                "one with at={'step': …}."
+            )
+        labels.append(j + 1 if j + 1 in same else same.pop())
+    return tuple(labels)
+
+
+def _reschedule(
+    spec: Spec, schedule: Steps, setting: dict[str, Any], new: bool
+) -> tuple[Steps, tuple[int, ...]]:
+    names = stress_names(spec)
+    held = {name: _number(name, setting[name]) for name in names if name in setting}
+    if "step" in setting:
+        if held or new or setting["step"] not in range(1, len(schedule) + 1):
+            raise ModelError(
+                f"at['step'] holds one tested step throughout. It must be from 1 to "
+                f"{len(schedule)}, with no stress or steps= beside it."
+            )
+        j = int(setting["step"])
+        return Steps((), **{name: schedule.stresses[name][j - 1] for name in names}), (j,)
+    if not held and not new:
+        return schedule, tuple(range(1, len(schedule) + 1))
+    stresses: dict[str, Any] = dict(held)
+    for name, levels in schedule.stresses.items():
+        known = find(name, [*names, *covariates(spec)])
+        if known is None:
+            raise ModelError(
+                f"steps names the stress {name!r}, which this model does not use. "
+                f"{suggest(name, [*names, *covariates(spec)])}"
+            )
+        if new and known in setting:
+            raise ModelError(f"{known!r} is given both in at and in steps; give it once.")
+        stresses.setdefault(known, levels)
+    needed = [name for name in names if find(name, variables(spec)) or set(stresses) & set(names)]
+    if missing := [name for name in needed if name not in stresses]:
+        raise ModelError(f"The new schedule needs the level of {missing[0]!r} in each step.")
+    constant = not new and len(held) == len(names)
+    schedule = Steps(() if constant else schedule.at, **stresses)
+    if isinstance(spec.lag, tuple) and schedule.at and new and len(schedule) != step_count(spec):
+        raise ModelError(
+            f"The model has a lag for each of {len(spec.lag)} changes, so a new schedule must "
+            "have that many changes."
+        )
+    if not isinstance(spec.lag, str):
+        check_lags(schedule, spec.lag if isinstance(spec.lag, tuple) else [spec.lag] * len(schedule))
+    return schedule, _tested_steps(spec, schedule)
+
+
+def scenario(
+    layout: Layout, units: Patterns | None, setting: dict[str, Any], steps: Steps | None
+) -> Patterns:
+    """Return the units with a setting applied. Without units, it must give every covariate."""
+    spec, latent = layout.spec, latent_name(layout.spec)
+    if steps is not None and not isinstance(steps, Steps):
+        raise ModelError(f"steps must be one schedule, Steps(at=[…], …), not {steps!r}.")
+    if units is not None and not setting and steps is None:
+        return units
+    base = units.select(units.level <= 0, units.share[units.level <= 0]) if units else None
+    share = base.share if base else np.ones(1)
+    scheduled = steps.stresses if steps else {}
+    columns: dict[str, np.ndarray] = {}
+    for name in covariates(spec):
+        value = setting.get(name)
+        if find(name, scheduled) is not None and name not in setting and name != latent:
+            continue
+        if name not in setting and base is not None:
+            columns[name] = base.columns[name].copy()
+            if name == latent:
+                columns[name][base.level == 0] = np.nan
+        elif name not in setting:
+            raise ModelError(f"Say which units you mean: give {name!r} in at=, or pass data=.")
+        elif name == latent and pd.isna(value):
+            kind = object if isinstance(layout.levels[0], str) else float
+            columns[name] = np.full(len(share), np.nan, dtype=kind)
+        elif isinstance(value, str):
+            columns[name] = np.full(len(share), label(value), dtype=object)
+        else:
+            columns[name] = np.full(len(share), _number(name, value))
+    if latent is not None and find(latent, scheduled) is not None:
+        raise ModelError(f"The latent stress {latent!r} cannot be stepped; give it in at=.")
+    names, schedules = stress_names(spec), list(spec._schedules.values())
+    constant = bool(names) and all(name in setting for name in names)
+    profile = base.profile if base else np.zeros(1, dtype=np.int64)
+    if steps is not None or constant:
+        schedules, profile = [steps or schedules[0]], np.zeros_like(profile)
+    elif "profile" in setting and "" not in spec._schedules:
+        chosen = profile_index(spec._schedules, [setting["profile"]], " in at")[0]
+        schedules, profile = [schedules[chosen]], np.zeros_like(profile)
+    elif base is None and len(schedules) > 1:
+        raise ModelError("Say which schedule you mean: give 'profile' in at=, or pass data=.")
+    changed = [_reschedule(spec, schedule, setting, steps is not None) for schedule in schedules]
+    patterns = group(spec, columns, profile, share, layout.levels)[0]
+    return patterns._replace(
+        schedules=tuple(c[0] for c in changed), labels=tuple(c[1] for c in changed)
+    )
+
+
+def outside(spec: Spec, tested: Patterns, reached: np.ndarray, asked: Patterns) -> list[str]:
+    """Describe each stress or covariate that is asked for beyond the range that was tested."""
+    found = []
+    for name in variables(spec) if asked is not tested else ():
+        known, wanted = tested.by_cell(name)[reached > 0], asked.by_cell(name)
+        if name != "step" and known.dtype.kind != "O" and wanted.dtype.kind != "O":
+            beyond = wanted[(wanted < known.min()) | (wanted > known.max())]
+            if len(beyond):
+                found.append(f"{name} = {beyond[0]:g} (tested: {known.min():g} to {known.max():g})")
+    return found

@@ -1,0 +1,269 @@
+"""The immutable, checked description of a model."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from types import MappingProxyType
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_crm.design.grammar import parse
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.families import FAMILIES, Family
+from bayes_crm.lifetime.steps import Steps
+
+Argument = float | str
+PLAIN = ("1", "step")
+
+
+def label(value: object) -> str:
+    """Return a level as it appears in names: 30.0 is '30'."""
+    if isinstance(value, float | np.floating):
+        return f"{value:.12g}"
+    return str(value).strip()
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _argument(name: str, value: Any) -> Argument:
+    if isinstance(value, str):
+        text = value.strip().removeprefix("~").strip()
+        if text in PLAIN:
+            return text
+        try:
+            float(text or "0")
+        except ValueError:
+            parse(text)
+            return text
+        raise ModelError(
+            f"{name}={value!r} is neither a formula nor a number. Use '1' to estimate one "
+            "value, or a number without quotes to hold it fixed."
+        )
+    if not _is_number(value):
+        raise ModelError(
+            f"{name} must be a number to hold it fixed, or a formula such as '1', 'step' or "
+            f"'log(volts)', not {value!r}."
+        )
+    if not 0 < value < (1 if name == "cure" else math.inf):
+        wanted = "at least 0 and below 1" if name == "cure" else "positive and finite"
+        raise ModelError(f"A fixed {name} must be {wanted}, not {value!r}.")
+    return float(value)
+
+
+def check_schedules(steps: Any) -> dict[str, Steps]:
+    """Return the schedules by profile. The only schedule of a test has the profile ''."""
+    if steps is None or isinstance(steps, Steps):
+        return {"": steps or Steps()}
+    if not (isinstance(steps, Mapping) and steps and all(isinstance(s, Steps) for s in steps.values())):
+        raise ModelError(
+            "steps must be Steps(at=[…]), or a dict of them with one for each value of the "
+            f"profile column, not {steps!r}."
+        )
+    schedules = {label(name): schedule for name, schedule in steps.items()}
+    if "" in schedules or len({name.casefold() for name in schedules}) < len(steps):
+        raise ModelError("Profiles need names that are not empty and differ by more than case.")
+    if len({frozenset(schedule.stresses) for schedule in schedules.values()}) > 1:
+        raise ModelError("Every profile's Steps must name the same stresses; add those missing.")
+    return schedules
+
+
+def check_lags(schedule: Steps, lags: Sequence[float]) -> None:
+    """Refuse a lag that runs past the next change."""
+    for change, following, lag in zip(schedule.at, schedule.at[1:], lags, strict=False):
+        if lag > (following - change) * (1 + 1e-12):
+            raise ModelError(
+                f"The lag of {lag:g} after the change at {change:g} runs past the next change, "
+                f"at {following:g}. It may be at most {following - change:g}."
+            )
+
+
+def _lag(lag: Any, schedules: Mapping[str, Steps]) -> str | float | tuple[float, ...]:
+    changes = max(map(len, schedules.values())) - 1
+    several = isinstance(lag, list | tuple | np.ndarray)
+    values = list(lag) if several else [lag]
+    estimated = isinstance(lag, str) and lag == "estimate"
+    if not estimated and not all(_is_number(v) and 0 <= v < math.inf for v in values):
+        raise ModelError(
+            f"lag must be 'estimate', a number of at least 0, or one for each change, not {lag!r}."
+        )
+    if changes == 0 and (estimated or any(values)):
+        raise ModelError("A lag needs a stress change. Add steps=Steps(at=[…]) or drop the lag.")
+    if estimated:
+        return "estimate"
+    if several and len(values) != changes:
+        raise ModelError(f"There are {len(values)} lags for {changes} changes; give one for each.")
+    for schedule in schedules.values():
+        check_lags(schedule, values if several else values * changes)
+    return tuple(map(float, values)) if several else float(lag)
+
+
+def _parameters(
+    family: Family, given: dict[str, Any], exposure: bool, stepped: bool
+) -> dict[str, Argument]:
+    for name in given:
+        if name not in family.parameters:
+            raise ModelError(
+                f"The {family.name} family has no {name!r}. {suggest(name, family.parameters)}"
+            )
+    if "rate" in given and "scale" in given:
+        raise ModelError("rate and scale are two ways to say the same; give only one of them.")
+    named = [level for level in family.levels if set(level) & set(given)]
+    level = named[0] if named else family.levels[-1 if exposure else 0]
+    result = {}
+    for name in ((family.form,) if family.form else ()) + level:
+        held = exposure and name == family.form
+        result[name] = _argument(name, given.get(name, "step" if stepped and not held else "1"))
+        if result[name] == "step" and held:
+            raise ModelError(
+                f"Under cumulative exposure only the scale may change with the step. Use "
+                f"{name}='1', or cumulative='risk'."
+            )
+    return result
+
+
+class Spec:
+    """The description of a model; `bayes_crm.Model` documents the arguments."""
+
+    family: str
+    steps: Steps | Mapping[str, Steps] | None
+    cumulative: str
+    lag: str | float | tuple[float, ...]
+    latent: str | None
+    competing: bool
+    priors: str | Mapping[str, str] | None
+    _arguments: Mapping[str, Argument]  # every parameter, cure included
+    _schedules: Mapping[str, Steps]
+
+    def __init__(
+        self,
+        family: str = "weibull",
+        *,
+        steps: Steps | Mapping[Any, Steps] | None = None,
+        cumulative: str = "risk",
+        lag: float | Sequence[float] | str = 0,
+        cure: bool | float | str = False,
+        latent: str | None = None,
+        competing: bool = False,
+        priors: str | Mapping[str, str] | None = None,
+        shape: Argument | None = None,
+        rate: Argument | None = None,
+        scale: Argument | None = None,
+        sigma: Argument | None = None,
+        base: Argument | None = None,
+        slope: Argument | None = None,
+    ) -> None:
+        if not isinstance(family, str) or family not in FAMILIES:
+            raise ModelError(f"Unknown family {family!r}. {suggest(family, FAMILIES)}")
+        if cumulative not in ("risk", "exposure"):
+            raise ModelError(f"cumulative must be 'risk' or 'exposure', not {cumulative!r}.")
+        if cumulative == "exposure" and ("scale",) not in FAMILIES[family].levels:
+            raise ModelError(
+                f"cumulative='exposure' needs a family with a scale, and {family} has none. "
+                "Use cumulative='risk'."
+            )
+        if not isinstance(competing, bool | np.bool_):
+            raise ModelError(f"competing must be True or False, not {competing!r}.")
+        if not (latent is None or isinstance(latent, str)):
+            raise ModelError(f"latent must be the name of one column, not {latent!r}.")
+        if not (priors is None or isinstance(priors, Mapping) or priors == "vague"):
+            raise ModelError(
+                "priors must be 'vague' or a dict such as {'shape': 'Gamma(2, 1)'}, not "
+                f"{priors!r}. Leave it out for the defaults."
+            )
+        schedules = check_schedules(steps)
+        named = {"shape": shape, "sigma": sigma, "rate": rate, "scale": scale}
+        named |= {"base": base, "slope": slope}
+        given = {name: value for name, value in named.items() if value is not None}
+        stepped = max(map(len, schedules.values())) > 1
+        arguments = _parameters(FAMILIES[family], given, cumulative == "exposure", stepped)
+        if cure is True or cure is np.True_:
+            arguments["cure"] = "1"
+        elif isinstance(cure, str) or cure not in (None, 0):
+            arguments["cure"] = _argument("cure", cure)
+        if arguments.get("cure") == "step":
+            raise ModelError("A unit is cured or not for good, so cure cannot vary with the step.")
+        if not stepped and "step" in arguments.values():
+            raise ModelError("The formula 'step' needs a stress change. Add steps=Steps(at=[…]).")
+        self.__dict__.update(
+            family=family,
+            steps=MappingProxyType(schedules) if isinstance(steps, Mapping) else steps,
+            cumulative=cumulative,
+            lag=_lag(lag, schedules),
+            latent=latent,
+            competing=bool(competing),
+            priors=MappingProxyType(dict(priors)) if isinstance(priors, Mapping) else priors,
+            _arguments=arguments,
+            _schedules=schedules,
+        )
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A model cannot be changed; make another with model.replace(…).")
+
+    def _keywords(self) -> dict[str, Any]:
+        """Return the arguments that rebuild this model, defaults filled in."""
+        names = ("family", "steps", "cumulative", "lag", "latent", "competing", "priors")
+        found = {name: getattr(self, name) for name in names}
+        plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in found.items()}
+        return plain | dict(self._arguments)
+
+    @classmethod
+    def _from_keywords(cls, keywords: dict[str, Any]) -> Self:
+        return cls(**keywords)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self)._from_keywords, (self._keywords(),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Spec) and self._keywords() == other._keywords()
+
+    def __hash__(self) -> int:
+        return hash((self.family, self.cumulative, self.lag, tuple(self._arguments.items())))
+
+    def __repr__(self) -> str:
+        keywords = self._keywords()
+        family = keywords.pop("family")
+        shown = {k: v for k, v in keywords.items() if v and (k, v) != ("cumulative", "risk")}
+        if shown.get("cure") == "1":
+            shown["cure"] = True
+        return f"Model({', '.join([repr(family), *(f'{k}={v!r}' for k, v in shown.items())])})"
+
+
+def step_count(spec: Spec) -> int:
+    """Return the number of steps in the longest schedule."""
+    return max(map(len, spec._schedules.values()))
+
+
+def stress_names(spec: Spec) -> tuple[str, ...]:
+    """Return the stresses that the schedules name."""
+    return tuple(next(iter(spec._schedules.values())).stresses)
+
+
+def find(name: str, known: Any) -> Any:
+    """Return the one of `known` that is `name` but for case and stray spaces, or None."""
+    known = list(known)
+    if name in known:
+        return name
+    folded = " ".join(name.split()).casefold()
+    return next((k for k in known if " ".join(str(k).split()).casefold() == folded), None)
+
+
+def variables(spec: Spec) -> list[str]:
+    """Return the names that the formulas use."""
+    found: dict[str, None] = {}
+    for argument in spec._arguments.values():
+        if isinstance(argument, str) and argument != "1":
+            found |= dict.fromkeys(("step",) if argument == "step" else parse(argument).variables)
+    return list(found)
+
+
+def covariates(spec: Spec) -> list[str]:
+    """Return the names in the formulas that the data must supply."""
+    return [v for v in variables(spec) if v != "step" and find(v, stress_names(spec)) is None]
+
+
+def longest_lag(schedules: Mapping[str, Steps]) -> float:
+    """Return the shortest time between two changes, or inf."""
+    return min(np.diff(s.at).min(initial=math.inf) for s in schedules.values())

@@ -1,0 +1,66 @@
+"""Where the failures and the time on test fell, cell by cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.design.rows import Sample
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.rules import locate
+
+
+class Tally(NamedTuple):
+    """One mode's summary of each cell.
+
+    The typical times are geometric means over the failures. `weight` is the number of
+    failures plus a trace, so that a cell with none falls back on the time spent in it.
+    """
+
+    reached: np.ndarray
+    on_test: np.ndarray
+    failures: np.ndarray
+    weight: np.ndarray
+    log_time: np.ndarray
+    log_elapsed: np.ndarray
+
+
+def tally(population: Population, sample: Sample) -> list[Tally]:
+    """Summarise a sample for each mode. A unit of unknown stress is shared among the levels."""
+    changes, modes = population.changes, len(population.system.modes)
+    steps, levels = changes.shape[1] + 1, int(population.level.max()) + 1
+    cells, count = len(changes) * steps, sample.count.astype(float)
+    if levels:
+        runs = np.where(population.level[sample.pattern] >= 0, levels, 1)
+        source = np.repeat(np.arange(len(runs)), runs)
+        sample, count = sample.select(source), (count / runs)[source]
+        within = np.arange(len(source)) - (runs.cumsum() - runs)[source]
+        sample = sample._replace(pattern=sample.pattern + within)
+    start = np.pad(np.where(np.isfinite(changes), changes, 0.0), ((0, 0), (1, 0)))
+    length = np.maximum(np.diff(start, axis=1, append=0.0), 0.0).ravel()
+
+    def passage(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        points = locate(changes, sample.pattern, np.maximum(time, 1e-300))
+        ended = np.bincount(points.cell, count, cells)
+        reached = ended.reshape(-1, steps)[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
+        partial = np.bincount(points.cell, count * points.elapsed, cells)
+        return reached, partial + (reached - ended) * length
+
+    middle = sample.middle
+    reached, spent = passage(middle)
+    on_test = np.maximum(spent - passage(sample.entry)[1], 0.0) if sample.entry.any() else spent
+    usual = np.average(middle, weights=count)
+    stay = np.where(spent > 1e-290, spent / np.maximum(reached, 1e-300), usual)
+    trace = 1e-3 * (reached / reached.sum() + 1e-6 / cells)
+    spare_time, spare_elapsed = np.log(start.ravel() + 0.5 * stay), np.log(stay)
+
+    failed = sample.select(sample.event)
+    points = locate(changes, failed.pattern, middle[sample.event])
+    log_elapsed, result = np.log(points.elapsed), []
+    for mode in range(modes):
+        own = count[sample.event] * np.where(failed.cause < 0, 1 / modes, failed.cause == mode)
+        failures = np.bincount(points.cell, own, cells)
+        weight = failures + trace
+        times = np.bincount(points.cell, own * points.log_time, cells) + trace * spare_time
+        stays = np.bincount(points.cell, own * log_elapsed, cells) + trace * spare_elapsed
+        result.append(Tally(reached, on_test, failures, weight, times / weight, stays / weight))
+    return result

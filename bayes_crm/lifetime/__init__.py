@@ -1,0 +1,1 @@
+"""The mathematics of a lifetime under stepped stress, written once for NumPy and PyTensor."""

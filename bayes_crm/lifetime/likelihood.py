@@ -1,0 +1,139 @@
+"""The log-likelihood of whatever was seen of each unit."""
+
+from functools import reduce
+from typing import NamedTuple
+
+from bayes_crm.lifetime.ops import LOG_ZERO, Array, Ops
+from bayes_crm.lifetime.rules import Points
+from bayes_crm.lifetime.system import (
+    Life,
+    Mix,
+    State,
+    System,
+    lives,
+    log_cause_densities,
+    log_failure_between,
+)
+
+
+class Nodes(NamedTuple):
+    """Quadrature nodes across inspection intervals, the same number for each entry.
+
+    An interval is cut at the changes beforehand, and here at the ends of the lags, which
+    may be unknown: `part` says between which two of those ends a node lies.
+    """
+
+    cell: Array
+    start: Array  # of the step
+    low: Array  # the stretch of the interval within the step, from the step's start
+    high: Array
+    part: Array
+    fraction: Array
+    log_weight: Array
+
+
+class Rows(NamedTuple):
+    """Rows of one kind. A row of unknown stress has `levels` entries in a run, others one.
+
+    A row is a failure or a survivor at `at` or, with `before`, a failure between the two.
+    Late entry is a survivor at the time of entry whose weight is negative.
+    """
+
+    levels: int
+    weight: Array
+    at: Points
+    cause: tuple[Array, ...] | None  # for each mode, whether it ended the row; None for entry
+    masked: Array | None = None  # failed of a cause that is not known
+    before: Points | None = None
+    opened: Array | None = None  # whether `before` is later than time 0
+    nodes: Nodes | None = None
+
+
+def _seen(xp: Ops, states: list[State], rows: Rows, mix: Mix) -> Array:
+    if rows.cause is None:
+        return sum(state.log_survival(xp.logaddexp) for state in states)
+    term = sum(
+        xp.where(failed, state.log_density(), state.log_survival(mix))
+        for state, failed in zip(states, rows.cause, strict=True)
+    )
+    if rows.masked is None:
+        return term
+    return xp.where(rows.masked, reduce(mix, log_cause_densities(states, mix)), term)
+
+
+def _lag_ends(xp: Ops, system: System, modes: list[Life], cell: Array) -> list[Array]:
+    """Return the distinct lags in each cell, shortest first."""
+    if system.schedule is None or not system.schedule.lagged:
+        return []
+    distinct = modes if system.modes[0].lag is not None else modes[:1]
+    ends = [xp.take(life.path.lag, cell) for life in distinct]
+    for last in range(len(ends) - 1, 0, -1):
+        for i in range(last):
+            first = ends[i] <= ends[i + 1]
+            ends[i], ends[i + 1] = (
+                xp.where(first, ends[i], ends[i + 1]),
+                xp.where(first, ends[i + 1], ends[i]),
+            )
+    return ends
+
+
+def _log_cause_share(xp: Ops, system: System, modes: list[Life], rows: Rows) -> Array:
+    """Return log P(the recorded cause | a failure in the interval)."""
+    nodes = rows.nodes
+    assert nodes is not None and rows.cause is not None
+    low, high = nodes.low, nodes.high
+    for i, end in enumerate(_lag_ends(xp, system, modes, nodes.cell)):
+        cut = xp.minimum(xp.maximum(end, nodes.low), nodes.high)
+        low = xp.where(nodes.part > i, cut, low)
+        high = xp.where((nodes.part > i - 1) & (nodes.part < i + 1), cut, high)
+    open_ = high > low
+    elapsed = xp.where(open_, low + (high - low) * nodes.fraction, nodes.high)
+    log_weight = xp.where(open_, xp.log(xp.where(open_, high - low, 1.0)), LOG_ZERO)
+    points = Points(nodes.cell, xp.log(nodes.start + elapsed), elapsed)
+    width = nodes.cell.shape[0] // rows.at.cell.shape[0]
+    masses = [
+        xp.logsumexp(xp.fold(density + log_weight + nodes.log_weight, width))
+        for density in log_cause_densities([life(points) for life in modes], xp.logaddexp)
+    ]
+    whole = reduce(xp.logaddexp, masses)
+    return sum(
+        xp.where(failed, mass - whole, 0.0) for failed, mass in zip(rows.cause, masses, strict=True)
+    )
+
+
+def _between(xp: Ops, system: System, modes: list[Life], rows: Rows) -> Array:
+    assert rows.before is not None
+    before = [life(rows.before) for life in modes]
+    before = [state._replace(total=xp.where(rows.opened, state.total, 0.0)) for state in before]
+    term = log_failure_between(xp, before, [life(rows.at) for life in modes])
+    return term if rows.nodes is None else term + _log_cause_share(xp, system, modes, rows)
+
+
+def entry_terms(xp: Ops, system: System, modes: list[Life], rows: Rows, mix: Mix) -> Array:
+    """Return the log-probability of each entry of `rows`, its stress taken as known."""
+    if rows.before is not None:
+        return _between(xp, system, modes, rows)
+    return _seen(xp, [life(rows.at) for life in modes], rows, mix)
+
+
+def row_terms(
+    xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...], mix: Mix | None = None
+) -> list[Array]:
+    """Return the log-probability of each row, block by block, before its weight."""
+    modes, mix, result = lives(xp, system, coef), mix or xp.logaddexp, []
+    for rows in blocks:
+        term = entry_terms(xp, system, modes, rows, mix)
+        if rows.levels > 1:
+            joint = xp.fold(term, rows.levels) + system.log_weights(xp, coef)[..., None, :]
+            add = xp.logaddexp if rows.cause is None else mix
+            term = reduce(add, [joint[..., level] for level in range(rows.levels)])
+        result.append(term)
+    return result
+
+
+def log_likelihood(
+    xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...], mix: Mix | None = None
+) -> Array:
+    """Return the log-likelihood of all rows."""
+    terms = row_terms(xp, system, coef, blocks, mix)
+    return sum((term * rows.weight).sum(axis=-1) for term, rows in zip(terms, blocks, strict=True))

@@ -1,0 +1,66 @@
+"""Survival curves that assume no family: Kaplan-Meier, and Turnbull's for intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Staircase(NamedTuple):
+    """A survival curve that drops at `time` to `survival`."""
+
+    time: np.ndarray
+    survival: np.ndarray
+
+    def at(self, time: np.ndarray, before: bool = False) -> np.ndarray:
+        place = np.searchsorted(self.time, time, side="left" if before else "right")
+        return np.concatenate([[1.0], self.survival])[place]
+
+
+def risk_table(
+    time: np.ndarray, event: np.ndarray, count: np.ndarray, entry: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the distinct failure times, and the failures and the units at risk at each."""
+    times, which = np.unique(time[event], return_inverse=True)
+    size = len(times) + 1
+    entered = np.bincount(np.searchsorted(times, entry, side="right"), count, size)
+    left = np.bincount(np.searchsorted(times, time, side="right"), count, size)
+    return times, np.bincount(which, count[event], size)[:-1], (entered - left).cumsum()[:-1]
+
+
+def kaplan_meier(
+    time: np.ndarray, event: np.ndarray, count: np.ndarray, entry: np.ndarray
+) -> Staircase:
+    """Return the product-limit estimate."""
+    times, failures, at_risk = risk_table(time, event, count, entry)
+    return Staircase(times, np.cumprod(1 - failures / at_risk))
+
+
+def turnbull(
+    lower: np.ndarray, time: np.ndarray, event: np.ndarray, count: np.ndarray, entry: np.ndarray
+) -> Staircase:
+    """Return the self-consistent estimate, with each drop at the end of its interval.
+
+    A failure lies in (lower, time], or at `time` where the two are equal.
+    """
+    times, wide = np.unique(time[event]), event & (lower < time)
+    ends = np.unique(np.concatenate([time, entry]))
+    between = np.searchsorted(ends, time[wide]) - np.searchsorted(ends, lower[wide], side="right")
+    if not between.any():  # nothing happens inside any interval
+        return kaplan_meier(time, event, count, entry)
+    size = len(times) + 1  # the last place stands for failure after the test
+    first = np.searchsorted(times, lower, side="right") - (event & ~wide)
+    last = np.where(event, np.searchsorted(times, time, side="right"), size)
+    entered = np.searchsorted(times, entry, side="right")
+    mass = np.full(size, 1 / size)
+    for _ in range(2000):
+        later = np.append(mass[::-1].cumsum()[::-1], 0.0)
+        seen = count / np.maximum(later[first] - later[last], 1e-300)
+        pull = np.bincount(first, seen, size + 1) - np.bincount(last, seen, size + 1)
+        # Each late entrant stands also for those that failed before they could enter.
+        unseen = np.bincount(entered, count / np.maximum(later[entered], 1e-300), size + 1)
+        updated = mass * np.maximum(pull.cumsum() + unseen.sum() - unseen.cumsum(), 0.0)[:-1]
+        updated /= updated.sum()
+        change, mass = np.abs((updated - mass).cumsum()).max(), updated
+        if change < 1e-7:
+            break
+    return Staircase(times, np.clip(1 - mass.cumsum()[:-1], 0.0, 1.0))

@@ -1,0 +1,129 @@
+"""From a vector of coefficients to the lifetime of every pattern, cure and modes included."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bayes_crm.lifetime.families import Family
+from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.lifetime.rules import Exposure, Points, Risk, Schedule
+
+Mix = Callable[[Array, Array], Array]
+"""Adds two probabilities given as logs. EM puts its lower bound in this place."""
+
+
+class Predictor(NamedTuple):
+    """One parameter on its link scale, cell by cell: coefficients @ design + offset."""
+
+    name: str
+    start: int
+    stop: int
+    design: Array | None  # coefficients × cells
+    offset: Array | None
+
+    def link(self, coef: Array) -> Array:
+        if self.design is None:
+            return self.offset
+        linear = coef[..., self.start : self.stop] @ self.design
+        return linear if self.offset is None else linear + self.offset
+
+
+class Mode(NamedTuple):
+    """The parameters of one way to fail."""
+
+    predictors: tuple[Predictor, ...]
+    cure: Predictor | None
+    lag: int | None  # the place of an estimated lag among the coefficients
+
+
+class System(NamedTuple):
+    """A model laid out over a set of patterns."""
+
+    family: Family
+    exposure: bool
+    schedule: Schedule | None
+    modes: tuple[Mode, ...]
+    weights: tuple[int, int] | None  # the latent levels' log odds against the first level
+
+    def log_weights(self, xp: Ops, coef: Array) -> Array:
+        """Return the log of each latent level's share of the population."""
+        assert self.weights is not None
+        return log_shares(xp, coef[..., self.weights[0] : self.weights[1]])
+
+
+def log_shares(xp: Ops, log_odds: Array) -> Array:
+    """Return the logs of shares that sum to 1, from their log odds against the first."""
+    full = xp.join([0.0 * log_odds[..., :1], log_odds])
+    return full - xp.logsumexp(full)[..., None]
+
+
+class State(NamedTuple):
+    """One mode at some times. The hazards are those of the units that can fail."""
+
+    log_hazard: Array
+    total: Array
+    log_cured: Array | None
+    log_susceptible: Array
+
+    def log_at_risk(self) -> Array:
+        """Return log P(not cured, and not yet failed)."""
+        return -self.total if self.log_cured is None else self.log_susceptible - self.total
+
+    def log_density(self) -> Array:
+        return self.log_at_risk() + self.log_hazard
+
+    def log_survival(self, mix: Mix) -> Array:
+        if self.log_cured is None:
+            return -self.total
+        return mix(self.log_cured, self.log_at_risk())
+
+
+class Life:
+    """One mode's lifetime at given coefficients; call it with points for their `State`."""
+
+    def __init__(self, xp: Ops, system: System, mode: Mode, coef: Array) -> None:
+        self.xp, schedule, lag = xp, system.schedule, None
+        if schedule is not None:
+            lag = schedule.lag
+            if mode.lag is not None:
+                lag = xp.where(schedule.first, 0.0, coef[..., mode.lag][..., None])
+        links = {predictor.name: predictor.link(coef) for predictor in mode.predictors}
+        rule = Exposure if system.exposure and schedule is not None else Risk
+        self.path = rule(xp, system.family, links, schedule, lag)
+        self.log_cured = self.log_susceptible = None
+        if mode.cure is not None:
+            log_odds = mode.cure.link(coef)
+            self.log_cured, self.log_susceptible = -xp.softplus(-log_odds), -xp.softplus(log_odds)
+
+    def __call__(self, points: Points) -> State:
+        log_hazard, total = self.path(points)
+        if self.log_cured is None:
+            return State(log_hazard, total, None, 0.0)
+        take, cell = self.xp.take, points.cell
+        return State(log_hazard, total, take(self.log_cured, cell), take(self.log_susceptible, cell))
+
+
+def lives(xp: Ops, system: System, coef: Array) -> list[Life]:
+    """Return each mode's lifetime."""
+    return [Life(xp, system, mode, coef) for mode in system.modes]
+
+
+def log_cause_densities(states: list[State], mix: Mix) -> list[Array]:
+    """Return, for each mode, the log density of failing by it while the others hold."""
+    if len(states) == 1:
+        return [states[0].log_density()]
+    survivals = [state.log_survival(mix) for state in states]
+    return [
+        sum((log for j, log in enumerate(survivals) if j != k), state.log_density())
+        for k, state in enumerate(states)
+    ]
+
+
+def log_failure_between(xp: Ops, before: list[State], after: list[State]) -> Array:
+    """Return log(S(before) - S(after)) as a sum of positive terms, one for each mode."""
+    result = None
+    for k, (early, late) in enumerate(zip(before, after, strict=True)):
+        term = early.log_at_risk() + xp.log1mexp(xp.maximum(late.total - early.total, 0.0))
+        for state in (*after[:k], *before[k + 1 :]):
+            term = term + state.log_survival(xp.logaddexp)
+        result = term if result is None else xp.logaddexp(result, term)
+    return result

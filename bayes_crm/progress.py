@@ -1,0 +1,26 @@
+"""Progress bars that appear only when the work turns out to be long."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+
+def progress(label: str, total: int, show: bool = True) -> Any:
+    """Return a bar on standard error, to use in a `with` block and `update`."""
+    return tqdm(desc=label, total=total, disable=not show, delay=2.0, leave=False, mininterval=0.5)
+
+
+@contextmanager
+def announce(label: str, show: bool = True) -> Iterator[None]:
+    """Say on standard error what is going on, if work with no steps to count takes long."""
+    timer = threading.Timer(2.0, print, [f"{label}…"], {"file": sys.stderr, "flush": True})
+    if show:
+        timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
