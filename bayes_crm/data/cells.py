@@ -17,6 +17,8 @@ DASHES = {"-", "--", "–", "—", "."}
 
 def distinct(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """Return a code for each row, -1 where it is missing, and the cells that the codes index."""
+    if type(column) is pd.arrays.NumpyExtensionArray:
+        column = column.to_numpy()
     try:
         codes, cells = pd.factorize(column)
     except (TypeError, NotImplementedError):

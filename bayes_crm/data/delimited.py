@@ -64,7 +64,7 @@ def _layout(top: list[str], choices: names.Choices) -> tuple[str, int, list[list
     for mark, rows in splits.items():
         best = header.find(rows, choices)
         # Spaces also split a title such as "Time to failure", so they need more evidence.
-        if best is not None and (mark != " " or _heads_spaced_table(rows, best)):
+        if best is not None and (mark != " " or _heads_spaced_table(top, rows, best)):
             found[mark] = best
     if found:
         mark = max(found, key=found.__getitem__)
@@ -81,11 +81,13 @@ def _unwrap(lines: list[str], at: int) -> str:
     return next((text for text in joined if text.count('"') % 2 == 0), lines[at])
 
 
-def _heads_spaced_table(rows: list[list[str]], best: header.Header) -> bool:
+def _heads_spaced_table(lines: list[str], rows: list[list[str]], best: header.Header) -> bool:
     row = rows[best.position]
     if any(mark in cell for cell in row for mark in ";,|"):
         return False
-    return best.known_names > 1 or any(len(r) == len(row) for r in rows[best.position + 1 :])
+    if best.known_names > 1 and "\t" not in lines[best.position]:
+        return True
+    return any(len(other) == len(row) for other in rows[best.position + 1 :])
 
 
 def _split(line: str, separator: str, choices: names.Choices) -> list[str]:

@@ -174,6 +174,9 @@ def _stated_failures(
 def _may_be_failure(code: str, stated: set[str]) -> bool:
     if code == "f" and stated <= _YES:
         return False
+    # Where 0 is a failure and 1 a survivor, -1 is a failure before the first inspection.
+    if code == "-1" and "0" in stated:
+        return True
     same_flag = any(code in flags and stated & flags for flags in (_YES, _NO))
     misspelt = difflib.get_close_matches(code, stated, cutoff=0.9)
     return code in _FAILED or code in _INSPECTED or same_flag or bool(misspelt)

@@ -22,10 +22,21 @@ _ENTRY_NAMES = {
     *("delayedentry", "truncation", "truncationtime", "lefttruncation", "ltrunc"),
 }
 _LAST_OK_NAMES = {
-    *("lastok", "lastoktime", "lastgood", "lastinspection", "lastinspected", "intervalstart"),
+    *(
+        "lastok",
+        "lastokay",
+        "lastoktime",
+        "lastgood",
+        "lastinspection",
+        "lastinspected",
+        "intervalstart",
+    ),
     *("previousinspection", "lower", "lowerbound", "timelower", "lowertime", "left", "timeleft"),
 }
 _START_NAMES = {"start", "starttime", "timestart", "tstart", "from", "timefrom", "fromtime"}
+_INSPECTION_FLAGS = {"leftcensored", "leftcens", "intervalcensored", "intervalcens"}
+# A standard name with its letters out of order, such as "cuont".
+_SWAPPED = {"".join(sorted(name)): name for name in ("count", "entry", "lastok")}
 _MEANINGS = {
     "count": "the number of units in each row",
     "entry": "the time of late entry",
@@ -39,6 +50,12 @@ def check_lookalike(name: str, column: Column, standard: Mapping[str, Column]) -
     Left out of the model, such a column would change the answer with no sign of it.
     """
     stem = names.stem(name)
+    if stem in _INSPECTION_FLAGS and "last_ok" not in standard and _any_set(column):
+        raise DataError(
+            f"Column {name!r} would be ignored, and its failures taken as exact. Give the last "
+            "inspection before each such failure, or 0, in a column 'last_ok'."
+        )
+    stem = _SWAPPED.get("".join(sorted(stem)), stem)
     if stem in _COUNT_NAMES:
         roles = ["count"]
     elif stem in _START_NAMES:
@@ -54,6 +71,11 @@ def check_lookalike(name: str, column: Column, standard: Mapping[str, Column]) -
         f"Column {name!r} would be taken as a covariate, but its name suggests more. {uses} "
         f"If not, rename it or pass {roles[0]}=False."
     )
+
+
+def _any_set(column: Column) -> bool:
+    unset = ("0", "0.0", "false", "no", "n")
+    return any(str(cell).casefold() not in unset for cell in distinct(column)[1])
 
 
 def _could_be(role: str, column: Column) -> bool:

@@ -21,7 +21,7 @@ _SURVIVAL_NAME = re.compile(
 _HINT_OF_SURVIVAL = re.compile(
     r"(?<!li)cens|cnsr|susp|surviv|alive|running|working|intact|pass|^(is)?ok|(not?|un|non)fail"
 )
-_BRACKET = re.compile(r"\s*[(\[][^()\[\]]*[)\]]\s*$")
+_BRACKET = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
 @lru_cache(maxsize=4096)

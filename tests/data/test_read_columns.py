@@ -44,6 +44,8 @@ def checked(columns, **options):
         ({"last_ok": [11, 0, 31]}, "rows 1, 3"),
         ({"last_ok": [4, 0, 0], "entry": [5, 5, 5]}, "before the unit's entry in row 1 "),
         ({"cause": ["a", "b", "A"]}, "survivor a cause.*row 3"),
+        ({"cuont": [1, 2, 9]}, "count='cuont'"),
+        ({"left_censored": [True, False, False]}, "taken as exact"),
         ({"Qty": [1, 2, 9]}, "count='Qty'"),
         ({"freq": [1, "two", 9]}, "count='freq'"),
         ({"Entry (h)": [1, 2, 0]}, "entry='Entry"),

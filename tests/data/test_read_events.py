@@ -54,6 +54,7 @@ def test_codes(name, codes, options):
         ("event", ["failed", "S", "fialed"], {"failed": "failed"}, "row 3"),
         ("event", ["failed", "faild"], {"failed": "failed"}, "row 2"),
         ("event", ["F", "failed"], {"failed": "F"}, "row 2"),
+        ("censor", [0, -1], {"failed": 0}, "row 2"),
         ("kv", [1, 0], {}, "event=True"),
         ("kv", [1, 0], {"failed": 1}, "needs a column"),
         ("event", [1, 0], {"event": True}, "contradicts"),

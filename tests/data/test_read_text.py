@@ -117,6 +117,7 @@ def test_a_covariate_against_the_stated_mark_stays_text():
         ("time,event\n", "no rows"),
         ("12.5,1\n14,0\n", "no row of column names"),
         ("Report\nhours,event\n1,1\n", "time=.*hours, event"),
+        ("Time to failure\tStatus\n1\tF\n", "time=.*Time to failure"),
         ("tiem;event\n1;1\n", "Did you mean 'tiem'"),
         ("time,event,kv,kv\n1,1,2,3\n", "Two columns are called 'kv'"),
         ("time,event\n1,1\n12,5,1\n", "Line 3 has 3 cells"),
@@ -147,6 +148,11 @@ def test_lines_are_right_far_down_a_file():
     rows[700], rows[2500] = '1,1,"two\nlines"', ",1,"
     with pytest.raises(DataError, match="line 2503 "):
         text("time,event,note\n" + "\n".join(rows))
+
+
+def test_a_very_long_name_is_read_at_once():
+    name = "a" + " " * 100_000 + "b"
+    assert text(f"time,event,{name}\n1,1,5\n")[name][0] == 5
 
 
 def test_sources_that_are_not_tables(tmp_path):
