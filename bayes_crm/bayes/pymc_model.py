@@ -9,10 +9,11 @@ from bayes_crm import compat
 from bayes_crm.bayes.priors import Priors, draw_prior
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.design.problem import Problem
+from bayes_crm.design.program import DirectOps
 from bayes_crm.design.replay import Replay
 from bayes_crm.design.trees import map_arrays
 from bayes_crm.lifetime.likelihood import row_terms
-from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.lifetime.ops import NUMPY, Ops
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.lifetime.tensor import TENSOR
 
@@ -25,37 +26,36 @@ import pytensor.tensor as pt  # noqa: E402
 FREE = "z"
 
 
-def _free_vector(target: Target, size: int, random: Callable[..., Any] | None = None) -> Any:
+def _free_vector(xp: Ops, target: Target, size: int, random: Callable[..., Any] | None = None) -> Any:
     return pm.CustomDist(
         FREE,
         pt.zeros(size),
-        logp=lambda z, _: target.density.log_prior(TENSOR, target.free(z)),
+        logp=lambda z, _: target.density.log_prior(xp, target.free(z)),
         random=random,
         support_point=lambda z, size, zeros: zeros,
         signature="(p)->(p)",
     )
 
 
-def _terms(target: Target, z: Any) -> list[Any]:
-    return row_terms(TENSOR, target.system, target.standardised(TENSOR, target.free(z)), target.blocks)
+def _terms(xp: Ops, target: Target, z: Any) -> list[Any]:
+    return row_terms(xp, target.system, target.standardised(xp, target.free(z)), target.blocks)
 
 
 def reusable_model(target: Target) -> tuple[Any, list[Any]]:
     """Return a model for the samplers, and the variables that hold all its arrays.
 
-    Equal rows are merged. Other data of the same structure can be put in with no compiling.
+    Equal rows are merged. Other data of the same structure can take their place.
     """
     holders: list[Any] = []
 
     def hold(array: np.ndarray) -> Any:
-        holder = pytensor.shared(array, name=f"array_{len(holders)}", shape=(None,) * array.ndim)
-        holders.append(holder)
-        return holder
+        holders.append(pytensor.shared(array, shape=(None,) * array.ndim))
+        return holders[-1]
 
-    held = map_arrays(hold, target)
+    held, xp = map_arrays(hold, target), DirectOps()
     with pm.Model() as model:
-        z = _free_vector(held, len(target.centre))
-        total = sum((t * b.weight).sum() for t, b in zip(_terms(held, z), held.blocks, strict=True))
+        z = _free_vector(xp, held, len(target.centre))
+        total = sum((t * b.weight).sum() for t, b in zip(_terms(xp, held, z), held.blocks, strict=True))
         pm.CustomDist("time", total, logp=lambda _, total: total, observed=0.0)
     return model, holders
 
@@ -76,7 +76,7 @@ def user_model(problem: Problem, priors: Priors) -> Any:
         return np.array([replay(coef, rng).time for coef in coefs]).reshape(*z.shape[:-1], -1)
 
     with pm.Model(coords={"unit": np.arange(len(replay.rows))}) as model:
-        z = _free_vector(target, layout.size, draw_z)
+        z = _free_vector(TENSOR, target, layout.size, draw_z)
         coef = target.coefficients(TENSOR, z)
         for block in (block for block in layout.blocks if block.names):
             value = coef[block.start : block.stop]
@@ -88,7 +88,7 @@ def user_model(problem: Problem, priors: Priors) -> Any:
                 model.add_coord(block.dimension, block.coordinate)
             pm.Deterministic(block.variable, value if block.terms else value[0], dims=block.dimension)
         by_row = pt.zeros(len(problem.sample.time))
-        for term, source in zip(_terms(target, z), problem.sources, strict=True):
+        for term, source in zip(_terms(TENSOR, target, z), problem.sources, strict=True):
             by_row = by_row[source.rows].inc(source.sign * term[source.merged])
         pm.CustomDist(
             "time",

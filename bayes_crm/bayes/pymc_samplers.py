@@ -1,20 +1,22 @@
-"""NUTS through nutpie, and coordinate-wise slice steps, on the PyMC model.
+"""NUTS through nutpie, and PyMC's coordinate-wise slice steps, on the PyMC model's density.
 
-Each structure of model is compiled once in a process; later fits only swap the arrays.
+The model is built and differentiated once for each structure, and never compiled.
 """
 
-import dataclasses
+import os
 import threading
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
-from bayes_crm.bayes.pymc_model import FREE, pm, reusable_model
+from bayes_crm.bayes.pymc_model import FREE, pm, pytensor, reusable_model
+from bayes_crm.bayes.tape import Tape
 from bayes_crm.bayes.target import Target
+from bayes_crm.design.program import Program
 from bayes_crm.design.trees import flatten
 from bayes_crm.lifetime.ops import NUMPY
-from bayes_crm.progress import announce, progress
+from bayes_crm.progress import progress
 
 _STATS = {
     "diverging": "diverging",
@@ -24,8 +26,21 @@ _STATS = {
     "depth": "tree_depth",
     "step_size": "step_size",
 }
-_compiled: dict[Hashable, Any] = {}
+_WORTH_THREADS = 30_000  # operations in a gradient; with fewer, threads only queue for Python
+_models: dict[Hashable, tuple[Any, Program]] = {}
 _lock = threading.Lock()
+
+
+def record(target: Target, gradient: bool) -> tuple[Any, Tape]:
+    """Return the PyMC model, and a tape of its log density and perhaps its gradient."""
+    structure, arrays = flatten(target)
+    with _lock:
+        if structure not in _models:
+            model, holders = reusable_model(target)
+            (z,), logp = model.value_vars, model.logp()
+            _models[structure] = model, Program([z, *holders], [logp, pytensor.grad(logp, z)])
+    model, program = _models[structure]
+    return model, Tape(program, len(target.centre), arrays, 1 + gradient)
 
 
 def nuts(
@@ -33,25 +48,35 @@ def nuts(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return coefficients (chains × draws × coefficients) and the sampler's statistics."""
     import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
 
-    structure, arrays = flatten(target)
-    with _lock:
-        if ("nuts", structure) not in _compiled:
-            with announce("Compiling the model for NUTS", show):
-                model = reusable_model(target)[0]
-                _compiled["nuts", structure] = nutpie.compile_pymc_model(model, var_names=[FREE])
-    compiled = _compiled["nuts", structure]
-    used = {v.name for v in compiled.logp_func.get_shared()}
-    named = {f"array_{i}": array for i, array in enumerate(arrays)}
-    compiled = dataclasses.replace(
-        compiled.with_data(**{name: array for name, array in named.items() if name in used}),
-        initial_point_func=lambda own: np.random.default_rng(own).normal(size=len(target.centre)),
+    tape, size = record(target, gradient=True)[1], len(target.centre)
+    tape.player()(np.zeros(size))  # any compiling happens here, not in nutpie's threads
+
+    def make_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
+        evaluate = tape.player()
+
+        def density(z: np.ndarray) -> tuple[float, np.ndarray]:
+            found = evaluate(z)
+            return float(found[0]), found[1:]
+
+        return density
+
+    model = from_pyfunc(
+        size,
+        make_density,
+        lambda *_: lambda z: {FREE: np.array(z)},
+        [np.dtype(float)],
+        [(size,)],
+        [FREE],
+        make_initial_point_fn=lambda own: np.random.default_rng(own).normal(size=size),
     )
     trace = nutpie.sample(
-        compiled,
+        model,
         draws=draws,
         tune=tune,
         chains=chains,
+        cores=min(chains, os.cpu_count() or 1) if tape.work > _WORTH_THREADS else 1,
         seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
         progress_bar=show,
         save_warmup=False,
@@ -68,24 +93,19 @@ def slice_steps(
     target: Target, draws: int, tune: int, chains: int, seed: int, show: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return coefficients (chains × draws × coefficients) from PyMC's slice sampler."""
-    (structure, arrays), size = flatten(target), len(target.centre)
-    z = np.empty((chains, tune + draws, size))
+    (model, tape), size = record(target, gradient=False), len(target.centre)
+    evaluate, z = tape.player(), np.empty((chains, tune + draws, size))
+    idle = {"mode": pytensor.compile.Mode(linker="py", optimizer=None)}
     with _lock:
-        if ("slice", structure) not in _compiled:
-            with announce("Compiling the model for slice steps", show):
-                model, holders = reusable_model(target)
-                step = pm.Slice(model=model, initial_point={FREE: np.zeros(size)})
-                _compiled["slice", structure] = step, holders
-        step, holders = _compiled["slice", structure]
-        for holder, array in zip(holders, arrays, strict=True):
-            holder.set_value(array)
-        with progress("Sampling", chains * (tune + draws), show) as bar:
-            for chain, rng in enumerate(np.random.default_rng(seed).spawn(chains)):
-                step.rng, step.w, step.n_tunes = rng, np.full(size, 2.5), 1.0
-                point = {FREE: rng.normal(size=size)}
-                for i in range(tune + draws):
-                    step.tune = i < tune
-                    point = step.step(point)[0]
-                    z[chain, i] = point[FREE]
-                    bar.update()
+        step = pm.Slice(model=model, initial_point={FREE: np.zeros(size)}, compile_kwargs=idle)
+    step.logp = lambda point: np.fmax(evaluate(point)[0], -np.inf)  # NaN is outside every slice
+    with progress("Sampling", chains * (tune + draws), show) as bar:
+        for chain, rng in enumerate(np.random.default_rng(seed).spawn(chains)):
+            step.rng, step.w, step.n_tunes = rng, np.full(size, 2.5), 1.0
+            point = {FREE: rng.normal(size=size) * 0.5}
+            for i in range(tune + draws):
+                step.tune = i < tune
+                point = step.step(point)[0]
+                z[chain, i] = point[FREE]
+                bar.update()
     return target.coefficients(NUMPY, z[:, tune:]), {}
