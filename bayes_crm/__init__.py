@@ -1,0 +1,62 @@
+"""Step-stress life tests with a lagged effect and a cure fraction, by Bayes and by MLE.
+
+The names in `__all__` are the public interface. Each is imported when first used, so that
+importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
+
+if TYPE_CHECKING:
+    from bayes_crm import datasets
+    from bayes_crm.bayes.cumulative_risk import CumulativeRisk
+    from bayes_crm.comparison import compare_estimates, compare_models, nested_test
+    from bayes_crm.data.reader import read
+    from bayes_crm.lifetime.steps import Steps
+    from bayes_crm.model import Model, load
+    from bayes_crm.study import simulation_study
+
+__all__ = [
+    "CumulativeRisk",
+    "DataError",
+    "FitError",
+    "FitWarning",
+    "Model",
+    "ModelError",
+    "Steps",
+    "compare_estimates",
+    "compare_models",
+    "datasets",
+    "load",
+    "nested_test",
+    "read",
+    "simulation_study",
+]
+
+_HOMES = {
+    "CumulativeRisk": "bayes.cumulative_risk",
+    "Model": "model",
+    "Steps": "lifetime.steps",
+    "compare_estimates": "comparison",
+    "compare_models": "comparison",
+    "load": "model",
+    "nested_test": "comparison",
+    "read": "data.reader",
+    "simulation_study": "study",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("bayes_crm.datasets")
+    if name == "__version__":
+        return import_module("bayes_crm.versions").version_of("bayes-crm")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayes_crm' has no attribute {name!r}")
+    return getattr(import_module(f"bayes_crm.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

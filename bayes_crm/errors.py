@@ -1,7 +1,11 @@
 """The errors and the warning that the package raises."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
+
+_OWN = ("bayes_crm", "bayes_crm.fits")
 
 
 class DataError(ValueError):
@@ -39,3 +43,12 @@ def list_rows(positions: Iterable[int], most: int = 5) -> str:
     shown = ", ".join(map(str, rows[:most]))
     more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
     return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue each message as a `FitWarning` at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__", "") in _OWN:
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, FitWarning, stacklevel=level)

@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
 from contextlib import contextmanager
@@ -35,6 +36,17 @@ def check_count(name: str, value: Any, least: int) -> int:
 def settle_seed(seed: int | None) -> int:
     """Return the seed, drawing one if none is given so that it can be recorded."""
     return int.from_bytes(os.urandom(4)) if seed is None else check_count("seed", seed, 0)
+
+
+def failures(outcomes: list[Outcome], noun: str) -> list[str]:
+    """Say how many replicates failed, and the commonest reason."""
+    reasons = Counter(outcome["error"] for outcome in outcomes if "error" in outcome)
+    if not reasons:
+        return []
+    return [
+        f"{reasons.total():,} of {len(outcomes):,} {noun} failed and are left out, which may "
+        f"bias the result. The commonest reason: {reasons.most_common(1)[0][0]}"
+    ]
 
 
 def _run(task: Task, seed: int, indices: list[int]) -> dict[int, Outcome]:

@@ -10,7 +10,6 @@ from bayes_crm.bayes.priors import assign
 from bayes_crm.design import cautions
 from bayes_crm.design.problem import Problem
 from bayes_crm.errors import FitError, ModelError
-from bayes_crm.lifetime.ops import NUMPY
 from bayes_crm.parallel import check_count, settle_seed
 
 SAMPLERS = ("auto", "nuts", "gibbs")
@@ -29,6 +28,17 @@ class Sampled(NamedTuple):
     warnings: tuple[str, ...]
 
 
+def check_options(
+    sampler: str = "auto", draws: int = 8, tune: int = 1, chains: int = 1, target_accept: float = 0.9
+) -> tuple[int, int, int]:
+    """Refuse options that no sampler could take; return the three sizes."""
+    if sampler not in SAMPLERS:
+        raise ModelError(f"sampler must be 'auto', 'nuts' or 'gibbs', not {sampler!r}.")
+    if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
+        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
+    return check_count("draws", draws, 8), check_count("tune", tune, 1), check_count("chains", chains, 1)
+
+
 def sample_posterior(
     problem: Problem,
     sampler: str = "auto",
@@ -40,11 +50,7 @@ def sample_posterior(
     target_accept: float = 0.9,
 ) -> Sampled:
     """Return posterior draws with their diagnostics."""
-    if sampler not in SAMPLERS:
-        raise ModelError(f"sampler must be 'auto', 'nuts' or 'gibbs', not {sampler!r}.")
-    if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
-        raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-    sizes = check_count("draws", draws, 8), check_count("tune", tune, 1), check_count("chains", chains, 1)
+    sizes = check_options(sampler, draws, tune, chains, target_accept)
     seed, priors, compiled = settle_seed(seed), assign(problem), False
     if sampler != "nuts":
         from bayes_crm.bayes import gibbs
@@ -66,11 +72,9 @@ def sample_posterior(
             "The sampler ran off to infinity: with these data the priors do not hold the "
             "parameters. Use the default priors, or more informative ones."
         )
-    flat, chart = coef.reshape(-1, coef.shape[-1]), problem.coordinates.chart
+    flat = coef.reshape(-1, coef.shape[-1])
     table = diagnostics.mixing(problem, coef)
     notes = diagnostics.sampling_warnings(problem.layout.names, table, stats)
     notes += diagnostics.prior_warnings(problem, priors, flat)
-    with np.errstate(all="ignore"):
-        typical = chart.coefficients(NUMPY, np.median(chart.working(NUMPY, flat), axis=0))
-    notes += cautions.plateau(problem, typical)
+    notes += cautions.plateau(problem, problem.coordinates.typical(flat))
     return Sampled(coef, stats, table, sampler, seed, tune, priors.texts(), tuple(notes))

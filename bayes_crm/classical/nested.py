@@ -1,5 +1,7 @@
 """One model inside another: whether it is, and the three statistics that test it."""
 
+import copy
+
 import numpy as np
 
 from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
@@ -8,6 +10,7 @@ from bayes_crm.classical.search import likelihood
 from bayes_crm.design.newton import Peaks, curvature
 from bayes_crm.design.patterns import distinct
 from bayes_crm.design.problem import Problem
+from bayes_crm.design.rows import Sample
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
@@ -36,6 +39,13 @@ class Nesting:
             raise _not_nested("it does not have fewer parameters")
         self._pair_cells()
         self._verify(coef)
+
+    def with_sample(self, sample: Sample, rows: np.ndarray) -> "Nesting":
+        """Return both models with other outcomes, drawn under the null for these rows' units."""
+        other = copy.copy(self)
+        other.null = self.null.with_sample(sample)
+        other.full = self.full.with_sample(sample._replace(pattern=self.full.sample.pattern[rows]))
+        return other
 
     def _pair_cells(self) -> None:
         """Find, for the full model's cells that units pass through, the null model's."""

@@ -89,7 +89,7 @@ def check(problem: Problem, frame: pd.DataFrame) -> list[str]:
             "failures of any mode, which is right only if whether a cause goes unrecorded does "
             "not depend on the cause."
         )
-    return notes + sorted(set().union(*(e.notes for e in problem.layout.encoders.values())))
+    return notes + problem.layout.take_notes()
 
 
 def starved(problem: Problem) -> list[str]:
@@ -132,4 +132,17 @@ def vague_lag(name: str, lower: float, upper: float, span: tuple[float, float]) 
         f"interval, {lower:.3g} to {upper:.3g}, covers most of the range allowed, "
         f"{span[0]:.3g} to {span[1]:.3g}. The other intervals allow for that. If you know the "
         "lag, fix it with lag=."
+    ]
+
+
+def overflow(problem: Problem, coef: np.ndarray) -> list[str]:
+    """Warn of parameters (one vector, or draws) that are too large or small to print."""
+    layout = problem.layout
+    size = np.abs(np.median(np.atleast_2d(layout.linked(coef)), axis=0))
+    names = np.array(layout.names)[(layout.links == "log") & (size > 700)]
+    if not len(names):
+        return []
+    return [
+        f"In this time unit {', '.join(names)} is beyond the range of floating point, and shows "
+        "as 0 or inf. The curves are unaffected. Use scale in place of rate, or a larger unit."
     ]

@@ -17,6 +17,7 @@ from bayes_crm.design.rows import Sample
 from bayes_crm.design.spec import longest_lag
 from bayes_crm.design.tally import Tally, tally
 from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.ops import NUMPY
 from bayes_crm.lifetime.system import Predictor
 
 _MOST_KNOTS = 256
@@ -199,6 +200,12 @@ class Coordinates:
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""
         return np.array([slot.role == role for slot in self.slots], dtype=bool)
+
+    def typical(self, draws: np.ndarray) -> np.ndarray:
+        """Return the coefficients at the working median, which unlike the mean lies on any ridge."""
+        with np.errstate(all="ignore"):
+            middle = np.nanmedian(self.chart.working(NUMPY, draws), axis=0)
+            return self.chart.coefficients(NUMPY, middle)
 
     @property
     def start(self) -> np.ndarray:

@@ -112,6 +112,13 @@ class Layout:
         """The places of the estimated lags."""
         return [block.start for block in self.blocks if block.kind == "lag"]
 
+    def take_notes(self) -> list[str]:
+        """Return, and forget, what the formulas have noticed in the values that they were given."""
+        notes = sorted(set().union(*(encoder.notes for encoder in self.encoders.values())))
+        for encoder in self.encoders.values():
+            encoder.notes.clear()
+        return notes
+
     def linked(self, coef: np.ndarray) -> np.ndarray:
         """Return the parameters in `names` on their link scales, which are unbounded."""
         if not self.levels:

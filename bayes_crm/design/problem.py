@@ -17,6 +17,7 @@ from bayes_crm.lifetime.likelihood import row_terms
 from bayes_crm.lifetime.ops import NUMPY
 
 MAX_LEVELS = 100
+_CHUNK = 100_000  # numbers in one array
 
 
 def ordered(labels: Any) -> tuple[str, ...]:
@@ -135,6 +136,18 @@ class Problem:
         """Return the same model and patterns with other outcomes."""
         return Problem(self.layout, self.patterns, self.population, sample)
 
+    def part(self, rows: np.ndarray) -> "Problem":
+        """Return the problem of some rows alone, with only the patterns that they need."""
+        sample = self.sample.select(rows)
+        used, own = np.unique(sample.pattern, return_inverse=True)
+        runs = np.where(self.patterns.level[used] >= 0, len(self.layout.levels), 1)
+        starts = runs.cumsum() - runs
+        index = np.repeat(used - starts, runs) + np.arange(runs.sum())
+        share = np.bincount(own, sample.count) / sample.count.sum()
+        patterns = self.patterns.select(index, np.repeat(share, runs))
+        population = self.layout.population(patterns)
+        return Problem(self.layout, patterns, population, sample._replace(pattern=starts[own]))
+
     @cached_property
     def coordinates(self) -> Coordinates:
         return Coordinates(self.layout, self.population, self.sample)
@@ -153,9 +166,12 @@ class Problem:
     def pointwise(self, coef: np.ndarray) -> np.ndarray:
         """Return the log-likelihood of one unit of each row: values × rows."""
         result = np.zeros((len(coef), len(self.sample.time)))
-        terms = row_terms(NUMPY, self.population.system, coef, self.blocks)
-        for term, source in zip(terms, self.sources, strict=True):
-            result[:, source.rows] += source.sign * term[..., source.merged]
+        size = max(1, _CHUNK // self.cost)
+        for run in (slice(i, i + size) for i in range(0, len(coef), size)):
+            with np.errstate(all="ignore"):
+                terms = row_terms(NUMPY, self.population.system, coef[run], self.blocks)
+            for term, source in zip(terms, self.sources, strict=True):
+                result[run, source.rows] += source.sign * term[..., source.merged]
         return result
 
     def loglik(self, coef: np.ndarray) -> float:

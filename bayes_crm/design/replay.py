@@ -20,7 +20,7 @@ SCHEMES = {
     "from the Kaplan-Meier estimate of the censoring times",
     "none": "run until all that can fail have failed",
 }
-_MOST_UNITS = 10_000_000
+MOST_UNITS = 10_000_000
 
 
 def _recognise(units: Sample) -> str:
@@ -106,8 +106,8 @@ class Replay:
                 f"censoring must be a stop time, 'auto' or one of {', '.join(SCHEMES)}, not "
                 f"{censoring!r}."
             )
-        if problem.units > _MOST_UNITS:
-            raise ModelError(f"A test of more than {_MOST_UNITS:,} units cannot be simulated.")
+        if problem.units > MOST_UNITS:
+            raise ModelError(f"A test of more than {MOST_UNITS:,} units cannot be simulated.")
         self.population, self.rows = problem.population, problem.sample.units()
         units = problem.sample.select(self.rows)
         self.units = units = units._replace(count=np.ones(len(self.rows), dtype=np.int64))

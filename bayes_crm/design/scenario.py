@@ -1,6 +1,7 @@
 """The units that a question is about: `at=` and `steps=` applied to the units of a fit."""
 
 import itertools
+from bisect import bisect
 from collections.abc import Mapping
 from typing import Any
 
@@ -192,3 +193,23 @@ def outside(spec: Spec, tested: Patterns, reached: np.ndarray, asked: Patterns) 
             if len(beyond):
                 found.append(f"{name} = {beyond[0]:g} (tested: {known.min():g} to {known.max():g})")
     return found
+
+
+def horizon(spec: Spec, asked: Patterns, last: float) -> float:
+    """Return the time up to which the data speak of these units, given the last observation.
+
+    Values that are free in each step were seen only at the ages at which that step was run.
+    """
+    if "step" not in variables(spec):
+        return last
+
+    def agreement(schedule: Steps, labels: tuple[int, ...], tested: Steps) -> float:
+        for time in sorted({0.0, *schedule.at, *tested.at}):
+            if labels[bisect(schedule.at, time)] != bisect(tested.at, time) + 1:
+                return min(time, last)
+        return last
+
+    return min(
+        max(agreement(schedule, labels, tested) for tested in spec._schedules.values())
+        for schedule, labels in zip(asked.schedules, asked.labels, strict=True)
+    )

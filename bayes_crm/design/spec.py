@@ -136,6 +136,7 @@ class Spec:
     priors: str | Mapping[str, str] | None
     _arguments: Mapping[str, Argument]  # every parameter, cure included
     _schedules: Mapping[str, Steps]
+    _given: Mapping[str, Any]
 
     def __init__(
         self,
@@ -198,6 +199,13 @@ class Spec:
             _arguments=arguments,
             _schedules=schedules,
         )
+        # What the user named, so that a changed copy works out its own defaults.
+        chosen = {k: v for k, v in self._keywords().items() if k in given or k not in named}
+        self.__dict__["_given"] = chosen
+        self._check()
+
+    def _check(self) -> None:
+        """Check what only the layers above can."""
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model cannot be changed; make another with model.replace(…).")
@@ -214,7 +222,7 @@ class Spec:
         return cls(**keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._from_keywords, (self._keywords(),)
+        return type(self)._from_keywords, (self._given,)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and self._keywords() == other._keywords()

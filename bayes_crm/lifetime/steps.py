@@ -42,7 +42,7 @@ class Steps:
 
     __slots__ = ("_at", "_stresses")
 
-    def __init__(self, at: float | Iterable[float] = (), **stresses: Any) -> None:
+    def __init__(self, /, at: float | Iterable[float] = (), **stresses: Any) -> None:
         self._at = _numbers("at", at)
         if len(self._at) >= MAX_STEPS:
             raise ModelError(f"A schedule may have at most {MAX_STEPS} steps; merge some.")

@@ -1,0 +1,150 @@
+"""The questions that can be put to a population's curves."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_crm.answers.measures import Measure
+from bayes_crm.classical.estimate import Quantity
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.curves import INTEGRAL_COST, Curves, Population
+
+_NEARLY_ALL = -np.log(0.01)  # a mean rests on the curve until 1% are left
+
+
+class Question(NamedTuple):
+    """A function of some points and of one or two populations' curves."""
+
+    column: str  # what the points are; empty if there is only one answer
+    points: np.ndarray
+    link: Callable[..., np.ndarray]  # (points, *curves) to values × points, unbounded
+    back: Callable[[np.ndarray], np.ndarray]
+    reach: Callable[[np.ndarray, Curves], np.ndarray]  # the latest time that an answer rests on
+    median: bool = False
+    integral: bool = False
+    age: float | None = None  # for a quantile, the age from which it counts
+
+    def measure(self, populations: Sequence[Population]) -> Measure:
+        """Return the question as a quantity of the coefficients."""
+        points = self.points.ravel()
+
+        def quantity(run: slice) -> Quantity:
+            return lambda coef: self.link(points[run], *(Curves(p, coef) for p in populations))
+
+        first = populations[0]
+        modes, steps = len(first.system.modes), first.changes.shape[1] + 1
+        each = len(first.share) * modes
+        overhead = each * (steps + self.integral * (INTEGRAL_COST * modes + 20 * steps))
+        return Measure(len(points), quantity, self.back, overhead, each * (1 + 10 * self.integral), self.median)
+
+    def work(self, patterns: int) -> int:
+        """Return about how many evaluations of a hazard it takes for one coefficient vector."""
+        return patterns * (self.points.size * (1 + 8 * self.median) + 4 * INTEGRAL_COST * self.integral)
+
+
+def numbers(name: str, values: Any, most: float = np.inf) -> np.ndarray:
+    """Return times or shares as an array, or say what is wrong with them."""
+    try:
+        array = np.asarray(values)
+        array = array.astype(float) if array.dtype.kind in "iufO" else np.array(np.nan)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.all((array >= 0) & (array <= most)):
+        wanted = "numbers of at least 0, in the time unit of the data"
+        wanted = "shares from 0 to 1, such as 0.1 for the B10 life" if most == 1 else wanted
+        raise ModelError(f"{name} must be {wanted}, not {values!r:.80}.")
+    return array
+
+
+def _age(value: Any) -> float:
+    age = numbers("age", value)
+    if age.ndim or np.isinf(age):
+        raise ModelError(f"age must be one finite number, not {value!r:.80}.")
+    return float(age)
+
+
+def _survival(log_total: np.ndarray) -> np.ndarray:
+    return np.exp(-np.exp(log_total))
+
+
+def _over_time(times: Any, link: Callable[..., np.ndarray], back: Any) -> Question:
+    return Question("time", numbers("times", times), link, back, lambda time, _: time)
+
+
+def cumulative_hazard(times: Any) -> Question:
+    return _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
+
+
+def survival(times: Any) -> Question:
+    return cumulative_hazard(times)._replace(back=_survival)
+
+
+def hazard(times: Any) -> Question:
+    return _over_time(times, lambda time, curves: curves.log_hazard(time), np.exp)
+
+
+def density(times: Any) -> Question:
+    return _over_time(times, lambda t, curves: curves.log_hazard(t) - curves.total(t), np.exp)
+
+
+def reliability(mission: Any, age: Any) -> Question:
+    start = _age(age)
+
+    def link(time: np.ndarray, curves: Curves) -> np.ndarray:
+        total = curves.total(np.append(start, start + time))
+        return np.log(np.maximum(total[:, 1:] - total[:, :1], 0.0))
+
+    return Question("mission", numbers("mission", mission), link, _survival, lambda t, _: start + t)
+
+
+def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
+    return curves.time_at(curves.total(np.array([age])) + gathered)
+
+
+def quantile(p: Any, age: Any = 0.0) -> Question:
+    start = _age(age)
+
+    def time(share: np.ndarray, curves: Curves) -> np.ndarray:
+        return _time_at(curves, start, -np.log1p(-share))
+
+    def link(share: np.ndarray, curves: Curves) -> np.ndarray:
+        return np.log(np.where(share > 0, np.maximum(time(share, curves) - start, 0.0), 0.0))
+
+    return Question("p", numbers("p", p, 1), link, np.exp, time, median=True, age=start)
+
+
+def mean_life(age: Any = 0.0) -> Question:
+    start = _age(age)
+    return Question(
+        "",
+        np.array(0.0),
+        lambda _, curves: np.log(curves.mean_remaining(start)),
+        np.exp,
+        lambda _, curves: _time_at(curves, start, np.array([_NEARLY_ALL])),
+        median=True,
+        integral=True,
+    )
+
+
+def acceleration_factor(p: Any) -> Question:
+    shares = numbers("p", p, 1)
+    if np.any((shares == 0) | (shares == 1)):
+        raise ModelError("For an acceleration factor, p must lie strictly between 0 and 1.")
+
+    def time(share: np.ndarray, curves: Curves) -> np.ndarray:
+        ever = -np.expm1(-curves.total(np.array([np.inf])))
+        return curves.time_at(-np.log1p(-share * ever))
+
+    def link(share: np.ndarray, raised: Curves, use: Curves) -> np.ndarray:
+        long, short = (np.log(np.clip(time(share, c), 1e-300, 1e300)) for c in (use, raised))
+        return long - short
+
+    return Question("p", shares, link, np.exp, time, median=True)
+
+
+def incidence(times: Any, mode: int) -> Question:
+    def link(time: np.ndarray, curves: Curves) -> np.ndarray:
+        return np.log(-np.log1p(-curves.incidence(time)[:, mode]))
+
+    return _over_time(times, link, lambda x: -np.expm1(-np.exp(x)))._replace(integral=True)

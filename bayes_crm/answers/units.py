@@ -1,0 +1,80 @@
+"""What a fit says of single units: whether cured, at what stress, and their residuals."""
+
+import numpy as np
+
+from bayes_crm.answers.measures import Measure
+from bayes_crm.classical.estimate import Quantity
+from bayes_crm.design.layout import expit
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.rows import Sample
+from bayes_crm.lifetime.likelihood import entry_terms
+from bayes_crm.lifetime.ops import NUMPY, TINY
+from bayes_crm.lifetime.rules import locate
+from bayes_crm.lifetime.system import lives
+
+
+def _cost(problem: Problem) -> int:
+    modes = len(problem.population.system.modes)
+    return modes * max(len(problem.layout.levels), 1) * problem.patterns.steps
+
+
+def cure_odds(problem: Problem, rows: np.ndarray) -> Measure:
+    """Return the probability that each of some survivors will never fail."""
+
+    def quantity(run: slice) -> Quantity:
+        part = problem.part(rows[run])
+        system, sample = part.population.system, part.sample
+        unknown, levels = part.population.level[sample.pattern] >= 0, max(len(part.layout.levels), 1)
+        pattern = (sample.pattern[:, None] + np.arange(levels) * unknown[:, None]).ravel()
+        points = locate(part.population.changes, pattern, np.maximum(sample.time, TINY).repeat(levels))
+
+        def log_odds(coef: np.ndarray) -> np.ndarray:
+            cured, other = np.zeros((len(coef), len(pattern))), -np.inf
+            for state in (life(points) for life in lives(NUMPY, system, coef)):
+                survival = state.log_survival(np.logaddexp)
+                other = np.logaddexp(other + survival, cured + state.log_at_risk())
+                cured = cured + state.log_cured
+            weights = system.log_weights(NUMPY, coef)[:, None] if levels > 1 else 0.0
+            both = [NUMPY.logsumexp(NUMPY.fold(x, levels) + weights) for x in (cured, other)]
+            return np.minimum(both[0] - both[1], 700.0)
+
+        return log_odds
+
+    return Measure(len(rows), quantity, expit, 0, _cost(problem))
+
+
+def level_shares(problem: Problem, rows: np.ndarray, level: int) -> Measure:
+    """Return the probability that each of some field units was at one latent level."""
+
+    def quantity(run: slice) -> Quantity:
+        part = problem.part(rows[run])
+        system = part.population.system
+
+        def log_share(coef: np.ndarray) -> np.ndarray:
+            modes, weights = lives(NUMPY, system, coef), system.log_weights(NUMPY, coef)
+            joint = np.repeat(weights[:, None], len(part.sample.time), axis=1)
+            for block, source in zip(part.blocks, part.sources, strict=True):
+                if source.sign > 0:  # what normalises for late entry is the same at every level
+                    terms = entry_terms(NUMPY, system, modes, block, np.logaddexp)
+                    joint[:, source.rows] += NUMPY.fold(terms, block.levels)[..., source.merged, :]
+            return joint[..., level] - NUMPY.logsumexp(joint)
+
+        return log_share
+
+    return Measure(len(rows), quantity, np.exp, 0, _cost(problem))
+
+
+def cox_snell(problem: Problem, coef: np.ndarray) -> Sample:
+    """Return the sample with each time turned into the unit's cumulative hazard by then."""
+    sample = problem.sample
+
+    def total(time: np.ndarray) -> np.ndarray:
+        running = sample._replace(
+            time=time, event=np.zeros_like(sample.event), entry=0 * time, cause=0 * sample.cause - 1
+        )
+        return np.maximum(-problem.with_sample(running).pointwise(coef[None])[0], 0.0)
+
+    last_ok = np.where(sample.inspected, total(sample.lower), np.nan)
+    entry = total(sample.entry)
+    time = np.maximum(total(sample.time), np.nextafter(entry, np.inf))
+    return sample._replace(time=time, entry=entry, last_ok=last_ok)

@@ -1,0 +1,86 @@
+"""Leave-one-out cross-validation with one term for each unit, a few units at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_crm import compat
+from bayes_crm.bayes.sample import Sampled
+from bayes_crm.design.patterns import distinct
+from bayes_crm.design.problem import Problem
+from bayes_crm.progress import progress
+
+_HELD = 2_000_000  # draws × rows
+
+
+@dataclass(frozen=True, eq=False)
+class Loo:
+    """The result of leave-one-out cross-validation.
+
+    Attributes
+    ----------
+    elpd, se : float
+        The expected log predictive density, summed over units (larger is better), and its
+        standard error.
+    p : float
+        The effective number of parameters.
+    warnings : tuple of str
+        Why the estimate may be unreliable.
+    """
+
+    elpd: float
+    se: float
+    p: float
+    warnings: tuple[str, ...]
+    _scores: np.ndarray
+    _tails: np.ndarray
+    _count: np.ndarray
+
+    @property
+    def elpd_i(self) -> np.ndarray:
+        """Each unit's term, in the order of the rows; a row with a count is repeated."""
+        return np.repeat(self._scores, self._count)
+
+    @property
+    def pareto_k(self) -> np.ndarray:
+        """Each unit's Pareto k. Above 0.7, its term is unreliable."""
+        return np.repeat(self._tails, self._count)
+
+    def __repr__(self) -> str:
+        line = f"elpd {self.elpd:.2f} (SE {self.se:.2f}), p {self.p:.2f}"
+        return "\n".join([f"LOO over {self._count.sum():,} units: {line}", *self.warnings])
+
+
+def total_error(terms: np.ndarray, count: np.ndarray) -> float:
+    """Return the standard error of a sum over units."""
+    return float(np.sqrt(count @ (terms - np.average(terms, weights=count)) ** 2))
+
+
+def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
+    """Return PSIS-LOO. Equal units share one calculation."""
+    sample, shape = problem.sample, sampled.coef.shape
+    coef = sampled.coef.reshape(-1, shape[-1])
+    first, own = distinct(sample.pattern, sample.time, sample.event, sample.lower, sample.entry, sample.cause)
+    efficiency = float(np.clip(np.nan_to_num(sampled.mixing[:, 0]).mean() / len(coef), 0.01, 1.0))
+    found, width = np.zeros((3, len(first))), max(1, _HELD // len(coef))
+    with progress("Leave-one-out", len(first)) as bar:
+        for run in (slice(i, i + width) for i in range(0, len(first), width)):
+            terms = problem.part(first[run]).pointwise(coef)
+            fitted = np.logaddexp.reduce(terms, axis=0) - np.log(len(coef))
+            # A term that no draw moves needs no smoothing, and has no tail to fit.
+            moving, scores, tails = np.ptp(terms, axis=0) > 1e-9, fitted.copy(), 0 * fitted
+            if moving.any():
+                chains = terms[:, moving].reshape(*shape[:2], -1)
+                scores[moving], tails[moving] = compat.leave_one_out(chains, efficiency)
+            found[:, run] = scores, tails, fitted
+            bar.update(len(fitted))
+    (scores, tails, fitted), count = found[:, own], sample.count
+    limit = min(0.7, 1 - 1 / np.log10(max(len(coef), 11)))
+    doubtful = int(count[~(tails <= limit)].sum())
+    note = (
+        f"LOO is unreliable for {doubtful:,} of {problem.units:,} units (Pareto k above "
+        f"{limit:.2g}): each sways the fit too much to be left out by reweighting. Take small "
+        "differences in elpd as ties, and look at those units in pareto_k."
+    )
+    elpd = float(count @ scores)
+    return Loo(elpd, total_error(scores, count), float(count @ fitted) - elpd, (note,) if doubtful else (), scores, tails, count)

@@ -1,0 +1,120 @@
+"""Replicates of a whole test, and where the real one lies among them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers import questions
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.replay import Replay
+from bayes_crm.design.rows import Sample
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.nonparametric import Staircase
+from bayes_crm.lifetime.rules import locate
+from bayes_crm.progress import progress
+
+DISTANCE = "largest curve distance"
+_EARLY = 0.15  # the share of a step's expected failures that counts as early in it
+_GRID = 200
+
+
+class Replayed(NamedTuple):
+    """The statistics and curves of the real test and of its replicates."""
+
+    table: pd.DataFrame
+    observed: Staircase
+    grid: np.ndarray
+    curves: np.ndarray  # replicates × grid
+    censoring: str
+
+
+def _failures(problem: Problem, sample: Sample) -> tuple[Sample, np.ndarray, np.ndarray]:
+    """Return the failures, the step in which each was seen, and how long after its start."""
+    failed = sample.select(sample.event)
+    points = locate(problem.population.changes, failed.pattern, failed.time)
+    return failed, points.cell % problem.patterns.steps, points.elapsed
+
+
+def _windows(
+    problem: Problem, replay: Replay, typical: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, list[str]]:
+    """Return, for each step, the length and name of the stretch that follows its change.
+
+    Where the model has no lag, its first failures stand in: that is where a lag would show.
+    """
+    layout, steps = problem.layout, problem.patterns.steps
+    lag = typical[layout.lags].max() if layout.lags else problem.spec.lag
+    lengths = np.append(0.0, np.resize(np.asarray(lag, dtype=float), steps - 1))
+    pilots = [_failures(problem, replay(typical, rng))[1:] for _ in range(min(20, 1 + 5000 // problem.units))]
+    step, elapsed = map(np.concatenate, zip(*pilots, strict=True))
+    names = []
+    for j in range(1, steps):
+        lagged = lengths[j] > 0
+        if not lagged and np.any(step == j):
+            lengths[j] = np.quantile(elapsed[step == j], _EARLY, method="inverted_cdf")
+        stretch = "lag" if lagged else f"first {lengths[j]:.3g}"
+        names.append(f"failures in the {stretch} of step {j + 1}")
+    return lengths, names
+
+
+def _grid(sample: Sample, observed: Staircase) -> np.ndarray:
+    last = sample.time.max()
+    picks = np.unique(np.linspace(0, len(observed.time) - 1, _GRID).astype(int))
+    times = np.append(observed.time[picks] if len(observed.time) else [], last)
+    if sample.inspected.any():  # the empirical curve is known only at inspections
+        return np.unique(times)
+    return np.union1d(times, np.linspace(sample.entry.min(), last, _GRID)[1:])
+
+
+def replay_test(
+    problem: Problem,
+    population: Population,
+    coef: np.ndarray,
+    typical: np.ndarray,
+    censoring: Any,
+    rng: np.random.Generator,
+    show: bool,
+) -> Replayed:
+    """Replay the test once for each coefficient vector."""
+    replay, steps, causes = Replay(problem, censoring), problem.patterns.steps, problem.layout.causes
+    lengths, window_names = _windows(problem, replay, typical, rng)
+    names = [f"failures in step {j + 1}" for j in range(steps)] if steps > 1 else ["failures"]
+    names += [*window_names, *(f"failures of cause {cause}" for cause in causes), "survivors"]
+
+    def counts(sample: Sample) -> np.ndarray:
+        failed, step, elapsed = _failures(problem, sample)
+        early = np.bincount(step, failed.count * (elapsed <= lengths[step]), steps)[1:]
+        by_cause = np.bincount(failed.cause + 1, failed.count, len(causes) + 2)[1 : len(causes) + 1]
+        left = sample.count.sum() - failed.count.sum()
+        return np.concatenate([np.bincount(step, failed.count, steps), early, by_cause, [left]])
+
+    observed, start = problem.sample.empirical(), problem.sample.entry.min()
+    grid = _grid(problem.sample, observed)
+    fitted = questions.reliability(grid - start, start).measure([population]).values(coef)
+    counted, curves = np.empty((len(coef), len(names))), np.empty((len(coef), len(grid)))
+    with progress("Replaying the test", len(coef), show) as bar, np.errstate(all="ignore"):
+        for i, values in enumerate(coef):
+            sample = replay(values, rng)
+            counted[i], stairs = counts(sample), sample.empirical()
+            seen = (grid <= sample.time.max()) | (stairs.at(grid) == 0)
+            curves[i] = np.where(seen, stairs.at(grid), np.nan)
+            bar.update()
+    # Each draw's own curve is the yardstick for both, over the stretch that both cover.
+    gaps = np.abs([curves - fitted, observed.at(grid) + 0 * curves - fitted])
+    replicated, real = np.nan_to_num(gaps).max(axis=-1)
+    seen = counts(problem.sample)
+    above = (counted > seen).mean(axis=0) + 0.5 * (counted == seen).mean(axis=0)
+    values = np.column_stack([counted, replicated])
+    lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")
+    table = pd.DataFrame(
+        {
+            "observed": np.append(seen, real.mean()),
+            "expected": values.mean(axis=0),
+            "lower": lower,
+            "upper": upper,
+            "p_value": np.append(2 * np.minimum(above, 1 - above), np.mean(replicated >= real)),
+        },
+        index=[*names, DISTANCE],
+    )
+    return Replayed(table, observed, grid, curves, replay.description)

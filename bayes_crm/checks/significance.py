@@ -1,0 +1,177 @@
+"""Significance tests, and their parametric bootstrap."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from bayes_crm.answers import questions
+from bayes_crm.classical.estimate import Estimate
+from bayes_crm.classical.least_squares import least_squares
+from bayes_crm.classical.mle import find_maximum
+from bayes_crm.classical.nested import Nesting, statistic_of
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.replay import Replay
+from bayes_crm.design.thinning import thin
+from bayes_crm.errors import FitError, ModelError
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.parallel import Task, check_count, failures, replicate
+
+STATISTICS = {"lr": "Likelihood ratio", "wald": "Wald", "score": "Score"}
+_TIE = 1e-6  # statistics at a boundary are 0 but for the search's tolerance
+
+
+@dataclass(frozen=True)
+class TestResult:
+    """The result of a significance test.
+
+    Attributes
+    ----------
+    name, method : str
+        The statistic, and where the p-value comes from.
+    statistic, p_value : float
+        A bootstrap p-value is (1 + those as large)/(1 + replicates).
+    df : int or None
+        The number of parameters that the null model lacks.
+    replicates, failed : int
+        The bootstrap samples that gave a statistic, and those that did not.
+    seed : int or None
+        The seed that repeats the bootstrap.
+    warnings : tuple of str
+        What needs care.
+    """
+
+    __test__ = False  # its name would draw pytest
+
+    name: str
+    statistic: float
+    df: int | None
+    p_value: float
+    method: str
+    replicates: int = 0
+    failed: int = 0
+    seed: int | None = None
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        df = "" if self.df is None else f" on {self.df} df"
+        line = f"{self.name} test: {self.statistic:.5g}{df}, p = {self.p_value:.3g} ({self.method})"
+        return "\n".join([line, *self.warnings])
+
+
+def _bootstrap(
+    result: TestResult, task: Task, replay: Replay, total: int, seed: int | None, executor: Any, show: bool
+) -> TestResult:
+    outcomes, seed = replicate(task, total, seed, "Bootstrap", executor, show)
+    values = np.array([outcome["value"] for outcome in outcomes if "value" in outcome])
+    notes = failures(outcomes, "bootstrap samples")
+    if not len(values):
+        raise FitError(notes[0])
+    return replace(
+        result,
+        p_value=float((1 + np.sum(values >= result.statistic - _TIE)) / (1 + len(values))),
+        method=f"bootstrap of {len(values):,} tests, {replay.description}",
+        replicates=len(values),
+        failed=total - len(values),
+        seed=seed,
+        warnings=(*result.warnings, *notes),
+    )
+
+
+def ks_distance(problem: Problem, coef: np.ndarray) -> float:
+    """Return the greatest gap between the fitted and empirical curves, up to the last observation."""
+    sample, population = problem.sample, problem.population
+    stairs = sample.empirical()
+    time = np.append(stairs.time, sample.time.max())
+    if len(time) * len(population.share) > 2e7:
+        population = problem.layout.population(thin(problem.layout, problem.patterns, coef[None]))
+    start = sample.entry.min()  # the empirical curve is conditional on lasting until then
+    question = questions.reliability(np.maximum(time - start, 0.0), start)
+    fitted = question.measure([population]).values(coef[None])[0]
+    gaps = np.abs(fitted - stairs.at(time))
+    # Between inspections the empirical curve is not known.
+    exact = np.isin(time, sample.time[sample.event & ~sample.inspected])
+    return float(max(gaps.max(), np.abs(fitted - stairs.at(time, before=True))[exact].max(initial=0)))
+
+
+def _refit(problem: Problem, method: str) -> np.ndarray:
+    if method == "least_squares":
+        return least_squares(problem).coef
+    return problem.coordinates.chart.coefficients(NUMPY, find_maximum(problem).peak.point)
+
+
+def _ks_replicate(problem: Problem, replay: Replay, coef: np.ndarray, method: str, rng: np.random.Generator) -> float:
+    again = problem.with_sample(replay(coef, rng))
+    return ks_distance(again, _refit(again, method))
+
+
+def ks_test(
+    problem: Problem, estimate: Estimate, total: int, censoring: Any, seed: int | None, executor: Any, show: bool
+) -> TestResult:
+    """Return the Kolmogorov-Smirnov distance with its bootstrap p-value."""
+    distance = ks_distance(problem, estimate.coef)
+    result = TestResult("Kolmogorov-Smirnov", distance, None, np.nan, "no bootstrap was asked for")
+    if not check_count("bootstrap", total, 0):
+        return result
+    replay = Replay(problem, censoring)
+    task = partial(_ks_replicate, problem, replay, estimate.coef, estimate.method)
+    return _bootstrap(result, task, replay, total, seed, executor, show)
+
+
+def _nested_replicate(
+    nesting: Nesting, replay: Replay, coef: np.ndarray, statistic: str, rng: np.random.Generator
+) -> float:
+    sample = replay(coef, rng)
+    return statistic_of(nesting.with_sample(sample, replay.rows), statistic)
+
+
+def nested(
+    nesting: Nesting,
+    fits: tuple[Estimate, Estimate],
+    statistic: str,
+    total: int,
+    censoring: Any,
+    seed: int | None,
+    executor: Any,
+    show: bool,
+) -> TestResult:
+    """Test a null model against a fuller one."""
+    from scipy.special import chdtrc
+
+    if statistic not in STATISTICS:
+        raise ModelError(f"statistic must be 'lr', 'wald' or 'score', not {statistic!r}.")
+    odd, total, (null, full) = nesting.irregularity(), check_count("bootstrap", total, 0), fits
+    if statistic != "lr" and (odd or nesting.full.layout.lags):
+        why = "the null lies on a boundary" if odd else "the likelihood has corners in the lag"
+        raise ModelError(f"The {statistic} test does not apply here: {why}. Use statistic='lr'.")
+    if odd not in ("", "cure") and not total:
+        raise ModelError(
+            f"This test is not regular: {odd}. No chi-squared distribution applies, so pass "
+            "bootstrap=1000 or so."
+        )
+    ratio = 2 * (full.loglik - null.loglik)
+    if ratio < -1e-3:
+        raise FitError(
+            "The first model fits better than the second, which did not search the lag or the "
+            "values that the first has. Check that both allow them."
+        )
+    value = max(ratio, 0.0) if statistic == "lr" else statistic_of(nesting, statistic)
+    df = nesting.df
+    p_value, method, notes = float(chdtrc(df, value)), "chi-squared", []
+    if odd == "cure":
+        lesser = float(chdtrc(df - 1, value)) if df > 1 else 0.0
+        p_value = 1.0 if value < _TIE else 0.5 * (p_value + lesser)
+        method = f"half and half of chi-squared on {df - 1} and {df} df"
+    lags = {nesting.full.layout.names[i] for i in nesting.full.layout.lags}
+    edge = set(full.at_boundary + null.at_boundary) - lags
+    edge = {name for name in edge if not (odd == "cure" and name.endswith("cure"))}
+    if not total and (edge or lags):
+        what = f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"
+        notes.append(f"The chi-squared p-value is only a guide, since {what}. Pass bootstrap=1000.")
+    result = TestResult(STATISTICS[statistic], value, df, p_value, method, warnings=tuple(notes))
+    if not total:
+        return result
+    replay = Replay(nesting.null, censoring)
+    task = partial(_nested_replicate, nesting, replay, null.coef, statistic)
+    return _bootstrap(result, task, replay, total, seed, executor, show)

@@ -1,0 +1,111 @@
+"""The profile likelihood of any one parameter, as it is reported."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_crm.classical.estimate import Estimate
+from bayes_crm.classical.search import likelihood, limits, starts
+from bayes_crm.design.gradients import Objective
+from bayes_crm.design.layout import expit
+from bayes_crm.design.newton import maximise
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.spec import longest_lag
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.progress import progress
+
+_MOST_ANCHORS = 30
+
+
+def _constrained(problem: Problem, objective: Objective, index: int) -> tuple[Objective, int]:
+    """Return the objective, in coordinates of which one is parameter `index` on its link scale."""
+    layout, chart = problem.layout, problem.coordinates.chart
+    weights = problem.coordinates.where("weight")
+    first_weight = int(weights.argmax()) if weights.any() else layout.size
+    place = index - (index > first_weight)
+    along = weights * 1.0 if index == first_weight else np.eye(layout.size)[place]
+
+    def parameter(working: np.ndarray) -> np.ndarray:
+        return layout.linked(chart.coefficients(NUMPY, working))[..., index]
+
+    def solve(points: np.ndarray) -> np.ndarray:
+        base = np.where(np.arange(layout.size) == place, 0.0, points)
+        here = parameter(base)  # it is affine along `along`
+        return base + ((points[:, place] - here) / (parameter(base + along) - here))[:, None] * along
+
+    def constrained(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with np.errstate(all="ignore"):
+            working, shifts = solve(points), 1e-6 * np.eye(layout.size)
+            value, gradient = objective(working)
+            normal = parameter(working[:, None] + shifts) - parameter(working[:, None] - shifts)
+            return value, gradient - normal * ((gradient @ along) / (normal @ along))[:, None]
+
+    return constrained, place
+
+
+def _maxima(
+    problem: Problem, objective: Objective, anchors: np.ndarray, index: int, values: np.ndarray
+) -> np.ndarray:
+    """Return the log-likelihood's maximum at each value (on its link scale) of one parameter.
+
+    `anchors` are coefficients to start from: the estimate, and the best at other lags.
+    """
+    constrained, place = _constrained(problem, objective, index)
+    free = ~problem.coordinates.where("lag")
+    free[place] = False
+    working = problem.coordinates.chart.working(NUMPY, anchors)
+    if problem.coordinates.where("weight")[place]:
+        working[:, problem.coordinates.where("weight")] = 0.0
+    fresh = np.where(problem.coordinates.where("lag"), working[0], starts(problem))
+    points = np.repeat(np.vstack([working, fresh])[None], len(values), axis=0)
+    points[..., place] = values[:, None]
+    box = np.where(free, limits(problem), [[-np.inf], [np.inf]])
+    found = maximise(constrained, points.reshape(-1, len(free)), free, box, tolerance=1e-7)
+    value = np.where(np.isfinite(found.rising), found.value, -np.inf)
+    return value.reshape(len(values), -1).max(axis=1)
+
+
+def _on_link(problem: Problem, index: int, values: Any) -> np.ndarray:
+    layout, link = problem.layout, problem.layout.links[index]
+    try:
+        natural = np.ravel(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        natural = np.array([np.nan])
+    with np.errstate(all="ignore"):
+        logs = np.log(natural) - (np.log1p(-natural) if link == "logit" else 0.0)
+    linked = natural if link == "identity" else logs
+    sound = np.isfinite(linked)
+    if index in layout.lags:
+        sound &= (linked >= 0) & (linked <= longest_lag(problem.spec._schedules))
+    if not (len(sound) and sound.all()):
+        raise ModelError(f"values must be numbers that {layout.names[index]} can take, not {values!r:.80}.")
+    return linked
+
+
+def parameter_profile(
+    problem: Problem, estimate: Estimate, index: int, values: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return values of a parameter, and the greatest log-likelihood at each."""
+    layout, link = problem.layout, problem.layout.links[index]
+    lags = [trail for trail in estimate.trails if trail.place in layout.lags]
+    if values is not None:
+        grid = _on_link(problem, index, values)
+    elif index in layout.lags:
+        trail = next(trail for trail in lags if trail.place == index)
+        return trail.coef[:, index], estimate.loglik - trail.deviance / 2
+    elif np.isfinite(estimate.se[index]):
+        grid = layout.linked(estimate.coef)[index] + estimate.se[index] * np.linspace(-3.5, 3.5, 29)
+    else:
+        start = problem.coordinates.chart.coefficients(NUMPY, problem.coordinates.start)
+        grid = layout.linked(start)[index] + np.linspace(-8, 4, 25)
+    anchors = [estimate.coef[None]]
+    for trail in lags:
+        anchors.append(trail.coef[:: -(-len(trail.coef) // _MOST_ANCHORS)])
+    objective, found = likelihood(problem), []
+    with progress("Profiling", len(grid)) as bar:
+        for part in np.array_split(grid, -(-len(grid) // 8)):
+            found.append(_maxima(problem, objective, np.vstack(anchors), index, part))
+            bar.update(len(part))
+    natural = grid if link == "identity" else np.exp(grid) if link == "log" else expit(grid)
+    return natural if values is None else np.ravel(values).astype(float), np.concatenate(found)

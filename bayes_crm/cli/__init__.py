@@ -1,0 +1,44 @@
+"""The `bayes-crm` command."""
+
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+
+from bayes_crm.cli.arguments import make_parser
+from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
+
+_FLAGS = "time|event|failed|count|entry|last_ok|cause|profile|unit|sheet|encoding|decimal|latent"
+
+
+def _with_flags(message: str) -> str:
+    """Add how the Python options that a message names are spelt here."""
+    named = dict.fromkeys(re.findall(rf"\b({_FLAGS})=", message))
+    spelt = [f"{name}= is --{name.replace('_', '-')}" for name in named]
+    spelt += ["event=True is --all-failed"] * ("event=True" in message)
+    spelt += ["Steps(at=…) is --change-at"] * ("Steps(at=" in message)
+    return message + (f"\nOn the command line, {'; '.join(spelt)}." if spelt else "")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    arguments = make_parser().parse_args(argv)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a console may lack × or a column's accent
+            stream.reconfigure(errors="replace")
+    try:
+        from bayes_crm.cli.run import run
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # they are printed with the results
+            run(arguments)
+    except (DataError, ModelError, FitError, OSError) as error:
+        print(f"bayes-crm: {_with_flags(str(error))}", file=sys.stderr)
+        return 1
+    except MemoryError:
+        print("bayes-crm: out of memory. Ask for fewer draws, or merge rows with counts.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("bayes-crm: interrupted. No file is left half written.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,86 @@
+"""From flags and a model file to a model, its data and the options of the fit."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayes_crm import model_file
+from bayes_crm.cli.arguments import METHODS, PARAMETERS
+from bayes_crm.data import datasets
+from bayes_crm.data.reader import read
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.steps import Steps
+from bayes_crm.model import Model
+from bayes_crm.model_file import ModelFile
+
+_DEMO = ModelFile(
+    {"steps": Steps(at=[96], volts=[2.25, 2.44]), "shape": "1", "lag": "estimate"}, "light_bulbs", {}, {"seed": 1}
+)
+
+
+class Request(NamedTuple):
+    """What the command is asked to fit."""
+
+    name: str
+    inputs: list[Path]
+    model: Model
+    frame: pd.DataFrame
+    credit: str
+    methods: list[str]
+    sampling: dict[str, Any]
+
+
+def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {n: value for n in names if (value := getattr(arguments, n, None)) is not None}
+
+
+def _source(text: str) -> Path | str:
+    return text if text in datasets.names() and not Path(text).is_file() else Path(text)
+
+
+def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
+    flags = _given(arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS))
+    more = _given(arguments, ("change_at", "stress", "priors", "prior"))
+    if "change_at" in more or "stress" in more:
+        old = base.get("steps", Steps())
+        if not isinstance(old, Steps):
+            raise ModelError("The model file has several schedules; change them there.")
+        at = [time for times in more.get("change_at", [old.at]) for time in times]
+        flags["steps"] = Steps(**{**old.stresses, **dict(more.get("stress", ())), "at": at})
+    if "priors" in more:
+        flags["priors"] = "vague" if more["priors"] == "vague" else None
+    if "prior" in more:
+        earlier = (base | flags).get("priors") or {}
+        if not isinstance(earlier, dict):
+            raise ModelError("The vague priors cannot be mixed with --prior. Name each prior instead.")
+        flags["priors"] = earlier | dict(more["prior"])
+    if "rate" in flags or "scale" in flags:
+        base = {name: value for name, value in base.items() if name not in ("rate", "scale")}
+    return Model(**base | flags)
+
+
+def gather(arguments: argparse.Namespace) -> Request:
+    """Read and check everything that the fit needs."""
+    path = Path(getattr(arguments, "source", "light_bulbs"))
+    other = getattr(arguments, "data", None)
+    if arguments.command == "demo":
+        file = _DEMO
+    elif path.suffix.lower() == ".toml":
+        file = model_file.read(path)
+    elif other is None:
+        file = ModelFile({}, _source(arguments.source), {}, {})
+    else:
+        raise ModelError("--data goes with a model file. Give a data file as SOURCE alone.")
+    source = file.source if other is None else _source(other)
+    if source is None:
+        raise ModelError(f'{path} names no data. Pass --data FILE, or add [data] with file = "…".')
+    model, options = _model(arguments, file.model), file.fit | _given(arguments, model_file.FIT_OPTIONS)
+    methods = options.pop("methods", ["mle", "bayes"])
+    if not (isinstance(methods, list) and methods and all(method in METHODS for method in methods)):
+        raise ModelError(f"methods must be a list drawn from {', '.join(METHODS)}, not {methods!r}.")
+    bundled = isinstance(source, str)
+    frame = read(datasets.load(source) if isinstance(source, str) else source, **file.read | _given(arguments, model_file.READ_OPTIONS))
+    credit = datasets.describe(str(source)) if bundled else ""
+    return Request(path.stem, [path, Path(source)], model, frame, credit, [m for m in METHODS if m in methods], options)

@@ -1,0 +1,118 @@
+"""Fitting for the command, and writing what it finds."""
+
+import argparse
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from bayes_crm import model_file, text
+from bayes_crm.bayes.sample import check_options
+from bayes_crm.cli.request import Request, gather
+from bayes_crm.errors import FitError, ModelError
+from bayes_crm.files import check_target, replacing
+from bayes_crm.versions import versions
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_FACTS = ("loglik", "aic", "bic", "at_boundary", "sum_of_squares", "sampler", "seed", "priors")
+
+
+def _targets(arguments: argparse.Namespace, request: Request) -> dict[str, str]:
+    """Return the files to write, checked before any time is spent on fitting."""
+    plot = None if arguments.no_plot else arguments.plot or f"{request.name}_survival.png"
+    if plot and Path(plot).suffix.lower() not in _PICTURES:
+        raise ModelError(f"The plot's file name must end in one of {', '.join(_PICTURES)}.")
+    named = {"save": arguments.save, "json": arguments.json, "plot": plot, "report": arguments.report}
+    targets = {what: path for what, path in named.items() if path and (what, path) != ("json", "-")}
+    taken = {path.expanduser().resolve() for path in request.inputs}
+    for what, path in targets.items():
+        if check_target(path) in taken:
+            raise ModelError(f"--{what} would write over {path}, which is in use. Give another name.")
+        taken.add(check_target(path))
+    return targets
+
+
+def _fit(request: Request, show: bool) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return the fits, and why any method gave none."""
+    model, frame, fits, failed = request.model, request.frame, {}, {}
+    check_options(**{name: value for name, value in request.sampling.items() if name != "seed"})
+    fit: Any
+    for method in request.methods:
+        try:
+            if method == "bayes":
+                fit = model.sample(frame, progressbar=show, **request.sampling)
+            elif method == "least_squares":
+                fit = model.least_squares(frame)
+            else:
+                fit = model.mle(frame, "em" if method == "em" else "direct", progressbar=show)
+            fits[method] = fit
+        except FitError as error:
+            failed[method] = str(error)
+    if not fits:
+        raise FitError(" ".join(failed.values()))
+    return fits, failed
+
+
+def _finite(value: Any) -> Any:
+    """Return a value with null for NaN and text for infinities, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str:
+    results: dict[str, Any] = {method: {"error": why} for method, why in failed.items()}
+    for method, fit in fits.items():
+        facts = {name: getattr(fit, name) for name in _FACTS if hasattr(fit, name)}
+        results[method] = {"parameters": fit.summary().to_dict("index"), **facts, "warnings": fit.warnings}
+    problem = fit._problem
+    count = int(problem.sample.count @ problem.sample.event)
+    data = {"units": problem.units, "failed": count, "survived": problem.units - count}
+    top = {"format": 1, "model": model_file.to_plain(request.model), "data": data, "fits": results}
+    return json.dumps(_finite(top | {"versions": versions()}), indent=2, allow_nan=False)
+
+
+def _text(request: Request, fits: list[Any], notes: list[str]) -> str:
+    heading = [request.credit, ""] if request.credit else []
+    heading += [repr(request.model), text.outcomes(fits[0]._problem)]
+    sections: dict[str, list[str]] = {}
+    for fit in fits:
+        details = fit._details()
+        sections |= {fit._title: details.pop("Fit"), **details}
+    warnings = [*notes, *(f"{fit._label}: {note}" for fit in fits for note in fit.warnings)]
+    return text.Page(heading, text.side_by_side(fits), sections | {"Warnings": warnings}).plain()
+
+
+def _plot(fit: Any, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.2, 4.4), layout="constrained")
+    fit.plot_survival(figure.subplots())
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix[1:], dpi=120)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Do what the flags ask."""
+    request = gather(arguments)
+    targets = _targets(arguments, request)
+    by_method, failed = _fit(request, not arguments.quiet)
+    fits, notes = list(by_method.values()), [f"No {name} fit: {why}" for name, why in failed.items()]
+    piped = arguments.json == "-"
+    print(_json(request, by_method, failed) if piped else _text(request, fits, notes) + "\n", flush=True)
+    for what, path in targets.items():
+        if what == "save":
+            fits[-1].save(path)
+        elif what == "plot":
+            _plot(fits[-1], path)
+        elif what == "json":
+            with replacing(path) as scratch:
+                scratch.write_text(_json(request, by_method, failed) + "\n", encoding="utf-8")
+        else:
+            from bayes_crm import report
+
+            report.write(path, fits, notes)
+        print(f"Wrote {path}", file=sys.stderr if piped else sys.stdout)

@@ -1,0 +1,187 @@
+"""Fits side by side: their estimates, their ranking, and tests of one inside another."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.checks.loo import total_error
+from bayes_crm.checks.significance import TestResult, nested
+from bayes_crm.classical.nested import Nesting
+from bayes_crm.data.reader import Source, read
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.spec import covariates, find
+from bayes_crm.errors import DataError, FitError, ModelError, warn
+from bayes_crm.fits.base import LIMITS, Fitted
+from bayes_crm.fits.classical import MLEFit
+from bayes_crm.fits.posterior import Posterior
+from bayes_crm.model import Model
+from bayes_crm.progress import progress
+
+
+def compare_estimates(*, prob: float = 0.95, **fits: Fitted) -> pd.DataFrame:
+    """Set the estimates and intervals of some fits side by side.
+
+    Parameters
+    ----------
+    prob : float
+        The probability of the intervals.
+    **fits
+        The fits, each under the name that its columns should have.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each parameter, and ``estimate``, ``lower`` and ``upper`` under each name.
+    """
+    if not fits or not all(isinstance(fit, Fitted) for fit in fits.values()):
+        raise ModelError("Give fits by name: compare_estimates(mle=model.mle(data), bayes=…).")
+    return pd.concat({name: fit.summary(prob)[list(LIMITS)] for name, fit in fits.items()}, axis=1)
+
+
+def _check_same_data(fits: dict[str, Any]) -> None:
+    (first, reference), *others = fits.items()
+    for name, fit in others:
+        if fit._problem.sample.fingerprint() != reference._problem.sample.fingerprint():
+            raise ModelError(
+                f"{first} and {name} are fits of different data (or only one tells the causes "
+                "apart), so their likelihoods cannot be compared. Fit both to the same rows, in "
+                "the same time unit."
+            )
+
+
+def _criterion(criterion: str | None, candidates: dict[str, Any]) -> str:
+    if criterion not in (None, "loo", "aic", "bic"):
+        raise ModelError(f"criterion must be 'loo', 'aic' or 'bic', not {criterion!r}.")
+    chosen = criterion or ("loo" if any(isinstance(c, Posterior) for c in candidates.values()) else "aic")
+    kind, words = (Posterior, "posteriors") if chosen == "loo" else (MLEFit, "maximum likelihood fits")
+    for name, candidate in candidates.items():
+        if not isinstance(candidate, (kind, Model, Exception)):
+            raise ModelError(
+                f"{chosen.upper()} ranks {words}, and {name} is not one. Fit all candidates the "
+                "same way, or pass models with data=."
+            )
+    return chosen
+
+
+def _by_information(fits: dict[str, Any], criterion: str) -> pd.DataFrame:
+    rows = {n: (f.loglik, f._layout.size, f.aic, f.bic) for n, f in fits.items()}
+    table = pd.DataFrame.from_dict(rows, "index", columns=["loglik", "parameters", "aic", "bic"])
+    table = table.sort_values(criterion, kind="stable")
+    return table.assign(difference=table[criterion] - table[criterion].min())
+
+
+def _by_loo(fits: dict[str, Any]) -> pd.DataFrame:
+    ranked = sorted(fits, key=lambda name: -fits[name]._loo.elpd)
+    best, rows = fits[ranked[0]], {}
+    for name in ranked:
+        loo, top = fits[name]._loo, best._loo
+        paired = all(np.array_equal(*pair) for pair in zip(fits[name]._problem.sample[:4], best._problem.sample[:4], strict=True))
+        error = total_error(top._scores - loo._scores, loo._count) if paired else np.nan
+        rows[name] = loo.elpd, loo.se, loo.p, top.elpd - loo.elpd, error
+    return pd.DataFrame.from_dict(rows, "index", columns=["elpd", "se", "p", "difference", "difference_se"])
+
+
+def compare_models(
+    data: Source | None = None, *, criterion: str | None = None, seed: int | None = None, **fits: Any
+) -> pd.DataFrame:
+    """Rank models of the same data, best first.
+
+    Parameters
+    ----------
+    data : DataFrame or path, optional
+        The data to which candidates that are still models get fitted.
+    criterion : {"loo", "aic", "bic"}, optional
+        By default LOO for posteriors, and otherwise AIC.
+    seed : int, optional
+        For the models that are sampled here.
+    **fits
+        Fits or models, by name. One that cannot be fitted comes last, with its reason.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``loglik``, ``parameters``, ``aic`` and ``bic``, or ``elpd``, ``se`` and ``p``; the
+        ``difference`` from the best (with ``difference_se`` for LOO); and a ``note``.
+    """
+    if not fits:
+        raise ModelError("Give candidates by name: compare_models(lagged=fit_1, plain=fit_2).")
+    criterion, frame = _criterion(criterion, fits), None if data is None else read(data)
+    if frame is None and any(isinstance(candidate, Model) for candidate in fits.values()):
+        raise ModelError("Some candidates are models that are not fitted yet. Pass data= too.")
+    done, failed = {}, {}
+    with progress("Comparing", len(fits)) as bar:
+        for name, candidate in fits.items():
+            try:
+                if isinstance(candidate, Exception):
+                    raise FitError(candidate)
+                if isinstance(candidate, Model):
+                    assert frame is not None
+                    candidate = candidate._sample(frame, seed=seed) if criterion == "loo" else candidate._mle(frame)
+                done[name] = candidate
+            except (FitError, ModelError, DataError) as error:
+                failed[name] = str(error)
+            bar.update()
+    reasons = [f"{name} could not be fitted: {why}" for name, why in failed.items()]
+    if not done:
+        raise FitError(" ".join(reasons))
+    _check_same_data(done)
+    table = _by_loo(done) if criterion == "loo" else _by_information(done, criterion)
+    notes = {n: [*f.warnings, *(f._loo.warnings if criterion == "loo" else ())] for n, f in done.items()}
+    warn(reasons)
+    table = table.reindex([*table.index, *failed])
+    return table.assign(note=[failed.get(n) or " ".join(notes[n]) for n in table.index])
+
+
+def nested_test(
+    null: MLEFit,
+    full: MLEFit,
+    statistic: str = "lr",
+    bootstrap: int = 0,
+    *,
+    censoring: str | float = "auto",
+    seed: int | None = None,
+    executor: Any = None,
+    progressbar: bool = True,
+) -> TestResult:
+    """Test a model against a fuller one that contains it.
+
+    A test of no cure uses the half-and-half boundary distribution. Other tests at a boundary,
+    such as no lag, need the bootstrap.
+
+    Parameters
+    ----------
+    null, full : MLEFit
+        Maximum likelihood fits of the same data.
+    statistic : {"lr", "wald", "score"}
+        The last two use the observed information.
+    bootstrap : int
+        The number of tests to simulate from the null fit; 0 takes the large-sample p-value.
+    censoring : str or float
+        How they are censored; see `Posterior.predictive_check`.
+    seed, executor, progressbar
+        As for `simulation_study`.
+
+    Returns
+    -------
+    TestResult
+        With ``statistic``, ``df`` and ``p_value``.
+
+    Raises
+    ------
+    ModelError
+        If the fits are not nested, or are of different data.
+    """
+    if not (isinstance(null, MLEFit) and isinstance(full, MLEFit)):
+        raise ModelError("nested_test takes two fits from model.mle(data). For others, use compare_models.")
+    _check_same_data({"null": null, "full": full})
+    inner, frame = null._problem, full._frame
+    if not null._frame.equals(frame):  # the same units, perhaps in another order
+        known = all(find(name, frame.columns) for name in covariates(null.model))
+        inner = Problem.bind(null.model, frame, null._layout) if known else inner
+        if not (known and np.isclose(inner.loglik(null._result.coef), null.loglik, 1e-9, 1e-6)):
+            raise ModelError("null and full are fits of different data: their covariates differ.")
+    nesting = Nesting(inner, full._problem, null._result.coef)
+    result = nested(nesting, (null._result, full._result), statistic, bootstrap, censoring, seed, executor, progressbar)
+    warn(result.warnings)
+    return result

@@ -1,0 +1,118 @@
+"""A test that has yet to be run: its units, and how it will be watched and stopped."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design import censoring
+from bayes_crm.design.layout import Layout
+from bayes_crm.design.problem import lay_out
+from bayes_crm.design.replay import MOST_UNITS
+from bayes_crm.design.spec import Spec, label
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.simulate import draw_lifetimes
+from bayes_crm.parallel import check_count
+
+_OUTCOMES = ("time", "event", "count", "last_ok", "cause")
+
+
+def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
+    """Return a row for each unit, with its covariates, profile and time of entry."""
+    sizes = {label(k): v for k, v in n.items()} if isinstance(n, Mapping) else {"": n}
+    total = check_count("n", sum(check_count("n", size, 0) for size in sizes.values()), 1)
+    if total > MOST_UNITS:
+        raise ModelError(f"A test of more than {MOST_UNITS:,} units cannot be simulated.")
+    try:
+        scalars = isinstance(table, Mapping) and not any(np.ndim(v) for v in table.values())
+        rows = pd.DataFrame(table, index=[0] if scalars or table is None else None)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"covariates must be a DataFrame or a dict of columns: {error}.") from None
+    if "count" in rows:
+        rows = rows.take(np.repeat(np.arange(len(rows)), rows["count"]))
+    if not len(rows):
+        raise ModelError("covariates has no rows. Give at least one, or leave it out.")
+    rows = rows.drop(columns=[name for name in _OUTCOMES if name in rows])
+    if isinstance(n, Mapping) and "" in spec._schedules:
+        raise ModelError("n is a number for each profile, but the model has only one schedule.")
+    if "" not in spec._schedules and not isinstance(n, Mapping) and "profile" not in rows:
+        count = len(spec._schedules)
+        sizes = {name: (total + count - 1 - i) // count for i, name in enumerate(spec._schedules)}
+    # Even spacing keeps the mix of a sorted table, whatever the number of units.
+    picks = [(2 * np.arange(size) + 1) * len(rows) // max(2 * size, 1) for size in sizes.values()]
+    units = rows.take(np.concatenate(picks)).reset_index(drop=True)
+    return units if "" in sizes else units.assign(profile=np.repeat(list(sizes), list(sizes.values())))
+
+
+def _times(name: str, values: Any) -> np.ndarray:
+    try:
+        times = np.ravel(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        times = np.array([np.nan])
+    if not (len(times) and np.all(times > 0)):
+        raise ModelError(f"{name} must be one or more positive times, not {values!r:.80}.")
+    return times
+
+
+class Plan:
+    """Simulates a planned test; `Given.simulate` documents the arguments."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        units: pd.DataFrame,
+        end: Any = None,
+        failures: int | None = None,
+        removals: Sequence[int] | Mapping[float, int] | None = None,
+        inspections: Any = None,
+    ) -> None:
+        self.units, self.causes, size = units, layout.causes, len(units)
+        _, patterns, self.pattern = lay_out(layout.spec, units, layout)
+        self.population = layout.population(patterns)
+        self.entry = units["entry"].fillna(0).to_numpy(dtype=float) if "entry" in units else np.zeros(size)
+        self.inspections = None if inspections is None else np.unique(_times("inspections", inspections))
+        last = np.inf if self.inspections is None else self.inspections[-1]
+        self.end = _times("end", last if end is None else end)
+        if len(self.end) not in (1, size):
+            raise ModelError(f"end must be one time, or one for each of the {size:,} units.")
+        if not np.all((self.entry >= 0) & (self.entry < self.end)):
+            raise ModelError("Each unit's entry must be at least 0 and before its end.")
+        self.failures = None if failures is None else check_count("failures", failures, 1)
+        self.timed = dict(removals) if isinstance(removals, Mapping) else {}
+        if isinstance(removals, Real | str):
+            raise ModelError("removals must be a list, one number a failure, or a dict by time.")
+        self.removals = [] if removals is None or self.timed else list(removals)
+        for number in (*self.removals, *self.timed.values()):
+            check_count("Each of removals", number, 0)
+        _times("The keys of removals", list(self.timed) or 1)
+        if max(self.failures or 0, len(self.removals) + sum(self.removals)) > size:
+            raise ModelError(f"The failures and removals asked for need more than {size:,} units.")
+        if (self.failures or self.removals) and self.inspections is not None:
+            raise ModelError("A test cannot act at each failure if it sees them only at inspections.")
+        if self.removals and (self.entry.any() or self.failures not in (None, len(self.removals)) or len(self.end) > 1):
+            raise ModelError(
+                "A list of removals sets the number of failures by its length, and cannot be "
+                "combined with late entry or an end for each unit."
+            )
+
+    def __call__(self, coef: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+        """Return the data of one run."""
+        with np.errstate(all="ignore"):
+            life, cause = draw_lifetimes(self.population, coef, self.pattern, self.entry, rng)
+        stop = np.minimum(self.end, censoring.withdraw_at_times(life, self.entry, self.timed, rng))
+        if self.removals:
+            stop = np.minimum(stop, censoring.withdraw_at_failures(life, self.removals, rng))
+        elif self.failures:
+            stop = np.minimum(stop, censoring.type_two(np.where(life <= stop, life, np.inf), self.failures))
+        if np.isinf(np.minimum(life, stop)).any():
+            raise ModelError("Some units never fail, so the test would not stop. Give end=.")
+        interval = None if self.inspections is None else censoring.bracket(life, self.inspections)
+        seen = censoring.observe(life, cause, self.entry, self.pattern, stop, interval)
+        columns: dict[str, Any] = {"time": seen.time, "event": seen.event.astype(np.int64)}
+        if interval is not None:
+            columns["last_ok"] = seen.last_ok
+        if self.causes:
+            columns["cause"] = np.array([*self.causes, None])[seen.cause]
+        return pd.concat([pd.DataFrame(columns), self.units], axis=1)

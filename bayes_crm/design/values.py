@@ -1,0 +1,102 @@
+"""From parameter values given by name to coefficients."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.design.grammar import parse
+from bayes_crm.design.layout import Layout
+from bayes_crm.design.problem import ordered
+from bayes_crm.design.spec import PLAIN, Spec, covariates, label, longest_lag
+from bayes_crm.errors import ModelError, suggest
+
+_NAME = re.compile(r"(?:(.*?):)?([a-z_]+)(?:\[(.*)\])?")
+
+
+def named_values(params: Any) -> dict[str, Any]:
+    """Return parameters as a dict."""
+    if not isinstance(params, Mapping | pd.Series):
+        raise ModelError(
+            "params must be a dict such as {'shape': 2, 'rate[1]': 0.01}, or a fit's params, "
+            f"not {params!r:.80}."
+        )
+    return {str(name): value for name, value in params.items()}
+
+
+def causes_and_levels(spec: Spec, values: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+    """Return the failure modes and latent levels that the parameters' names imply."""
+    parts = [found.groups() for name in values if (found := _NAME.fullmatch(name))]
+    causes = ordered({cause for cause, _, _ in parts if cause}) if spec.competing else ()
+    if spec.competing and len(causes) < 2:
+        raise ModelError("With competing=True, put the cause before each name: '1:shape', '2:shape'.")
+    levels: list[Any] = [term for _, name, term in parts if name == "weight" and term and spec.latent]
+    if spec.latent and len(levels) < 2:
+        raise ModelError("With latent=, give each level's share: 'weight[30]', 'weight[34]'.")
+    numeric = pd.to_numeric(pd.Series(levels), errors="coerce")
+    return causes, tuple(sorted(levels if numeric.isna().any() else numeric.astype(float)))
+
+
+def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
+    """Return rows that settle the formulas' encodings, or None if only real data can."""
+    names = covariates(spec)
+    parsed = [parse(a) for a in spec._arguments.values() if isinstance(a, str) and a not in PLAIN]
+    learned = any(p.learned or p.categorical & set(names) for p in parsed)
+    categories = any(f"{name}[" in key.partition("[")[2] for name in names for key in values)
+    if names and (learned or categories):
+        return None
+    frame = pd.DataFrame({"profile": list(spec._schedules)})
+    return frame.assign(**dict.fromkeys(names, 300.0))  # as good a temperature as any number
+
+
+def _expand(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Spell out 'shape': [2, 1] as 'shape[1]' and 'shape[2]'."""
+    found, blocks = {}, {b.variable: b for b in layout.blocks if b.terms}
+    for name, value in values.items():
+        if name not in blocks:
+            found[name] = value
+            continue
+        block = blocks[name]
+        items = list(value) if np.ndim(value) else [value] * (len(block.terms) if block.kind == "step" else 1)
+        if len(items) != len(block.terms) or set(block.names) & set(values):
+            raise ModelError(f"{name} needs one value for each of {', '.join(block.names)}, given once.")
+        found |= dict(zip(block.names, items, strict=True))
+    return found
+
+
+def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
+    """Return the coefficients of parameters that are given as a fit reports them."""
+    given = _expand(layout, values)
+    for name in given:
+        if name not in layout.names:
+            raise ModelError(f"This model has no free parameter {name!r}. {suggest(name, layout.names)}")
+    if missing := [name for name in layout.names if name not in given]:
+        raise ModelError(f"No value is given for {', '.join(missing)}; params needs every one.")
+    parts = [np.zeros(0)]
+    for block in (block for block in layout.blocks if block.names):
+        most = longest_lag(layout.spec._schedules)
+        low, high, wanted = {
+            "formula": (-np.inf, np.inf, "a finite number"),
+            "lag": (0.0, most, "at least 0, and no longer than the time to the next change"),
+            "log": (np.nextafter(0, 1), np.inf, "positive and finite"),
+            "logit": (0.0, 1.0, "from 0 to 1"),
+        }[block.kind if block.link == "identity" else block.link]
+        own = np.zeros(len(block.names))
+        for i, name in enumerate(block.names):
+            try:
+                own[i] = np.nan if isinstance(given[name], str | bool) else float(given[name])
+            except (TypeError, ValueError):
+                own[i] = np.nan
+            if not (low <= own[i] <= high and np.isfinite(own[i])):
+                raise ModelError(f"{name} must be {wanted}, not {given[name]!r}.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs, rest = np.maximum(np.log([own, 1 - own]), -1000.0)
+        if block.kind != "weight":
+            parts.append({"identity": own, "log": logs, "logit": logs - rest}[block.link])
+        elif abs(own.sum() - 1) > 1e-3:
+            raise ModelError(f"The weights must sum to 1, not {label(own.sum())}.")
+        else:
+            parts.append(logs[1:] - logs[0])
+    return np.concatenate(parts)

@@ -1,0 +1,217 @@
+"""The questions that every fit, and a model at known values, can answer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_crm.answers import questions
+from bayes_crm.answers.questions import Question
+from bayes_crm.design.layout import Layout
+from bayes_crm.design.patterns import Patterns
+from bayes_crm.design.spec import find, label, longest_lag
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.steps import Steps
+
+At = Mapping[str, Any] | pd.DataFrame | None
+Result = TypeVar("Result")
+
+_SHARED = """at : dict or pandas.DataFrame, optional
+            Covariates, or stresses to hold constant. Lists give every combination, a frame one
+            setting a row. What is left out is averaged over the units in the data.
+        steps : Steps, optional
+            Another schedule.
+        prob : float
+            The probability of the intervals.
+        cause : str, optional
+            With ``competing=True``, answer for this failure mode as if it acted alone.
+
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            From a fit, a row for each setting and point, with ``estimate``, ``lower``,
+            ``upper`` and ``extrapolated``. From ``model.given``, the values."""
+
+
+Method = TypeVar("Method")
+
+
+def _shared(method: Method) -> Method:
+    method.__doc__ = (method.__doc__ or "").replace("{shared}", _SHARED)
+    return method
+
+
+def mode_of(layout: Layout, cause: object) -> int:
+    """Return the index of a failure mode."""
+    if not layout.causes:
+        raise ModelError("This needs a model with competing=True; this one pools all causes.")
+    found = find(label(cause), layout.causes)
+    if found is None:
+        raise ModelError(f"There is no cause {cause!r}. {suggest(label(cause), layout.causes)}")
+    return layout.causes.index(found)
+
+
+def population_of(layout: Layout, patterns: Patterns, cause: object, lag: float) -> Population:
+    """Lay a model out over the units asked about. `lag` is the longest that it may take."""
+    room = longest_lag({str(i): schedule for i, schedule in enumerate(patterns.schedules)})
+    if lag > room * (1 + 1e-9):
+        raise ModelError(
+            f"The lag may be as long as {lag:.4g}, which runs past the next change in a schedule "
+            f"with changes {room:g} apart. Space the changes out, or fix a shorter lag."
+        )
+    population = layout.population(patterns)
+    if cause is None:
+        return population
+    mode, system = mode_of(layout, cause), population.system
+    return population._replace(system=system._replace(modes=system.modes[mode : mode + 1]))
+
+
+class Answers(ABC, Generic[Result]):
+    """Curves and lives."""
+
+    @property
+    @abstractmethod
+    def _layout(self) -> Layout: ...
+
+    @abstractmethod
+    def _answer(
+        self, question: Question, at: At, steps: Steps | None, prob: float, cause: object, use: At = None
+    ) -> Result: ...
+
+    @abstractmethod
+    def _by_cause(self, results: dict[str, Result]) -> Result: ...
+
+    @_shared
+    def survival(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the probability of outlasting each time, the cured included.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times from the start of the test.
+        {shared}
+        """
+        return self._answer(questions.survival(times), at, steps, prob, cause)
+
+    @_shared
+    def hazard(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the hazard of the units still running, the cured included.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times from the start of the test.
+        {shared}
+        """
+        return self._answer(questions.hazard(times), at, steps, prob, cause)
+
+    @_shared
+    def cumulative_hazard(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return minus the log of the survival probability.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times from the start of the test.
+        {shared}
+        """
+        return self._answer(questions.cumulative_hazard(times), at, steps, prob, cause)
+
+    @_shared
+    def density(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the density of the time to failure; it integrates to 1 − cure.
+
+        Parameters
+        ----------
+        times : float or array_like
+            Times from the start of the test.
+        {shared}
+        """
+        return self._answer(questions.density(times), at, steps, prob, cause)
+
+    @_shared
+    def quantile(self, p: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the time by which the share p has failed; inf if it never does.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Shares that have failed; 0.1 gives the B10 life.
+        {shared}
+        """
+        return self._answer(questions.quantile(p), at, steps, prob, cause)
+
+    @_shared
+    def mean_life(self, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the mean time to failure; inf if some units never fail.
+
+        Parameters
+        ----------
+        {shared}
+        """
+        return self._answer(questions.mean_life(), at, steps, prob, cause)
+
+    @_shared
+    def reliability(self, mission: ArrayLike, age: float = 0.0, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the probability that a unit of some age completes a mission.
+
+        Parameters
+        ----------
+        mission : float or array_like
+            The length of the mission.
+        age : float
+            The time that the unit has already survived.
+        {shared}
+        """
+        return self._answer(questions.reliability(mission, age), at, steps, prob, cause)
+
+    @_shared
+    def remaining_life(self, age: float, p: ArrayLike | None = None, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the further life of a survivor: its mean, or its quantiles.
+
+        Parameters
+        ----------
+        age : float
+            The time that the unit has already survived.
+        p : float or array_like, optional
+            Shares of such survivors that have failed. By default, the mean.
+        {shared}
+        """
+        return self._answer(questions.mean_life(age) if p is None else questions.quantile(p, age), at, steps, prob, cause)
+
+    def acceleration_factor(self, at: At, use: At, p: ArrayLike = 0.5, *, prob: float = 0.95, cause: object = None) -> Result:
+        """Return the life in use divided by the life at a raised stress.
+
+        Parameters
+        ----------
+        at, use : dict
+            The raised stress (or several), and the one stress in use.
+        p : float or array_like
+            The quantile of life to compare, among the units that can fail. It matters only
+            if the shape depends on the stress.
+        prob, cause
+            As for `survival`, and so is the result.
+        """
+        if not (len(() if at is None else at) and len(() if use is None else use)):
+            raise ModelError("Give both stresses, as in at={'volts': 2.4}, use={'volts': 2}.")
+        return self._answer(questions.acceleration_factor(p), at, None, prob, cause, use)
+
+    def cumulative_incidence(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95) -> Result:
+        """Return the probability of having failed by each cause, with all causes at work.
+
+        Parameters
+        ----------
+        times, at, steps, prob
+            As for `survival`.
+
+        Returns
+        -------
+        pandas.DataFrame or numpy.ndarray
+            As for `survival`, with a ``cause`` column or a first axis over the causes.
+        """
+        causes = self._layout.causes or ("",)
+        asked = {c: questions.incidence(times, mode_of(self._layout, c)) for c in causes}
+        return self._by_cause({c: self._answer(q, at, steps, prob, None) for c, q in asked.items()})

@@ -1,0 +1,66 @@
+"""The result of a predictive check."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_crm import text
+from bayes_crm.checks.predictive import Replayed
+
+_LEVEL = 0.05
+
+
+class PredictiveCheck:
+    """What `Posterior.predictive_check` returns.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        For each statistic: ``observed``; ``expected``, ``lower`` and ``upper``, the mean and
+        the central 95% of the replicates; and ``p_value``. That is two-sided for counts, with
+        ties counted as half, and one-sided for the distance. Small values show misfit.
+    censoring : str
+        How the replicates were censored.
+    """
+
+    def __init__(self, replayed: Replayed, source: str, marks: list[tuple[float, float]]) -> None:
+        self._replayed, self._source, self._marks = replayed, source, marks
+        self.table, self.censoring = replayed.table, replayed.censoring
+
+    @property
+    def flagged(self) -> list[str]:
+        """The statistics whose p-value is under 0.05."""
+        return self.table.index[self.table["p_value"] < _LEVEL].tolist()
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """The Kaplan-Meier curve of each replicate, one a column, indexed by time."""
+        return pd.DataFrame(self._replayed.curves.T, pd.Index(self._replayed.grid, name="time"))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the replicates' Kaplan-Meier curves around the observed one, with the p-values.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from bayes_crm.plots.diagnostics import replicates
+
+        p_values = self.table["p_value"]
+        return replicates(self.curves, self._replayed.observed, p_values, self._source, self._marks, ax)
+
+    def _page(self) -> text.Page:
+        count = len(self._replayed.curves)
+        heading = [f"{self._source.capitalize()} predictive check", f"{count:,} replicates, {self.censoring}"]
+        return text.Page(heading, self.table, {f"Flagged (p < {_LEVEL})": self.flagged})
+
+    def __repr__(self) -> str:
+        return self._page().plain()
+
+    def _repr_html_(self) -> str:
+        return self._page().html()

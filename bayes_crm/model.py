@@ -1,0 +1,262 @@
+"""`Model`: a description, and the ways to fit it."""
+
+import os
+from collections.abc import Mapping
+from typing import Any, Self
+
+import pandas as pd
+
+from bayes_crm import model_file
+from bayes_crm.bayes.priors import assign, check_priors
+from bayes_crm.bayes.sample import Sampled, sample_posterior
+from bayes_crm.classical.least_squares import least_squares
+from bayes_crm.classical.mle import maximum_likelihood
+from bayes_crm.data.reader import Source, read
+from bayes_crm.design import cautions
+from bayes_crm.design.problem import Problem
+from bayes_crm.design.spec import Spec
+from bayes_crm.errors import DataError, ModelError, warn
+from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
+from bayes_crm.fits.given import Given
+from bayes_crm.fits.posterior import Posterior
+
+
+class Model(Spec):
+    """A lifetime model under stepped stress. It is immutable, and does no work until fitted.
+
+    Under cumulative risk, step j's hazard h_j(t) runs on the clock of the whole test, and after
+    a change at τ the hazard goes in a straight line from h_j(τ) to h_{j+1}(τ + lag). With H its
+    integral, S(t) = cure + (1 − cure)·exp(−H(t)).
+
+    Parameters
+    ----------
+    family : str
+        "weibull", "exponential", "linear_failure_rate", "generalized_exponential", "lognormal"
+        or "loglogistic".
+    steps : Steps or dict of Steps, optional
+        The schedule, or one for each value of the ``profile`` column.
+    cumulative : {"risk", "exposure"}
+        The rule that carries a unit across a change; "exposure" is Nelson's.
+    lag : float, list of float or "estimate"
+        How long the hazard takes to follow a change: one time, or one for each change.
+    cure : bool, float or str
+        The probability of never failing: True to estimate it, a number, or a logistic formula.
+    latent : str, optional
+        A covariate that is empty for field units, which are a mixture over its other values.
+    competing : bool
+        Give each value of the ``cause`` column parameters of its own.
+    priors : "vague" or dict, optional
+        Such as ``{"shape": "Gamma(2, 1)"}``. The defaults are weak and free of the time unit.
+    shape, rate, scale, sigma, base, slope : float or str, optional
+        For each of the family's parameters, a number to hold it fixed, or a formula for its
+        log: "1" (one value), "step" (one a step, the default with steps), or terms such as
+        "log(volts) + C(batch)". Naming `rate` or `scale` chooses between the two.
+
+    Examples
+    --------
+    >>> Model("weibull", steps=Steps(at=[96]), shape="1", lag="estimate")
+    Model('weibull', steps=Steps(at=[96]), lag='estimate', shape='1', rate='step')
+    """
+
+    def _check(self) -> None:
+        check_priors(self)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        """Read the model of a TOML model file. Nothing in the file is run as code.
+
+        Parameters
+        ----------
+        path : path
+            The file; docs/formats.md describes it.
+        """
+        return cls(**model_file.read(path).model)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a model like this one but for some arguments.
+
+        Parameters
+        ----------
+        **changes
+            Arguments of `Model`. Those that were left to their defaults stay so.
+        """
+        kept = dict(self._given)
+        if {"rate", "scale"} & set(changes):
+            kept = {name: value for name, value in kept.items() if name not in ("rate", "scale")}
+        return type(self)(**kept | changes)
+
+    def _bind(self, data: Source) -> tuple[pd.DataFrame, Problem, list[str]]:
+        frame = read(data)
+        problem = Problem.bind(self, frame)
+        if not problem.layout.size:
+            raise ModelError("Every parameter is fixed, so there is nothing to fit. Use model.given({}).")
+        return frame, problem, cautions.check(problem, frame)
+
+    def _finish(self, kind: Any, frame: pd.DataFrame, problem: Problem, notes: list[str], result: Any) -> Any:
+        large = cautions.overflow(problem, result.coef.reshape(-1, problem.layout.size))
+        result = result._replace(warnings=(*notes, *result.warnings, *large))
+        return kind(self, frame, result, problem)
+
+    def _mle(self, data: Source, method: str = "direct", show: bool = False) -> MLEFit:
+        if method not in ("direct", "em"):
+            raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
+        frame, problem, notes = self._bind(data)
+        return self._finish(MLEFit, frame, problem, notes, maximum_likelihood(problem, method, show))
+
+    def _least_squares(self, data: Source) -> LeastSquaresFit:
+        frame, problem, notes = self._bind(data)
+        return self._finish(LeastSquaresFit, frame, problem, notes, least_squares(problem))
+
+    def _sample(self, data: Source, **options: Any) -> Posterior:
+        frame, problem, notes = self._bind(data)
+        return self._finish(Posterior, frame, problem, notes, sample_posterior(problem, **options))
+
+    def mle(self, data: Source, method: str = "direct", *, progressbar: bool = True) -> MLEFit:
+        """Fit by maximum likelihood. No starting values are needed.
+
+        Parameters
+        ----------
+        data : DataFrame or path
+            Anything that `read` takes.
+        method : {"direct", "em"}
+            Newton's method, or EM over the cure labels and latent levels.
+        progressbar : bool
+            Show progress if the work is long.
+
+        Returns
+        -------
+        MLEFit
+
+        Raises
+        ------
+        FitError
+            If the likelihood is unbounded or cannot tell parameters apart. Where it only
+            levels off at the edge of their range, the fit warns and lists them in `at_boundary`.
+        """
+        fit = self._mle(data, method, progressbar)
+        warn(fit.warnings)
+        return fit
+
+    def least_squares(self, data: Source) -> LeastSquaresFit:
+        """Fit the cumulative hazard to its Kaplan-Meier estimate, as Kannan and Kundu do.
+
+        Parameters
+        ----------
+        data : DataFrame or path
+            Anything that `read` takes, with exact failure times.
+
+        Returns
+        -------
+        LeastSquaresFit
+        """
+        fit = self._least_squares(data)
+        warn(fit.warnings)
+        return fit
+
+    def sample(
+        self,
+        data: Source,
+        sampler: str = "auto",
+        draws: int = 1000,
+        tune: int = 1000,
+        chains: int = 4,
+        seed: int | None = None,
+        progressbar: bool = True,
+        *,
+        target_accept: float = 0.9,
+    ) -> Posterior:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        data : DataFrame or path
+            Anything that `read` takes.
+        sampler : {"auto", "nuts", "gibbs"}
+            "auto" takes the compiled Gibbs sampler where it applies, and NUTS elsewhere.
+            "gibbs" takes coordinate-wise slice steps where the compiled one does not apply.
+        draws, tune, chains : int
+            The draws kept and the draws spent on tuning in each chain, and the chains.
+        seed : int, optional
+            The same seed gives the same draws. If none is given, the fit records its own.
+        progressbar : bool
+            Show progress.
+        target_accept : float
+            For NUTS; raise it if there are divergences.
+
+        Returns
+        -------
+        Posterior
+        """
+        sizes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+        fit = self._sample(data, sampler=sampler, seed=seed, progressbar=progressbar, **sizes)
+        warn(fit.warnings)
+        return fit
+
+    def build(self, data: Source) -> Any:
+        """Return the plain PyMC model, to drive yourself.
+
+        It has one free vector ``z``, the parameters as deterministics, and one observed
+        variable, ``time``, with a term for each unit.
+
+        Parameters
+        ----------
+        data : DataFrame or path
+            Anything that `read` takes.
+
+        Returns
+        -------
+        pymc.Model
+        """
+        from bayes_crm.bayes.pymc_model import user_model
+
+        _, problem, notes = self._bind(data)
+        warn(notes)
+        return user_model(problem, assign(problem))
+
+    def given(self, params: Mapping[str, Any] | pd.Series, data: Source | None = None) -> Given:
+        """Return the model at known values, for curves, log-likelihoods and simulation.
+
+        Parameters
+        ----------
+        params : dict or pandas.Series
+            Every free parameter, named as in a fit's `params`. ``"rate": [a, b]`` is short for
+            ``"rate[1]": a, "rate[2]": b``.
+        data : DataFrame or path, optional
+            The units to average over and to simulate. Formulas take their categories and any
+            centring from these.
+
+        Returns
+        -------
+        Given
+        """
+        return Given(self, params, None if data is None else read(data))
+
+
+def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
+    """Open a fit that `save` wrote. Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : path
+        The netCDF file.
+
+    Returns
+    -------
+    MLEFit, LeastSquaresFit or Posterior
+
+    Raises
+    ------
+    DataError
+        If the file is damaged, is no saved fit, or comes from a newer release.
+    """
+    from bayes_crm import storage
+
+    keywords, names, frame, result = storage.read(path)
+    model = Model(**keywords)
+    problem = Problem.bind(model, frame)
+    if problem.layout.names != names:
+        raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
+    if isinstance(result, Sampled):
+        return Posterior(model, frame, result, problem)
+    kind = LeastSquaresFit if result.method == "least_squares" else MLEFit
+    return kind(model, frame, result, problem)

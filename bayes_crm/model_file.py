@@ -1,0 +1,93 @@
+"""Model files, and a model as the plain tables that they and saved fits hold."""
+
+import inspect
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bayes_crm.data import datasets, reader
+from bayes_crm.design.spec import Spec
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.steps import Steps
+
+FORMAT = 1
+_MAX_BYTES = 2**20
+READ_OPTIONS = tuple(inspect.signature(reader.read).parameters)[1:]
+FIT_OPTIONS = ("methods", "sampler", "draws", "tune", "chains", "seed", "target_accept")
+_MODEL_OPTIONS = tuple(inspect.signature(Spec).parameters)
+
+
+class ModelFile(NamedTuple):
+    """What a model file says."""
+
+    model: dict[str, Any]  # the arguments of Model
+    source: Path | str | None  # a data file, or the name of a bundled data set
+    read: dict[str, Any]
+    fit: dict[str, Any]
+
+
+def _table(where: str, table: Any, known: tuple[str, ...]) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ModelError(f"{where} must be a table, not {table!r:.60}.")
+    for key in table:
+        if key not in known:
+            raise ModelError(f"{where} has an unknown key, {key!r}. {suggest(key, known, 20)}")
+    return dict(table)
+
+
+def to_plain(spec: Spec) -> dict[str, Any]:
+    """Return a model's arguments, defaults filled in, as JSON can hold them."""
+
+    def schedule(steps: Steps) -> dict[str, Any]:
+        return {"at": steps.at, **steps.stresses}
+
+    plain = {name: value for name, value in spec._keywords().items() if value is not None}
+    if isinstance(spec.steps, Mapping):
+        plain["steps"] = {name: schedule(steps) for name, steps in spec.steps.items()}
+    elif spec.steps is not None:
+        plain["steps"] = schedule(spec.steps)
+    return plain
+
+
+def from_plain(table: Any) -> dict[str, Any]:
+    """Return the arguments of Model."""
+    keywords = _table("[model]", table, _MODEL_OPTIONS)
+    steps = keywords.get("steps")
+    if isinstance(steps, dict):
+        profiles = steps and all(isinstance(value, dict) for value in steps.values())
+        keywords["steps"] = {k: Steps(**v) for k, v in steps.items()} if profiles else Steps(**steps)
+    return keywords
+
+
+def read(path: str | os.PathLike[str]) -> ModelFile:
+    """Read and check a TOML model file."""
+    file = Path(path).expanduser()
+    try:
+        with file.open("rb") as handle:
+            content = handle.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"Cannot open the model file {path}: {error.strerror}.") from None
+    if len(content) > _MAX_BYTES:
+        raise ModelError(f"{path} is too large for a model file; the limit is 1 MiB.")
+    try:
+        top = tomllib.loads(content.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise ModelError(f"{path} is not TOML in UTF-8: {error}. Correct the file.") from None
+    if top.get("format", FORMAT) != FORMAT:
+        raise ModelError(
+            f"{path} has format {top['format']!r}, and this release reads format {FORMAT}. "
+            "Upgrade bayes-crm."
+        )
+    _table(str(path), top, ("format", "data", "model", "fit"))
+    if "model" not in top:
+        raise ModelError(f"{path} has no [model] table. Add one, with family = \"weibull\" or the like.")
+    options = _table("[data]", top.get("data", {}), ("file", "dataset", *READ_OPTIONS))
+    named = {key: options.pop(key) for key in ("file", "dataset") if key in options}
+    if len(named) > 1 or not all(isinstance(value, str) for value in named.values()):
+        raise ModelError('[data] takes either file = "test.csv" or dataset = "light_bulbs".')
+    if "dataset" in named:
+        datasets.describe(named["dataset"])  # refuses an unknown name
+    source = file.parent / named["file"] if "file" in named else named.get("dataset")
+    return ModelFile(from_plain(top["model"]), source, options, _table("[fit]", top.get("fit", {}), FIT_OPTIONS))

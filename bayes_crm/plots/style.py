@@ -1,0 +1,49 @@
+"""What all plots share."""
+
+from collections.abc import Iterable
+from typing import Any
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "os^Dv<>"
+GREY = "#555555"
+
+
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def marker(index: int) -> str:
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def literal(text: object) -> str:
+    """Return users' text so that matplotlib neither takes it as mathematics nor hides it."""
+    return str(text).replace("$", r"\$").lstrip("_")
+
+
+def canvas(ax: Any, x: str, y: str, height: float = 4.4) -> Any:
+    """Return labelled axes, on a new figure if none are given."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7.2, height), layout="constrained")[1]
+    ax.set(xlabel=literal(x), ylabel=literal(y))
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def mark_changes(ax: Any, marks: Iterable[tuple[float, float]]) -> None:
+    """Draw a line at each stress change, and shade its lag."""
+    for change, lag in marks:
+        ax.axvline(change, color=GREY, linestyle="--", linewidth=0.9, label="Stress change")
+        if lag > 0:
+            ax.axvspan(change, change + lag, color=GREY, alpha=0.1, linewidth=0, label="Lag")
+
+
+def legend(ax: Any, **options: Any) -> Any:
+    """Add a legend that names each label once, and return the axes."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    ax.legend(entries.values(), entries, fontsize="small", framealpha=0.85, edgecolor="none", **options)
+    return ax

@@ -1,0 +1,149 @@
+"""Saved fits: one netCDF file of plain arrays and JSON. docs/formats.md describes it."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+
+from bayes_crm import model_file
+from bayes_crm.bayes.sample import Sampled
+from bayes_crm.classical.estimate import Estimate, Trail
+from bayes_crm.design.layout import Layout
+from bayes_crm.errors import DataError
+from bayes_crm.files import replacing
+from bayes_crm.versions import versions
+
+FORMAT = 1
+_ESTIMATE = ("coef", "se", "axes", "spread", "trace")
+Arrays = dict[str, np.ndarray]
+
+
+def _pack_column(series: pd.Series) -> tuple[dict[str, Any], np.ndarray]:
+    dtype = series.dtype
+    if isinstance(dtype, np.dtype) and dtype.kind in "iufbmM":
+        values = series.to_numpy()
+        return {"type": dtype.str}, values.astype(float if dtype.kind == "f" else np.int64)
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes, found, kind = series.cat.codes, dtype.categories, "ordered" if dtype.ordered else "category"
+    else:
+        (codes, found), kind = pd.factorize(series), "labels"
+    labels = [v if isinstance(v, str | int | float) else str(v) for v in found.tolist()]
+    return {"type": kind, "labels": labels}, np.asarray(codes, dtype=np.int64)
+
+
+def _unpack_column(column: dict[str, Any], values: np.ndarray) -> Any:
+    if "labels" not in column:
+        return values.astype(np.dtype(column["type"]))
+    if column["type"] == "labels":
+        return np.array([*column["labels"], None], dtype=object)[values]
+    return pd.Categorical.from_codes(values, column["labels"], column["type"] == "ordered")
+
+
+def _pack_result(result: Estimate | Sampled) -> tuple[dict[str, Any], Arrays]:
+    if isinstance(result, Sampled):
+        facts = {name: getattr(result, name) for name in ("sampler", "seed", "priors", "warnings")}
+        stats = {name: values.dtype.str for name, values in result.stats.items()}
+        arrays = {f"stat_{name}": values.astype(float) for name, values in result.stats.items()}
+        facts |= {"method": "bayes", "tune": int(result.tune), "stats": stats}
+        return facts, {"coef": result.coef, "mixing": result.mixing, **arrays}
+    facts = {name: getattr(result, name) for name in ("method", "loglik", "at_boundary", "warnings")}
+    arrays = {name: getattr(result, name) for name in _ESTIMATE}
+    for i, trail in enumerate(result.trails):
+        arrays |= {f"trail_{i}_coef": trail.coef, f"trail_{i}_deviance": trail.deviance}
+    return facts | {"trails": [int(trail.place) for trail in result.trails]}, arrays
+
+
+def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | Sampled:
+    notes = tuple(facts["warnings"])
+    if facts["method"] == "bayes":
+        stats = {name: arrays[f"stat_{name}"].astype(kind) for name, kind in facts["stats"].items()}
+        rest = {name: facts[name] for name in ("sampler", "seed", "tune", "priors")}
+        return Sampled(arrays["coef"], stats, arrays["mixing"], warnings=notes, **rest)
+    trails = tuple(
+        Trail(place, arrays[f"trail_{i}_coef"], arrays[f"trail_{i}_deviance"])
+        for i, place in enumerate(facts["trails"])
+    )
+    fields: dict[str, Any] = {name: arrays[name] for name in _ESTIMATE}
+    edge = tuple(facts["at_boundary"])
+    return Estimate(facts["method"], loglik=facts["loglik"], trails=trails, at_boundary=edge, warnings=notes, **fields)
+
+
+def _checksum(header: str, arrays: Arrays) -> str:
+    digest = hashlib.sha256(header.encode())
+    for name, values in sorted(arrays.items()):
+        digest.update(f"{name}{values.shape}".encode())
+        digest.update(values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes())
+    return digest.hexdigest()
+
+
+def write(path: str | os.PathLike[str], layout: Layout, frame: pd.DataFrame, result: Estimate | Sampled) -> None:
+    """Write a fit, so that a failure leaves any earlier file whole."""
+    (facts, arrays), columns = _pack_result(result), []
+    for i, name in enumerate(frame.columns):
+        column, arrays[f"column_{i}"] = _pack_column(frame[name])
+        columns.append({"name": name, **column})
+    parts = {"model": model_file.to_plain(layout.spec), "parameters": layout.names, "columns": columns}
+    header = json.dumps(parts | {"result": facts, "versions": versions()})
+    # As bytes, not as an attribute: HDF5 can hang on a damaged heap of long strings.
+    stored = arrays | {"header": np.frombuffer(header.encode(), np.uint8)}
+    with replacing(path) as scratch, h5netcdf.File(scratch, "w") as file:
+        file.attrs.update(format=np.bytes_("bayes_crm fit"), format_version=FORMAT, sha256=np.bytes_(_checksum(header, arrays)))
+        for name, values in stored.items():
+            axes = {f"{name}_{axis}": size for axis, size in enumerate(values.shape)}
+            file.dimensions.update(axes)
+            file.create_variable(name, tuple(axes), values.dtype, data=values if values.size else None)
+
+
+def _text(value: Any) -> str:
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def _contents(path: Path) -> tuple[str, Arrays]:
+    import h5py  # it follows none of netCDF's cross-references, which damage may have cut
+
+    with h5py.File(path, "r") as file:
+        if _text(file.attrs.get("format")) != "bayes_crm fit":
+            raise DataError(f"{path} is not a fit that bayes_crm saved. Write one with fit.save(path).")
+        version = int(np.ravel(file.attrs["format_version"])[0])
+        if version > FORMAT:
+            raise DataError(
+                f"{path} has format {version}, from a newer release; this one reads up to format "
+                f"{FORMAT}. Upgrade bayes-crm."
+            )
+        plain = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
+        held = {name: item for name, item in plain.items() if "CLASS" not in item.attrs}
+        if any(item.external or item.is_virtual or item.dtype.kind not in "iuf" for item in held.values()):
+            raise ValueError("it holds more than plain numbers")
+        if sum(item.nbytes for item in held.values()) > 20 * path.stat().st_size:
+            raise ValueError("it claims far more data than it holds")
+        arrays = {name: item[()] for name, item in held.items()}
+        header = arrays.pop("header").tobytes().decode()
+        if _checksum(header, arrays) != _text(file.attrs["sha256"]):
+            raise ValueError("its checksum does not match")
+    return header, arrays
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[str], pd.DataFrame, Estimate | Sampled]:
+    """Return the arguments of the model, the parameters' names, the data and the result."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise DataError(f"There is no file {path}. Check the name and the folder.")
+    try:
+        text, arrays = _contents(file)
+        header = json.loads(text)
+        columns = {c["name"]: _unpack_column(c, arrays[f"column_{i}"]) for i, c in enumerate(header["columns"])}
+        found = header["parameters"], pd.DataFrame(columns), _unpack_result(header["result"], arrays)
+        model = header["model"]
+    except DataError:
+        raise
+    except Exception as error:  # damage surfaces from HDF5 as almost any type
+        raise DataError(
+            f"{path} is damaged, or is not a saved fit ({error}). Restore it from a copy, or fit "
+            "the model again."
+        ) from None
+    return model_file.from_plain(model), *found
