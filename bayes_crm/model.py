@@ -163,7 +163,7 @@ class Model(Spec):
         seed: int | None = None,
         progressbar: bool = True,
         *,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
     ) -> Posterior:
         """Draw from the posterior.
 
@@ -180,8 +180,8 @@ class Model(Spec):
             The same seed gives the same draws. If none is given, the fit records its own.
         progressbar : bool
             Show progress.
-        target_accept : float
-            For NUTS; raise it if there are divergences.
+        target_accept : float, optional
+            For NUTS. By default 0.9, and if that run diverges, a second at 0.99 replaces it.
 
         Returns
         -------

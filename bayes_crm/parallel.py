@@ -15,7 +15,7 @@ import numpy as np
 
 from bayes_crm.errors import ModelError
 from bayes_crm.files import check_target, replacing
-from bayes_crm.progress import progress
+from bayes_crm.progress import allowing, progress
 
 Task = Callable[[np.random.Generator], Any]
 """One replicate. Its result must be what JSON can hold."""
@@ -54,7 +54,8 @@ def _run(task: Task, seed: int, indices: list[int]) -> dict[int, Outcome]:
     for index in indices:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
         try:
-            outcomes[index] = {"value": task(rng)}
+            with allowing(False):
+                outcomes[index] = {"value": task(rng)}
         except Exception as error:  # one bad replicate must not end a long study
             outcomes[index] = {"error": f"{type(error).__name__}: {error}"}
     return outcomes

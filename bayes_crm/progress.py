@@ -4,14 +4,28 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
 
 
+_allowed = ContextVar("allowed", default=True)
+
+
+@contextmanager
+def allowing(show: bool) -> Iterator[None]:
+    """Unless `show`, hide every bar within the block, however deep."""
+    token = _allowed.set(show and _allowed.get())
+    try:
+        yield
+    finally:
+        _allowed.reset(token)
+
+
 def progress(label: str, total: int, show: bool = True) -> Any:
     """Return a bar on standard error, to use in a `with` block and `update`."""
-    return tqdm(desc=label, total=total, disable=not show, delay=2.0, leave=False, mininterval=0.5)
+    return tqdm(desc=label, total=total, disable=not (show and _allowed.get()), delay=2.0, leave=False, mininterval=0.5)
 
 
 @contextmanager

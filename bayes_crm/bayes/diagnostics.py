@@ -31,7 +31,7 @@ def sampling_warnings(names: list[str], table: np.ndarray, stats: dict[str, np.n
     if diverged:
         notes.append(
             f"NUTS had {diverged} divergences, so it may have missed part of the posterior. "
-            "Sample again with target_accept=0.99 or sampler='gibbs', use more informative "
+            "Sample again with target_accept=0.999 or sampler='gibbs', use more informative "
             "priors, or fit fewer parameters."
         )
     poor = ~(table[:, 2] <= MOST_R_HAT) | ~(ess >= LEAST_ESS)

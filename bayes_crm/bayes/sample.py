@@ -13,6 +13,7 @@ from bayes_crm.errors import FitError, ModelError
 from bayes_crm.parallel import check_count, settle_seed
 
 SAMPLERS = ("auto", "nuts", "gibbs")
+_ACCEPTS = (0.9, 0.99)  # smaller steps are the cure for divergences, and worth a second run
 
 
 class Sampled(NamedTuple):
@@ -29,12 +30,12 @@ class Sampled(NamedTuple):
 
 
 def check_options(
-    sampler: str = "auto", draws: int = 8, tune: int = 1, chains: int = 1, target_accept: float = 0.9
+    sampler: str = "auto", draws: int = 8, tune: int = 1, chains: int = 1, target_accept: float | None = None
 ) -> tuple[int, int, int]:
     """Refuse options that no sampler could take; return the three sizes."""
     if sampler not in SAMPLERS:
         raise ModelError(f"sampler must be 'auto', 'nuts' or 'gibbs', not {sampler!r}.")
-    if not (isinstance(target_accept, Real) and 0 < target_accept < 1):
+    if target_accept is not None and not (isinstance(target_accept, Real) and 0 < target_accept < 1):
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
     return check_count("draws", draws, 8), check_count("tune", tune, 1), check_count("chains", chains, 1)
 
@@ -47,7 +48,7 @@ def sample_posterior(
     chains: int = 4,
     seed: int | None = None,
     progressbar: bool = False,
-    target_accept: float = 0.9,
+    target_accept: float | None = None,
 ) -> Sampled:
     """Return posterior draws with their diagnostics."""
     sizes = check_options(sampler, draws, tune, chains, target_accept)
@@ -66,7 +67,11 @@ def sample_posterior(
         if sampler == "gibbs":
             sampler, (coef, stats) = "slice", pymc_samplers.slice_steps(*arguments)
         else:
-            sampler, (coef, stats) = "nuts", pymc_samplers.nuts(*arguments, target_accept)
+            sampler = "nuts"
+            for accept in _ACCEPTS if target_accept is None else (target_accept,):
+                coef, stats = pymc_samplers.nuts(*arguments, accept)
+                if not stats["diverging"].any():
+                    break
     if not np.isfinite(coef).all():
         raise FitError(
             "The sampler ran off to infinity: with these data the priors do not hold the "

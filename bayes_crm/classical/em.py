@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_crm.classical.search import limits
+from bayes_crm.classical.search import best, limits
 from bayes_crm.design.gradients import Objective, differentiate
 from bayes_crm.design.newton import maximise
 from bayes_crm.design.problem import Problem
@@ -17,6 +17,7 @@ from bayes_crm.lifetime.ops import Array, Ops
 from bayes_crm.progress import progress
 
 _ROUNDS = 300
+_SUNK = 5.0  # working units below the start
 
 
 def _lower_bound(xp: Ops, working: Array, tree: Any) -> Array:
@@ -44,8 +45,11 @@ def expectation_maximisation(
     def step(point: np.ndarray) -> tuple[np.ndarray, float]:
         tree = (coordinates.chart, coordinates.system, problem.blocks, point)
         bound = differentiate(_lower_bound, tree, problem.cost)
-        moved = maximise(bound, point[None], free, box, iterations=30, tolerance=1e-11).point
-        return moved[0], float(objective(moved)[0][0])
+        # An early step may send a shape or level towards 0, where no gradient brings it back.
+        fresh = np.where(free & (point < start - _SUNK), start, point)
+        points = np.array([point] if np.array_equal(fresh, point) else [point, fresh])
+        moved = best(maximise(bound, points, free, box, iterations=30, tolerance=1e-11)).point
+        return moved, float(objective(moved[None])[0][0])
 
     point, trace = start, [float(objective(start[None])[0][0])]
     with progress("EM", _ROUNDS, show) as bar:

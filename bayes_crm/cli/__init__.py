@@ -28,8 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         from bayes_crm.cli.run import run
+        from bayes_crm.progress import allowing
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), allowing(not arguments.quiet):
             warnings.simplefilter("ignore", FitWarning)  # they are printed with the results
             run(arguments)
     except (DataError, ModelError, FitError, OSError) as error:

@@ -84,7 +84,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add("--draws", type=int, metavar="N", help="kept in each chain (default: 1000)")
     add("--tune", type=int, metavar="N", help="spent on tuning in each chain (default: 1000)")
     add("--chains", type=int, metavar="N", help="default: 4")
-    add("--target-accept", type=float, metavar="P", help="for NUTS (default: 0.9)")
+    add("--target-accept", type=float, metavar="P", help="for NUTS (default: 0.9, then 0.99 if it diverges)")
     add("--seed", type=int, metavar="N", help="the same seed gives the same draws")
     group = parser.add_argument_group("output")
     add, plots = group.add_argument, group.add_mutually_exclusive_group().add_argument

@@ -50,6 +50,13 @@ _CATALOGUE = {
         unit="minutes",
         credit="Nelson (1990), as tabled by Kim, Yun and Dohi.",
     ),
+    "decompression_simulated": _Entry(
+        design="SIMULATED, not real people: 40 subjects with a change of altitude at 240, a lag of "
+        "110 and a stop at 420. About 18% are immune, by body_fat, vo2_max and age.",
+        unit="minutes",
+        credit="Simulated to the design in Kannan and Kundu, 'Simple step-stress models with a "
+        "cure fraction', whose own data are not public.",
+    ),
 }
 
 

@@ -21,6 +21,7 @@ from bayes_crm.fits.plotting import Fit
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.ops import NUMPY
 
+_NO_CURE = -15.0  # log odds
 _RELEVANT = 11.0  # deviance; the 99.9% limit
 
 
@@ -101,15 +102,21 @@ class ClassicalFit(Fit):
         """
         layout, result = self._layout, self._result
         value, lower, upper = bounds(result, layout.linked, check_prob(prob))
+        z = NormalDist().inv_cdf(0.5 + prob / 2)
         edge = np.isin(layout.names, result.at_boundary)
         edge[layout.lags] = False
         if edge.any():  # on the side to which an estimate has run, the data set no limit
             coordinates = self._problem.coordinates
             run = value - layout.linked(coordinates.chart.coefficients(NUMPY, coordinates.start))
             lower, upper = np.where(edge & (run < 0), -np.inf, lower), np.where(edge & (run > 0), np.inf, upper)
-            far = 0.1 * UNBOUNDED_SD * NormalDist().inv_cdf(0.5 + prob / 2)
+            far = 0.1 * UNBOUNDED_SD * z
             wide = edge & (layout.links != "identity")
             lower, upper = np.where(wide & (value - lower > far), -np.inf, lower), np.where(wide & (upper - value > far), np.inf, upper)
+        for trail in (trail for trail in result.trails if trail.place not in layout.lags):
+            # A profile that is still inside at the end of its walk never leaves.
+            ends = trail.coef[[0, -1], trail.place][trail.deviance[[0, -1]] < z**2]
+            if layout.links[trail.place] == "logit" and np.any(ends < _NO_CURE):
+                lower[trail.place] = -np.inf
         for limit in (lower, upper):
             limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(self.model._schedules))
         columns = {"estimate": self.params, "se": self.se}

@@ -163,6 +163,10 @@ class Posterior(Fit):
         health = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
         health += "" if diverged is None else f", {diverged.sum()} divergences"
         fit = ["estimate is the posterior mean; 95% HPD intervals", health]
+        table = self.summary()
+        skewed = table.index[(self._layout.links == "log") & (table["estimate"] > 10 * table["median"])]
+        if len(skewed):
+            fit.append(f"the mean of {', '.join(skewed)} lies far out in a long tail; read the median in summary()")
         return {"Fit": fit, "Priors": [f"{name}: {text}" for name, text in self.priors.items()]}
 
     def _counterpart(self) -> Fit:

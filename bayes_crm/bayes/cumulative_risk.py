@@ -1,0 +1,218 @@
+"""The lagged lifetime as a PyMC distribution."""
+
+from typing import Any
+
+import numpy as np
+
+from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.design.spec import Spec
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.families import FAMILIES
+from bayes_crm.lifetime.ops import NUMPY, TINY, Array, Ops
+from bayes_crm.lifetime.rules import Points, make_schedule
+from bayes_crm.lifetime.simulate import draw_lifetimes
+from bayes_crm.lifetime.steps import Steps
+from bayes_crm.lifetime.system import Mode, Predictor, State, System, lives
+from bayes_crm.lifetime.tensor import TENSOR
+
+_JUST_AFTER = 1 + 1e-12
+
+
+class _Lifetime(pt.random.op.RandomVariable):
+    """Its inputs: two parameters and the lag, each by step; then cure and the end of the test."""
+
+    name, signature, dtype = "cumulative_risk", "(s),(s),(s),(),()->()", "float64"
+    _print_name = ("CumulativeRisk", "\\operatorname{CumulativeRisk}")
+    __props__ = (*pt.random.op.RandomVariable.__props__, "structure")
+
+    def __init__(self, *args: Any, structure: tuple[Any, ...], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.structure = structure
+
+    def system(self, xp: Ops, count: Any, first: Array, second: Array, lag: Array, cure: Array) -> System:
+        """Lay the lifetime out over `count` patterns, from flat tables of their cells."""
+        family, names, changes, exposure, lagged, cured = self.structure
+        steps, none = len(changes) + 1, np.zeros((1, len(changes)))
+        schedule = make_schedule(none + changes, none, lagged)
+        if schedule is not None:
+            tiled = {k: xp.lib.tile(getattr(schedule, k), count) for k in ("start", "log_end", "first")}
+            previous = xp.lib.arange(count * steps) - 1 + tiled["first"]
+            schedule = schedule._replace(**tiled, previous=previous, lag=lag)
+        own = [Predictor(n, 0, 0, None, xp.safe_log(x)) for n, x in zip(names, (first, second), strict=False)]
+        odds = Predictor("cure", 0, 0, None, xp.safe_log(cure) - xp.safe_log(1 - cure))
+        return System(FAMILIES[family], exposure, schedule, (Mode(tuple(own), odds if cured else None, None),), None)
+
+    def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
+        *stepped, cure, end, size = inputs
+        changes = self.structure[2]
+        shape = np.broadcast_shapes(*(x.shape[:-1] for x in stepped), np.shape(cure), np.shape(end), tuple(size or ()))
+        count = int(np.prod(shape))
+        cells = [np.broadcast_to(x, (*shape, len(changes) + 1)).ravel() for x in (*stepped, np.asarray(cure)[..., None])]
+        if not (all(np.all(x > 0) for x in cells[:2]) and np.all((cells[2] >= 0) & (cells[3] >= 0)) and np.all(cells[3] <= 1)):
+            raise ModelError("CumulativeRisk needs positive parameters, lag ≥ 0 and 0 ≤ cure ≤ 1.")
+        everyone = np.tile(np.array(changes, dtype=float), (count, 1))
+        population = Population(self.system(NUMPY, count, *cells), everyone, np.ones(count), np.full(count, -1))
+        with np.errstate(all="ignore"):
+            life = draw_lifetimes(population, np.zeros(0), np.arange(count), np.zeros(count), rng)[0]
+        return np.minimum(life.reshape(shape), end)
+
+
+def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> Any:
+    """Return "logp", "logcdf" or "logccdf" of the lifetime, cut off at its end."""
+    first, second, lag, cure, end = inputs[2:]
+    changes = np.array(op.structure[2], dtype=float)
+    steps, tables = len(changes) + 1, pt.broadcast_arrays(first, second, lag, cure[..., None])
+    batch = tables[0][..., 0]
+    pattern = pt.arange(batch.size).reshape(batch.shape, ndim=batch.ndim)
+    value, pattern, end = pt.broadcast_arrays(pt.as_tensor_variable(value).astype("float64"), pattern, end)
+    time = pt.clip(value, TINY, 1 / TINY).ravel()
+    step = (time[:, None] > changes).sum(axis=-1)
+    start = pt.as_tensor_variable(np.append(0.0, changes))[step]
+    points = Points(pattern.ravel() * steps + step, pt.log(time), time - start)
+    system = op.system(TENSOR, batch.size, *(table.ravel() for table in tables))
+    state: State = lives(TENSOR, system, None)[0](points)
+
+    def shaped(x: Any) -> Any:
+        return x.reshape(value.shape, ndim=value.ndim)
+
+    survival = shaped(state.log_survival(TENSOR.logaddexp))
+    if what == "logp":
+        result = pt.where(value < end, shaped(state.log_density()), survival)
+        result = pt.where((value > end) | (value <= 0) & (end > 0), -np.inf, result)
+    elif what == "logcdf":
+        failed = shaped(state.log_susceptible + TENSOR.log1mexp(state.total))
+        result = pt.where(value <= 0, -np.inf, pt.where(value < end, failed, 0.0))
+    else:
+        result = pt.where(value <= 0, 0.0, pt.where(value < end, survival, -np.inf))
+    room = np.diff(changes, prepend=0.0, append=np.inf) * _JUST_AFTER
+    return pm.distributions.dist_math.check_parameters(
+        result, first > 0, second > 0, lag >= 0, lag <= room, cure >= 0, cure <= 1,
+        msg="parameters > 0, 0 <= lag <= the time to the next change, 0 <= cure <= 1",
+    )
+
+
+def _register(dispatcher: Any, what: str) -> None:
+    def density(op: _Lifetime, value: Any, *inputs: Any, **_: Any) -> Any:
+        return _evaluate(op, value[0] if what == "logp" else value, inputs, what)
+
+    dispatcher.register(_Lifetime)(density)
+
+
+_register(pm.logprob.abstract._logprob, "logp")
+_register(pm.logprob.abstract._logcdf, "logcdf")
+_register(pm.logprob.abstract._logccdf, "logccdf")
+pm.distributions.transforms._default_transform.register(_Lifetime)(lambda *_: pm.distributions.transforms.log)
+
+
+@pm.distributions.distribution._support_point.register(_Lifetime)
+def _support_point(op: _Lifetime, rv: Any, *inputs: Any) -> Any:
+    return pt.broadcast_to(pt.minimum([*op.structure[2], 1.0][0], inputs[-1] / 2), rv.shape)
+
+
+def _by_step(name: str, value: Any, length: int, stepped: bool) -> Any:
+    """Return a parameter with a last axis of `length`."""
+    x = pt.as_tensor_variable(value).astype("float64")
+    x = x if stepped and x.ndim else x[..., None]
+    if x.type.shape[-1] not in (None, 1, length):
+        raise ModelError(
+            f"The last axis of {name} runs over the {'changes' if name == 'lag' else 'steps'}, so its length must be "
+            f"{length} or 1, not {x.type.shape[-1]}. For one value a unit, pass {name}[:, None]."
+        )
+    if x.type.shape[-1] is None:
+        x = pt.specify_shape(x, (*[None] * (x.ndim - 1), length))
+    return x + np.zeros(length)
+
+
+class CumulativeRisk:
+    """The lifetime of the cumulative risk model, as a distribution for your own PyMC models.
+
+    It works with ``pm.logp``, ``pm.logcdf``, ``pm.draw`` and ``pm.Censored``. Use
+    ``CumulativeRisk.dist(…)`` for one that belongs to no model.
+
+    Parameters
+    ----------
+    name : str
+        The name of the variable.
+    family, steps, cumulative
+        As for `Model`, with one schedule.
+    shape, rate, scale, sigma, base, slope : tensor_like
+        The family's parameters. With steps, the last axis runs over the steps; a scalar holds
+        for all. Earlier axes run over units. ``shape`` is the family's, so use ``size`` or
+        ``dims`` for the size of the variable.
+    lag : tensor_like
+        One lag, or a last axis over the changes.
+    cure : tensor_like
+        The probability of never failing. A cured unit is drawn as inf.
+    end : tensor_like, optional
+        When the test stops, for all units or for each. A value equal to it is a survivor.
+    event : array_like, optional
+        With ``observed``, 1 for a failure and 0 for a survivor. In predictive draws a survivor
+        keeps its own stop, and a failed unit stops at `end` or the last observed time.
+    observed, size, dims, initval
+        As for any PyMC distribution.
+
+    Examples
+    --------
+    >>> with pm.Model():
+    ...     rate = pm.Gamma("rate", 1, 100, size=2)
+    ...     CumulativeRisk("life", steps=Steps(at=[96]), lag=8, shape=1.4, rate=rate,
+    ...                    observed=data["time"], event=data["event"])
+    """
+
+    def __new__(
+        cls, name: str, *args: Any, observed: Any = None, event: Any = None, dims: Any = None, initval: Any = None, **kwargs: Any
+    ) -> Any:
+        model = pm.modelcontext(None)
+        time = None if observed is None else pt.as_tensor_variable(_plain(observed)).astype("float64")
+        if event is not None:
+            flags = _plain(event)
+            if time is None or (isinstance(flags, np.ndarray) and not np.isin(flags, (0, 1)).all()):
+                raise ModelError("event goes with observed, and must be 1 (failed) or 0 (running).")
+            last = time.max() if kwargs.get("end") is None else _plain(kwargs["end"])
+            kwargs["end"] = pt.where(flags, last * _JUST_AFTER, time)
+        dims = (dims,) if isinstance(dims, str) else dims
+        if "size" not in kwargs and (dims or time is not None):
+            kwargs["size"] = tuple(time.shape) if time is not None else [model.dim_lengths[d] for d in dims]
+        return model.register_rv(cls.dist(*args, **kwargs), name, observed=None if observed is None else _plain(observed), dims=dims, initval=initval)
+
+    @classmethod
+    def dist(
+        cls,
+        family: str = "weibull",
+        *,
+        steps: Steps | None = None,
+        cumulative: str = "risk",
+        lag: Any = 0,
+        cure: Any = 0,
+        end: Any = None,
+        size: Any = None,
+        **parameters: Any,
+    ) -> Any:
+        """Return the distribution with no name and no model; see the class for the arguments."""
+        if not (steps is None or isinstance(steps, Steps)):
+            raise ModelError(f"steps must be one schedule, Steps(at=[…]), not {steps!r}.")
+        lagged, cured = (not (isinstance(x, int | float) and x == 0) for x in (lag, cure))
+        if isinstance(lag, str) or isinstance(cure, str | bool):
+            raise ModelError("Here lag and cure are numbers or PyMC variables, such as pm.Beta(…).")
+        ones: dict[str, Any] = dict.fromkeys(parameters, 1.0)
+        spec = Spec(family, steps=steps, cumulative=cumulative, lag=lagged * 1e-300, **ones)
+        names, changes = tuple(spec._arguments), (steps or Steps()).at
+        if missing := [name for name in names if name not in parameters]:
+            raise ModelError(f"The {family} family needs {' and '.join(missing)}.")
+        form = FAMILIES[family].form if cumulative == "exposure" else None
+        values = [_by_step(n, _plain(parameters[n]), 1 if n == form else len(changes) + 1, bool(changes)) for n in names]
+        first, second = (x + np.zeros(len(changes) + 1) for x in (values[0], values[-1]))
+        lags = _by_step("lag", _plain(lag), max(len(changes), 1), True)
+        lags = pt.concatenate([0 * lags[..., :1], lags[..., : len(changes)]], axis=-1)
+        op = _Lifetime(structure=(family, names, changes, cumulative == "exposure", lagged, cured))
+        cure, end = (pt.as_tensor_variable(_plain(x)) for x in (cure, np.inf if end is None else end))
+        return op(first, second, lags, cure, end, size=size)
+
+
+def _plain(value: Any) -> Any:
+    """Return lists, Series and numbers as arrays of floats, and leave tensors be."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(part, pt.Variable) for part in parts):
+        return pt.as_tensor_variable(value)
+    return np.asarray(value, dtype=float)

@@ -1,0 +1,37 @@
+import matplotlib
+import pytest
+from hypothesis import settings
+
+import bayes_crm as crm
+
+matplotlib.use("Agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def bulbs():
+    return crm.datasets.load("light_bulbs")
+
+
+@pytest.fixture
+def solar():
+    return crm.datasets.load("solar_lighting")
+
+
+@pytest.fixture
+def pet():
+    return crm.datasets.load("pet_film")
+
+
+@pytest.fixture
+def oil():
+    return crm.datasets.load("insulating_oil")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")

@@ -1,0 +1,106 @@
+"""A slow, plain likelihood: the hazard as the papers define it, and quadrature for the rest.
+
+It shares no code with the package.
+"""
+
+import math
+from itertools import pairwise
+
+import pandas as pd
+from scipy.integrate import quad
+
+from tests.cases import WEIGHTS
+
+
+def density_and_survival(family, t, p):
+    if family == "linear_failure_rate":
+        survival = math.exp(-p["base"] * t - p["slope"] * t * t / 2)
+        return (p["base"] + p["slope"] * t) * survival, survival
+    u, k = t / p["scale"], p.get("shape", 1.0)
+    if family == "lognormal":
+        z = math.log(u) / p["sigma"]
+        return math.exp(-z * z / 2) / (t * p["sigma"] * math.sqrt(2 * math.pi)), math.erfc(z / math.sqrt(2)) / 2
+    if family == "loglogistic":
+        return k * u**k / t / (1 + u**k) ** 2, 1 / (1 + u**k)
+    if family == "generalized_exponential":
+        g = -math.expm1(-u)
+        return k * g ** (k - 1) * math.exp(-u) / p["scale"], 1 - g**k
+    return k * u**k / t * math.exp(-(u**k)), math.exp(-(u**k))
+
+
+def integral(function, low, high, corners):
+    edges = sorted({low, high, *(c for c in corners if low < c < high)})
+    return sum(quad(function, a, b, epsabs=1e-11, epsrel=1e-10)[0] for a, b in pairwise(edges))
+
+
+class Mode:
+    """One way for one unit to fail."""
+
+    def __init__(self, case, mode, profile, x, z):
+        self.family, self.exposure = case.family, "exposure" in case.features
+        self.changes, volts = case.schedules[profile]
+        self.steps = [case.values(mode, j, v, x, z) for j, v in enumerate(volts)]
+        self.lag, self.cure = case.lag(mode), case.cure(mode, x)
+        self.corners = [*self.changes, *(change + self.lag for change in self.changes)]
+
+    def own(self, step, t):
+        if self.exposure:
+            return 1 / self.steps[step]["scale"]
+        density, survival = density_and_survival(self.family, t, self.steps[step])
+        return density / survival
+
+    def bridged(self, t):
+        step = sum(t > change for change in self.changes)
+        if step and t < self.changes[step - 1] + self.lag:
+            change = self.changes[step - 1]
+            w = (t - change) / self.lag
+            return (1 - w) * self.own(step - 1, change) + w * self.own(step, change + self.lag)
+        return self.own(step, t)
+
+    def at(self, t):
+        """Return the density and the survival probability, the cured included."""
+        if t == 0:
+            return 0.0, 1.0
+        total = integral(self.bridged, 0, t, self.corners)
+        if self.exposure:
+            density, survival = density_and_survival(self.family, total, self.steps[0] | {"scale": 1})
+        else:
+            density = survival = math.exp(-total)
+        return (1 - self.cure) * density * self.bridged(t), self.cure + (1 - self.cure) * survival
+
+
+class Unit:
+    def __init__(self, case, row):
+        unknown = "latent" in case.features and pd.isna(row["z"])
+        levels = WEIGHTS if unknown else {0 if pd.isna(row["z"]) else row["z"]: 1.0}
+        self.mixture = [
+            (share, [Mode(case, k, row.get("profile", "A"), row["x"], z) for k in range(len(case.causes))])
+            for z, share in levels.items()
+        ]
+        self.corners = [c for mode in self.mixture[0][1] for c in mode.corners]
+
+    def survival(self, t):
+        return sum(share * math.prod(m.at(t)[1] for m in modes) for share, modes in self.mixture)
+
+    def density(self, t, cause):
+        return sum(
+            share * math.prod(mode.at(t)[k != cause] for k, mode in enumerate(modes))
+            for share, modes in self.mixture
+        )
+
+
+def loglik(case, data):
+    total = 0.0
+    for row in data.to_dict("records"):
+        unit, t = Unit(case, row), row["time"]
+        cause = case.causes.index(row.get("cause", "")) if row["event"] else None
+        if not row["event"]:
+            chance = unit.survival(t)
+        elif pd.isna(row.get("last_ok")):
+            chance = unit.density(t, cause)
+        elif len(case.causes) == 1:
+            chance = unit.survival(row["last_ok"]) - unit.survival(t)
+        else:
+            chance = integral(lambda s, u=unit, c=cause: u.density(s, c), row["last_ok"], t, unit.corners)
+        total += row.get("count", 1) * math.log(chance / unit.survival(row.get("entry", 0.0)))
+    return total

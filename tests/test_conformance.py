@@ -1,0 +1,166 @@
+"""What every family must do, alone and with each feature; and every pair of features."""
+
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayes_crm as crm
+from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.target import _log_posterior, make_target
+from bayes_crm.classical.search import likelihood
+from bayes_crm.design.problem import Problem
+from bayes_crm.lifetime.ops import NUMPY
+from tests import oracle
+from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
+from tests.support import unwarned
+
+
+def cases(features):
+    grid = [(family, *own) for family in FAMILIES for own in [(), *zip(features)]]
+    grid.remove(("linear_failure_rate", "exposure"))
+    return pytest.mark.parametrize("case", [Case(*names) for names in grid], ids=map("-".join, grid))
+
+
+every_model, every_case = cases(MODEL_FEATURES), cases(FEATURES)
+PAIRS = [("weibull", *pair) for pair in combinations(FEATURES, 2)]
+CROWDED = [(f, "estimated_lag", "cure_formula", "latent", "competing", "entry", "inspected", "counts", "profiles") for f in ("weibull", "linear_failure_rate")]
+CROWDED.append(("lognormal", "exposure", *CROWDED[0][1:]))
+CORNERS = [3, 4, 4.2, 4.9, 5.2, 5.9, 7, 8.2, 8.9]
+
+
+def integral(function, end):
+    """Gauss-Legendre in log time, between all the corners that any case has."""
+    edges = np.log(sorted({*np.geomspace(1e-14, end, 150), *CORNERS}))
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    half = np.diff(edges)[:, None] / 2
+    time = np.exp(edges[:-1, None] + half * (1 + nodes))
+    return np.sum(function(time) * time * half * weights)
+
+
+@every_case
+def test_likelihood_matches_quadrature(case):
+    data = case.data(15)
+    assert case.given().loglik(data) == pytest.approx(oracle.loglik(case, data), rel=1e-8)
+
+
+@pytest.mark.parametrize("names", PAIRS + CROWDED, ids="-".join)
+def test_features_combine(names):
+    case = Case(*names)
+    data = case.data(10 if len(names) > 3 else 20)
+    expected, given = oracle.loglik(case, data), case.given()
+    assert given.loglik(data) == pytest.approx(expected, rel=1e-8)
+    # The same from the differentiated graph that the fits climb.
+    layout, coef = given._settle(data)
+    problem = Problem.bind(case.model(), crm.read(data), layout)
+    point = problem.coordinates.chart.working(NUMPY, coef)
+    assert likelihood(problem)(point[None])[0][0] == pytest.approx(expected, rel=1e-8)
+
+
+def test_exposure_needs_a_scale():
+    with pytest.raises(crm.ModelError, match="exposure.*linear_failure_rate"):
+        Case("linear_failure_rate", "exposure").model()
+
+
+@every_model
+def test_density_integrates_to_the_share_that_can_fail(case):
+    cured = np.mean([np.prod([case.cure(k, x) for k in range(len(case.causes))]) for x in case.units(15)["x"]])
+    assert integral(case.given(15).density, 1e12) == pytest.approx(1 - cured, abs=1e-8)
+
+
+@every_model
+def test_cumulative_hazard_is_the_integral_of_the_hazard(case):
+    given = case.given(15)
+    assert integral(given.hazard, END) == pytest.approx(given.cumulative_hazard(END), rel=1e-8)
+
+
+@every_model
+def test_quantiles_and_mean_agree_with_the_curve(case):
+    given, shares = case.given(15), np.array([1e-6, 0.1, 0.4, 0.6])
+    assert 1 - given.survival(given.quantile(shares)) == pytest.approx(shares, rel=1e-8)
+    if case.cure(0, 0):
+        assert given.mean_life() == given.quantile(0.999) == np.inf
+    else:
+        assert given.mean_life() == pytest.approx(integral(given.survival, 1e50), rel=1e-5)
+
+
+@every_model
+def test_hazard_is_continuous_across_a_lag(case):
+    given, corners = Case(case.family, "lag", *case.features).given(15), np.array(CORNERS)
+    assert given.hazard(corners + 1e-9) == pytest.approx(given.hazard(corners - 1e-9), rel=1e-6)
+
+
+@every_case
+def test_vanishing_lag_gives_the_model_without_one(case):
+    plain = Case(case.family, *case.features - {"lag", "estimated_lag"})
+    data, short = plain.data(30), plain.model().replace(lag=1e-9).given(plain.params())
+    assert short.loglik(data) == pytest.approx(plain.given().loglik(data), rel=1e-7)
+
+
+def bound(case, data):
+    layout, coef = case.given()._settle(data)
+    problem = Problem.bind(case.model(), crm.read(data), layout)
+    return problem, problem.coordinates.chart.working(NUMPY, coef)
+
+
+@every_case
+@pytest.mark.parametrize("far", [None, 1e4])
+def test_gradients_are_finite_and_match_differences(case, far):
+    data = case.data(30)
+    if far:
+        data.loc[data.index[data["event"] == 1][:1], "time"] = far
+        data.loc[data.index[data["event"] == 0][:1], "time"] = far
+    problem, point = bound(case, data)
+    shifts = np.eye(len(point)) * np.where(problem.coordinates.where("lag"), 1e-7, 1e-5)
+    values, gradients = likelihood(problem)(np.vstack([point, point + shifts, point - shifts]))
+    ahead, behind = np.split(values[1:], 2)
+    assert np.isfinite(gradients).all()
+    noise = 1e-6 + 1e-8 * abs(values[0])
+    assert gradients[0] == pytest.approx((ahead - behind) / (2 * shifts.diagonal()), rel=1e-5, abs=noise)
+
+
+@every_model
+def test_simulations_follow_the_survival_curve(case):
+    n, edges = 6000, np.array([0, 1.5, 3, 4, 4.6, 5.2, 7, 8.2, END])
+    data = case.data(n, seed=1)
+    failed = data["time"][data["event"] == 1]
+    seen = [*(failed.between(a, b, "right").sum() for a, b in pairwise(edges)), n - len(failed)]
+    expected = -n * np.diff(case.given(n).survival(edges), append=0)
+    assert stats.chisquare(seen, expected).pvalue > 1e-4
+
+
+@every_case
+def test_a_large_sample_recovers_the_parameters(case):
+    data = case.data(3000, seed=2, end=16.5)
+    if "counts" in case.features:
+        data = data.assign(time=data["time"].round(3) + 1e-4).groupby(["time", "event"]).size().reset_index(name="count")
+    with unwarned():
+        fit = case.model().mle(data)
+    truth = case.model().given(case.params(), data)
+    ratio = 2 * (fit.loglik - truth.loglik(data))
+    assert 0 <= ratio < stats.chi2.isf(1e-4, len(fit.params))
+    wide = fit.summary(prob=0.9999)
+    assert truth.params.between(wide["lower"], wide["upper"]).all()
+
+
+@every_case
+def test_row_order_does_not_matter(case):
+    data = case.data(150, seed=3, end=16.5)
+    with unwarned():
+        first, second = (case.model().mle(rows) for rows in (data, data.sample(frac=1, random_state=0)))
+    assert second.loglik == pytest.approx(first.loglik, abs=1e-6)
+    assert second.survival([2, 6, 10])["estimate"].to_numpy() == pytest.approx(first.survival([2, 6, 10])["estimate"], abs=1e-4)
+
+
+@pytest.mark.parametrize("names", [*(("weibull", f) for f in FEATURES), *zip(FAMILIES), *CROWDED[1:]], ids="-".join)
+def test_the_samplers_see_the_same_posterior(names):
+    from bayes_crm.bayes.pymc_samplers import record
+
+    problem, _ = bound(Case(*names), Case(*names).data(40))
+    target = make_target(problem, assign(problem))
+    z = np.random.default_rng(0).normal(0, 0.3, problem.layout.size)
+    found, shifts = record(target, gradient=True)[1].player()(z), 1e-6 * np.eye(len(z))
+    values = _log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
+    assert found[0] == pytest.approx(values[0], rel=1e-12)
+    assert found[1:] == pytest.approx(np.subtract(*np.split(values[1:], 2)) / 2e-6, abs=1e-5)
