@@ -4,6 +4,7 @@ from hypothesis import settings
 
 import bayes_crm as crm
 
+pytest.register_assert_rewrite("tests.support")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

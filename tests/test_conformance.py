@@ -82,6 +82,7 @@ def test_quantiles_and_mean_agree_with_the_curve(case):
     if case.cure(0, 0):
         assert given.mean_life() == given.quantile(0.999) == np.inf
     else:
+        assert given.survival(given.quantile(1 - 1e-10)) == pytest.approx(1e-10, rel=1e-5, abs=0)
         assert given.mean_life() == pytest.approx(integral(given.survival, 1e50), rel=1e-5)
 
 
@@ -132,7 +133,7 @@ def test_simulations_follow_the_survival_curve(case):
 
 @every_case
 def test_a_large_sample_recovers_the_parameters(case):
-    data = case.data(3000, seed=2, end=16.5)
+    data = case.data(1000 if "estimated_lag" in case.features else 3000, seed=2, end=16.5)
     if "counts" in case.features:
         data = data.assign(time=data["time"].round(3) + 1e-4).groupby(["time", "event"]).size().reset_index(name="count")
     with unwarned():
@@ -146,14 +147,14 @@ def test_a_large_sample_recovers_the_parameters(case):
 
 @every_case
 def test_row_order_does_not_matter(case):
-    data = case.data(150, seed=3, end=16.5)
+    data = case.data(400, seed=3, end=16.5)
     with unwarned():
         first, second = (case.model().mle(rows) for rows in (data, data.sample(frac=1, random_state=0)))
     assert second.loglik == pytest.approx(first.loglik, abs=1e-6)
     assert second.survival([2, 6, 10])["estimate"].to_numpy() == pytest.approx(first.survival([2, 6, 10])["estimate"], abs=1e-4)
 
 
-@pytest.mark.parametrize("names", [*(("weibull", f) for f in FEATURES), *zip(FAMILIES), *CROWDED[1:]], ids="-".join)
+@pytest.mark.parametrize("names", [*(("weibull", f) for f in FEATURES), *zip(FAMILIES), ("exponential", "lag", "competing", "inspected")], ids="-".join)
 def test_the_samplers_see_the_same_posterior(names):
     from bayes_crm.bayes.pymc_samplers import record
 

@@ -205,7 +205,8 @@ class Tape:
         for step in reversed(recorder.steps):  # keep only what the answer needs
             if step.out in last:
                 steps.append(step)
-                last = dict.fromkeys(step.reads, step.out) | last
+                for number in step.reads:
+                    last.setdefault(number, step.out)
         steps.reverse()
         start, used = np.zeros(len(recorder.sizes), dtype=np.int64), size
         constants = [number for number in recorder.constants if number in last]

@@ -52,6 +52,8 @@ def invert(
             low, high = np.where(below, x, low), np.where(below, high, x)
             step = (goal - log_total) * np.exp(log_total - log_hazard - x)
             sound = (x + step >= low) & (x + step <= high) & (np.abs(step) <= 0.5 * earlier)
+            # Where H has been capped and h has not, the step vanishes far from the answer.
+            sound &= (np.abs(step) >= 1e-12) | (np.abs(goal - log_total) < 1e-6)
             step = np.where(done, 0.0, np.where(sound, step, 0.5 * (low + high) - x))
             x, earlier, last = x + step, last, np.abs(step)
             done = last < 1e-12
