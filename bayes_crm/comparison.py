@@ -53,8 +53,12 @@ def _check_same_data(fits: dict[str, Any]) -> None:
 def _criterion(criterion: str | None, candidates: dict[str, Any]) -> str:
     if criterion not in (None, "loo", "aic", "bic"):
         raise ModelError(f"criterion must be 'loo', 'aic' or 'bic', not {criterion!r}.")
-    chosen = criterion or ("loo" if any(isinstance(c, Posterior) for c in candidates.values()) else "aic")
-    kind, words = (Posterior, "posteriors") if chosen == "loo" else (MLEFit, "maximum likelihood fits")
+    chosen = criterion or (
+        "loo" if any(isinstance(c, Posterior) for c in candidates.values()) else "aic"
+    )
+    kind, words = (
+        (Posterior, "posteriors") if chosen == "loo" else (MLEFit, "maximum likelihood fits")
+    )
     for name, candidate in candidates.items():
         if not isinstance(candidate, (kind, Model, Exception)):
             raise ModelError(
@@ -76,14 +80,23 @@ def _by_loo(fits: dict[str, Any]) -> pd.DataFrame:
     best, rows = fits[ranked[0]], {}
     for name in ranked:
         loo, top = fits[name]._loo, best._loo
-        paired = all(np.array_equal(*pair) for pair in zip(fits[name]._problem.sample[:4], best._problem.sample[:4], strict=True))
+        paired = all(
+            np.array_equal(*pair)
+            for pair in zip(fits[name]._problem.sample[:4], best._problem.sample[:4], strict=True)
+        )
         error = total_error(top._scores - loo._scores, loo._count) if paired else np.nan
         rows[name] = loo.elpd, loo.se, loo.p, top.elpd - loo.elpd, error
-    return pd.DataFrame.from_dict(rows, "index", columns=["elpd", "se", "p", "difference", "difference_se"])
+    return pd.DataFrame.from_dict(
+        rows, "index", columns=["elpd", "se", "p", "difference", "difference_se"]
+    )
 
 
 def compare_models(
-    data: Source | None = None, *, criterion: str | None = None, seed: int | None = None, **fits: Any
+    data: Source | None = None,
+    *,
+    criterion: str | None = None,
+    seed: int | None = None,
+    **fits: Any,
 ) -> pd.DataFrame:
     """Rank models of the same data, best first.
 
@@ -117,7 +130,11 @@ def compare_models(
                     raise FitError(candidate)
                 if isinstance(candidate, Model):
                     assert frame is not None
-                    candidate = candidate._sample(frame, seed=seed) if criterion == "loo" else candidate._mle(frame)
+                    candidate = (
+                        candidate._sample(frame, seed=seed)
+                        if criterion == "loo"
+                        else candidate._mle(frame)
+                    )
                 done[name] = candidate
             except (FitError, ModelError, DataError) as error:
                 failed[name] = str(error)
@@ -127,7 +144,9 @@ def compare_models(
         raise FitError(" ".join(reasons))
     _check_same_data(done)
     table = _by_loo(done) if criterion == "loo" else _by_information(done, criterion)
-    notes = {n: [*f.warnings, *(f._loo.warnings if criterion == "loo" else ())] for n, f in done.items()}
+    notes = {
+        n: [*f.warnings, *(f._loo.warnings if criterion == "loo" else ())] for n, f in done.items()
+    }
     warn(reasons)
     table = table.reindex([*table.index, *failed])
     return table.assign(note=[failed.get(n) or " ".join(notes[n]) for n in table.index])
@@ -173,7 +192,9 @@ def nested_test(
         If the fits are not nested, or are of different data.
     """
     if not (isinstance(null, MLEFit) and isinstance(full, MLEFit)):
-        raise ModelError("nested_test takes two fits from model.mle(data). For others, use compare_models.")
+        raise ModelError(
+            "nested_test takes two fits from model.mle(data). For others, use compare_models."
+        )
     _check_same_data({"null": null, "full": full})
     inner, frame = null._problem, full._frame
     if not null._frame.equals(frame):  # the same units, perhaps in another order
@@ -182,6 +203,15 @@ def nested_test(
         if not (known and np.isclose(inner.loglik(null._result.coef), null.loglik, 1e-9, 1e-6)):
             raise ModelError("null and full are fits of different data: their covariates differ.")
     nesting = Nesting(inner, full._problem, null._result.coef)
-    result = nested(nesting, (null._result, full._result), statistic, bootstrap, censoring, seed, executor, progressbar)
+    result = nested(
+        nesting,
+        (null._result, full._result),
+        statistic,
+        bootstrap,
+        censoring,
+        seed,
+        executor,
+        progressbar,
+    )
     warn(result.warnings)
     return result

@@ -29,6 +29,15 @@ def import_samplers() -> None:
         _arviz()
 
 
+def random_variable(op: Any, *inputs: Any, size: Any) -> Any:
+    """Apply a PyTensor random operation, with a generator that PyMC can seed."""
+    import pytensor.tensor as pt
+
+    if not hasattr(pt.random, "shared_rng"):
+        return op(*inputs, size=size)
+    return op(*inputs, size=size, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
+
+
 def mixing(draws: np.ndarray) -> tuple[float, float, float]:
     """Return the bulk ESS, the tail ESS and R-hat of one parameter (chains × draws)."""
     if _modern():

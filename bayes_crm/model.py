@@ -89,10 +89,14 @@ class Model(Spec):
         frame = read(data)
         problem = Problem.bind(self, frame)
         if not problem.layout.size:
-            raise ModelError("Every parameter is fixed, so there is nothing to fit. Use model.given({}).")
+            raise ModelError(
+                "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
+            )
         return frame, problem, cautions.check(problem, frame)
 
-    def _finish(self, kind: Any, frame: pd.DataFrame, problem: Problem, notes: list[str], result: Any) -> Any:
+    def _finish(
+        self, kind: Any, frame: pd.DataFrame, problem: Problem, notes: list[str], result: Any
+    ) -> Any:
         large = cautions.overflow(problem, result.coef.reshape(-1, problem.layout.size))
         result = result._replace(warnings=(*notes, *result.warnings, *large))
         return kind(self, frame, result, problem)
@@ -101,7 +105,9 @@ class Model(Spec):
         if method not in ("direct", "em"):
             raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
         frame, problem, notes = self._bind(data)
-        return self._finish(MLEFit, frame, problem, notes, maximum_likelihood(problem, method, show))
+        return self._finish(
+            MLEFit, frame, problem, notes, maximum_likelihood(problem, method, show)
+        )
 
     def _least_squares(self, data: Source) -> LeastSquaresFit:
         frame, problem, notes = self._bind(data)

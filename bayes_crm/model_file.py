@@ -57,7 +57,9 @@ def from_plain(table: Any) -> dict[str, Any]:
     steps = keywords.get("steps")
     if isinstance(steps, dict):
         profiles = steps and all(isinstance(value, dict) for value in steps.values())
-        keywords["steps"] = {k: Steps(**v) for k, v in steps.items()} if profiles else Steps(**steps)
+        keywords["steps"] = (
+            {k: Steps(**v) for k, v in steps.items()} if profiles else Steps(**steps)
+        )
     return keywords
 
 
@@ -82,7 +84,9 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
         )
     _table(str(path), top, ("format", "data", "model", "fit"))
     if "model" not in top:
-        raise ModelError(f"{path} has no [model] table. Add one, with family = \"weibull\" or the like.")
+        raise ModelError(
+            f'{path} has no [model] table. Add one, with family = "weibull" or the like.'
+        )
     options = _table("[data]", top.get("data", {}), ("file", "dataset", *READ_OPTIONS))
     named = {key: options.pop(key) for key in ("file", "dataset") if key in options}
     if len(named) > 1 or not all(isinstance(value, str) for value in named.values()):
@@ -90,4 +94,6 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
     if "dataset" in named:
         datasets.describe(named["dataset"])  # refuses an unknown name
     source = file.parent / named["file"] if "file" in named else named.get("dataset")
-    return ModelFile(from_plain(top["model"]), source, options, _table("[fit]", top.get("fit", {}), FIT_OPTIONS))
+    return ModelFile(
+        from_plain(top["model"]), source, options, _table("[fit]", top.get("fit", {}), FIT_OPTIONS)
+    )

@@ -134,7 +134,9 @@ def _spread(
                     if error is None:
                         deaths = 0
                         yield future.result()
-                    elif isinstance(error, BrokenExecutor | CancelledError) or "Killed" in repr(type(error)):
+                    elif isinstance(error, BrokenExecutor | CancelledError) or "Killed" in repr(
+                        type(error)
+                    ):
                         lost.append(chunk)
                         # A broken pool of the user's cannot be mended; ours restarts.
                         executor = None if isinstance(error, BrokenExecutor) else executor
@@ -171,7 +173,10 @@ def replicate(
     path = None if checkpoint is None else check_target(checkpoint)
     seed, done = _read_checkpoint(path, key, seed) if path else (settle_seed(seed), {})
     todo = [index for index in range(total) if index not in done]
-    with _recording(path, {"study": key, "seed": seed}, done) as record, progress(label, total, show) as bar:
+    with (
+        _recording(path, {"study": key, "seed": seed}, done) as record,
+        progress(label, total, show) as bar,
+    ):
         bar.update(total - len(todo))
         size, spent = max(1, min(20, len(todo) // 64)), []
         while todo and executor is None:

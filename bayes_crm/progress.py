@@ -9,7 +9,6 @@ from typing import Any
 
 from tqdm import tqdm
 
-
 _allowed = ContextVar("allowed", default=True)
 
 
@@ -25,7 +24,14 @@ def allowing(show: bool) -> Iterator[None]:
 
 def progress(label: str, total: int, show: bool = True) -> Any:
     """Return a bar on standard error, to use in a `with` block and `update`."""
-    return tqdm(desc=label, total=total, disable=not (show and _allowed.get()), delay=2.0, leave=False, mininterval=0.5)
+    return tqdm(
+        desc=label,
+        total=total,
+        disable=not (show and _allowed.get()),
+        delay=2.0,
+        leave=False,
+        mininterval=0.5,
+    )
 
 
 @contextmanager

@@ -45,7 +45,11 @@ def _model(fit: Any) -> list[str]:
     model, lines = fit.model, [f"{fit.model.family}: {fit._layout.family.formula}"]
     for name, argument in model._arguments.items():
         link = "logit" if name == "cure" else "log"
-        lines.append(f"{link}({name}) ~ {argument}" if isinstance(argument, str) else f"{name} = {argument:g}, fixed")
+        lines.append(
+            f"{link}({name}) ~ {argument}"
+            if isinstance(argument, str)
+            else f"{name} = {argument:g}, fixed"
+        )
     if fit._problem.patterns.steps > 1:
         lines += [_RULES[model.cumulative], f"lag: {model.lag}"]
     return [repr(model), *lines]
@@ -66,7 +70,10 @@ def _checks(fit: Any) -> tuple[list[str], Any]:
 def _plots(fits: Sequence[Any], check: Any) -> dict[str, Callable[..., Any]]:
     main, beside = fits[-1], fits[0] if len(fits) > 1 else False
     plots = {"Survival": main.plot_survival, "Hazard": main.plot_hazard}
-    plots |= {"Weibull probability paper": main.plot_probability, "Cox-Snell residuals": main.plot_residuals}
+    plots |= {
+        "Weibull probability paper": main.plot_probability,
+        "Cox-Snell residuals": main.plot_residuals,
+    }
     plots |= {"Estimates": partial(main.plot_estimates, beside)}
     plots |= {"The lag": partial(main.plot_lag, beside)} if main._layout.lags else {}
     plots |= {"Life against stress": main.plot_life_stress} if len(main._laws()) == 1 else {}
@@ -90,17 +97,29 @@ def write(path: str | os.PathLike[str], fits: Sequence[Any], notes: Sequence[str
                 except (ModelError, FitError) as error:
                     lines.append(f"{title} could not be drawn: {error}")
                 bar.update()
-    flagged = [f"The predictive check flags: {', '.join(check.flagged)}."] if check and check.flagged else []
+    flagged = (
+        [f"The predictive check flags: {', '.join(check.flagged)}."]
+        if check and check.flagged
+        else []
+    )
     rows = main._frame.iloc[:_MOST_ROWS]
     source = (resources.files("bayes_crm") / "report.html").read_text(encoding="utf-8")
-    page = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
-        warnings=[*notes, *(f"{fit._label}: {note}" for fit in fits for note in fit.warnings), *flagged],
+    page = jinja2.Template(
+        source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
+    ).render(
+        warnings=[
+            *notes,
+            *(f"{fit._label}: {note}" for fit in fits for note in fit.warnings),
+            *flagged,
+        ],
         outcomes=text.outcomes(main._problem),
         data=_table(rows.set_axis(rows.index + 1), exact=True),
         rows=len(main._frame),
         models=list({fit.model: _model(fit) for fit in fits}.values()),
         estimates=_table(text.side_by_side(fits)),
-        fits=[{"title": f._title, "table": _table(f.summary()), "details": f._details()} for f in fits],
+        fits=[
+            {"title": f._title, "table": _table(f.summary()), "details": f._details()} for f in fits
+        ],
         pictures=pictures,
         checks=lines,
         check=None if check is None else _table(check.table),

@@ -29,7 +29,11 @@ def _pack_column(series: pd.Series) -> tuple[dict[str, Any], np.ndarray]:
         values = series.to_numpy()
         return {"type": dtype.str}, values.astype(float if dtype.kind == "f" else np.int64)
     if isinstance(dtype, pd.CategoricalDtype):
-        codes, found, kind = series.cat.codes, dtype.categories, "ordered" if dtype.ordered else "category"
+        codes, found, kind = (
+            series.cat.codes,
+            dtype.categories,
+            "ordered" if dtype.ordered else "category",
+        )
     else:
         (codes, found), kind = pd.factorize(series), "labels"
     labels = [v if isinstance(v, str | int | float) else str(v) for v in found.tolist()]
@@ -51,7 +55,9 @@ def _pack_result(result: Estimate | Sampled) -> tuple[dict[str, Any], Arrays]:
         arrays = {f"stat_{name}": values.astype(float) for name, values in result.stats.items()}
         facts |= {"method": "bayes", "tune": int(result.tune), "stats": stats}
         return facts, {"coef": result.coef, "mixing": result.mixing, **arrays}
-    facts = {name: getattr(result, name) for name in ("method", "loglik", "at_boundary", "warnings")}
+    facts = {
+        name: getattr(result, name) for name in ("method", "loglik", "at_boundary", "warnings")
+    }
     arrays = {name: getattr(result, name) for name in _ESTIMATE}
     for i, trail in enumerate(result.trails):
         arrays |= {f"trail_{i}_coef": trail.coef, f"trail_{i}_deviance": trail.deviance}
@@ -70,7 +76,14 @@ def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | Sampled:
     )
     fields: dict[str, Any] = {name: arrays[name] for name in _ESTIMATE}
     edge = tuple(facts["at_boundary"])
-    return Estimate(facts["method"], loglik=facts["loglik"], trails=trails, at_boundary=edge, warnings=notes, **fields)
+    return Estimate(
+        facts["method"],
+        loglik=facts["loglik"],
+        trails=trails,
+        at_boundary=edge,
+        warnings=notes,
+        **fields,
+    )
 
 
 def _checksum(header: str, arrays: Arrays) -> str:
@@ -81,22 +94,34 @@ def _checksum(header: str, arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def write(path: str | os.PathLike[str], layout: Layout, frame: pd.DataFrame, result: Estimate | Sampled) -> None:
+def write(
+    path: str | os.PathLike[str], layout: Layout, frame: pd.DataFrame, result: Estimate | Sampled
+) -> None:
     """Write a fit, so that a failure leaves any earlier file whole."""
     (facts, arrays), columns = _pack_result(result), []
     for i, name in enumerate(frame.columns):
         column, arrays[f"column_{i}"] = _pack_column(frame[name])
         columns.append({"name": name, **column})
-    parts = {"model": model_file.to_plain(layout.spec), "parameters": layout.names, "columns": columns}
+    parts = {
+        "model": model_file.to_plain(layout.spec),
+        "parameters": layout.names,
+        "columns": columns,
+    }
     header = json.dumps(parts | {"result": facts, "versions": versions()})
     # As bytes, not as an attribute: HDF5 can hang on a damaged heap of long strings.
     stored = arrays | {"header": np.frombuffer(header.encode(), np.uint8)}
     with replacing(path) as scratch, h5netcdf.File(scratch, "w") as file:
-        file.attrs.update(format=np.bytes_("bayes_crm fit"), format_version=FORMAT, sha256=np.bytes_(_checksum(header, arrays)))
+        file.attrs.update(
+            format=np.bytes_("bayes_crm fit"),
+            format_version=FORMAT,
+            sha256=np.bytes_(_checksum(header, arrays)),
+        )
         for name, values in stored.items():
             axes = {f"{name}_{axis}": size for axis, size in enumerate(values.shape)}
             file.dimensions.update(axes)
-            file.create_variable(name, tuple(axes), values.dtype, data=values if values.size else None)
+            file.create_variable(
+                name, tuple(axes), values.dtype, data=values if values.size else None
+            )
 
 
 def _text(value: Any) -> str:
@@ -108,16 +133,25 @@ def _contents(path: Path) -> tuple[str, Arrays]:
 
     with h5py.File(path, "r") as file:
         if _text(file.attrs.get("format")) != "bayes_crm fit":
-            raise DataError(f"{path} is not a fit that bayes_crm saved. Write one with fit.save(path).")
+            raise DataError(
+                f"{path} is not a fit that bayes_crm saved. Write one with fit.save(path)."
+            )
         version = int(np.ravel(file.attrs["format_version"])[0])
         if version > FORMAT:
             raise DataError(
                 f"{path} has format {version}, from a newer release; this one reads up to format "
                 f"{FORMAT}. Upgrade bayes-crm."
             )
-        plain = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
+        plain = {
+            name: file[name]
+            for name in file
+            if isinstance(file.get(name, getlink=True), h5py.HardLink)
+        }
         held = {name: item for name, item in plain.items() if "CLASS" not in item.attrs}
-        if any(item.external or item.is_virtual or item.dtype.kind not in "iuf" for item in held.values()):
+        if any(
+            item.external or item.is_virtual or item.dtype.kind not in "iuf"
+            for item in held.values()
+        ):
             raise ValueError("it holds more than plain numbers")
         if sum(item.nbytes for item in held.values()) > 20 * path.stat().st_size:
             raise ValueError("it claims far more data than it holds")
@@ -128,7 +162,9 @@ def _contents(path: Path) -> tuple[str, Arrays]:
     return header, arrays
 
 
-def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[str], pd.DataFrame, Estimate | Sampled]:
+def read(
+    path: str | os.PathLike[str],
+) -> tuple[dict[str, Any], list[str], pd.DataFrame, Estimate | Sampled]:
     """Return the arguments of the model, the parameters' names, the data and the result."""
     file = Path(path).expanduser()
     if not file.is_file():
@@ -136,8 +172,15 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], list[str], pd.Da
     try:
         text, arrays = _contents(file)
         header = json.loads(text)
-        columns = {c["name"]: _unpack_column(c, arrays[f"column_{i}"]) for i, c in enumerate(header["columns"])}
-        found = header["parameters"], pd.DataFrame(columns), _unpack_result(header["result"], arrays)
+        columns = {
+            c["name"]: _unpack_column(c, arrays[f"column_{i}"])
+            for i, c in enumerate(header["columns"])
+        }
+        found = (
+            header["parameters"],
+            pd.DataFrame(columns),
+            _unpack_result(header["result"], arrays),
+        )
         model = header["model"]
     except DataError:
         raise

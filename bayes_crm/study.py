@@ -32,9 +32,18 @@ def _survival_names(times: np.ndarray) -> list[str]:
 
 
 def _estimate(
-    model: Model, estimator: str, data: pd.DataFrame, times: np.ndarray, prob: float, sampling: dict[str, Any]
+    model: Model,
+    estimator: str,
+    data: pd.DataFrame,
+    times: np.ndarray,
+    prob: float,
+    sampling: dict[str, Any],
 ) -> dict[str, Any]:
-    fit: Any = model._sample(data, **sampling) if estimator == "bayes" else getattr(model, f"_{estimator}")(data)
+    fit: Any = (
+        model._sample(data, **sampling)
+        if estimator == "bayes"
+        else getattr(model, f"_{estimator}")(data)
+    )
     limits = fit.summary(prob)[list(LIMITS)]
     found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
     curve = fit._settle(questions.survival(times), [fit._problem.population], prob)
@@ -62,7 +71,9 @@ def _replicate(
     return outcomes
 
 
-def _true_values(layout: Layout, coef: np.ndarray, plan: Plan, times: np.ndarray) -> dict[str, float]:
+def _true_values(
+    layout: Layout, coef: np.ndarray, plan: Plan, times: np.ndarray
+) -> dict[str, float]:
     """Return the truth under every name that a fit might report it by."""
     spec = layout.spec
     found = {"cure": 0.0} if layout.block("cure") is None else {}
@@ -76,7 +87,9 @@ def _tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
     fits, rows = [outcome["value"] for outcome in outcomes if "value" in outcome], {}
     for name in dict.fromkeys(name for fit in fits for name in fit["limits"]) or truth:
         own = [fit for fit in fits if name in fit["limits"]]
-        true = truth.get(name, np.nan if name.startswith("log") else truth.get(name.partition("[")[0], np.nan))
+        true = truth.get(
+            name, np.nan if name.startswith("log") else truth.get(name.partition("[")[0], np.nan)
+        )
         estimate, lower, upper = np.array([fit["limits"][name] for fit in own]).reshape(-1, 3).T
         # A lag at an end of its range is an estimate like any other.
         edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in own], bool)
@@ -154,20 +167,36 @@ def simulation_study(
     if not isinstance(truth, Given) or not (model is None or isinstance(model, Model)):
         raise ModelError("truth must come from model.given(params), and model must be a Model.")
     names = (estimators,) if isinstance(estimators, str) else tuple(dict.fromkeys(estimators))
-    for what, given, known in (("estimator", names or ("",), _ESTIMATORS), ("option", options, _DESIGN + _SAMPLING)):
+    for what, given, known in (
+        ("estimator", names or ("",), _ESTIMATORS),
+        ("option", options, _DESIGN + _SAMPLING),
+    ):
         for name in (name for name in given if name not in known):
             raise ModelError(f"There is no {what} {name!r}. {suggest(name, known)}")
     sampling = {name: options.pop(name) for name in _SAMPLING if name in options}
     check_options(**sampling)
     plan, layout, coef = truth._plan(n, end=end, **options)
-    grid, total = questions.numbers("times", times).ravel(), check_count("replicates", replicates, 1)
+    grid, total = (
+        questions.numbers("times", times).ravel(),
+        check_count("replicates", replicates, 1),
+    )
     settings = (model or truth.model, names, grid, check_prob(prob), sampling)
     # One run with a fixed seed stands for the design, and refuses an impossible one at once.
     pilot = plan(coef, np.random.default_rng(0)).to_csv(float_format="%.9g")
-    design = (truth.model, coef.tolist(), plan.end.tolist(), plan.failures, plan.removals, plan.timed, plan.inspections)
+    design = (
+        truth.model,
+        coef.tolist(),
+        plan.end.tolist(),
+        plan.failures,
+        plan.removals,
+        plan.timed,
+        plan.inspections,
+    )
     key = hashlib.sha256(repr((design, settings, pilot)).encode()).hexdigest()
     task = partial(_replicate, plan, coef, *settings)
-    outcomes, seed = replicate(task, total, seed, "Simulation study", executor, progressbar, checkpoint, key)
+    outcomes, seed = replicate(
+        task, total, seed, "Simulation study", executor, progressbar, checkpoint, key
+    )
     true, tables = _true_values(layout, coef, plan, grid), {}
     for name in names:
         own = [outcome["value"][name] if "value" in outcome else outcome for outcome in outcomes]

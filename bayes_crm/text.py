@@ -25,7 +25,9 @@ def outcomes(problem: Problem) -> str:
         parts.append(", ".join(f"{n:,.0f} {found}in step {j + 1}" for j, n in enumerate(counts)))
     if causes := problem.layout.causes:
         counts = np.bincount(failed.cause + 1, failed.count, len(causes) + 1)[1:]
-        parts.append(", ".join(f"{n:,.0f} of cause {c}" for c, n in zip(causes, counts, strict=True)))
+        parts.append(
+            ", ".join(f"{n:,.0f} of cause {c}" for c, n in zip(causes, counts, strict=True))
+        )
     total, detail = int(failed.count.sum()), f" ({'; '.join(parts)})" if parts else ""
     return f"{problem.units:,} units: {total:,} failed{detail}, {problem.units - total:,} survived"
 
@@ -37,7 +39,11 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
         if values.dtype.kind != "f":
             return values
         pattern = _FORMATS.get(str(values.name), "{:.4g}")
-        return values.map(lambda x: "-" if np.isnan(x) else (f"{x:.0f}" if 1e4 <= abs(x) < 1e7 else pattern.format(x)))
+        return values.map(
+            lambda x: (
+                "-" if np.isnan(x) else (f"{x:.0f}" if 1e4 <= abs(x) < 1e7 else pattern.format(x))
+            )
+        )
 
     return table.apply(column) if len(table) else table
 
@@ -62,7 +68,9 @@ def listing(sections: dict[str, list[str]]) -> list[str]:
     for title, items in sections.items():
         if items:
             lines += ["", f"{title}:"]
-            lines += [textwrap.fill(i, 100, initial_indent="- ", subsequent_indent="  ") for i in items]
+            lines += [
+                textwrap.fill(i, 100, initial_indent="- ", subsequent_indent="  ") for i in items
+            ]
     return lines
 
 
@@ -74,7 +82,9 @@ class Page(NamedTuple):
     sections: dict[str, list[str]]
 
     def plain(self) -> str:
-        return "\n".join([*self.heading, "", rounded(self.table).to_string(), *listing(self.sections)])
+        return "\n".join(
+            [*self.heading, "", rounded(self.table).to_string(), *listing(self.sections)]
+        )
 
     def html(self) -> str:
         first, *rest = map(html.escape, self.heading)

@@ -3,7 +3,18 @@
 import platform
 from importlib.metadata import PackageNotFoundError, version
 
-_PACKAGES = ("bayes-crm", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy", "pandas", "formulaic")
+_PACKAGES = (
+    "bayes-crm",
+    "pymc",
+    "pytensor",
+    "nutpie",
+    "arviz",
+    "numba",
+    "numpy",
+    "scipy",
+    "pandas",
+    "formulaic",
+)
 
 
 def version_of(package: str) -> str:

@@ -27,7 +27,11 @@ def generate() -> pd.DataFrame:
     subjects["age"] = subjects["age"].round().astype(int)
     slopes = SLOPES / (high - low)
     model = crm.Model(steps=crm.Steps(at=[240]), lag=110, cure=" + ".join(RANGES))
-    values = {"shape": SHAPES, "rate": RATES / 240**SHAPES, "logit_cure": [INTERCEPT - slopes @ low, *slopes]}
+    values = {
+        "shape": SHAPES,
+        "rate": RATES / 240**SHAPES,
+        "logit_cure": [INTERCEPT - slopes @ low, *slopes],
+    }
     truth = model.given(values)
     while True:  # keep the first run that has the real study's 7 early cases and 9 survivors
         data = truth.simulate(40, end=420, seed=rng, covariates=subjects)

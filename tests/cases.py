@@ -5,8 +5,26 @@ import pandas as pd
 
 import bayes_crm as crm
 
-FAMILIES = ["weibull", "exponential", "linear_failure_rate", "generalized_exponential", "lognormal", "loglogistic"]
-MODEL_FEATURES = ["lag", "estimated_lag", "cure", "cure_formula", "exposure", "covariate", "law", "profiles", "latent", "competing"]
+FAMILIES = [
+    "weibull",
+    "exponential",
+    "linear_failure_rate",
+    "generalized_exponential",
+    "lognormal",
+    "loglogistic",
+]
+MODEL_FEATURES = [
+    "lag",
+    "estimated_lag",
+    "cure",
+    "cure_formula",
+    "exposure",
+    "covariate",
+    "law",
+    "profiles",
+    "latent",
+    "competing",
+]
 FEATURES = [*MODEL_FEATURES, "entry", "inspected", "counts"]
 SCHEDULES = {"A": ([4.0, 7.0], [1.0, 2.0, 1.5]), "B": ([3.0], [0.5, 2.5]), "C": ([], [1.8])}
 WEIGHTS = {0: 0.5, 1: 0.2, 2: 0.3}
@@ -20,7 +38,9 @@ class Case:
         self.schedules = SCHEDULES if has("profiles") else {"A": SCHEDULES["A"]}
         self.causes = ["a", "b"] if has("competing") else [""]
         self.level = "base" if family == "linear_failure_rate" else "scale"
-        self.form = {"exponential": None, "linear_failure_rate": "slope", "lognormal": "sigma"}.get(family, "shape")
+        self.form = {"exponential": None, "linear_failure_rate": "slope", "lognormal": "sigma"}.get(
+            family, "shape"
+        )
         self.law = has("law") or has("profiles")
         self.terms = ["x"] * has("covariate") + ["z"] * has("latent")
         self.stepped_form = not (self.law or has("exposure"))
@@ -52,7 +72,9 @@ class Case:
         return {"scale": np.exp(log_scale), self.form: form / (1 + (self.form == "sigma"))}
 
     def lag(self, mode):
-        return 1.2 + 0.7 * mode if "estimated_lag" in self.features else 1.2 * ("lag" in self.features)
+        return (
+            1.2 + 0.7 * mode if "estimated_lag" in self.features else 1.2 * ("lag" in self.features)
+        )
 
     def cure(self, mode, x):
         if "cure_formula" in self.features:
@@ -89,7 +111,9 @@ class Case:
 
     def units(self, n):
         rng, row = np.random.default_rng(n), np.arange(n)
-        units = pd.DataFrame({"x": rng.choice([-1, -0.3, 0.4, 1], n), "z": np.resize([0, np.nan, 1, np.nan, 2], n)})
+        units = pd.DataFrame(
+            {"x": rng.choice([-1, -0.3, 0.4, 1], n), "z": np.resize([0, np.nan, 1, np.nan, 2], n)}
+        )
         if "profiles" in self.features:
             units["profile"] = np.resize(list(SCHEDULES), n)
         if "entry" in self.features:

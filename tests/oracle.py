@@ -19,7 +19,9 @@ def density_and_survival(family, t, p):
     u, k = t / p["scale"], p.get("shape", 1.0)
     if family == "lognormal":
         z = math.log(u) / p["sigma"]
-        return math.exp(-z * z / 2) / (t * p["sigma"] * math.sqrt(2 * math.pi)), math.erfc(z / math.sqrt(2)) / 2
+        return math.exp(-z * z / 2) / (t * p["sigma"] * math.sqrt(2 * math.pi)), math.erfc(
+            z / math.sqrt(2)
+        ) / 2
     if family == "loglogistic":
         return k * u**k / t / (1 + u**k) ** 2, 1 / (1 + u**k)
     if family == "generalized_exponential":
@@ -63,7 +65,9 @@ class Mode:
             return 0.0, 1.0
         total = integral(self.bridged, 0, t, self.corners)
         if self.exposure:
-            density, survival = density_and_survival(self.family, total, self.steps[0] | {"scale": 1})
+            density, survival = density_and_survival(
+                self.family, total, self.steps[0] | {"scale": 1}
+            )
         else:
             density = survival = math.exp(-total)
         return (1 - self.cure) * density * self.bridged(t), self.cure + (1 - self.cure) * survival
@@ -74,7 +78,13 @@ class Unit:
         unknown = "latent" in case.features and pd.isna(row["z"])
         levels = WEIGHTS if unknown else {0 if pd.isna(row["z"]) else row["z"]: 1.0}
         self.mixture = [
-            (share, [Mode(case, k, row.get("profile", "A"), row["x"], z) for k in range(len(case.causes))])
+            (
+                share,
+                [
+                    Mode(case, k, row.get("profile", "A"), row["x"], z)
+                    for k in range(len(case.causes))
+                ],
+            )
             for z, share in levels.items()
         ]
         self.corners = [c for mode in self.mixture[0][1] for c in mode.corners]
@@ -101,6 +111,8 @@ def loglik(case, data):
         elif len(case.causes) == 1:
             chance = unit.survival(row["last_ok"]) - unit.survival(t)
         else:
-            chance = integral(lambda s, u=unit, c=cause: u.density(s, c), row["last_ok"], t, unit.corners)
+            chance = integral(
+                lambda s, u=unit, c=cause: u.density(s, c), row["last_ok"], t, unit.corners
+            )
         total += row.get("count", 1) * math.log(chance / unit.survival(row.get("entry", 0.0)))
     return total

@@ -50,7 +50,9 @@ def test_life_in_use_is_marked_as_an_extrapolation(bulbs, method):
     with warned(r"extrapolation to volts = 2 \(tested: 2.25 to 2.44\)"):
         b10, mean = fit.quantile([0.1], at={"volts": 2}), fit.mean_life(at={"volts": 2})
         factor = fit.acceleration_factor({"volts": 2.44}, {"volts": 2})
-    shape, intercept, slope = (fit.params.to_numpy()[None] if method == "mle" else fit.draws.to_numpy()).T
+    shape, intercept, slope = (
+        fit.params.to_numpy()[None] if method == "mle" else fit.draws.to_numpy()
+    ).T
     scale = np.exp(intercept + slope * np.log(2))
     assert b10["estimate"][0] == pytest.approx(np.median(scale * (-np.log(0.9)) ** (1 / shape)))
     assert mean["estimate"][0] == pytest.approx(np.median(scale * gamma(1 + 1 / shape)))
@@ -77,7 +79,9 @@ def test_free_steps_cannot_speak_of_an_untested_stress(bulbs):
     with pytest.raises(crm.ModelError, match="cannot speak of volts = 2, an untested stress"):
         fit.quantile(0.1, at={"volts": 2})
     held = fit.survival([50, 130], at={"volts": 2.25})
-    assert held["estimate"].to_numpy() == pytest.approx(np.exp(-fit.params["rate[1]"] * np.array([50, 130]) ** fit.params["shape"]))
+    assert held["estimate"].to_numpy() == pytest.approx(
+        np.exp(-fit.params["rate[1]"] * np.array([50, 130]) ** fit.params["shape"])
+    )
     assert held["extrapolated"].tolist() == [False, True]
 
 
@@ -110,14 +114,18 @@ def test_cure_puts_quantiles_out_of_reach(solar, method):
     assert np.isinf(table[LIMITS]).to_numpy().tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 1]]
     assert fit.mean_life()["estimate"][0] == np.inf
     if method == "mle":
-        assert fit.survival(table["lower"][1:])["lower"].to_numpy() == pytest.approx([0.15, 0.05], abs=1e-6)
+        assert fit.survival(table["lower"][1:])["lower"].to_numpy() == pytest.approx(
+            [0.15, 0.05], abs=1e-6
+        )
 
 
 def test_cure_probabilities(solar):
     fit = crm.Model(steps=SOLAR, shape="1", cure=True, lag=0.1).mle(solar)
     table = fit.cure_probabilities()
     assert table.index.tolist() == solar.index[solar["event"] == 0].tolist()
-    assert table["estimate"].to_numpy() == pytest.approx(fit.params["cure"] / fit.survival(6)["estimate"][0])
+    assert table["estimate"].to_numpy() == pytest.approx(
+        fit.params["cure"] / fit.survival(6)["estimate"][0]
+    )
     # At the maximum, the expected number cured is the cure fraction's share of all units.
     assert table["estimate"].sum() == pytest.approx(35 * fit.params["cure"], rel=1e-5)
 
@@ -129,16 +137,25 @@ def test_cure_probabilities_with_modes_and_unknown_stress():
         fit = case.model().mle(data)
     table, given = fit.cure_probabilities().head(8), fit.model.given(fit.params, data)
     survival = [given.survival(20, at={"z": z}) for z in data["z"][table.index]]
-    assert table["estimate"].to_numpy() == pytest.approx(fit.params["a:cure"] * fit.params["b:cure"] / np.array(survival))
+    assert table["estimate"].to_numpy() == pytest.approx(
+        fit.params["a:cure"] * fit.params["b:cure"] / np.array(survival)
+    )
 
 
 def test_field_units_and_the_field_population(oil):
     oil.loc[oil.index[-2:], "event"] = 0
     fit = crm.Model(rate="kv", latent="kv").mle(oil)
     shape, intercept, slope, *weights = fit.params
-    lives = stats.weibull_min(shape, scale=np.exp(-(intercept + slope * np.array([30, 34, 38])) / shape))
+    lives = stats.weibull_min(
+        shape, scale=np.exp(-(intercept + slope * np.array([30, 34, 38])) / shape)
+    )
     field = oil[oil["kv"].isna()]
-    joint = np.array([weights * (lives.pdf(t) if e else lives.sf(t)) for t, e in zip(field["time"], field["event"], strict=True)])
+    joint = np.array(
+        [
+            weights * (lives.pdf(t) if e else lives.sf(t))
+            for t, e in zip(field["time"], field["event"], strict=True)
+        ]
+    )
     table = fit.level_probabilities()
     assert table.index.equals(field.index)
     assert table.columns.tolist() == [30, 34, 38]
@@ -148,12 +165,17 @@ def test_field_units_and_the_field_population(oil):
     assert posterior.sum(axis=1).to_numpy() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("features", [("lag",), ("exposure", "cure", "estimated_lag")], ids="-".join)
+@pytest.mark.parametrize(
+    "features", [("lag",), ("exposure", "cure", "estimated_lag")], ids="-".join
+)
 @pytest.mark.parametrize("family", ["weibull", "lognormal"])
 def test_cumulative_incidence_matches_quadrature(family, features):
     case, times = Case(family, "competing", *features), [0, 2, 4.5, 10]
     unit = oracle.Unit(case, {"x": 0, "z": 0})
-    exact = [[oracle.integral(lambda s, k=k: unit.density(s, k), 0, t, unit.corners) for t in times] for k in (0, 1)]
+    exact = [
+        [oracle.integral(lambda s, k=k: unit.density(s, k), 0, t, unit.corners) for t in times]
+        for k in (0, 1)
+    ]
     assert case.given().cumulative_incidence(times) == pytest.approx(np.array(exact), rel=1e-6)
     assert case.given().survival(10, cause="b") == pytest.approx(unit.mixture[0][1][1].at(10)[1])
 
@@ -162,14 +184,18 @@ def test_a_fit_gives_incidence_by_cause(solar):
     fit = crm.Model(steps=SOLAR, cumulative="exposure", competing=True).mle(solar)
     table = fit.cumulative_incidence([3, 6])
     assert table["cause"].tolist() == ["1", "1", "2", "2"]
-    assert table.groupby("time")["estimate"].sum().to_numpy() == pytest.approx(1 - fit.survival([3, 6])["estimate"])
+    assert table.groupby("time")["estimate"].sum().to_numpy() == pytest.approx(
+        1 - fit.survival([3, 6])["estimate"]
+    )
     b10 = fit.quantile(0.1, at={"kelvin": 293}, cause=2)["estimate"][0]
     assert b10 == pytest.approx(7.6982 * (-np.log(0.9)) ** (1 / 1.5320), rel=1e-4)
 
 
 def test_remaining_life_under_steps():
     given = Case("loglogistic", "lag").given()
-    area = quad(given.survival, 5, 20, points=[5.2, 7, 8.2])[0] + quad(given.survival, 20, np.inf)[0]
+    area = (
+        quad(given.survival, 5, 20, points=[5.2, 7, 8.2])[0] + quad(given.survival, 20, np.inf)[0]
+    )
     assert given.remaining_life(5) == pytest.approx(area / given.survival(5), rel=1e-5)
 
 
@@ -182,9 +208,13 @@ def test_without_at_the_units_are_averaged(pet):
 
 def test_prediction_reuses_the_fitted_encoding(pet):
     pet["lot"] = np.resize(["a", "b", "c"], len(pet))
-    plain, centred = (crm.Model(scale=f"{term} + lot").mle(pet) for term in ("log(kv)", "scale(log(kv))"))
+    plain, centred = (
+        crm.Model(scale=f"{term} + lot").mle(pet) for term in ("log(kv)", "scale(log(kv))")
+    )
     at = {"kv": 7, "lot": "C"}
-    assert centred.quantile(0.5, at=at)[LIMITS].to_numpy() == pytest.approx(plain.quantile(0.5, at=at)[LIMITS].to_numpy(), rel=1e-5)
+    assert centred.quantile(0.5, at=at)[LIMITS].to_numpy() == pytest.approx(
+        plain.quantile(0.5, at=at)[LIMITS].to_numpy(), rel=1e-5
+    )
     with pytest.raises(crm.DataError, match="has not seen"):
         plain.survival(1, at={"lot": "d"})
 
@@ -193,7 +223,11 @@ def test_a_thinned_population_keeps_its_curve():
     rng = np.random.default_rng(0)
     model = crm.Model(scale="a + b", shape="a")
     units = pd.DataFrame(rng.normal(size=(20_000, 2)), columns=["a", "b"])
-    fit = model.mle(model.given({"log_shape": [0.5, 0.2], "log_scale": [1, 0.8, -0.5]}).simulate(20_000, 8, 1, covariates=units))
+    fit = model.mle(
+        model.given({"log_shape": [0.5, 0.2], "log_scale": [1, 0.8, -0.5]}).simulate(
+            20_000, 8, 1, covariates=units
+        )
+    )
     assert len(thin(fit._layout, fit._problem.patterns, fit._cloud).share) < 500
     times = np.geomspace(0.01, 30, 400)
     thinned, exact = fit.survival(times)[::80], fit.survival(times[::80])
@@ -207,7 +241,9 @@ def test_profile_of_a_parameter(bulbs):
     def loglik(shape, rate):
         return failed @ np.log(rate * shape * t ** (shape - 1)) - rate * np.sum(t**shape)
 
-    assert fit.profile("shape", [1.2])["loglik"][0] == pytest.approx(loglik(1.2, failed.sum() / np.sum(t**1.2)))
+    assert fit.profile("shape", [1.2])["loglik"][0] == pytest.approx(
+        loglik(1.2, failed.sum() / np.sum(t**1.2))
+    )
     best = minimize_scalar(lambda shape: -loglik(shape, 0.002), bounds=(0.5, 3))
     assert fit.profile("rate", [0.002])["loglik"][0] == pytest.approx(-best.fun)
     assert fit.profile("rate")["deviance"].min() == pytest.approx(0, abs=1e-6)

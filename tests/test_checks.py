@@ -22,7 +22,9 @@ def lagged_data():
 
 @pytest.fixture(scope="module")
 def cured_data():
-    return CURED.given({"shape": 1.5, "rate": [0.01, 0.08], "cure": 0.25}).simulate(400, end=40, seed=1)
+    return CURED.given({"shape": 1.5, "rate": [0.01, 0.08], "cure": 0.25}).simulate(
+        400, end=40, seed=1
+    )
 
 
 def test_a_missing_lag_is_flagged(lagged_data):
@@ -31,12 +33,18 @@ def test_a_missing_lag_is_flagged(lagged_data):
     assert any(name.startswith("failures in the first") for name in flagged)
     check = LAGGED.sample(lagged_data, seed=1).predictive_check(200)
     assert check.flagged == []
-    assert check.table["observed"]["failures in the lag of step 2"] == lagged_data["time"].between(10, 14).sum()
+    assert (
+        check.table["observed"]["failures in the lag of step 2"]
+        == lagged_data["time"].between(10, 14).sum()
+    )
 
 
 def test_a_missing_cure_is_flagged(cured_data):
     with unwarned():
-        assert "largest curve distance" in CURED.replace(cure=False).sample(cured_data, seed=1).predictive_check(200).flagged
+        assert (
+            "largest curve distance"
+            in CURED.replace(cure=False).sample(cured_data, seed=1).predictive_check(200).flagged
+        )
     assert CURED.sample(cured_data, seed=1).predictive_check(200).flagged == []
 
 
@@ -44,21 +52,31 @@ def test_replicates_are_censored_as_the_test_was(bulbs):
     fit = crm.Model(steps=BULBS, shape="1", lag=8).sample(bulbs, seed=1)
     check = fit.predictive_check(400)
     assert "Type I" in check.censoring
-    assert check.curves.loc[140].mean() == pytest.approx(fit.survival(140)["estimate"][0], abs=0.015)
-    assert fit.predictive_check(20, censoring="type2").table.loc["survivors", ["lower", "upper"]].tolist() == [11, 11]
+    assert check.curves.loc[140].mean() == pytest.approx(
+        fit.survival(140)["estimate"][0], abs=0.015
+    )
+    assert fit.predictive_check(20, censoring="type2").table.loc[
+        "survivors", ["lower", "upper"]
+    ].tolist() == [11, 11]
     prior = fit.predictive_check(100, prior=True)
     assert prior.table.loc["survivors", "expected"] < check.table.loc["survivors", "lower"]
     with pytest.raises(crm.ModelError, match="censoring must be"):
         fit.predictive_check(censoring="type3")
 
 
-@pytest.mark.parametrize("features", [("entry", "counts"), ("inspected", "profiles"), ("competing", "latent")], ids="-".join)
+@pytest.mark.parametrize(
+    "features",
+    [("entry", "counts"), ("inspected", "profiles"), ("competing", "latent")],
+    ids="-".join,
+)
 def test_the_true_model_passes_with_any_data(features):
     case = Case("exponential", *features)
     data = case.data(150, end=11 if "inspected" in features else np.linspace(7, 14, 150))
     data = data.assign(count=1) if "counts" in features else data
     with unwarned():
-        check = case.model().sample(data, draws=200, tune=200, chains=2, seed=1).predictive_check(100)
+        check = (
+            case.model().sample(data, draws=200, tune=200, chains=2, seed=1).predictive_check(100)
+        )
     assert check.table["p_value"].min() > 0.01
 
 
@@ -74,7 +92,14 @@ def test_loo_matches_exact_leave_one_out(bulbs):
 @pytest.mark.parametrize("criterion", ["aic", "bic", "loo"])
 def test_ranking_survives_a_failed_candidate(lagged_data, criterion):
     with warned("broken could not be fitted"):
-        table = crm.compare_models(lagged_data, criterion=criterion, seed=1, plain=LAGGED.replace(lag=0), broken=crm.Model(scale="kv"), lagged=LAGGED)
+        table = crm.compare_models(
+            lagged_data,
+            criterion=criterion,
+            seed=1,
+            plain=LAGGED.replace(lag=0),
+            broken=crm.Model(scale="kv"),
+            lagged=LAGGED,
+        )
     assert table.index.tolist() == ["lagged", "plain", "broken"]
     assert table["difference"].iloc[0] == 0 < table["difference"].iloc[1]
     assert "kv" in table["note"]["broken"]
@@ -107,12 +132,17 @@ def test_the_four_tests_of_the_cure_paper():
             (base.replace(cure=False).mle(data), fit, 1, 0.5),
         ):
             test, ratio = crm.nested_test(null, full), 2 * (full.loglik - null.loglik)
-            assert (test.statistic, test.df, test.p_value) == pytest.approx((ratio, df, share * stats.chi2.sf(ratio, df)))
+            assert (test.statistic, test.df, test.p_value) == pytest.approx(
+                (ratio, df, share * stats.chi2.sf(ratio, df))
+            )
 
 
 @pytest.mark.parametrize("family", ["weibull", "linear_failure_rate", "generalized_exponential"])
 def test_em_never_falls_and_reaches_the_maximum(family):
-    data, model = crm.datasets.load("decompression_simulated"), crm.Model(family, steps=crm.Steps(at=[240]), lag=110, cure=True)
+    data, model = (
+        crm.datasets.load("decompression_simulated"),
+        crm.Model(family, steps=crm.Steps(at=[240]), lag=110, cure=True),
+    )
     with unwarned():
         direct, em = model.mle(data), model.mle(data, "em")
     assert len(em.loglik_trace) > 5
@@ -148,11 +178,17 @@ def test_fits_that_are_not_nested_are_refused(solar, pet):
         (fit(solar, steps=SOLAR, family="exponential", lag=0.3), weibull, "not nested"),
         (fit(pet, scale="kv"), fit(pet, scale="log(kv)", shape="kv"), "not nested"),
         (fit(solar[1:]), weibull, "different data"),
-        (fit(pet, scale="kv"), fit(pet.assign(kv=pet["kv"][::-1].to_numpy()), scale="kv", shape="kv"), "different data"),
+        (
+            fit(pet, scale="kv"),
+            fit(pet.assign(kv=pet["kv"][::-1].to_numpy()), scale="kv", shape="kv"),
+            "different data",
+        ),
     ):
         with pytest.raises(crm.ModelError, match=message):
             crm.nested_test(null, full)
-    assert crm.nested_test(fit(solar[::-1]), weibull).statistic == pytest.approx(crm.nested_test(fit(solar), weibull).statistic)
+    assert crm.nested_test(fit(solar[::-1]), weibull).statistic == pytest.approx(
+        crm.nested_test(fit(solar), weibull).statistic
+    )
 
 
 def test_the_ks_p_value_allows_for_fitting():
@@ -162,7 +198,9 @@ def test_the_ks_p_value_allows_for_fitting():
     tabled = stats.kstest(data["time"], stats.expon(scale=1 / fit.params["rate"]).cdf)
     # Lilliefors's null distribution, by direct simulation.
     draws = np.random.default_rng(0).exponential(size=(4000, 100))
-    null = stats.ks_1samp(draws / draws.mean(axis=1, keepdims=True), stats.expon.cdf, axis=1, method="asymp").statistic
+    null = stats.ks_1samp(
+        draws / draws.mean(axis=1, keepdims=True), stats.expon.cdf, axis=1, method="asymp"
+    ).statistic
     exact = np.mean(null >= tabled.statistic)
     assert test.statistic == pytest.approx(tabled.statistic)
     assert test.p_value == pytest.approx(exact, abs=4 * np.sqrt(exact / 400) + 1 / 400)
@@ -173,6 +211,8 @@ def test_least_squares_under_random_censoring():
     case = Case("weibull", "lag", "entry")
     data = case.data(4000, end=np.linspace(6.5, 15, 4000))
     fit = case.model().replace(shape="1").least_squares(data)
-    assert fit.survival([2, 5, 9])["estimate"].to_numpy() == pytest.approx(case.given().survival([2, 5, 9]), abs=0.03)
+    assert fit.survival([2, 5, 9])["estimate"].to_numpy() == pytest.approx(
+        case.given().survival([2, 5, 9]), abs=0.03
+    )
     with pytest.raises(crm.ModelError, match="interval censoring"):
         crm.Model().least_squares(pd.DataFrame({"time": [2, 3, 4], "event": 1, "last_ok": 1}))

@@ -20,12 +20,27 @@ from tests.support import unwarned
 def cases(features):
     grid = [(family, *own) for family in FAMILIES for own in [(), *zip(features)]]
     grid.remove(("linear_failure_rate", "exposure"))
-    return pytest.mark.parametrize("case", [Case(*names) for names in grid], ids=map("-".join, grid))
+    return pytest.mark.parametrize(
+        "case", [Case(*names) for names in grid], ids=map("-".join, grid)
+    )
 
 
 every_model, every_case = cases(MODEL_FEATURES), cases(FEATURES)
 PAIRS = [("weibull", *pair) for pair in combinations(FEATURES, 2)]
-CROWDED = [(f, "estimated_lag", "cure_formula", "latent", "competing", "entry", "inspected", "counts", "profiles") for f in ("weibull", "linear_failure_rate")]
+CROWDED = [
+    (
+        f,
+        "estimated_lag",
+        "cure_formula",
+        "latent",
+        "competing",
+        "entry",
+        "inspected",
+        "counts",
+        "profiles",
+    )
+    for f in ("weibull", "linear_failure_rate")
+]
 CROWDED.append(("lognormal", "exposure", *CROWDED[0][1:]))
 CORNERS = [3, 4, 4.2, 4.9, 5.2, 5.9, 7, 8.2, 8.9]
 
@@ -65,7 +80,9 @@ def test_exposure_needs_a_scale():
 
 @every_model
 def test_density_integrates_to_the_share_that_can_fail(case):
-    cured = np.mean([np.prod([case.cure(k, x) for k in range(len(case.causes))]) for x in case.units(15)["x"]])
+    cured = np.mean(
+        [np.prod([case.cure(k, x) for k in range(len(case.causes))]) for x in case.units(15)["x"]]
+    )
     assert integral(case.given(15).density, 1e12) == pytest.approx(1 - cured, abs=1e-8)
 
 
@@ -118,7 +135,9 @@ def test_gradients_are_finite_and_match_differences(case, far):
     ahead, behind = np.split(values[1:], 2)
     assert np.isfinite(gradients).all()
     noise = 1e-6 + 1e-8 * abs(values[0])
-    assert gradients[0] == pytest.approx((ahead - behind) / (2 * shifts.diagonal()), rel=1e-5, abs=noise)
+    assert gradients[0] == pytest.approx(
+        (ahead - behind) / (2 * shifts.diagonal()), rel=1e-5, abs=noise
+    )
 
 
 @every_model
@@ -135,7 +154,12 @@ def test_simulations_follow_the_survival_curve(case):
 def test_a_large_sample_recovers_the_parameters(case):
     data = case.data(1000 if "estimated_lag" in case.features else 3000, seed=2, end=16.5)
     if "counts" in case.features:
-        data = data.assign(time=data["time"].round(3) + 1e-4).groupby(["time", "event"]).size().reset_index(name="count")
+        data = (
+            data.assign(time=data["time"].round(3) + 1e-4)
+            .groupby(["time", "event"])
+            .size()
+            .reset_index(name="count")
+        )
     with unwarned():
         fit = case.model().mle(data)
     truth = case.model().given(case.params(), data)
@@ -149,12 +173,24 @@ def test_a_large_sample_recovers_the_parameters(case):
 def test_row_order_does_not_matter(case):
     data = case.data(400, seed=3, end=16.5)
     with unwarned():
-        first, second = (case.model().mle(rows) for rows in (data, data.sample(frac=1, random_state=0)))
+        first, second = (
+            case.model().mle(rows) for rows in (data, data.sample(frac=1, random_state=0))
+        )
     assert second.loglik == pytest.approx(first.loglik, abs=1e-6)
-    assert second.survival([2, 6, 10])["estimate"].to_numpy() == pytest.approx(first.survival([2, 6, 10])["estimate"], abs=1e-4)
+    assert second.survival([2, 6, 10])["estimate"].to_numpy() == pytest.approx(
+        first.survival([2, 6, 10])["estimate"], abs=1e-4
+    )
 
 
-@pytest.mark.parametrize("names", [*(("weibull", f) for f in FEATURES), *zip(FAMILIES), ("exponential", "lag", "competing", "inspected")], ids="-".join)
+@pytest.mark.parametrize(
+    "names",
+    [
+        *(("weibull", f) for f in FEATURES),
+        *zip(FAMILIES),
+        ("exponential", "lag", "competing", "inspected"),
+    ],
+    ids="-".join,
+)
 def test_the_samplers_see_the_same_posterior(names):
     from bayes_crm.bayes.pymc_samplers import record
 

@@ -20,13 +20,19 @@ def test_the_size_of_the_times_does_not_matter(family, factor):
     data = Case(family, "lag", "cure").data(600, end=16.5)
 
     def fit(unit):
-        model = crm.Model(family, steps=crm.Steps(at=np.array([4, 7]) * unit), lag=1.2 * unit, cure=True)
+        model = crm.Model(
+            family, steps=crm.Steps(at=np.array([4, 7]) * unit), lag=1.2 * unit, cure=True
+        )
         with unwarned():
             return model.mle(data.assign(time=data["time"] * unit))
 
     plain, scaled, times = fit(1), fit(factor), np.array([2, 5, 10])
-    assert scaled.loglik + data["event"].sum() * np.log(factor) == pytest.approx(plain.loglik, abs=1e-6)
-    assert scaled.survival(times * factor)[LIMITS].to_numpy() == pytest.approx(plain.survival(times)[LIMITS].to_numpy(), abs=1e-4)
+    assert scaled.loglik + data["event"].sum() * np.log(factor) == pytest.approx(
+        plain.loglik, abs=1e-6
+    )
+    assert scaled.survival(times * factor)[LIMITS].to_numpy() == pytest.approx(
+        plain.survival(times)[LIMITS].to_numpy(), abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("parameter", ["scale", "rate"])
@@ -34,13 +40,19 @@ def test_the_size_of_the_times_does_not_matter(family, factor):
 def test_the_size_of_a_covariate_does_not_matter(parameter, centre, spread):
     model = crm.Model(**{parameter: "x"})
     units = {"x": np.random.default_rng(0).normal(size=200)}
-    data = model.given({"shape": 2, f"log_{parameter}": [0, 0.5]}).simulate(200, 2, 1, covariates=units)
+    data = model.given({"shape": 2, f"log_{parameter}": [0, 0.5]}).simulate(
+        200, 2, 1, covariates=units
+    )
     moved, slope = data.assign(x=centre + spread * data["x"]), f"log_{parameter}[x]"
     plain, twin = model.mle(data), model.mle(moved)
     assert twin.loglik == pytest.approx(plain.loglik, abs=1e-7)
-    assert spread * twin.summary().loc[slope].to_numpy() == pytest.approx(plain.summary().loc[slope], rel=1e-5)
+    assert spread * twin.summary().loc[slope].to_numpy() == pytest.approx(
+        plain.summary().loc[slope], rel=1e-5
+    )
     posterior = model.sample(moved, seed=1)
-    assert spread * posterior.params[slope] == pytest.approx(plain.params[slope], abs=0.3 * plain.se[slope])
+    assert spread * posterior.params[slope] == pytest.approx(
+        plain.params[slope], abs=0.3 * plain.se[slope]
+    )
 
 
 def weibull_mle(time, event):
@@ -52,7 +64,9 @@ def weibull_mle(time, event):
 
 
 def test_four_distinct_times_as_rows_or_as_counts():
-    counted = pd.DataFrame({"time": [10, 20, 30, 40, 40], "event": [1, 1, 1, 1, 0], "count": [20, 50, 60, 30, 40]})
+    counted = pd.DataFrame(
+        {"time": [10, 20, 30, 40, 40], "event": [1, 1, 1, 1, 0], "count": [20, 50, 60, 30, 40]}
+    )
     rows = counted.loc[counted.index.repeat(counted["count"]), ["time", "event"]]
     first, second = crm.Model().mle(rows), crm.Model().mle(counted)
     assert first.params.to_numpy() == pytest.approx(weibull_mle(*rows.to_numpy(float).T), rel=1e-7)
@@ -64,15 +78,21 @@ def test_four_distinct_times_as_rows_or_as_counts():
     assert one.loo().elpd_i == pytest.approx(other.loo().elpd_i)
 
 
-@pytest.mark.parametrize("features", [(), ("lag",), ("exposure",), ("exposure", "lag")], ids="-".join)
+@pytest.mark.parametrize(
+    "features", [(), ("lag",), ("exposure",), ("exposure", "lag")], ids="-".join
+)
 def test_failures_at_a_change_at_the_end_of_its_lag_and_at_the_stop(features):
     case = Case("weibull", *features)
-    data = pd.DataFrame({"time": [4, 5.2, 7, 8.2, 11, 11], "event": [1, 1, 1, 1, 1, 0], "x": 0, "z": 0})
+    data = pd.DataFrame(
+        {"time": [4, 5.2, 7, 8.2, 11, 11], "event": [1, 1, 1, 1, 1, 0], "x": 0, "z": 0}
+    )
     assert case.given().loglik(data) == pytest.approx(oracle.loglik(case, data), rel=1e-9)
 
 
 def test_a_failure_at_a_change_counts_in_the_earlier_step():
-    fit = crm.Model("exponential", steps=crm.Steps(at=[5])).mle({"time": [2, 5, 6, 9], "event": [1, 1, 1, 0]})
+    fit = crm.Model("exponential", steps=crm.Steps(at=[5])).mle(
+        {"time": [2, 5, 6, 9], "event": [1, 1, 1, 0]}
+    )
     assert fit.params.to_numpy() == pytest.approx([2 / 17, 1 / 5])
     assert "3 failed (2 in step 1, 1 in step 2), 1 survived" in repr(fit)
 
@@ -80,10 +100,19 @@ def test_a_failure_at_a_change_counts_in_the_earlier_step():
 _X = np.arange(40) % 2
 NO_MAXIMUM = {
     "no failures": ({}, {"time": [10, 20, 30], "event": [0, 0, 0]}),
-    "an empty step": ({"steps": crm.Steps(at=[5]), "shape": "1"}, {"time": [6, 7, 8, 9, 12, 14], "event": [1, 1, 1, 1, 1, 0]}),
+    "an empty step": (
+        {"steps": crm.Steps(at=[5]), "shape": "1"},
+        {"time": [6, 7, 8, 9, 12, 14], "event": [1, 1, 1, 1, 1, 0]},
+    ),
     "one late failure": ({}, {"time": [40, 55, 61, 90], "event": [0, 0, 0, 1]}),
-    "collinear": ({"scale": "a + b"}, {"time": np.arange(1, 41), "event": [1] * 40, "a": _X, "b": 3 * _X + 1}),
-    "separation": ({"cure": "a"}, {"time": np.where(_X, 100, np.arange(1, 41) / 4), "event": 1 - _X, "a": _X}),
+    "collinear": (
+        {"scale": "a + b"},
+        {"time": np.arange(1, 41), "event": [1] * 40, "a": _X, "b": 3 * _X + 1},
+    ),
+    "separation": (
+        {"cure": "a"},
+        {"time": np.where(_X, 100, np.arange(1, 41) / 4), "event": 1 - _X, "a": _X},
+    ),
 }
 
 
@@ -106,9 +135,17 @@ def test_no_finite_maximum(name):
 
 @pytest.mark.parametrize("method", ["mle", "sample"])
 def test_cure_with_no_plateau(method):
-    data = crm.Model(cure=True).given({"shape": 1.5, "rate": 0.3, "cure": 0.4}).simulate(150, end=1, seed=1)
+    data = (
+        crm.Model(cure=True)
+        .given({"shape": 1.5, "rate": 0.3, "cure": 0.4})
+        .simulate(150, end=1, seed=1)
+    )
     with warned("no plateau"):
-        fit = crm.Model(cure=True).mle(data) if method == "mle" else crm.Model(cure=True).sample(data, seed=1)
+        fit = (
+            crm.Model(cure=True).mle(data)
+            if method == "mle"
+            else crm.Model(cure=True).sample(data, seed=1)
+        )
     row = fit.summary().loc["cure"]
     assert row["upper"] - row["lower"] > 0.6
 
@@ -122,14 +159,18 @@ def test_few_failures_predicted_far_ahead(method):
     assert 0 <= row["lower"] < row["estimate"] < row["upper"] <= 1
     assert row["extrapolated"]
     if method == "mle":
-        shape, rate = weibull_mle(*(np.repeat(data[name], data["count"]) * 1.0 for name in ("time", "event")))
+        shape, rate = weibull_mle(
+            *(np.repeat(data[name], data["count"]) * 1.0 for name in ("time", "event"))
+        )
         assert row["estimate"] == pytest.approx(np.exp(-rate * 1000**shape))
 
 
 def test_a_survivor_with_a_cumulative_hazard_of_a_thousand():
     far = {"time": [10], "event": [0]}
     assert crm.Model().given({"shape": 3, "rate": 1}).loglik(far) == pytest.approx(-1000)
-    assert crm.Model(cure=True).given({"shape": 3, "rate": 1, "cure": 0.2}).loglik(far) == pytest.approx(np.log(0.2))
+    assert crm.Model(cure=True).given({"shape": 3, "rate": 1, "cure": 0.2}).loglik(
+        far
+    ) == pytest.approx(np.log(0.2))
     lognormal = crm.Model("lognormal").given({"sigma": 0.05, "scale": 1})
     assert lognormal.loglik(far) == pytest.approx(stats.norm.logsf(np.log(10) / 0.05))
 
@@ -158,25 +199,46 @@ def test_data_that_do_not_suit_the_model(bulbs, arguments, message):
 
 
 def test_a_file_with_odd_names_gives_the_same_fit(pet, tmp_path):
-    odd = pd.DataFrame({"Durée": pet["time"], "État": np.where(pet["event"], "F", "S"), "Tension élevée": pet["kv"]})
+    odd = pd.DataFrame(
+        {
+            "Durée": pet["time"],
+            "État": np.where(pet["event"], "F", "S"),
+            "Tension élevée": pet["kv"],
+        }
+    )
     odd.to_csv(tmp_path / "odd.csv", sep=";", decimal=",", index=False, encoding="cp1252")
-    fit = crm.Model(scale="log(`Tension élevée`)").mle(crm.read(tmp_path / "odd.csv", time="Durée", event="État"))
+    fit = crm.Model(scale="log(`Tension élevée`)").mle(
+        crm.read(tmp_path / "odd.csv", time="Durée", event="État")
+    )
     assert fit.params.to_numpy() == pytest.approx(crm.Model(scale="log(kv)").mle(pet).params)
 
 
 times = st.lists(st.floats(1e-6, 1e6), min_size=1, max_size=8)
 
 
-@given(st.sampled_from(FAMILIES), st.sets(st.sampled_from(["lag", "cure", "law", "estimated_lag"])), times)
+@given(
+    st.sampled_from(FAMILIES),
+    st.sets(st.sampled_from(["lag", "cure", "law", "estimated_lag"])),
+    times,
+)
 def test_failing_by_a_time_and_outlasting_it_are_the_two_outcomes(family, features, times):
     truth = Case(family, *features).given()
     for time in times:
-        failed, running = (truth.loglik({"time": [time], "event": [e], "last_ok": [0]}) for e in (1, 0))
+        failed, running = (
+            truth.loglik({"time": [time], "event": [e], "last_ok": [0]}) for e in (1, 0)
+        )
         assert np.logaddexp(failed, running) == pytest.approx(0, abs=1e-12)
 
 
-@given(st.sampled_from(FAMILIES), st.sets(st.sampled_from(FEATURES).filter("exposure".__ne__)), st.integers(0, 99), st.integers(1, 11))
+@given(
+    st.sampled_from(FAMILIES),
+    st.sets(st.sampled_from(FEATURES).filter("exposure".__ne__)),
+    st.integers(0, 99),
+    st.integers(1, 11),
+)
 def test_the_likelihood_adds_over_rows(family, features, seed, cut):
     case = Case(family, *features)
     data, truth = case.data(12, seed), case.given()
-    assert truth.loglik(data[:cut]) + truth.loglik(data[cut:]) == pytest.approx(truth.loglik(data), rel=1e-10)
+    assert truth.loglik(data[:cut]) + truth.loglik(data[cut:]) == pytest.approx(
+        truth.loglik(data), rel=1e-10
+    )

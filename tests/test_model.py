@@ -52,15 +52,21 @@ def test_a_model_is_a_value():
     model = crm.Model(steps=BULBS, lag=8, priors={"shape": "Gamma(2, 1)"})
     with pytest.raises(AttributeError):
         model.lag = 3
-    assert pickle.loads(pickle.dumps(model)) == model == eval(repr(model), {"Model": crm.Model, "Steps": crm.Steps})
-    assert model.replace(cumulative="exposure", priors=None) == crm.Model(steps=BULBS, lag=8, cumulative="exposure")
+    assert (
+        pickle.loads(pickle.dumps(model))
+        == model
+        == eval(repr(model), {"Model": crm.Model, "Steps": crm.Steps})
+    )
+    assert model.replace(cumulative="exposure", priors=None) == crm.Model(
+        steps=BULBS, lag=8, cumulative="exposure"
+    )
 
 
 @pytest.mark.parametrize(
     ("params", "message"),
     [
         ({"shape": 1}, "No value is given for rate"),
-        ({"shape": 1, "rat": 1}, "Did you mean 'rate'"),
+        ({"shape": 1, "rat": 1}, "Did you mean 'rate"),
         ({"shape": -1, "rate": 1}, "positive"),
         ({"shape": [1, 2, 3], "rate": 1}, "one value for each"),
     ],
@@ -74,7 +80,9 @@ def test_given_takes_a_fit_s_own_params(pet):
     pet["lot"] = np.resize(["a", "b"], len(pet))
     fit = crm.Model(scale="center(log(kv)) + lot").mle(pet)
     assert fit.model.given(fit.params).loglik(pet) == pytest.approx(fit.loglik)
-    assert fit.model.given(fit.params, pet).survival(20) == pytest.approx(fit.survival(20)["estimate"][0])
+    assert fit.model.given(fit.params, pet).survival(20) == pytest.approx(
+        fit.survival(20)["estimate"][0]
+    )
     with pytest.raises(crm.ModelError, match=r"given\(params, data\)"):
         fit.model.given(fit.params).survival(20, at={"kv": 7, "lot": "a"})
 
@@ -104,7 +112,9 @@ def test_formulas_and_priors_cannot_run_code(text, tmp_path):
 
 def test_a_model_file_with_profiles(tmp_path):
     path = tmp_path / "model.toml"
-    path.write_text('[model]\nscale = "volts"\nshape = "1"\nsteps.A = { at = [5], volts = [1, 2] }\nsteps.B = { volts = 3 }\n')
+    path.write_text(
+        '[model]\nscale = "volts"\nshape = "1"\nsteps.A = { at = [5], volts = [1, 2] }\nsteps.B = { volts = 3 }\n'
+    )
     steps = {"A": crm.Steps(at=[5], volts=[1, 2]), "B": crm.Steps(volts=3)}
     assert crm.Model.from_file(path) == crm.Model(steps=steps, scale="volts", shape="1")
 
@@ -138,7 +148,10 @@ def test_bad_model_files(tmp_path, text, message):
 )
 def test_pymc_is_loaded_only_when_needed(code):
     script = f"import sys; {code}; print('pymc' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "False\n"
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+        == "False\n"
+    )
 
 
 LAYERS = [
@@ -161,7 +174,10 @@ LAYERS = [
 
 
 def test_imports_point_down():
-    depth, package = {name: i for i, layer in enumerate(LAYERS) for name in layer}, ROOT / "bayes_crm"
+    depth, package = (
+        {name: i for i, layer in enumerate(LAYERS) for name in layer},
+        ROOT / "bayes_crm",
+    )
     for path in package.rglob("*.py"):
         own = path.relative_to(package).with_suffix("").parts[0]
         for node in ast.walk(ast.parse(path.read_text())):

@@ -49,7 +49,9 @@ def test_the_exact_vague_posterior(key, sampler):
     name, steps, lag = key
     model = crm.Model(steps=steps, lag=lag, priors="vague")
     with warned("vague prior decides"):
-        fit = model.sample(crm.datasets.load(name), sampler, 10_000 if sampler == "gibbs" else 2000, seed=1)
+        fit = model.sample(
+            crm.datasets.load(name), sampler, 10_000 if sampler == "gibbs" else 2000, seed=1
+        )
     assert fit.sampler == sampler
     assert set(fit.priors.values()) == {"Gamma(0.0001, 0.0001)"}
     if sampler == "gibbs" or not any("diverg" in w or "poorly" in w for w in fit.warnings):
@@ -60,8 +62,13 @@ def on_grid(axes, log_density):
     """Return each marginal's quantiles from a density at the midpoints of even cells."""
     found = {}
     for i, (name, axis) in enumerate(axes.items()):
-        mass = np.exp(logsumexp(log_density, tuple(j for j in range(len(axes)) if j != i)) - logsumexp(log_density))
-        found[name] = np.interp(SHARES, np.append(0, mass.cumsum()), np.append(axis - (axis[1] - axis[0]) / 2, axis[-1]))
+        mass = np.exp(
+            logsumexp(log_density, tuple(j for j in range(len(axes)) if j != i))
+            - logsumexp(log_density)
+        )
+        found[name] = np.interp(
+            SHARES, np.append(0, mass.cumsum()), np.append(axis - (axis[1] - axis[0]) / 2, axis[-1])
+        )
     return found
 
 
@@ -72,9 +79,20 @@ def cells(low, high, count):
 @pytest.fixture(scope="module")
 def weibull_by_quadrature():
     data = crm.datasets.load("light_bulbs")
-    axes = {"shape": cells(0.4, 2.4, 100), "rate[1]": cells(-12, -2, 110), "rate[2]": cells(-13, 0, 110)}
-    k, a, b = np.meshgrid(axes["shape"], *np.exp([axes["rate[1]"], axes["rate[2]"]]), indexing="ij", sparse=True)
-    total = stats.gamma.logpdf(k, 2) + stats.gamma.logpdf(a, 1, scale=0.01) + stats.gamma.logpdf(b, 1, scale=0.01) + np.log(a * b)
+    axes = {
+        "shape": cells(0.4, 2.4, 100),
+        "rate[1]": cells(-12, -2, 110),
+        "rate[2]": cells(-13, 0, 110),
+    }
+    k, a, b = np.meshgrid(
+        axes["shape"], *np.exp([axes["rate[1]"], axes["rate[2]"]]), indexing="ij", sparse=True
+    )
+    total = (
+        stats.gamma.logpdf(k, 2)
+        + stats.gamma.logpdf(a, 1, scale=0.01)
+        + stats.gamma.logpdf(b, 1, scale=0.01)
+        + np.log(a * b)
+    )
     old, new = a * k * 96 ** (k - 1), b * k * 104 ** (k - 1)
     for t, failed in zip(data["time"], data["event"], strict=True):
         if t <= 96:
@@ -88,7 +106,14 @@ def weibull_by_quadrature():
     return {name: q if name == "shape" else np.exp(q) for name, q in on_grid(axes, total).items()}
 
 
-@pytest.mark.parametrize(("asked", "ran", "rate"), [("nuts", "nuts", "Gamma(1, 100)"), ("auto", "gibbs", "Gamma(1, 100)"), ("gibbs", "slice", "Exponential(100)")])
+@pytest.mark.parametrize(
+    ("asked", "ran", "rate"),
+    [
+        ("nuts", "nuts", "Gamma(1, 100)"),
+        ("auto", "gibbs", "Gamma(1, 100)"),
+        ("gibbs", "slice", "Exponential(100)"),
+    ],
+)
 def test_weibull_posterior_matches_quadrature(bulbs, weibull_by_quadrature, asked, ran, rate):
     model = crm.Model(steps=BULBS, lag=8, shape="1", priors={"shape": "Gamma(2, 1)", "rate": rate})
     with unwarned():
@@ -101,10 +126,19 @@ def test_weibull_posterior_matches_quadrature(bulbs, weibull_by_quadrature, aske
 def cure_and_lag_by_quadrature():
     data = crm.datasets.load("solar_lighting")
     # A failure comes 0.002 after the change, so the lag's grid is even in its cube root.
-    axes = {"rate[1]": cells(0.02, 0.36, 45), "rate[2]": cells(0.3, 12, 90), "cure": cells(0, 0.4, 50), "lag": cells(0, 0.5 ** (1 / 3), 80)}
+    axes = {
+        "rate[1]": cells(0.02, 0.36, 45),
+        "rate[2]": cells(0.3, 12, 90),
+        "cure": cells(0, 0.4, 50),
+        "lag": cells(0, 0.5 ** (1 / 3), 80),
+    }
     a, b, cure, root = np.meshgrid(*axes.values(), indexing="ij", sparse=True)
     lag = root**3
-    total = stats.gamma.logpdf(a, 2, scale=0.1) + stats.gamma.logpdf(b, 2) + stats.beta.logpdf(cure, 1, 3)
+    total = (
+        stats.gamma.logpdf(a, 2, scale=0.1)
+        + stats.gamma.logpdf(b, 2)
+        + stats.beta.logpdf(cure, 1, 3)
+    )
     parts = 2 * np.log(root)
     for t, failed in zip(data["time"], data["event"], strict=True):
         after = max(t - 5, 0)
@@ -121,27 +155,47 @@ def cure_and_lag_by_quadrature():
 
 @pytest.mark.parametrize("sampler", ["nuts", "gibbs"])
 def test_cure_and_lag_match_quadrature(solar, cure_and_lag_by_quadrature, sampler):
-    priors = {"rate[1]": "Gamma(2, 10)", "rate[2]": "Gamma(2, 1)", "cure": "Beta(1, 3)", "lag": "Uniform(0, 0.5)"}
+    priors = {
+        "rate[1]": "Gamma(2, 10)",
+        "rate[2]": "Gamma(2, 1)",
+        "cure": "Beta(1, 3)",
+        "lag": "Uniform(0, 0.5)",
+    }
     with unwarned():
-        fit = crm.Model("exponential", steps=SOLAR, lag="estimate", cure=True, priors=priors).sample(solar, sampler, 2000, seed=3)
+        fit = crm.Model(
+            "exponential", steps=SOLAR, lag="estimate", cure=True, priors=priors
+        ).sample(solar, sampler, 2000, seed=3)
     assert fit.sampler == sampler
     assert_quantiles(fit, cure_and_lag_by_quadrature)
 
 
 def test_latent_weights_match_quadrature(oil):
     # With the lives all but known, the posterior of the weights is a polynomial on the simplex.
-    priors = {"log_rate[Intercept]": "Normal(-20, 0.0001)", "log_rate[kv]": "Normal(0.52, 0.000001)", "weight": "Dirichlet(1, 2, 1)"}
+    priors = {
+        "log_rate[Intercept]": "Normal(-20, 0.0001)",
+        "log_rate[kv]": "Normal(0.52, 0.000001)",
+        "weight": "Dirichlet(1, 2, 1)",
+    }
     with unwarned():
         fit = crm.Model("exponential", rate="kv", latent="kv", priors=priors).sample(oil, seed=4)
     axes = {"weight[30]": cells(0, 1, 400), "weight[34]": cells(0, 1, 400)}
     u, v = np.meshgrid(*axes.values(), indexing="ij")
-    weights, rate = np.stack([u, v, np.maximum(1 - u - v, 0)], -1), np.exp(-20 + 0.52 * np.array([30, 34, 38]))
-    total = np.log(v) + sum(np.log(weights @ (rate * np.exp(-rate * t))) for t in oil["time"][oil["kv"].isna()])
+    weights, rate = (
+        np.stack([u, v, np.maximum(1 - u - v, 0)], -1),
+        np.exp(-20 + 0.52 * np.array([30, 34, 38])),
+    )
+    total = np.log(v) + sum(
+        np.log(weights @ (rate * np.exp(-rate * t))) for t in oil["time"][oil["kv"].isna()]
+    )
     assert_quantiles(fit, on_grid(axes, np.where(u + v < 1, total, -np.inf)))
 
 
-@pytest.mark.parametrize("features", [(), ("lag",), ("lag", "cure"), ("estimated_lag", "cure", "counts")], ids="-".join)
-@pytest.mark.parametrize("changes", [{}, {"shape": "1"}, {"shape": 1.3}, {"priors": "vague"}], ids=str)
+@pytest.mark.parametrize(
+    "features", [(), ("lag",), ("lag", "cure"), ("estimated_lag", "cure", "counts")], ids="-".join
+)
+@pytest.mark.parametrize(
+    "changes", [{}, {"shape": "1"}, {"shape": 1.3}, {"priors": "vague"}], ids=str
+)
 def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     case, rng = Case("weibull", *features), np.random.default_rng(0)
     data = case.data(400, end=rng.uniform(3, 14, 400))
@@ -151,7 +205,9 @@ def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     free = target.free(rng.normal(size=(6, chart.size)))
     working, _, walls = target.density.unpack(NUMPY, free)
     gibbs.expand_series(tables, working[0])
-    gaps = [gibbs_kernel.log_posterior(z, *tables) for z in working] - (_log_posterior(NUMPY, free, target) - walls)
+    gaps = [gibbs_kernel.log_posterior(z, *tables) for z in working] - (
+        _log_posterior(NUMPY, free, target) - walls
+    )
     assert np.ptp(gaps) < 1e-8
 
 
@@ -202,7 +258,9 @@ def test_curves_are_posterior_means_with_hpd_intervals(bulbs):
     fit = crm.Model().sample(bulbs, seed=1)
     survival = np.exp(-fit.draws["rate"] * 50 ** fit.draws["shape"]).to_numpy()
     row = fit.survival(50, prob=0.8).iloc[0]
-    assert [row["estimate"], row["lower"], row["upper"]] == pytest.approx([survival.mean(), *az.hdi(survival, 0.8)])
+    assert [row["estimate"], row["lower"], row["upper"]] == pytest.approx(
+        [survival.mean(), *az.hdi(survival, 0.8)]
+    )
     b10 = (-np.log(0.9) / fit.draws["rate"]) ** (1 / fit.draws["shape"])
     assert fit.quantile(0.1)["estimate"][0] == pytest.approx(b10.median())
 
@@ -212,7 +270,12 @@ def test_arviz_takes_idata_as_it_is(bulbs, sampler):
     fit = crm.Model(steps=BULBS, lag=8, shape="1").sample(bulbs, sampler, seed=1)
     assert fit.idata.posterior["rate"].coords["step"].values.tolist() == [1, 2]
     theirs, ours = az.summary(fit.idata, round_to="none").astype(float), fit.summary()
-    for their_name, our_name in {"mean": "estimate", "sd": "sd", "ess_bulk": "ess_bulk", "r_hat": "r_hat"}.items():
+    for their_name, our_name in {
+        "mean": "estimate",
+        "sd": "sd",
+        "ess_bulk": "ess_bulk",
+        "r_hat": "r_hat",
+    }.items():
         assert theirs[their_name][ours.index].to_numpy() == pytest.approx(ours[our_name])
     loo = az.loo(fit.idata)
     assert fit.loo().elpd == pytest.approx(getattr(loo, "elpd", None) or loo.elpd_loo, abs=0.01)
@@ -240,7 +303,11 @@ def test_sampling_works_under_spawn(tmp_path):
         "    with mp.get_context('spawn').Pool(1) as pool:\n"
         "        print(*(f.params['shape'] for f in pool.map(fit, ['gibbs', 'nuts'])))\n"
     )
-    output = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout
+    output = subprocess.run(
+        [sys.executable, script], capture_output=True, text=True, check=True
+    ).stdout
     data = crm.datasets.load("light_bulbs")
-    here = [crm.Model().sample(data, sampler, seed=1).params["shape"] for sampler in ("gibbs", "nuts")]
+    here = [
+        crm.Model().sample(data, sampler, seed=1).params["shape"] for sampler in ("gibbs", "nuts")
+    ]
     assert list(map(float, output.split())) == pytest.approx(here)

@@ -10,9 +10,24 @@ from tests.support import BULBS, SOLAR, assert_printed, unwarned, warned
 @pytest.mark.parametrize(
     ("family", "params", "survival", "hazard"),
     [
-        ("weibull", {"shape": [2, 1.3], "rate": [0.005, 0.08]}, "0.72614904 0.47060363 0.07713587", "0.08000000 0.15373908 0.25547143"),
-        ("linear_failure_rate", {"base": [0.01, 0.05], "slope": [0.004, 0.01]}, "0.81220704 0.63128365 0.12873490", "0.04200000 0.11000000 0.25000000"),
-        ("generalized_exponential", {"shape": [2.5, 1.5], "rate": [0.08, 0.2]}, "0.84636810 0.66383909 0.15583617", "0.04049590 0.10740565 0.19907432"),
+        (
+            "weibull",
+            {"shape": [2, 1.3], "rate": [0.005, 0.08]},
+            "0.72614904 0.47060363 0.07713587",
+            "0.08000000 0.15373908 0.25547143",
+        ),
+        (
+            "linear_failure_rate",
+            {"base": [0.01, 0.05], "slope": [0.004, 0.01]},
+            "0.81220704 0.63128365 0.12873490",
+            "0.04200000 0.11000000 0.25000000",
+        ),
+        (
+            "generalized_exponential",
+            {"shape": [2.5, 1.5], "rate": [0.08, 0.2]},
+            "0.84636810 0.66383909 0.15583617",
+            "0.04049590 0.10740565 0.19907432",
+        ),
     ],
 )
 def test_curves(family, params, survival, hazard):
@@ -29,9 +44,19 @@ def test_curves(family, params, survival, hazard):
         ("light_bulbs", {"lag": 8, "shape": "1"}, "-289.27355", "1.3712 0.0014788 0.0029412"),
         ("light_bulbs", {"lag": 8, "family": "exponential"}, "-291.15000", "0.007583 0.023847"),
         ("solar_lighting", {"shape": "1"}, "-55.66244", "1.2593 0.080735 0.94114"),
-        ("solar_lighting", {"shape": "1", "cure": True, "lag": 0.1}, "-56.66739", "1.3766 0.082439 1.3717 0.10052"),
+        (
+            "solar_lighting",
+            {"shape": "1", "cure": True, "lag": 0.1},
+            "-56.66739",
+            "1.3766 0.082439 1.3717 0.10052",
+        ),
         ("solar_lighting", {"cumulative": "exposure"}, "-55.87844", "1.18121 7.59243 0.664467"),
-        ("solar_lighting", {"cumulative": "exposure", "competing": True}, "-71.87362", "0.76924 90.588 0.81329 1.5320 7.6982 2.2553"),
+        (
+            "solar_lighting",
+            {"cumulative": "exposure", "competing": True},
+            "-71.87362",
+            "0.76924 90.588 0.81329 1.5320 7.6982 2.2553",
+        ),
     ],
 )
 @pytest.mark.parametrize("method", ["direct", "em"])
@@ -92,11 +117,17 @@ def test_least_squares(bulbs):
 def test_the_cure_test_uses_the_boundary_distribution(solar):
     null, full = (crm.Model(steps=SOLAR, shape="1", cure=c).mle(solar) for c in (False, True))
     test = crm.nested_test(null, full)
-    assert_printed([full.loglik, full.params["cure"], test.statistic, test.p_value], "-54.76076 0.094382 1.8034 0.0897")
+    assert_printed(
+        [full.loglik, full.params["cure"], test.statistic, test.p_value],
+        "-54.76076 0.094382 1.8034 0.0897",
+    )
 
 
 def test_bulbs_life_stress(bulbs):
-    assert_printed(crm.Model("exponential", steps=BULBS, scale="volts").mle(bulbs).params, "17.195178 -5.474331")
+    assert_printed(
+        crm.Model("exponential", steps=BULBS, scale="volts").mle(bulbs).params,
+        "17.195178 -5.474331",
+    )
 
 
 def test_pet_film_table_2(pet):
@@ -114,7 +145,9 @@ def test_pet_film_table_2(pet):
 def test_pet_film_table_3_and_its_tests(pet):
     law = "log(kv - 4.76)"
     a, b = crm.Model(scale=law).mle(pet), crm.Model(scale=law, shape=law).mle(pet)
-    assert_printed([a.loglik, np.log(a.params.iloc[0]), *a.params[1:]], "-179.9849 1.6080 6.3480 -1.9629")
+    assert_printed(
+        [a.loglik, np.log(a.params.iloc[0]), *a.params[1:]], "-179.9849 1.6080 6.3480 -1.9629"
+    )
     assert_printed([a.se.iloc[0] / a.params.iloc[0], *a.se[1:]], "0.1281 0.0399 0.0265")
     assert_printed([b.loglik, *b.params], "-173.2728 2.2311 -0.4636 6.3285 -1.9529")
     assert_printed(b.se, "0.1776 0.1152 0.0213 0.0156")
@@ -127,12 +160,24 @@ def test_pet_film_table_3_and_its_tests(pet):
     [
         ([], "49.3512", "0.7457 0.1423 -0.0284", "0.2658 0.1572 0.4300"),
         (["scale"], "48.1652", "0.7222 -0.3759 0.3600 -0.0614", "0.2663 0.5293 0.3764 0.4464"),
-        (["scale", "shape"], "40.6565", "-1.0535 1.4744 -0.4173 0.3482 -0.0420", "0.7314 0.4686 0.5749 0.2936 0.4240"),
-        (["scale", "shape", "cure"], "40.2318", "-1.0782 1.4833 -0.3627 0.3201 -0.8870 0.5614", "0.7615 0.4812 0.6232 0.3175 1.3954 0.8725"),
+        (
+            ["scale", "shape"],
+            "40.6565",
+            "-1.0535 1.4744 -0.4173 0.3482 -0.0420",
+            "0.7314 0.4686 0.5749 0.2936 0.4240",
+        ),
+        (
+            ["scale", "shape", "cure"],
+            "40.2318",
+            "-1.0782 1.4833 -0.3627 0.3201 -0.8870 0.5614",
+            "0.7615 0.4812 0.6232 0.3175 1.3954 0.8725",
+        ),
     ],
 )
 def test_ovarian_table_5(varying, deviance, estimates, errors):
-    formulas = {name: "treatment" if name in varying else "1" for name in ("shape", "scale", "cure")}
+    formulas = {
+        name: "treatment" if name in varying else "1" for name in ("shape", "scale", "cure")
+    }
     with unwarned():
         fit = crm.Model(**formulas).mle(crm.datasets.load("ovarian"))
     assert_printed(-2 * fit.loglik, deviance)
@@ -149,6 +194,15 @@ def test_insulating_oil(oil, method):
     model = crm.Model(rate="kv", latent="kv")
     fit = model.mle(oil, method)
     shape, intercept, *rest = fit.params
-    assert_printed([fit.loglik, np.exp(intercept), shape, *rest], "-176.5443 1.406e-8 0.8904 0.4696 0.2703 0.5618 0.1679")
-    published = {"shape": 0.9208, "log_rate": [np.log(5.89e-9), 0.492], "weight[30]": 0.27, "weight[34]": 0.53, "weight[38]": 0.2}
+    assert_printed(
+        [fit.loglik, np.exp(intercept), shape, *rest],
+        "-176.5443 1.406e-8 0.8904 0.4696 0.2703 0.5618 0.1679",
+    )
+    published = {
+        "shape": 0.9208,
+        "log_rate": [np.log(5.89e-9), 0.492],
+        "weight[30]": 0.27,
+        "weight[34]": 0.53,
+        "weight[38]": 0.2,
+    }
     assert_printed(model.given(published).loglik(oil), "-176.6018")

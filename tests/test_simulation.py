@@ -58,7 +58,10 @@ def test_each_design_can_be_fitted(design):
 def test_units_are_shared_among_profiles():
     truth = Case("weibull", "profiles").given()
     assert truth.simulate(10, 5, 1)["profile"].value_counts().to_dict() == {"A": 4, "B": 3, "C": 3}
-    assert truth.simulate({"A": 2, "C": 5}, 5, 1)["profile"].value_counts().to_dict() == {"A": 2, "C": 5}
+    assert truth.simulate({"A": 2, "C": 5}, 5, 1)["profile"].value_counts().to_dict() == {
+        "A": 2,
+        "C": 5,
+    }
 
 
 @pytest.mark.parametrize(
@@ -94,20 +97,38 @@ def test_a_study_finds_the_known_bias_and_error():
 
 def test_samples_with_no_estimate_are_counted():
     with warned("of 40 mle fits failed.*No unit failed"):
-        table = crm.simulation_study(EXPONENTIAL, 3, 0.5, replicates=40, estimators=["mle", "bayes"], seed=1, draws=100, tune=50)
+        table = crm.simulation_study(
+            EXPONENTIAL,
+            3,
+            0.5,
+            replicates=40,
+            estimators=["mle", "bayes"],
+            seed=1,
+            draws=100,
+            tune=50,
+        )
     assert 0 < table.loc[("mle", "rate"), "failed"] == 40 - table.loc[("mle", "rate"), "used"]
     assert table.loc[("bayes", "rate"), "used"] == 40
-    paper = crm.Model(steps=crm.Steps(at=[15]), lag=10).given({"shape": [2, 1], "rate": [1 / 200, 1 / 50]})
+    paper = crm.Model(steps=crm.Steps(at=[15]), lag=10).given(
+        {"shape": [2, 1], "rate": [1 / 200, 1 / 50]}
+    )
     counts = crm.simulation_study(paper, 50, 100, replicates=40, seed=1).loc["mle", "at_boundary"]
     assert counts["shape[1]"] == 0 < counts["shape[2]"]
 
 
-study = partial(crm.simulation_study, WEIBULL, 30, 4, replicates=24, estimators=["mle", "least_squares"], seed=7)
+study = partial(
+    crm.simulation_study, WEIBULL, 30, 4, replicates=24, estimators=["mle", "least_squares"], seed=7
+)
 
 
 @pytest.fixture(scope="module")
 def client():
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 

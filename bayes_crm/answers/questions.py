@@ -36,11 +36,15 @@ class Question(NamedTuple):
         modes, steps = len(first.system.modes), first.changes.shape[1] + 1
         each = len(first.share) * modes
         overhead = each * (steps + self.integral * (INTEGRAL_COST * modes + 20 * steps))
-        return Measure(len(points), quantity, self.back, overhead, each * (1 + 10 * self.integral), self.median)
+        return Measure(
+            len(points), quantity, self.back, overhead, each * (1 + 10 * self.integral), self.median
+        )
 
     def work(self, patterns: int) -> int:
         """Return about how many evaluations of a hazard it takes for one coefficient vector."""
-        return patterns * (self.points.size * (1 + 8 * self.median) + 4 * INTEGRAL_COST * self.integral)
+        return patterns * (
+            self.points.size * (1 + 8 * self.median) + 4 * INTEGRAL_COST * self.integral
+        )
 
 
 def numbers(name: str, values: Any, most: float = np.inf) -> np.ndarray:

@@ -24,9 +24,14 @@ def cure_odds(problem: Problem, rows: np.ndarray) -> Measure:
     def quantity(run: slice) -> Quantity:
         part = problem.part(rows[run])
         system, sample = part.population.system, part.sample
-        unknown, levels = part.population.level[sample.pattern] >= 0, max(len(part.layout.levels), 1)
+        unknown, levels = (
+            part.population.level[sample.pattern] >= 0,
+            max(len(part.layout.levels), 1),
+        )
         pattern = (sample.pattern[:, None] + np.arange(levels) * unknown[:, None]).ravel()
-        points = locate(part.population.changes, pattern, np.maximum(sample.time, TINY).repeat(levels))
+        points = locate(
+            part.population.changes, pattern, np.maximum(sample.time, TINY).repeat(levels)
+        )
 
         def log_odds(coef: np.ndarray) -> np.ndarray:
             cured, other = np.zeros((len(coef), len(pattern))), -np.inf

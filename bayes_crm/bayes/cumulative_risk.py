@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_crm import compat
 from bayes_crm.bayes.pymc_model import pm, pt
 from bayes_crm.design.spec import Spec
 from bayes_crm.errors import ModelError
@@ -30,31 +31,57 @@ class _Lifetime(pt.random.op.RandomVariable):
         super().__init__(*args, **kwargs)
         self.structure = structure
 
-    def system(self, xp: Ops, count: Any, first: Array, second: Array, lag: Array, cure: Array) -> System:
+    def system(
+        self, xp: Ops, count: Any, first: Array, second: Array, lag: Array, cure: Array
+    ) -> System:
         """Lay the lifetime out over `count` patterns, from flat tables of their cells."""
         family, names, changes, exposure, lagged, cured = self.structure
         steps, none = len(changes) + 1, np.zeros((1, len(changes)))
         schedule = make_schedule(none + changes, none, lagged)
         if schedule is not None:
-            tiled = {k: xp.lib.tile(getattr(schedule, k), count) for k in ("start", "log_end", "first")}
+            tiled = {
+                k: xp.lib.tile(getattr(schedule, k), count) for k in ("start", "log_end", "first")
+            }
             previous = xp.lib.arange(count * steps) - 1 + tiled["first"]
             schedule = schedule._replace(**tiled, previous=previous, lag=lag)
-        own = [Predictor(n, 0, 0, None, xp.safe_log(x)) for n, x in zip(names, (first, second), strict=False)]
+        own = [
+            Predictor(n, 0, 0, None, xp.safe_log(x))
+            for n, x in zip(names, (first, second), strict=False)
+        ]
         odds = Predictor("cure", 0, 0, None, xp.safe_log(cure) - xp.safe_log(1 - cure))
-        return System(FAMILIES[family], exposure, schedule, (Mode(tuple(own), odds if cured else None, None),), None)
+        return System(
+            FAMILIES[family],
+            exposure,
+            schedule,
+            (Mode(tuple(own), odds if cured else None, None),),
+            None,
+        )
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
         *stepped, cure, end, size = inputs
         changes = self.structure[2]
-        shape = np.broadcast_shapes(*(x.shape[:-1] for x in stepped), np.shape(cure), np.shape(end), tuple(size or ()))
+        shape = np.broadcast_shapes(
+            *(x.shape[:-1] for x in stepped), np.shape(cure), np.shape(end), tuple(size or ())
+        )
         count = int(np.prod(shape))
-        cells = [np.broadcast_to(x, (*shape, len(changes) + 1)).ravel() for x in (*stepped, np.asarray(cure)[..., None])]
-        if not (all(np.all(x > 0) for x in cells[:2]) and np.all((cells[2] >= 0) & (cells[3] >= 0)) and np.all(cells[3] <= 1)):
+        cells = [
+            np.broadcast_to(x, (*shape, len(changes) + 1)).ravel()
+            for x in (*stepped, np.asarray(cure)[..., None])
+        ]
+        if not (
+            all(np.all(x > 0) for x in cells[:2])
+            and np.all((cells[2] >= 0) & (cells[3] >= 0))
+            and np.all(cells[3] <= 1)
+        ):
             raise ModelError("CumulativeRisk needs positive parameters, lag ≥ 0 and 0 ≤ cure ≤ 1.")
         everyone = np.tile(np.array(changes, dtype=float), (count, 1))
-        population = Population(self.system(NUMPY, count, *cells), everyone, np.ones(count), np.full(count, -1))
+        population = Population(
+            self.system(NUMPY, count, *cells), everyone, np.ones(count), np.full(count, -1)
+        )
         with np.errstate(all="ignore"):
-            life = draw_lifetimes(population, np.zeros(0), np.arange(count), np.zeros(count), rng)[0]
+            life = draw_lifetimes(population, np.zeros(0), np.arange(count), np.zeros(count), rng)[
+                0
+            ]
         return np.minimum(life.reshape(shape), end)
 
 
@@ -65,7 +92,9 @@ def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> 
     steps, tables = len(changes) + 1, pt.broadcast_arrays(first, second, lag, cure[..., None])
     batch = tables[0][..., 0]
     pattern = pt.arange(batch.size).reshape(batch.shape, ndim=batch.ndim)
-    value, pattern, end = pt.broadcast_arrays(pt.as_tensor_variable(value).astype("float64"), pattern, end)
+    value, pattern, end = pt.broadcast_arrays(
+        pt.as_tensor_variable(value).astype("float64"), pattern, end
+    )
     time = pt.clip(value, TINY, 1 / TINY).ravel()
     step = (time[:, None] > changes).sum(axis=-1)
     start = pt.as_tensor_variable(np.append(0.0, changes))[step]
@@ -87,7 +116,13 @@ def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> 
         result = pt.where(value <= 0, 0.0, pt.where(value < end, survival, -np.inf))
     room = np.diff(changes, prepend=0.0, append=np.inf) * _JUST_AFTER
     return pm.distributions.dist_math.check_parameters(
-        result, first > 0, second > 0, lag >= 0, lag <= room, cure >= 0, cure <= 1,
+        result,
+        first > 0,
+        second > 0,
+        lag >= 0,
+        lag <= room,
+        cure >= 0,
+        cure <= 1,
         msg="parameters > 0, 0 <= lag <= the time to the next change, 0 <= cure <= 1",
     )
 
@@ -102,7 +137,9 @@ def _register(dispatcher: Any, what: str) -> None:
 _register(pm.logprob.abstract._logprob, "logp")
 _register(pm.logprob.abstract._logcdf, "logcdf")
 _register(pm.logprob.abstract._logccdf, "logccdf")
-pm.distributions.transforms._default_transform.register(_Lifetime)(lambda *_: pm.distributions.transforms.log)
+pm.distributions.transforms._default_transform.register(_Lifetime)(
+    lambda *_: pm.distributions.transforms.log
+)
 
 
 @pm.distributions.distribution._support_point.register(_Lifetime)
@@ -161,10 +198,19 @@ class CumulativeRisk:
     """
 
     def __new__(
-        cls, name: str, *args: Any, observed: Any = None, event: Any = None, dims: Any = None, initval: Any = None, **kwargs: Any
+        cls,
+        name: str,
+        *args: Any,
+        observed: Any = None,
+        event: Any = None,
+        dims: Any = None,
+        initval: Any = None,
+        **kwargs: Any,
     ) -> Any:
         model = pm.modelcontext(None)
-        time = None if observed is None else pt.as_tensor_variable(_plain(observed)).astype("float64")
+        time = (
+            None if observed is None else pt.as_tensor_variable(_plain(observed)).astype("float64")
+        )
         if event is not None:
             flags = _plain(event)
             if time is None or (isinstance(flags, np.ndarray) and not np.isin(flags, (0, 1)).all()):
@@ -173,8 +219,16 @@ class CumulativeRisk:
             kwargs["end"] = pt.where(flags, last * _JUST_AFTER, time)
         dims = (dims,) if isinstance(dims, str) else dims
         if "size" not in kwargs and (dims or time is not None):
-            kwargs["size"] = tuple(time.shape) if time is not None else [model.dim_lengths[d] for d in dims]
-        return model.register_rv(cls.dist(*args, **kwargs), name, observed=None if observed is None else _plain(observed), dims=dims, initval=initval)
+            kwargs["size"] = (
+                tuple(time.shape) if time is not None else [model.dim_lengths[d] for d in dims]
+            )
+        return model.register_rv(
+            cls.dist(*args, **kwargs),
+            name,
+            observed=None if observed is None else _plain(observed),
+            dims=dims,
+            initval=initval,
+        )
 
     @classmethod
     def dist(
@@ -201,13 +255,18 @@ class CumulativeRisk:
         if missing := [name for name in names if name not in parameters]:
             raise ModelError(f"The {family} family needs {' and '.join(missing)}.")
         form = FAMILIES[family].form if cumulative == "exposure" else None
-        values = [_by_step(n, _plain(parameters[n]), 1 if n == form else len(changes) + 1, bool(changes)) for n in names]
+        values = [
+            _by_step(n, _plain(parameters[n]), 1 if n == form else len(changes) + 1, bool(changes))
+            for n in names
+        ]
         first, second = (x + np.zeros(len(changes) + 1) for x in (values[0], values[-1]))
         lags = _by_step("lag", _plain(lag), max(len(changes), 1), True)
         lags = pt.concatenate([0 * lags[..., :1], lags[..., : len(changes)]], axis=-1)
         op = _Lifetime(structure=(family, names, changes, cumulative == "exposure", lagged, cured))
-        cure, end = (pt.as_tensor_variable(_plain(x)) for x in (cure, np.inf if end is None else end))
-        return op(first, second, lags, cure, end, size=size)
+        cure, end = (
+            pt.as_tensor_variable(_plain(x)) for x in (cure, np.inf if end is None else end)
+        )
+        return compat.random_variable(op, first, second, lags, cure, end, size=size)
 
 
 def _plain(value: Any) -> Any:

@@ -47,10 +47,14 @@ class Walls(NamedTuple):
     def open(self, value: np.ndarray, margin: float) -> np.ndarray:
         """Return the free coordinates of values, moved inside the walls by at least `margin`."""
         both = self.has_low & self.has_high
-        share = np.clip((value - self.low) / np.where(both, self.high - self.low, 1), margin, 1 - margin)
+        share = np.clip(
+            (value - self.low) / np.where(both, self.high - self.low, 1), margin, 1 - margin
+        )
         gap = np.maximum(np.where(self.has_low, value - self.low, self.high - value), margin)
         one = np.where(self.has_low, 1, -1) * (gap + np.log(-np.expm1(-gap)))
-        return np.where(both, to_link(share, "logit"), np.where(self.has_low | self.has_high, one, value))
+        return np.where(
+            both, to_link(share, "logit"), np.where(self.has_low | self.has_high, one, value)
+        )
 
 
 def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Array, ...]) -> Array:
@@ -112,9 +116,16 @@ def make_density(problem: Problem, priors: Priors) -> Density:
         members.setdefault((own.prior.name, own.link, own.reported), []).append(place)
     walled = np.isfinite(low) | np.isfinite(high)
     direct = bool(np.any(walled & ~lag))
-    limits = (np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(chart.gain)) for x in (low, high))
+    limits = (
+        np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(chart.gain))
+        for x in (low, high)
+    )
     groups = tuple(
-        Group(*key, np.array(places), tuple(np.array([priors.each[i].prior.arguments for i in places]).T.copy()))
+        Group(
+            *key,
+            np.array(places),
+            tuple(np.array([priors.each[i].prior.arguments for i in places]).T.copy()),
+        )
         for key, places in members.items()
     )
     stretching = any(knot.kind != "rate" for knot in chart.knots)

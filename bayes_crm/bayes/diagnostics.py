@@ -24,7 +24,9 @@ def mixing(problem: Problem, coef: np.ndarray) -> np.ndarray:
         return np.array([compat.mixing(values[..., i]) for i in range(values.shape[-1])])
 
 
-def sampling_warnings(names: list[str], table: np.ndarray, stats: dict[str, np.ndarray]) -> list[str]:
+def sampling_warnings(
+    names: list[str], table: np.ndarray, stats: dict[str, np.ndarray]
+) -> list[str]:
     """Warn of divergences and of poor mixing."""
     notes, ess = [], table[:, :2].min(axis=1)
     diverged = int(stats.get("diverging", np.zeros(0)).sum())
@@ -71,9 +73,14 @@ def prior_warnings(problem: Problem, priors: Priors, coef: np.ndarray) -> list[s
     with np.errstate(all="ignore"):
         working = coordinates.chart.working(NUMPY, coef)
         for place, own in enumerate(priors.each):
-            values, role = (coef if own.reported else working)[:, place], coordinates.slots[place].role
+            values, role = (
+                (coef if own.reported else working)[:, place],
+                coordinates.slots[place].role,
+            )
             if role == "lag" and own.prior.name == "Uniform":
-                notes += cautions.vague_lag(own.name, *compat.hdi(values, 0.95), (own.low, own.high))
+                notes += cautions.vague_lag(
+                    own.name, *compat.hdi(values, 0.95), (own.low, own.high)
+                )
             elif own.prior.name == "Gamma" and own.prior.arguments[0] < 0.05 and own.link == "log":
                 if role == "form" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
                     ridge.append(own.name)

@@ -47,7 +47,10 @@ def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
         own, done = values[..., done : done + len(block.names)], done + len(block.names)
         name = block.variable.replace("/", "∕")  # a slash would make it a path in the tree
         if block.dimension:
-            coords[block.dimension], variables[name] = block.coordinate, ((*_DRAWS, block.dimension), own)
+            coords[block.dimension], variables[name] = (
+                block.coordinate,
+                ((*_DRAWS, block.dimension), own),
+            )
         else:
             variables[name] = (_DRAWS, own[..., 0])
     return xr.Dataset(variables, coords)

@@ -30,7 +30,9 @@ def applies(problem: Problem, priors: Priors) -> bool:
     allowed = {"cure": ("Beta",), "lag": ("Uniform", "Gamma")}
     return (
         layout.family.power is not None
-        and (spec.cumulative == "risk" or spec.family == "exponential" or problem.patterns.steps == 1)
+        and (
+            spec.cumulative == "risk" or spec.family == "exponential" or problem.patterns.steps == 1
+        )
         and len(problem.patterns.share) == 1
         and problem.patterns.steps == len(problem.patterns.schedules[problem.patterns.profile[0]])
         and not (layout.encoders or spec.competing or sample.inspected.any() or sample.entry.any())
@@ -55,7 +57,11 @@ class Tables(NamedTuple):
 
 
 def _step_table(problem: Problem) -> np.ndarray:
-    layout, coordinates, changes = problem.layout, problem.coordinates, problem.population.changes[0]
+    layout, coordinates, changes = (
+        problem.layout,
+        problem.coordinates,
+        problem.population.changes[0],
+    )
     steps, each = np.zeros((len(changes) + 1, k.STEP_COLUMNS)), np.arange(len(changes) + 1)
     schedule, shape = problem.population.system.schedule, layout.block("shape")
     level = layout.block("rate") or layout.block("scale")
@@ -108,7 +114,13 @@ def make_tables(problem: Problem, priors: Priors) -> Tables:
         own[:, k.AFTER_UNITS :] = after[::-1].cumsum(axis=0)[::-1]
     table = np.array(
         [
-            (*((1.0, 0.0) if p.prior.name == "Uniform" else p.prior.arguments), p.reported, p.low, p.high, 1.0)
+            (
+                *((1.0, 0.0) if p.prior.name == "Uniform" else p.prior.arguments),
+                p.reported,
+                p.low,
+                p.high,
+                1.0,
+            )
             for p in priors.each
         ]
     )
@@ -172,7 +184,9 @@ def gibbs(
     directions = 0.3 * np.eye(problem.layout.size)[problem.layout.lags]
     early = np.cumsum(_FIRST_ROUNDS)
     stops = np.unique([*early[early < tune], *range(tune, early[-1], -_ROUND), tune])
-    stops = np.unique([*stops[stops > 0], *range(tune + _ROUND, tune + draws, _ROUND), tune + draws])
+    stops = np.unique(
+        [*stops[stops > 0], *range(tune + _ROUND, tune + draws, _ROUND), tune + draws]
+    )
 
     def run(chain: int, own_seed: int, start: int, stop: int) -> None:
         own = tables._replace(survivors=tables.survivors.copy(), steps=tables.steps.copy())

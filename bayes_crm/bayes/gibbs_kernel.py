@@ -176,7 +176,13 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
 
 @_compile
 def log_posterior(
-    z: Table, rows: Table, moments: Table, survivors: Table, steps: Table, priors: Table, extras: Table
+    z: Table,
+    rows: Table,
+    moments: Table,
+    survivors: Table,
+    steps: Table,
+    priors: Table,
+    extras: Table,
 ) -> float:
     """Return the log posterior in working coordinates, all labels summed out."""
     total = 0.0
@@ -328,7 +334,9 @@ def _slice(
         else:  # shrinking
             left, right = (move, right) if move < 0 else (left, move)
         stage = 1 if to_left else 2 if to_right else 3
-        move = left if to_left else right if to_right else left + (right - left) * np.random.random()
+        move = (
+            left if to_left else right if to_right else left + (right - left) * np.random.random()
+        )
 
 
 @_compile
@@ -350,7 +358,9 @@ def advance(
     none = np.int64(0)
     for sweep in range(len(out)):
         for d in range(len(directions)):
-            _slice(none, none, directions[d], z, trial, rows, moments, survivors, steps, priors, extras)
+            _slice(
+                none, none, directions[d], z, trial, rows, moments, survivors, steps, priors, extras
+            )
         _place_lags(z, rows, steps, extras)
         if extras[FIXED_CURE] > -np.inf:
             _survivors(z, survivors, steps, extras, np.bool_(True))
@@ -366,9 +376,13 @@ def advance(
         for last in range(1, len(steps) + 1):
             if last == len(steps) or steps[last, SHAPE] != steps[first, SHAPE]:
                 if steps[first, SHAPE] >= 0:
-                    _slice(first, last, z, z, trial, rows, moments, survivors, steps, priors, extras)
+                    _slice(
+                        first, last, z, z, trial, rows, moments, survivors, steps, priors, extras
+                    )
                 shape = _shape(z, steps, first)
-                _collapsed(first, last, shape, z, np.bool_(True), rows, moments, survivors, steps, priors)
+                _collapsed(
+                    first, last, shape, z, np.bool_(True), rows, moments, survivors, steps, priors
+                )
                 first = last
         for i in range(len(z)):
             out[sweep, i] = z[i]

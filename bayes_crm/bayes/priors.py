@@ -67,7 +67,9 @@ def check_priors(spec: Spec) -> None:
                 f"priors names {key!r}, which this model does not estimate. "
                 f"{suggest(variable, known)}"
             )
-        if (parse_prior(key, text).name == "Dirichlet") != (variable == "weight") or "weight[" in key:
+        if (parse_prior(key, text).name == "Dirichlet") != (
+            variable == "weight"
+        ) or "weight[" in key:
             raise ModelError(
                 "The latent weights, and nothing else, take a Dirichlet prior: "
                 "priors={'weight': 'Dirichlet(1, 1, 1)'}."
@@ -145,7 +147,9 @@ def draw_prior(problem: Problem, priors: Priors, rng: np.random.Generator, size:
     for place, own in enumerate(priors.each):
         values[:, place] = own.prior.draw(rng, size, own.low, own.high, own.link)
     if priors.dirichlet is not None:
-        logs = [Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet]
+        logs = [
+            Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet
+        ]
         values[:, count:] = (np.array(logs[1:]) - logs[0]).T
     reported = np.array([own.reported for own in priors.each] + [True] * (chart.size - count))
     # Each value fixes either a coefficient or a standardised one: a triangular system.

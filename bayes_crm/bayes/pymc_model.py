@@ -26,7 +26,9 @@ import pytensor.tensor as pt  # noqa: E402
 FREE = "z"
 
 
-def _free_vector(xp: Ops, target: Target, size: int, random: Callable[..., Any] | None = None) -> Any:
+def _free_vector(
+    xp: Ops, target: Target, size: int, random: Callable[..., Any] | None = None
+) -> Any:
     return pm.CustomDist(
         FREE,
         pt.zeros(size),
@@ -55,7 +57,9 @@ def reusable_model(target: Target) -> tuple[Any, list[Any]]:
     held, xp = map_arrays(hold, target), DirectOps()
     with pm.Model() as model:
         z = _free_vector(xp, held, len(target.centre))
-        total = sum((t * b.weight).sum() for t, b in zip(_terms(xp, held, z), held.blocks, strict=True))
+        total = sum(
+            (t * b.weight).sum() for t, b in zip(_terms(xp, held, z), held.blocks, strict=True)
+        )
         pm.CustomDist("time", total, logp=lambda _, total: total, observed=0.0)
     return model, holders
 
@@ -86,7 +90,9 @@ def user_model(problem: Problem, priors: Priors) -> Any:
                 value = pt.exp(value) if block.link == "log" else pt.sigmoid(value)
             if block.dimension:
                 model.add_coord(block.dimension, block.coordinate)
-            pm.Deterministic(block.variable, value if block.terms else value[0], dims=block.dimension)
+            pm.Deterministic(
+                block.variable, value if block.terms else value[0], dims=block.dimension
+            )
         by_row = pt.zeros(len(problem.sample.time))
         for term, source in zip(_terms(TENSOR, target, z), problem.sources, strict=True):
             by_row = by_row[source.rows].inc(source.sign * term[source.merged])

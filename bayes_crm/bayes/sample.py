@@ -30,14 +30,24 @@ class Sampled(NamedTuple):
 
 
 def check_options(
-    sampler: str = "auto", draws: int = 8, tune: int = 1, chains: int = 1, target_accept: float | None = None
+    sampler: str = "auto",
+    draws: int = 8,
+    tune: int = 1,
+    chains: int = 1,
+    target_accept: float | None = None,
 ) -> tuple[int, int, int]:
     """Refuse options that no sampler could take; return the three sizes."""
     if sampler not in SAMPLERS:
         raise ModelError(f"sampler must be 'auto', 'nuts' or 'gibbs', not {sampler!r}.")
-    if target_accept is not None and not (isinstance(target_accept, Real) and 0 < target_accept < 1):
+    if target_accept is not None and not (
+        isinstance(target_accept, Real) and 0 < target_accept < 1
+    ):
         raise ModelError(f"target_accept must lie between 0 and 1, not {target_accept!r}.")
-    return check_count("draws", draws, 8), check_count("tune", tune, 1), check_count("chains", chains, 1)
+    return (
+        check_count("draws", draws, 8),
+        check_count("tune", tune, 1),
+        check_count("chains", chains, 1),
+    )
 
 
 def sample_posterior(

@@ -59,7 +59,9 @@ def _is(x: Any, value: float) -> bool:
 
 
 def _view(x: Any, change: Callable[[np.ndarray], np.ndarray]) -> Any:
-    return _Moving(np.asarray(change(x.address))) if isinstance(x, _Moving) else change(np.asarray(x))
+    return (
+        _Moving(np.asarray(change(x.address))) if isinstance(x, _Moving) else change(np.asarray(x))
+    )
 
 
 class _Recorder:
@@ -163,7 +165,9 @@ class _Recorder:
         if call.function is scatter:
             if not isinstance(x, _Moving):
                 return np.bincount(xs[1], x, _shape(xs[2])[0])
-            return self.emit(k.SCATTER, _shape(xs[2]), [self.stretch(x, _shape(x))], xs[1], len(xs[1]))
+            return self.emit(
+                k.SCATTER, _shape(xs[2]), [self.stretch(x, _shape(x))], xs[1], len(xs[1])
+            )
         if name in _COPIES:
             return x
         if name in _MOVES:
@@ -174,7 +178,8 @@ class _Recorder:
             return self.collapse(k.ADD if name == "Sum" else k.MAXIMUM, x, op.axis)
         if name in ("Join", "MakeVector"):
             parts = [
-                x if name == "Join" and not _shape(x) else self.addresses(x).astype(float) for x in xs
+                x if name == "Join" and not _shape(x) else self.addresses(x).astype(float)
+                for x in xs
             ]
             return _Moving(np.asarray(call.function(*parts), np.int64))
         if name == "CumOp":
@@ -212,7 +217,9 @@ class Tape:
         constants = [number for number in recorder.constants if number in last]
         for number in constants:
             start[number], used = used, used + recorder.sizes[number]
-        self._constants = np.concatenate([np.zeros(size), *(recorder.constants[n] for n in constants)])
+        self._constants = np.concatenate(
+            [np.zeros(size), *(recorder.constants[n] for n in constants)]
+        )
 
         def place(address: Any) -> Any:
             return start[address >> _BLOCK] + (address & (1 << _BLOCK) - 1)

@@ -60,7 +60,9 @@ def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
     """Return PSIS-LOO. Equal units share one calculation."""
     sample, shape = problem.sample, sampled.coef.shape
     coef = sampled.coef.reshape(-1, shape[-1])
-    first, own = distinct(sample.pattern, sample.time, sample.event, sample.lower, sample.entry, sample.cause)
+    first, own = distinct(
+        sample.pattern, sample.time, sample.event, sample.lower, sample.entry, sample.cause
+    )
     efficiency = float(np.clip(np.nan_to_num(sampled.mixing[:, 0]).mean() / len(coef), 0.01, 1.0))
     found, width = np.zeros((3, len(first))), max(1, _HELD // len(coef))
     with progress("Leave-one-out", len(first)) as bar:
@@ -83,4 +85,12 @@ def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
         "differences in elpd as ties, and look at those units in pareto_k."
     )
     elpd = float(count @ scores)
-    return Loo(elpd, total_error(scores, count), float(count @ fitted) - elpd, (note,) if doubtful else (), scores, tails, count)
+    return Loo(
+        elpd,
+        total_error(scores, count),
+        float(count @ fitted) - elpd,
+        (note,) if doubtful else (),
+        scores,
+        tails,
+        count,
+    )

@@ -46,7 +46,10 @@ def _windows(
     layout, steps = problem.layout, problem.patterns.steps
     lag = typical[layout.lags].max() if layout.lags else problem.spec.lag
     lengths = np.append(0.0, np.resize(np.asarray(lag, dtype=float), steps - 1))
-    pilots = [_failures(problem, replay(typical, rng))[1:] for _ in range(min(20, 1 + 5000 // problem.units))]
+    pilots = [
+        _failures(problem, replay(typical, rng))[1:]
+        for _ in range(min(20, 1 + 5000 // problem.units))
+    ]
     step, elapsed = map(np.concatenate, zip(*pilots, strict=True))
     names = []
     for j in range(1, steps):
@@ -77,7 +80,11 @@ def replay_test(
     show: bool,
 ) -> Replayed:
     """Replay the test once for each coefficient vector."""
-    replay, steps, causes = Replay(problem, censoring), problem.patterns.steps, problem.layout.causes
+    replay, steps, causes = (
+        Replay(problem, censoring),
+        problem.patterns.steps,
+        problem.layout.causes,
+    )
     lengths, window_names = _windows(problem, replay, typical, rng)
     names = [f"failures in step {j + 1}" for j in range(steps)] if steps > 1 else ["failures"]
     names += [*window_names, *(f"failures of cause {cause}" for cause in causes), "survivors"]

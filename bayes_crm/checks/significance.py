@@ -61,7 +61,13 @@ class TestResult:
 
 
 def _bootstrap(
-    result: TestResult, task: Task, replay: Replay, total: int, seed: int | None, executor: Any, show: bool
+    result: TestResult,
+    task: Task,
+    replay: Replay,
+    total: int,
+    seed: int | None,
+    executor: Any,
+    show: bool,
 ) -> TestResult:
     outcomes, seed = replicate(task, total, seed, "Bootstrap", executor, show)
     values = np.array([outcome["value"] for outcome in outcomes if "value" in outcome])
@@ -92,7 +98,9 @@ def ks_distance(problem: Problem, coef: np.ndarray) -> float:
     gaps = np.abs(fitted - stairs.at(time))
     # Between inspections the empirical curve is not known.
     exact = np.isin(time, sample.time[sample.event & ~sample.inspected])
-    return float(max(gaps.max(), np.abs(fitted - stairs.at(time, before=True))[exact].max(initial=0)))
+    return float(
+        max(gaps.max(), np.abs(fitted - stairs.at(time, before=True))[exact].max(initial=0))
+    )
 
 
 def _refit(problem: Problem, method: str) -> np.ndarray:
@@ -101,13 +109,21 @@ def _refit(problem: Problem, method: str) -> np.ndarray:
     return problem.coordinates.chart.coefficients(NUMPY, find_maximum(problem).peak.point)
 
 
-def _ks_replicate(problem: Problem, replay: Replay, coef: np.ndarray, method: str, rng: np.random.Generator) -> float:
+def _ks_replicate(
+    problem: Problem, replay: Replay, coef: np.ndarray, method: str, rng: np.random.Generator
+) -> float:
     again = problem.with_sample(replay(coef, rng))
     return ks_distance(again, _refit(again, method))
 
 
 def ks_test(
-    problem: Problem, estimate: Estimate, total: int, censoring: Any, seed: int | None, executor: Any, show: bool
+    problem: Problem,
+    estimate: Estimate,
+    total: int,
+    censoring: Any,
+    seed: int | None,
+    executor: Any,
+    show: bool,
 ) -> TestResult:
     """Return the Kolmogorov-Smirnov distance with its bootstrap p-value."""
     distance = ks_distance(problem, estimate.coef)
@@ -167,7 +183,9 @@ def nested(
     edge = set(full.at_boundary + null.at_boundary) - lags
     edge = {name for name in edge if not (odd == "cure" and name.endswith("cure"))}
     if not total and (edge or lags):
-        what = f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"
+        what = (
+            f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"
+        )
         notes.append(f"The chi-squared p-value is only a guide, since {what}. Pass bootstrap=1000.")
     result = TestResult(STATISTICS[statistic], value, df, p_value, method, warnings=tuple(notes))
     if not total:

@@ -35,7 +35,9 @@ class _Curve(NamedTuple):
 
 
 def _refuse(what: str) -> ModelError:
-    return ModelError(f"least_squares cannot take {what}. Use model.mle(data) or model.sample(data).")
+    return ModelError(
+        f"least_squares cannot take {what}. Use model.mle(data) or model.sample(data)."
+    )
 
 
 def _curves(problem: Problem) -> list[_Curve]:
@@ -70,7 +72,9 @@ def _curves(problem: Problem) -> list[_Curve]:
             left = np.maximum(at_risk[:-1] - 1, 1)
             target = np.append(0.0, np.cumsum(failed * np.log1p(1 / left)))
             origin = rows(own.entry.min(keepdims=True)) if own.entry.min() > 0 else None
-            curves.append(_Curve(mode, rows(own.time), target, failed / (left * (left + 1)), origin))
+            curves.append(
+                _Curve(mode, rows(own.time), target, failed / (left * (left + 1)), origin)
+            )
     return curves
 
 
@@ -132,7 +136,9 @@ def least_squares(problem: Problem) -> Estimate:
     spread = np.append(np.sqrt(np.abs(variances)), np.full(flat.sum(), UNBOUNDED_SD))
     coef, axes = slopes(lambda w: coordinates.chart.coefficients(NUMPY, w), run.x, directions)
     se, loose = errors(problem, coef, axes, spread)
-    loose[: layout.size] |= (np.minimum(run.x - low, high - run.x) < 1e-6) & ~coordinates.where("weight")
+    loose[: layout.size] |= (np.minimum(run.x - low, high - run.x) < 1e-6) & ~coordinates.where(
+        "weight"
+    )
     se[loose] = np.nan
     names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
     notes = boundary_warning(problem, names, layout.natural(layout.linked(coef)))

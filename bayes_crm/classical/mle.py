@@ -119,7 +119,9 @@ def _by_em(
 ) -> tuple[Peaks, list[float], list[str]]:
     """Run EM from each start in turn, at the estimated lags, until it reaches the direct maximum."""
     runs = []
-    for start in np.where(free, starts(problem), found.peak.point):
+    usual = np.where(free, starts(problem), found.peak.point)
+    # EM climbs the nearest peak, so the last start lies on the slope of the highest.
+    for start in [*usual, found.peak.point + 0.1 * np.clip(usual[0] - found.peak.point, -2, 2)]:
         runs.append(expectation_maximisation(problem, objective, start, free, show))
         if runs[-1][1][-1] > found.peak.value - 1e-4:
             break
@@ -185,7 +187,8 @@ def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = Fa
     unsure = [
         block.start
         for block in layout.blocks
-        if (block.parameter, block.kind) == ("cure", "1") and not held[block.start]
+        if (block.parameter, block.kind) == ("cure", "1")
+        and not held[block.start]
         and (plateau or se[block.start] > _SURE_CURE)
     ]
     inner = free & ~held
@@ -194,7 +197,11 @@ def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = Fa
         walks.append(walk_from(problem, objective, point, place, inner.copy()))
     if len(walks) > len(found.walks):
         axes, spread = principal_axes(
-            problem, point, information[np.ix_(inner, inner)], inner, bool(peak.rising and not held.any())
+            problem,
+            point,
+            information[np.ix_(inner, inner)],
+            inner,
+            bool(peak.rising and not held.any()),
         )
     trails = [_trail(problem, walk, peak.value) for walk in walks]
     for trail in trails[: len(found.walks)]:

@@ -135,7 +135,9 @@ def _score(nesting: Nesting, inner: np.ndarray) -> float:
     full = nesting.full
     coef = nesting.embed(nesting.null.coordinates.chart.coefficients(NUMPY, inner))
     point = full.coordinates.chart.working(NUMPY, coef)
-    _, (gradient,), (information,) = curvature(likelihood(full), point[None], np.ones(len(point), bool))
+    _, (gradient,), (information,) = curvature(
+        likelihood(full), point[None], np.ones(len(point), bool)
+    )
     if np.linalg.eigvalsh(information).min() < 1e-5:
         raise FitError(
             "The score test needs the observed information at the null estimate to be positive "

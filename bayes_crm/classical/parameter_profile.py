@@ -32,7 +32,9 @@ def _constrained(problem: Problem, objective: Objective, index: int) -> tuple[Ob
     def solve(points: np.ndarray) -> np.ndarray:
         base = np.where(np.arange(layout.size) == place, 0.0, points)
         here = parameter(base)  # it is affine along `along`
-        return base + ((points[:, place] - here) / (parameter(base + along) - here))[:, None] * along
+        return (
+            base + ((points[:, place] - here) / (parameter(base + along) - here))[:, None] * along
+        )
 
     def constrained(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
@@ -79,7 +81,9 @@ def _on_link(problem: Problem, index: int, values: Any) -> np.ndarray:
     if index in layout.lags:
         sound &= (linked >= 0) & (linked <= longest_lag(problem.spec._schedules))
     if not (len(sound) and sound.all()):
-        raise ModelError(f"values must be numbers that {layout.names[index]} can take, not {values!r:.80}.")
+        raise ModelError(
+            f"values must be numbers that {layout.names[index]} can take, not {values!r:.80}."
+        )
     return linked
 
 

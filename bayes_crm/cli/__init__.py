@@ -37,7 +37,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"bayes-crm: {_with_flags(str(error))}", file=sys.stderr)
         return 1
     except MemoryError:
-        print("bayes-crm: out of memory. Ask for fewer draws, or merge rows with counts.", file=sys.stderr)
+        print(
+            "bayes-crm: out of memory. Ask for fewer draws, or merge rows with counts.",
+            file=sys.stderr,
+        )
         return 1
     except KeyboardInterrupt:
         print("bayes-crm: interrupted. No file is left half written.", file=sys.stderr)

@@ -13,7 +13,9 @@ def _numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number, or numbers with commas between") from None
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number, or numbers with commas between"
+        ) from None
 
 
 def _lag(text: str) -> Any:
@@ -44,19 +46,56 @@ def _stress(text: str) -> tuple[str, list[float]]:
 
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model (these override a model file)").add_argument
-    add("--family", help="weibull (default), exponential, linear_failure_rate, generalized_exponential, lognormal or loglogistic")
-    add("--change-at", type=_numbers, nargs="+", action="extend", metavar="TIME", help="the times at which the stress changes")
-    add("--stress", type=_stress, action="append", metavar="NAME=A,B", help="a stress's level in each step; may be repeated")
-    add("--cumulative", choices=("risk", "exposure"), help="the rule across a change (default: risk)")
+    add(
+        "--family",
+        help="weibull (default), exponential, linear_failure_rate, generalized_exponential, lognormal or loglogistic",
+    )
+    add(
+        "--change-at",
+        type=_numbers,
+        nargs="+",
+        action="extend",
+        metavar="TIME",
+        help="the times at which the stress changes",
+    )
+    add(
+        "--stress",
+        type=_stress,
+        action="append",
+        metavar="NAME=A,B",
+        help="a stress's level in each step; may be repeated",
+    )
+    add(
+        "--cumulative",
+        choices=("risk", "exposure"),
+        help="the rule across a change (default: risk)",
+    )
     add("--lag", type=_lag, help="a time, one for each change (5,10), or 'estimate'")
-    add("--cure", type=_parameter, nargs="?", const=True, metavar="FORMULA", help="estimate a cure fraction; or a formula or a fixed value")
+    add(
+        "--cure",
+        type=_parameter,
+        nargs="?",
+        const=True,
+        metavar="FORMULA",
+        help="estimate a cure fraction; or a formula or a fixed value",
+    )
     for name in PARAMETERS:
-        words = "1 (one value), step, a formula, or another number to fix it" if name == "shape" else "as --shape"
+        words = (
+            "1 (one value), step, a formula, or another number to fix it"
+            if name == "shape"
+            else "as --shape"
+        )
         add(f"--{name}", type=_parameter, metavar="FORMULA", help=words)
     add("--latent", metavar="COLUMN", help="a stress that is empty for field units")
     add("--competing", action="store_true", default=None, help="a failure mode for each cause")
     add("--priors", choices=("default", "vague"), help="the weak defaults, or the paper's")
-    add("--prior", type=_pair, action="append", metavar="NAME=PRIOR", help="such as 'shape=Gamma(2, 1)'; may be repeated")
+    add(
+        "--prior",
+        type=_pair,
+        action="append",
+        metavar="NAME=PRIOR",
+        help="such as 'shape=Gamma(2, 1)'; may be repeated",
+    )
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -68,7 +107,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     events("--all-failed", dest="event", action="store_const", const=True, help="every unit failed")
     add("--failed", action="append", metavar="CODE", help="the code of a failure; may be repeated")
     for name in ("count", "entry", "last-ok"):
-        add(f"--{name}", type=lambda s: False if s == "False" else s, metavar="COLUMN", help="your column for this one, or False for none")
+        add(
+            f"--{name}",
+            type=lambda s: False if s == "False" else s,
+            metavar="COLUMN",
+            help="your column for this one, or False for none",
+        )
     for name in ("cause", "profile"):
         add(f"--{name}", metavar="COLUMN", help="your column for this one")
     add("--unit", help="the unit in which to express durations such as 1:30:00")
@@ -79,19 +123,36 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("fitting").add_argument
-    add("--method", dest="methods", choices=METHODS, action="append", help="may be repeated (default: mle and bayes)")
+    add(
+        "--method",
+        dest="methods",
+        choices=METHODS,
+        action="append",
+        help="may be repeated (default: mle and bayes)",
+    )
     add("--sampler", choices=("auto", "nuts", "gibbs"), help="default: auto")
     add("--draws", type=int, metavar="N", help="kept in each chain (default: 1000)")
     add("--tune", type=int, metavar="N", help="spent on tuning in each chain (default: 1000)")
     add("--chains", type=int, metavar="N", help="default: 4")
-    add("--target-accept", type=float, metavar="P", help="for NUTS (default: 0.9, then 0.99 if it diverges)")
+    add(
+        "--target-accept",
+        type=float,
+        metavar="P",
+        help="for NUTS (default: 0.9, then 0.99 if it diverges)",
+    )
     add("--seed", type=int, metavar="N", help="the same seed gives the same draws")
     group = parser.add_argument_group("output")
     add, plots = group.add_argument, group.add_mutually_exclusive_group().add_argument
     plots("--plot", metavar="FILE", help="the survival plot (default: NAME_survival.png, here)")
     plots("--no-plot", action="store_true", help="write no plot")
     add("--report", metavar="FILE", help="write one self-contained HTML page")
-    add("--json", nargs="?", const="-", metavar="FILE", help="write the results as JSON; with no file, print them in place of the text")
+    add(
+        "--json",
+        nargs="?",
+        const="-",
+        metavar="FILE",
+        help="write the results as JSON; with no file, print them in place of the text",
+    )
     add("--save", metavar="FILE", help="save the posterior, or the last fit if there is none")
     add("--quiet", action="store_true", help="show no progress")
 
@@ -100,12 +161,24 @@ def make_parser() -> argparse.ArgumentParser:
     """Return the parser of the whole command."""
     about = "Fit step-stress life tests by Bayes and by maximum likelihood."
     parser = argparse.ArgumentParser(prog="bayes-crm", description=about, allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"bayes-crm {version_of('bayes-crm')}")
+    parser.add_argument(
+        "--version", action="version", version=f"bayes-crm {version_of('bayes-crm')}"
+    )
     commands = parser.add_subparsers(dest="command", required=True)
-    fit = commands.add_parser("fit", help="fit a data file or a model file", description=about, allow_abbrev=False)
-    fit.add_argument("source", metavar="SOURCE", help="a data file, a .toml model file, or the name of a bundled data set")
+    fit = commands.add_parser(
+        "fit", help="fit a data file or a model file", description=about, allow_abbrev=False
+    )
+    fit.add_argument(
+        "source",
+        metavar="SOURCE",
+        help="a data file, a .toml model file, or the name of a bundled data set",
+    )
     _add_model(fit)
     _add_reading(fit)
     _add_fitting(fit)
-    _add_fitting(commands.add_parser("demo", help="fit the light bulbs with an estimated lag", allow_abbrev=False))
+    _add_fitting(
+        commands.add_parser(
+            "demo", help="fit the light bulbs with an estimated lag", allow_abbrev=False
+        )
+    )
     return parser

@@ -16,7 +16,10 @@ from bayes_crm.model import Model
 from bayes_crm.model_file import ModelFile
 
 _DEMO = ModelFile(
-    {"steps": Steps(at=[96], volts=[2.25, 2.44]), "shape": "1", "lag": "estimate"}, "light_bulbs", {}, {"seed": 1}
+    {"steps": Steps(at=[96], volts=[2.25, 2.44]), "shape": "1", "lag": "estimate"},
+    "light_bulbs",
+    {},
+    {"seed": 1},
 )
 
 
@@ -41,7 +44,9 @@ def _source(text: str) -> Path | str:
 
 
 def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
-    flags = _given(arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS))
+    flags = _given(
+        arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS)
+    )
     more = _given(arguments, ("change_at", "stress", "priors", "prior"))
     if "change_at" in more or "stress" in more:
         old = base.get("steps", Steps())
@@ -54,7 +59,9 @@ def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
     if "prior" in more:
         earlier = (base | flags).get("priors") or {}
         if not isinstance(earlier, dict):
-            raise ModelError("The vague priors cannot be mixed with --prior. Name each prior instead.")
+            raise ModelError(
+                "The vague priors cannot be mixed with --prior. Name each prior instead."
+            )
         flags["priors"] = earlier | dict(more["prior"])
     if "rate" in flags or "scale" in flags:
         base = {name: value for name, value in base.items() if name not in ("rate", "scale")}
@@ -76,11 +83,27 @@ def gather(arguments: argparse.Namespace) -> Request:
     source = file.source if other is None else _source(other)
     if source is None:
         raise ModelError(f'{path} names no data. Pass --data FILE, or add [data] with file = "…".')
-    model, options = _model(arguments, file.model), file.fit | _given(arguments, model_file.FIT_OPTIONS)
+    model, options = (
+        _model(arguments, file.model),
+        file.fit | _given(arguments, model_file.FIT_OPTIONS),
+    )
     methods = options.pop("methods", ["mle", "bayes"])
     if not (isinstance(methods, list) and methods and all(method in METHODS for method in methods)):
-        raise ModelError(f"methods must be a list drawn from {', '.join(METHODS)}, not {methods!r}.")
+        raise ModelError(
+            f"methods must be a list drawn from {', '.join(METHODS)}, not {methods!r}."
+        )
     bundled = isinstance(source, str)
-    frame = read(datasets.load(source) if isinstance(source, str) else source, **file.read | _given(arguments, model_file.READ_OPTIONS))
+    frame = read(
+        datasets.load(source) if isinstance(source, str) else source,
+        **file.read | _given(arguments, model_file.READ_OPTIONS),
+    )
     credit = datasets.describe(str(source)) if bundled else ""
-    return Request(path.stem, [path, Path(source)], model, frame, credit, [m for m in METHODS if m in methods], options)
+    return Request(
+        path.stem,
+        [path, Path(source)],
+        model,
+        frame,
+        credit,
+        [m for m in METHODS if m in methods],
+        options,
+    )

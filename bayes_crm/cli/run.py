@@ -23,12 +23,19 @@ def _targets(arguments: argparse.Namespace, request: Request) -> dict[str, str]:
     plot = None if arguments.no_plot else arguments.plot or f"{request.name}_survival.png"
     if plot and Path(plot).suffix.lower() not in _PICTURES:
         raise ModelError(f"The plot's file name must end in one of {', '.join(_PICTURES)}.")
-    named = {"save": arguments.save, "json": arguments.json, "plot": plot, "report": arguments.report}
+    named = {
+        "save": arguments.save,
+        "json": arguments.json,
+        "plot": plot,
+        "report": arguments.report,
+    }
     targets = {what: path for what, path in named.items() if path and (what, path) != ("json", "-")}
     taken = {path.expanduser().resolve() for path in request.inputs}
     for what, path in targets.items():
         if check_target(path) in taken:
-            raise ModelError(f"--{what} would write over {path}, which is in use. Give another name.")
+            raise ModelError(
+                f"--{what} would write over {path}, which is in use. Give another name."
+            )
         taken.add(check_target(path))
     return targets
 
@@ -67,7 +74,11 @@ def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str
     results: dict[str, Any] = {method: {"error": why} for method, why in failed.items()}
     for method, fit in fits.items():
         facts = {name: getattr(fit, name) for name in _FACTS if hasattr(fit, name)}
-        results[method] = {"parameters": fit.summary().to_dict("index"), **facts, "warnings": fit.warnings}
+        results[method] = {
+            "parameters": fit.summary().to_dict("index"),
+            **facts,
+            "warnings": fit.warnings,
+        }
     problem = fit._problem
     count = int(problem.sample.count @ problem.sample.event)
     data = {"units": problem.units, "failed": count, "survived": problem.units - count}
@@ -100,9 +111,15 @@ def run(arguments: argparse.Namespace) -> None:
     request = gather(arguments)
     targets = _targets(arguments, request)
     by_method, failed = _fit(request, not arguments.quiet)
-    fits, notes = list(by_method.values()), [f"No {name} fit: {why}" for name, why in failed.items()]
+    fits, notes = (
+        list(by_method.values()),
+        [f"No {name} fit: {why}" for name, why in failed.items()],
+    )
     piped = arguments.json == "-"
-    print(_json(request, by_method, failed) if piped else _text(request, fits, notes) + "\n", flush=True)
+    print(
+        _json(request, by_method, failed) if piped else _text(request, fits, notes) + "\n",
+        flush=True,
+    )
     for what, path in targets.items():
         if what == "save":
             fits[-1].save(path)

@@ -41,7 +41,9 @@ def _profiles(problem: Problem, frame: pd.DataFrame) -> list[str]:
     seen: dict[int, set[tuple[float, ...]]] = {}
     for schedule in spec._schedules.values():
         for j in range(len(schedule)):
-            seen.setdefault(j, set()).add(tuple(schedule.stresses[s][j] for s in stress_names(spec)))
+            seen.setdefault(j, set()).add(
+                tuple(schedule.stresses[s][j] for s in stress_names(spec))
+            )
     told = any(find(name, used) for name in (*stress_names(spec), "profile"))
     if any(len(levels) > 1 for levels in seen.values()) and ("step" in used or not told):
         return [

@@ -40,7 +40,9 @@ class Block(NamedTuple):
     @property
     def dimension(self) -> str | None:
         """What its terms run over, as ArviZ labels it."""
-        return {"step": "step", "weight": "level", "formula": f"{self.parameter}_term"}.get(self.kind)
+        return {"step": "step", "weight": "level", "formula": f"{self.parameter}_term"}.get(
+            self.kind
+        )
 
     @property
     def coordinate(self) -> list[int] | list[str]:
@@ -101,7 +103,9 @@ class Layout:
         self, parameter: str, mode: int, kind: str, variable: str, terms: tuple[str, ...] = ()
     ) -> None:
         size = {"fixed": 0, "weight": len(terms) - 1}.get(kind, max(len(terms), 1))
-        self.blocks.append(Block(parameter, mode, kind, self.size, self.size + size, variable, terms))
+        self.blocks.append(
+            Block(parameter, mode, kind, self.size, self.size + size, variable, terms)
+        )
         self.size += size
 
     def block(self, parameter: str | None, mode: int = 0) -> Block | None:
@@ -147,8 +151,10 @@ class Layout:
         design, offset = self.encoders[name].encode(patterns)
         held = name == "cure" or (self.spec.cumulative == "exposure" and name == self.family.form)
         if held and np.ptp(NUMPY.fold(design, patterns.steps), axis=-1).any():
-            why = "a unit is cured or not for good" if name == "cure" else (
-                "under cumulative exposure only the scale may change with the step"
+            why = (
+                "a unit is cured or not for good"
+                if name == "cure"
+                else ("under cumulative exposure only the scale may change with the step")
             )
             raise ModelError(
                 f"{name}={argument!r} changes when the stress does, but {why}. Use only what "

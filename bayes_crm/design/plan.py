@@ -43,7 +43,9 @@ def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
     # Even spacing keeps the mix of a sorted table, whatever the number of units.
     picks = [(2 * np.arange(size) + 1) * len(rows) // max(2 * size, 1) for size in sizes.values()]
     units = rows.take(np.concatenate(picks)).reset_index(drop=True)
-    return units if "" in sizes else units.assign(profile=np.repeat(list(sizes), list(sizes.values())))
+    return (
+        units if "" in sizes else units.assign(profile=np.repeat(list(sizes), list(sizes.values())))
+    )
 
 
 def _times(name: str, values: Any) -> np.ndarray:
@@ -71,8 +73,12 @@ class Plan:
         self.units, self.causes, size = units, layout.causes, len(units)
         _, patterns, self.pattern = lay_out(layout.spec, units, layout)
         self.population = layout.population(patterns)
-        self.entry = units["entry"].fillna(0).to_numpy(dtype=float) if "entry" in units else np.zeros(size)
-        self.inspections = None if inspections is None else np.unique(_times("inspections", inspections))
+        self.entry = (
+            units["entry"].fillna(0).to_numpy(dtype=float) if "entry" in units else np.zeros(size)
+        )
+        self.inspections = (
+            None if inspections is None else np.unique(_times("inspections", inspections))
+        )
         last = np.inf if self.inspections is None else self.inspections[-1]
         self.end = _times("end", last if end is None else end)
         if len(self.end) not in (1, size):
@@ -90,8 +96,12 @@ class Plan:
         if max(self.failures or 0, len(self.removals) + sum(self.removals)) > size:
             raise ModelError(f"The failures and removals asked for need more than {size:,} units.")
         if (self.failures or self.removals) and self.inspections is not None:
-            raise ModelError("A test cannot act at each failure if it sees them only at inspections.")
-        if self.removals and (self.entry.any() or self.failures not in (None, len(self.removals)) or len(self.end) > 1):
+            raise ModelError(
+                "A test cannot act at each failure if it sees them only at inspections."
+            )
+        if self.removals and (
+            self.entry.any() or self.failures not in (None, len(self.removals)) or len(self.end) > 1
+        ):
             raise ModelError(
                 "A list of removals sets the number of failures by its length, and cannot be "
                 "combined with late entry or an end for each unit."
@@ -105,7 +115,9 @@ class Plan:
         if self.removals:
             stop = np.minimum(stop, censoring.withdraw_at_failures(life, self.removals, rng))
         elif self.failures:
-            stop = np.minimum(stop, censoring.type_two(np.where(life <= stop, life, np.inf), self.failures))
+            stop = np.minimum(
+                stop, censoring.type_two(np.where(life <= stop, life, np.inf), self.failures)
+            )
         if np.isinf(np.minimum(life, stop)).any():
             raise ModelError("Some units never fail, so the test would not stop. Give end=.")
         interval = None if self.inspections is None else censoring.bracket(life, self.inspections)

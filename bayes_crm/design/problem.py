@@ -130,7 +130,9 @@ class Problem:
         """Bind a model to a frame that `read` has checked."""
         frame = occupied(frame)
         layout, patterns, own = lay_out(spec, frame, layout)
-        return cls(layout, patterns, layout.population(patterns), _sample(frame, layout.causes, own))
+        return cls(
+            layout, patterns, layout.population(patterns), _sample(frame, layout.causes, own)
+        )
 
     def with_sample(self, sample: Sample) -> "Problem":
         """Return the same model and patterns with other outcomes."""

@@ -78,7 +78,9 @@ def fill(like: np.ndarray, value: np.ndarray) -> np.ndarray:
 def _performer(node: Apply, output: int) -> Callable[..., Any]:
     def perform(*inputs: Any) -> Any:
         outputs: list[list[Any]] = [[None] for _ in node.outputs]
-        node.op.perform(node, [np.asarray(x) if isinstance(x, np.generic) else x for x in inputs], outputs)
+        node.op.perform(
+            node, [np.asarray(x) if isinstance(x, np.generic) else x for x in inputs], outputs
+        )
         return outputs[output][0]
 
     return perform
@@ -152,7 +154,9 @@ class Program:
         registers = inputs + self.registers[len(inputs) :]
         for call in self.calls:
             arguments = [registers[i] for i in call.sources]
-            registers[call.target] = through(call, *arguments) if through else call.function(*arguments)
+            registers[call.target] = (
+                through(call, *arguments) if through else call.function(*arguments)
+            )
             for i in call.spent:
                 registers[i] = None
         return [registers[i] for i in self.outputs]

@@ -46,7 +46,9 @@ def _stops(scheme: str, units: Sample, life: np.ndarray, rng: np.random.Generato
         return withdraw_at_failures(life, np.bincount(after, minlength=len(failed)).tolist(), rng)
     if scheme == "none":
         return np.full(size, np.inf)
-    staying = kaplan_meier(units.time, ~units.event & (units.time > units.entry), units.count, units.entry)
+    staying = kaplan_meier(
+        units.time, ~units.event & (units.time > units.entry), units.count, units.entry
+    )
     level = staying.at(units.time, before=True) * rng.random(size)
     drawn = np.append(staying.time, last)[np.searchsorted(-staying.survival, -level)]
     return np.where(units.event, np.maximum(drawn, units.time), units.time)
@@ -136,7 +138,9 @@ class Replay:
         words = SCHEMES | {"shared": SCHEMES["type1"]}
         stopped = None if self.end is None else f"stopped at {self.end:g}"
         parts = [
-            _INSPECTIONS[how][2:] if how == "once" else (stopped or words[scheme]) + _INSPECTIONS[how]
+            _INSPECTIONS[how][2:]
+            if how == "once"
+            else (stopped or words[scheme]) + _INSPECTIONS[how]
             for _, _, scheme, how in self.groups
         ]
         return "; or, by group, ".join(dict.fromkeys(parts))

@@ -91,7 +91,9 @@ def _nodes(population: Population, pattern: np.ndarray, low: np.ndarray, high: n
     return Nodes(*(x.ravel() for x in grid))
 
 
-def _block(population: Population, rows: Sample, weight: np.ndarray, levels: int, kind: str) -> Rows:
+def _block(
+    population: Population, rows: Sample, weight: np.ndarray, levels: int, kind: str
+) -> Rows:
     pattern = (rows.pattern[:, None] + np.arange(levels)).ravel()
     rows = rows.select(np.repeat(np.arange(len(weight)), levels)) if levels > 1 else rows
     changes, modes = population.changes, len(population.system.modes)
@@ -113,7 +115,11 @@ def _block(population: Population, rows: Sample, weight: np.ndarray, levels: int
 def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...], list[Source]]:
     """Sort a sample into blocks, merging equal rows. A survivor at time 0 is in none."""
     unknown, inspected = population.level[sample.pattern] >= 0, sample.inspected
-    kinds = {"seen": ~inspected & (sample.time > 0), "between": inspected, "entry": sample.entry > 0}
+    kinds = {
+        "seen": ~inspected & (sample.time > 0),
+        "between": inspected,
+        "entry": sample.entry > 0,
+    }
     blocks, sources = [], []
     for kind, member in kinds.items():
         for levels, side in ((1, ~unknown), (int(population.level.max()) + 1, unknown)):

@@ -32,7 +32,9 @@ def settings(spec: Spec, at: Any) -> list[dict[str, Any]]:
         found = at.to_dict("records")
     elif isinstance(at, Mapping | pd.Series):
         choices = [list(v) if np.ndim(v) else [v] for _, v in at.items()]
-        found = [dict(zip(at.keys(), values, strict=True)) for values in itertools.product(*choices)]
+        found = [
+            dict(zip(at.keys(), values, strict=True)) for values in itertools.product(*choices)
+        ]
     else:
         raise ModelError(f"at must be a dict such as {{'volts': 2}} or a DataFrame, not {at!r}.")
     if not found:
@@ -130,7 +132,9 @@ def _reschedule(
             "have that many changes."
         )
     if not isinstance(spec.lag, str):
-        check_lags(schedule, spec.lag if isinstance(spec.lag, tuple) else [spec.lag] * len(schedule))
+        check_lags(
+            schedule, spec.lag if isinstance(spec.lag, tuple) else [spec.lag] * len(schedule)
+        )
     return schedule, _tested_steps(spec, schedule)
 
 

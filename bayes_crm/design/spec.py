@@ -57,7 +57,9 @@ def check_schedules(steps: Any) -> dict[str, Steps]:
     """Return the schedules by profile. The only schedule of a test has the profile ''."""
     if steps is None or isinstance(steps, Steps):
         return {"": steps or Steps()}
-    if not (isinstance(steps, Mapping) and steps and all(isinstance(s, Steps) for s in steps.values())):
+    if not (
+        isinstance(steps, Mapping) and steps and all(isinstance(s, Steps) for s in steps.values())
+    ):
         raise ModelError(
             "steps must be Steps(at=[…]), or a dict of them with one for each value of the "
             f"profile column, not {steps!r}."

@@ -26,13 +26,19 @@ def named_values(params: Any) -> dict[str, Any]:
     return {str(name): value for name, value in params.items()}
 
 
-def causes_and_levels(spec: Spec, values: Mapping[str, Any]) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+def causes_and_levels(
+    spec: Spec, values: Mapping[str, Any]
+) -> tuple[tuple[str, ...], tuple[Any, ...]]:
     """Return the failure modes and latent levels that the parameters' names imply."""
     parts = [found.groups() for name in values if (found := _NAME.fullmatch(name))]
     causes = ordered({cause for cause, _, _ in parts if cause}) if spec.competing else ()
     if spec.competing and len(causes) < 2:
-        raise ModelError("With competing=True, put the cause before each name: '1:shape', '2:shape'.")
-    levels: list[Any] = [term for _, name, term in parts if name == "weight" and term and spec.latent]
+        raise ModelError(
+            "With competing=True, put the cause before each name: '1:shape', '2:shape'."
+        )
+    levels: list[Any] = [
+        term for _, name, term in parts if name == "weight" and term and spec.latent
+    ]
     if spec.latent and len(levels) < 2:
         raise ModelError("With latent=, give each level's share: 'weight[30]', 'weight[34]'.")
     numeric = pd.to_numeric(pd.Series(levels), errors="coerce")
@@ -59,9 +65,15 @@ def _expand(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
             found[name] = value
             continue
         block = blocks[name]
-        items = list(value) if np.ndim(value) else [value] * (len(block.terms) if block.kind == "step" else 1)
+        items = (
+            list(value)
+            if np.ndim(value)
+            else [value] * (len(block.terms) if block.kind == "step" else 1)
+        )
         if len(items) != len(block.terms) or set(block.names) & set(values):
-            raise ModelError(f"{name} needs one value for each of {', '.join(block.names)}, given once.")
+            raise ModelError(
+                f"{name} needs one value for each of {', '.join(block.names)}, given once."
+            )
         found |= dict(zip(block.names, items, strict=True))
     return found
 
@@ -71,7 +83,9 @@ def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
     given = _expand(layout, values)
     for name in given:
         if name not in layout.names:
-            raise ModelError(f"This model has no free parameter {name!r}. {suggest(name, layout.names)}")
+            raise ModelError(
+                f"This model has no free parameter {name!r}. {suggest(name, layout.names)}"
+            )
     if missing := [name for name in layout.names if name not in given]:
         raise ModelError(f"No value is given for {', '.join(missing)}; params needs every one.")
     parts = [np.zeros(0)]

@@ -36,7 +36,9 @@ class Fitted(Answers[pd.DataFrame]):
         What was fitted.
     """
 
-    def __init__(self, model: Any, frame: pd.DataFrame, result: Any, problem: Problem | None = None) -> None:
+    def __init__(
+        self, model: Any, frame: pd.DataFrame, result: Any, problem: Problem | None = None
+    ) -> None:
         self.model, self._frame, self._result = model, frame, result
         self._problem = problem or Problem.bind(model, frame)
 
@@ -93,7 +95,9 @@ class Fitted(Answers[pd.DataFrame]):
             patterns = thin(self._layout, patterns, np.vstack([self._typical, self._cloud]))
         return population_of(self._layout, patterns, cause, self._longest_lag)
 
-    def _settle(self, question: Question, populations: Sequence[Population], prob: float) -> np.ndarray:
+    def _settle(
+        self, question: Question, populations: Sequence[Population], prob: float
+    ) -> np.ndarray:
         return self._limits(question.measure(populations), prob)
 
     def _doubts(self) -> list[str]:
@@ -101,7 +105,13 @@ class Fitted(Answers[pd.DataFrame]):
         return []
 
     def _answer(
-        self, question: Question, at: At, steps: Steps | None, prob: float, cause: object, use: At = None
+        self,
+        question: Question,
+        at: At,
+        steps: Steps | None,
+        prob: float,
+        cause: object,
+        use: At = None,
     ) -> pd.DataFrame:
         problem, prob, points = self._problem, check_prob(prob), question.points.ravel()
         layout, reached = problem.layout, problem.coordinates.tallies[0].reached
@@ -118,19 +128,29 @@ class Fitted(Answers[pd.DataFrame]):
                 found = outside(self.model, problem.patterns, reached, patterns)
                 with np.errstate(all="ignore"):
                     reach = question.reach(points, Curves(population, self._typical[None])).ravel()
-                beyond |= bool(found) | (reach > horizon(self.model, patterns, problem.sample.time.max()))
+                beyond |= bool(found) | (
+                    reach > horizon(self.model, patterns, problem.sample.time.max())
+                )
                 untested |= dict.fromkeys(found)
             notes |= dict.fromkeys(self._doubts() if beyond.any() else ())
             taken = (*LIMITS, question.column, "extrapolated")
-            columns = {f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()}
+            columns = {
+                f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()
+            }
             columns |= {question.column: points} if question.column else {}
-            tables.append(pd.DataFrame(columns | dict(zip(LIMITS, limits, strict=True)) | {"extrapolated": beyond}))
+            tables.append(
+                pd.DataFrame(
+                    columns | dict(zip(LIMITS, limits, strict=True)) | {"extrapolated": beyond}
+                )
+            )
         notes |= dict.fromkeys(n for n in layout.take_notes() if n not in self._result.warnings)
         if untested:
-            warn([
-                f"This answer is an extrapolation to {'; '.join(list(untested)[:3])}. It holds "
-                "only if the formula holds there too, and the interval does not allow for that."
-            ])
+            warn(
+                [
+                    f"This answer is an extrapolation to {'; '.join(list(untested)[:3])}. It holds "
+                    "only if the formula holds there too, and the interval does not allow for that."
+                ]
+            )
         warn(notes)
         return pd.concat(tables, ignore_index=True)
 

@@ -34,14 +34,18 @@ class ClassicalFit(Fit):
     def params(self) -> pd.Series:
         """The estimates, by name."""
         layout = self._layout
-        return pd.Series(layout.natural(layout.linked(self._result.coef)), layout.names, name="estimate")
+        return pd.Series(
+            layout.natural(layout.linked(self._result.coef)), layout.names, name="estimate"
+        )
 
     @property
     def se(self) -> pd.Series:
         """The standard errors of `params`; NaN for a profiled lag and where there is no finite estimate."""
         value, links = self.params, self._layout.links
         with np.errstate(all="ignore"):
-            slope = np.where(links == "log", value, np.where(links == "logit", value * (1 - value), 1))
+            slope = np.where(
+                links == "log", value, np.where(links == "logit", value * (1 - value), 1)
+            )
             return pd.Series(self._result.se * slope, value.index, name="se")
 
     @property
@@ -70,7 +74,9 @@ class ClassicalFit(Fit):
     def _limits(self, measure: Measure, prob: float) -> np.ndarray:
         return classical_limits(self._result, measure, prob)
 
-    def _settle(self, question: Question, populations: Sequence[Population], prob: float) -> np.ndarray:
+    def _settle(
+        self, question: Question, populations: Sequence[Population], prob: float
+    ) -> np.ndarray:
         limits = super()._settle(question, populations, prob)
         return mend_quantiles(limits, self._result, question, populations, prob)
 
@@ -108,10 +114,16 @@ class ClassicalFit(Fit):
         if edge.any():  # on the side to which an estimate has run, the data set no limit
             coordinates = self._problem.coordinates
             run = value - layout.linked(coordinates.chart.coefficients(NUMPY, coordinates.start))
-            lower, upper = np.where(edge & (run < 0), -np.inf, lower), np.where(edge & (run > 0), np.inf, upper)
+            lower, upper = (
+                np.where(edge & (run < 0), -np.inf, lower),
+                np.where(edge & (run > 0), np.inf, upper),
+            )
             far = 0.1 * UNBOUNDED_SD * z
             wide = edge & (layout.links != "identity")
-            lower, upper = np.where(wide & (value - lower > far), -np.inf, lower), np.where(wide & (upper - value > far), np.inf, upper)
+            lower, upper = (
+                np.where(wide & (value - lower > far), -np.inf, lower),
+                np.where(wide & (upper - value > far), np.inf, upper),
+            )
         for trail in (trail for trail in result.trails if trail.place not in layout.lags):
             # A profile that is still inside at the end of its walk never leaves.
             ends = trail.coef[[0, -1], trail.place][trail.deviance[[0, -1]] < z**2]
@@ -120,7 +132,9 @@ class ClassicalFit(Fit):
         for limit in (lower, upper):
             limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(self.model._schedules))
         columns = {"estimate": self.params, "se": self.se}
-        return pd.DataFrame(columns | {"lower": layout.natural(lower), "upper": layout.natural(upper)})
+        return pd.DataFrame(
+            columns | {"lower": layout.natural(lower), "upper": layout.natural(upper)}
+        )
 
     def ks_test(
         self,
@@ -149,7 +163,9 @@ class ClassicalFit(Fit):
         TestResult
             With ``statistic``, the distance up to the last observation, and ``p_value``.
         """
-        result = ks_test(self._problem, self._result, bootstrap, censoring, seed, executor, progressbar)
+        result = ks_test(
+            self._problem, self._result, bootstrap, censoring, seed, executor, progressbar
+        )
         warn(result.warnings)
         return result
 

@@ -78,14 +78,28 @@ class Answers(ABC, Generic[Result]):
 
     @abstractmethod
     def _answer(
-        self, question: Question, at: At, steps: Steps | None, prob: float, cause: object, use: At = None
+        self,
+        question: Question,
+        at: At,
+        steps: Steps | None,
+        prob: float,
+        cause: object,
+        use: At = None,
     ) -> Result: ...
 
     @abstractmethod
     def _by_cause(self, results: dict[str, Result]) -> Result: ...
 
     @_shared
-    def survival(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def survival(
+        self,
+        times: ArrayLike,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return the probability of outlasting each time, the cured included.
 
         Parameters
@@ -97,7 +111,15 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.survival(times), at, steps, prob, cause)
 
     @_shared
-    def hazard(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def hazard(
+        self,
+        times: ArrayLike,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return the hazard of the units still running, the cured included.
 
         Parameters
@@ -109,7 +131,15 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.hazard(times), at, steps, prob, cause)
 
     @_shared
-    def cumulative_hazard(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def cumulative_hazard(
+        self,
+        times: ArrayLike,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return minus the log of the survival probability.
 
         Parameters
@@ -121,7 +151,15 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.cumulative_hazard(times), at, steps, prob, cause)
 
     @_shared
-    def density(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def density(
+        self,
+        times: ArrayLike,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return the density of the time to failure; it integrates to 1 − cure.
 
         Parameters
@@ -133,7 +171,15 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.density(times), at, steps, prob, cause)
 
     @_shared
-    def quantile(self, p: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def quantile(
+        self,
+        p: ArrayLike,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return the time by which the share p has failed; inf if it never does.
 
         Parameters
@@ -145,7 +191,9 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.quantile(p), at, steps, prob, cause)
 
     @_shared
-    def mean_life(self, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def mean_life(
+        self, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None
+    ) -> Result:
         """Return the mean time to failure; inf if some units never fail.
 
         Parameters
@@ -155,7 +203,16 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.mean_life(), at, steps, prob, cause)
 
     @_shared
-    def reliability(self, mission: ArrayLike, age: float = 0.0, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def reliability(
+        self,
+        mission: ArrayLike,
+        age: float = 0.0,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return the probability that a unit of some age completes a mission.
 
         Parameters
@@ -169,7 +226,16 @@ class Answers(ABC, Generic[Result]):
         return self._answer(questions.reliability(mission, age), at, steps, prob, cause)
 
     @_shared
-    def remaining_life(self, age: float, p: ArrayLike | None = None, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None) -> Result:
+    def remaining_life(
+        self,
+        age: float,
+        p: ArrayLike | None = None,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Result:
         """Return the further life of a survivor: its mean, or its quantiles.
 
         Parameters
@@ -180,9 +246,17 @@ class Answers(ABC, Generic[Result]):
             Shares of such survivors that have failed. By default, the mean.
         {shared}
         """
-        return self._answer(questions.mean_life(age) if p is None else questions.quantile(p, age), at, steps, prob, cause)
+        return self._answer(
+            questions.mean_life(age) if p is None else questions.quantile(p, age),
+            at,
+            steps,
+            prob,
+            cause,
+        )
 
-    def acceleration_factor(self, at: At, use: At, p: ArrayLike = 0.5, *, prob: float = 0.95, cause: object = None) -> Result:
+    def acceleration_factor(
+        self, at: At, use: At, p: ArrayLike = 0.5, *, prob: float = 0.95, cause: object = None
+    ) -> Result:
         """Return the life in use divided by the life at a raised stress.
 
         Parameters
@@ -199,7 +273,9 @@ class Answers(ABC, Generic[Result]):
             raise ModelError("Give both stresses, as in at={'volts': 2.4}, use={'volts': 2}.")
         return self._answer(questions.acceleration_factor(p), at, None, prob, cause, use)
 
-    def cumulative_incidence(self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95) -> Result:
+    def cumulative_incidence(
+        self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95
+    ) -> Result:
         """Return the probability of having failed by each cause, with all causes at work.
 
         Parameters

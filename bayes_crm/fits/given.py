@@ -70,10 +70,19 @@ class Given(Answers[np.ndarray]):
         return pd.Series(layout.natural(layout.linked(coef)), layout.names)
 
     def _answer(
-        self, question: Question, at: At, steps: Steps | None, prob: float, cause: object, use: At = None
+        self,
+        question: Question,
+        at: At,
+        steps: Steps | None,
+        prob: float,
+        cause: object,
+        use: At = None,
     ) -> np.ndarray:
         (layout, coef), found = self._settle(None), []
-        lag, uses = coef[layout.lags].max(initial=0.0), [] if use is None else settings(self.model, use)
+        lag, uses = (
+            coef[layout.lags].max(initial=0.0),
+            [] if use is None else settings(self.model, use),
+        )
         if len(uses) > 1:
             raise ModelError("use must be one setting, such as {'volts': 2}.")
         for setting in settings(self.model, at):
@@ -100,7 +109,9 @@ class Given(Answers[np.ndarray]):
         warn(layout.take_notes())
         return problem.loglik(coef)
 
-    def _plan(self, n: Any, covariates: Any = None, **design: Any) -> tuple[Plan, Layout, np.ndarray]:
+    def _plan(
+        self, n: Any, covariates: Any = None, **design: Any
+    ) -> tuple[Plan, Layout, np.ndarray]:
         table = self._frame if covariates is None else covariates
         if table is None and (needed := covariates_of(self.model)):
             raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
@@ -148,9 +159,18 @@ class Given(Answers[np.ndarray]):
         pandas.DataFrame
             A row for each unit, with the standard columns.
         """
-        design = {"end": end, "failures": failures, "removals": removals, "inspections": inspections}
+        design = {
+            "end": end,
+            "failures": failures,
+            "removals": removals,
+            "inspections": inspections,
+        }
         plan, _, coef = self._plan(n, covariates, **design)
-        rng = seed if isinstance(seed, np.random.Generator) else np.random.default_rng(settle_seed(seed))
+        rng = (
+            seed
+            if isinstance(seed, np.random.Generator)
+            else np.random.default_rng(settle_seed(seed))
+        )
         return plan(coef, rng)
 
     def __repr__(self) -> str:

@@ -62,11 +62,15 @@ class Fit(Fitted):
         problem = self._problem
         if at is not None or steps is not None:
             if by:
-                raise ModelError("by= groups the data, and at= or steps= asks of other units; use one.")
+                raise ModelError(
+                    "by= groups the data, and at= or steps= asks of other units; use one."
+                )
             groups = []
             for setting in settings(self.model, at):
                 asked = scenario(self._layout, problem.patterns, setting, steps)
-                beyond = outside(self.model, problem.patterns, problem.coordinates.tallies[0].reached, asked)
+                beyond = outside(
+                    self.model, problem.patterns, problem.coordinates.tallies[0].reached, asked
+                )
                 name = ", ".join(f"{k} = {label(v)}" for k, v in setting.items()) or "New schedule"
                 groups.append(_Group(name + " (extrapolated)" * bool(beyond), asked, None))
             return groups
@@ -76,9 +80,13 @@ class Fit(Fitted):
         known = [c for c in self._frame.columns if c not in ("time", "event", "cause", "last_ok")]
         if (column := find(str(by), known)) is None:
             raise ModelError(f"The units cannot be grouped by {by!r}. {suggest(str(by), known)}")
-        codes, values = pd.factorize(occupied(self._frame)[column], sort=True, use_na_sentinel=False)
+        codes, values = pd.factorize(
+            occupied(self._frame)[column], sort=True, use_na_sentinel=False
+        )
         if len(values) > 2 * _MOST_GROUPS:
-            raise ModelError(f"{by!r} has {len(values):,} values, too many to draw. Choose some with at=.")
+            raise ModelError(
+                f"{by!r} has {len(values):,} values, too many to draw. Choose some with at=."
+            )
         parts = [problem.part(np.flatnonzero(codes == code)) for code in range(len(values))]
         names = [f"{column} unknown" if pd.isna(v) else f"{column} = {label(v)}" for v in values]
         return [_Group(name, p.patterns, p.sample) for name, p in zip(names, parts, strict=True)]
@@ -90,11 +98,17 @@ class Fit(Fitted):
         first, last = seen.min(initial=self._problem.sample.time.max()) / 2, sample.time.max()
         if group.sample is None:
             population = self._population(group.patterns, 10 * len(group.patterns.share))
-            early, late = questions.quantile([0.005, 0.95]).measure([population]).values(self._typical[None])[0]
+            early, late = (
+                questions.quantile([0.005, 0.95])
+                .measure([population])
+                .values(self._typical[None])[0]
+            )
             first, last = (early, late) if late < 1e6 * last else (min(first, early), 2 * last)
         last = max(last, 2 * first)
         grid = np.geomspace(first, last, _POINTS) if log else np.linspace(last / 500, last, _POINTS)
-        corners = np.array([(c, c * (1 + 1e-9), c + lag) for c, lag in self._marks(group.patterns.schedules)])
+        corners = np.array(
+            [(c, c * (1 + 1e-9), c + lag) for c, lag in self._marks(group.patterns.schedules)]
+        )
         return np.union1d(grid, corners[(corners > grid[0]) & (corners < last)])
 
     def _curves(
@@ -110,7 +124,9 @@ class Fit(Fitted):
                 # With late entry the data's curve is conditional; start it from the fitted one.
                 start = questions.survival(sample.entry.min()).measure([population])
                 observed = sample.empirical()
-                observed = observed._replace(survival=observed.survival * start.values(self._typical[None])[0, 0])
+                observed = observed._replace(
+                    survival=observed.survival * start.values(self._typical[None])[0, 0]
+                )
             table = pd.DataFrame(limits.T, time, LIMITS)
             last = np.nan if sample is None else sample.time.max()
             found.append(curves.Curve(name or self._label, table, observed, last))
@@ -119,7 +135,9 @@ class Fit(Fitted):
     def _caption(self, prob: float) -> str:
         return f"{self._title.partition(' (')[0]}, with {100 * prob:g}% pointwise band"
 
-    def _over_time(self, ask: Any, what: str, by: Any, at: At, steps: Steps | None, prob: float, ax: Any) -> Any:
+    def _over_time(
+        self, ask: Any, what: str, by: Any, at: At, steps: Steps | None, prob: float, ax: Any
+    ) -> Any:
         groups = self._groups(by, at, steps)
         lasts = [self._times(group, False)[-1] for group in groups]
         log = max(lasts) > 15 * min(lasts)
@@ -128,7 +146,15 @@ class Fit(Fitted):
         drawn = self._curves(ask, groups, log, prob)
         return curves.over_time(drawn, what, empirical, marks, log, self._caption(prob), ax)
 
-    def plot_survival(self, ax: Any = None, *, by: str | bool | None = None, at: At = None, steps: Steps | None = None, prob: float = 0.95) -> Any:
+    def plot_survival(
+        self,
+        ax: Any = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Any:
         """Draw the survival curve and its band over Kaplan-Meier, with changes and lags marked.
 
         Parameters
@@ -147,15 +173,41 @@ class Fit(Fitted):
         """
         return self._over_time(questions.survival, "Survival probability", by, at, steps, prob, ax)
 
-    def plot_hazard(self, ax: Any = None, *, by: str | bool | None = None, at: At = None, steps: Steps | None = None, prob: float = 0.95) -> Any:
+    def plot_hazard(
+        self,
+        ax: Any = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Any:
         """Draw the hazard and its band. The arguments are those of `plot_survival`."""
         return self._over_time(questions.hazard, "Hazard", by, at, steps, prob, ax)
 
-    def plot_cumulative_hazard(self, ax: Any = None, *, by: str | bool | None = None, at: At = None, steps: Steps | None = None, prob: float = 0.95) -> Any:
+    def plot_cumulative_hazard(
+        self,
+        ax: Any = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Any:
         """Draw the cumulative hazard over the data's. The arguments are those of `plot_survival`."""
-        return self._over_time(questions.cumulative_hazard, "Cumulative hazard", by, at, steps, prob, ax)
+        return self._over_time(
+            questions.cumulative_hazard, "Cumulative hazard", by, at, steps, prob, ax
+        )
 
-    def plot_probability(self, ax: Any = None, *, by: str | bool | None = None, at: At = None, steps: Steps | None = None, prob: float = 0.95) -> Any:
+    def plot_probability(
+        self,
+        ax: Any = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Any:
         """Draw fit and data on Weibull probability paper. The arguments are those of `plot_survival`."""
         groups = self._groups(by, at, steps)
         marks = self._marks(tuple(s for g in groups for s in g.patterns.schedules))
@@ -177,7 +229,9 @@ class Fit(Fitted):
         encoders = self._layout.encoders.values()
         names = [v for v in variables(self.model) if not any(v in e.categories for e in encoders)]
         free = "step" in variables(self.model)
-        return [v for v in names if v != "step" and not (free and find(v, stress_names(self.model)))]
+        return [
+            v for v in names if v != "step" and not (free and find(v, stress_names(self.model)))
+        ]
 
     def plot_life_stress(
         self,
@@ -216,18 +270,25 @@ class Fit(Fitted):
         by_cell = problem.patterns.by_cell(name).astype(float)
         tested = by_cell[problem.coordinates.tallies[0].reached > 0]
         ends = [tested.min(), tested.max(), *([] if use is None else [use])]
-        grid, shares = np.linspace(min(ends), max(ends), 21), np.ravel(questions.numbers("p", p, 1))
+        grid, shares = np.linspace(min(ends), max(ends), 31), np.ravel(questions.numbers("p", p, 1))
         if len(settings(self.model, at)) > 1:
             raise ModelError("Here at takes one value for each of the other stresses.")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)  # the plot shades what was tested
             table = self.quantile(shares, at={**(at or {}), name: grid}, prob=prob, cause=cause)
         limits = table[list(LIMITS)].to_numpy().reshape(len(grid), len(shares), 3)
-        drawn = [curves.Curve(f"B{100 * s:g} life", pd.DataFrame(limits[:, i], grid, LIMITS)) for i, s in enumerate(shares)]
+        drawn = [
+            curves.Curve(f"B{100 * s:g} life", pd.DataFrame(limits[:, i], grid, LIMITS))
+            for i, s in enumerate(shares)
+        ]
         levels = by_cell.reshape(-1, problem.patterns.steps)
-        held = ((np.ptp(levels, axis=1) == 0) & (problem.patterns.level < 0))[problem.sample.pattern]
+        held = ((np.ptp(levels, axis=1) == 0) & (problem.patterns.level < 0))[
+            problem.sample.pattern
+        ]
         own = problem.sample.select(held & (cause is None))
-        points = pd.DataFrame({"stress": levels[own.pattern, 0], "time": own.time, "event": own.event})
+        points = pd.DataFrame(
+            {"stress": levels[own.pattern, 0], "time": own.time, "event": own.event}
+        )
         return curves.life_stress(drawn, name, (ends[0], ends[1]), points, self._caption(prob), ax)
 
     def _beside(self, other: Any) -> list["Fit"]:
@@ -244,10 +305,14 @@ class Fit(Fitted):
         if not isinstance(other, Fit):
             raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
         if other._problem.sample.fingerprint() != self._problem.sample.fingerprint():
-            raise ModelError("The two fits are of different data, so they cannot stand side by side.")
+            raise ModelError(
+                "The two fits are of different data, so they cannot stand side by side."
+            )
         return sorted([self, other], key=lambda fit: hasattr(fit, "draws"))
 
-    def plot_lag(self, beside: "Fit | bool" = True, ax: Any = None, *, name: str | None = None) -> Any:
+    def plot_lag(
+        self, beside: "Fit | bool" = True, ax: Any = None, *, name: str | None = None
+    ) -> Any:
         """Draw the lag's profile likelihood beside its posterior.
 
         Parameters
@@ -261,15 +326,21 @@ class Fit(Fitted):
         """
         lags = [self._layout.names[i] for i in self._layout.lags]
         if not lags or (name := name or lags[0]) not in lags:
-            raise ModelError(f"This needs a lag that was fitted with lag='estimate'. {suggest(name or '', lags)}")
+            raise ModelError(
+                f"This needs a lag that was fitted with lag='estimate'. {suggest(name or '', lags)}"
+            )
         fits: list[Any] = [fit for fit in self._beside(beside) if name in fit._layout.names]
         profile = next((fit.profile(name) for fit in fits if hasattr(fit, "profile")), None)
         draws = next((fit.draws[name].to_numpy() for fit in fits if hasattr(fit, "draws")), None)
         if profile is None and draws is None:
-            raise ModelError("A least squares fit has no profile; set it beside an MLE or a posterior.")
+            raise ModelError(
+                "A least squares fit has no profile; set it beside an MLE or a posterior."
+            )
         return diagnostics.lag(name, profile, draws, ax)
 
-    def plot_estimates(self, beside: "Fit | bool" = True, ax: Any = None, *, prob: float = 0.95) -> Any:
+    def plot_estimates(
+        self, beside: "Fit | bool" = True, ax: Any = None, *, prob: float = 0.95
+    ) -> Any:
         """Draw a forest plot of the estimates and intervals, MLE against Bayes.
 
         Parameters
@@ -280,7 +351,9 @@ class Fit(Fitted):
             The probability of the intervals.
         """
         fits = self._beside(beside)
-        links = {n: link for f in fits for n, link in zip(f._layout.names, f._layout.links, strict=True)}
+        links = {
+            n: link for f in fits for n, link in zip(f._layout.names, f._layout.links, strict=True)
+        }
         return diagnostics.forest(text.labelled(fits, prob), links, prob, ax)
 
     def report(self, path: str | os.PathLike[str], beside: "Fit | bool" = True) -> None:

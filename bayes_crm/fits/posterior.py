@@ -151,11 +151,15 @@ class Posterior(Fit):
             With ``table``, ``flagged`` and ``plot()``.
         """
         count, problem = check_count("replicates", replicates, 20), self._problem
-        rng = np.random.default_rng([1, self.seed if seed is None else check_count("seed", seed, 0)])
+        rng = np.random.default_rng(
+            [1, self.seed if seed is None else check_count("seed", seed, 0)]
+        )
         coef = self._cloud[np.resize(rng.permutation(len(self._cloud)), count)]
         coef = draw_prior(problem, assign(problem), rng, count) if prior else coef
         population = self._population(problem.patterns, 200 * len(problem.patterns.share))
-        replayed = replay_test(problem, population, coef, self._typical, censoring, rng, progressbar)
+        replayed = replay_test(
+            problem, population, coef, self._typical, censoring, rng, progressbar
+        )
         return PredictiveCheck(replayed, "prior" if prior else "posterior", self._marks())
 
     def _details(self) -> dict[str, list[str]]:
@@ -164,9 +168,13 @@ class Posterior(Fit):
         health += "" if diverged is None else f", {diverged.sum()} divergences"
         fit = ["estimate is the posterior mean; 95% HPD intervals", health]
         table = self.summary()
-        skewed = table.index[(self._layout.links == "log") & (table["estimate"] > 10 * table["median"])]
+        skewed = table.index[
+            (self._layout.links == "log") & (table["estimate"] > 10 * table["median"])
+        ]
         if len(skewed):
-            fit.append(f"the mean of {', '.join(skewed)} lies far out in a long tail; read the median in summary()")
+            fit.append(
+                f"the mean of {', '.join(skewed)} lies far out in a long tail; read the median in summary()"
+            )
         return {"Fit": fit, "Priors": [f"{name}: {text}" for name, text in self.priors.items()]}
 
     def _counterpart(self) -> Fit:

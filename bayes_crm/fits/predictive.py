@@ -52,11 +52,16 @@ class PredictiveCheck:
         from bayes_crm.plots.diagnostics import replicates
 
         p_values = self.table["p_value"]
-        return replicates(self.curves, self._replayed.observed, p_values, self._source, self._marks, ax)
+        return replicates(
+            self.curves, self._replayed.observed, p_values, self._source, self._marks, ax
+        )
 
     def _page(self) -> text.Page:
         count = len(self._replayed.curves)
-        heading = [f"{self._source.capitalize()} predictive check", f"{count:,} replicates, {self.censoring}"]
+        heading = [
+            f"{self._source.capitalize()} predictive check",
+            f"{count:,} replicates, {self.censoring}",
+        ]
         return text.Page(heading, self.table, {f"Flagged (p < {_LEVEL})": self.flagged})
 
     def __repr__(self) -> str:

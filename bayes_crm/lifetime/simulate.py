@@ -32,7 +32,10 @@ def draw_lifetimes(
         choices = pattern[unknown, None] + np.arange(len(log_weights))
         entered = np.repeat(entry[unknown], len(log_weights))
         log_alive = np.sum(
-            [state(k, choices.ravel(), entered).log_survival(np.logaddexp) for k in range(len(modes))],
+            [
+                state(k, choices.ravel(), entered).log_survival(np.logaddexp)
+                for k in range(len(modes))
+            ],
             axis=0,
         )
         score = log_weights + log_alive.reshape(choices.shape) + rng.gumbel(size=choices.shape)

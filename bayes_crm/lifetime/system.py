@@ -99,7 +99,9 @@ class Life:
         if self.log_cured is None:
             return State(log_hazard, total, None, 0.0)
         take, cell = self.xp.take, points.cell
-        return State(log_hazard, total, take(self.log_cured, cell), take(self.log_susceptible, cell))
+        return State(
+            log_hazard, total, take(self.log_cured, cell), take(self.log_susceptible, cell)
+        )
 
 
 def lives(xp: Ops, system: System, coef: Array) -> list[Life]:

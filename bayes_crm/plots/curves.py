@@ -36,7 +36,13 @@ def staircase(ax: Any, stairs: Staircase, last: float, change: Any, **style: Any
 
 
 def over_time(
-    curves: Sequence[Curve], what: str, empirical: str, marks: Sequence[tuple[float, float]], log: bool, title: str, ax: Any
+    curves: Sequence[Curve],
+    what: str,
+    empirical: str,
+    marks: Sequence[tuple[float, float]],
+    log: bool,
+    title: str,
+    ax: Any,
 ) -> Any:
     """Draw survival, hazard or cumulative hazard."""
     ax = canvas(ax, "Time", what)
@@ -51,7 +57,7 @@ def over_time(
     mark_changes(ax, marks)
     joined = pd.concat([curve.table for curve in curves]).replace(np.inf, np.nan)
     ax.set(xscale="log" if log else "linear", title=title)
-    ax.set_xlim(joined.index.min() if log else 0, joined.index.max())
+    ax.set_xlim(joined.index.min() if log else 0, joined.index.max() * (1.3 if log else 1))
     if what.startswith("Survival"):
         ax.set_ylim(0, 1.02)
     elif log and what == "Hazard":
@@ -63,7 +69,9 @@ def over_time(
     return legend(ax)
 
 
-def probability_paper(curves: Sequence[Curve], marks: Sequence[tuple[float, float]], title: str, ax: Any) -> Any:
+def probability_paper(
+    curves: Sequence[Curve], marks: Sequence[tuple[float, float]], title: str, ax: Any
+) -> Any:
     """Draw survival on Weibull paper, where one Weibull is a straight line."""
 
     def height(survival: Any) -> Any:
@@ -76,7 +84,14 @@ def probability_paper(curves: Sequence[Curve], marks: Sequence[tuple[float, floa
             time = curve.observed.time[:: 1 + len(curve.observed.time) // 1000]
             # Half-way up each drop, so that the last failure has a place too.
             heights.append(height((curve.observed.at(time) + curve.observed.at(time, True)) / 2))
-            ax.plot(time, heights[-1], marker(index), color=colour(index), markersize=4, markerfacecolor="white")
+            ax.plot(
+                time,
+                heights[-1],
+                marker(index),
+                color=colour(index),
+                markersize=4,
+                markerfacecolor="white",
+            )
     shown = np.concatenate(heights)
     if len(shown):
         ax.plot([], [], "o", color=GREY, markersize=4, markerfacecolor="white", label="Failures")
@@ -89,7 +104,12 @@ def probability_paper(curves: Sequence[Curve], marks: Sequence[tuple[float, floa
 
 
 def life_stress(
-    curves: Sequence[Curve], stress: str, tested: tuple[float, float], points: pd.DataFrame, title: str, ax: Any
+    curves: Sequence[Curve],
+    stress: str,
+    tested: tuple[float, float],
+    points: pd.DataFrame,
+    title: str,
+    ax: Any,
 ) -> Any:
     """Draw quantiles of life against a stress, with the units that were held at one level."""
     ax = canvas(ax, stress, "Life at constant stress")

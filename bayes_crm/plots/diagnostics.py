@@ -14,19 +14,38 @@ _MOST_LINES = 8
 
 
 def replicates(
-    curves: pd.DataFrame, observed: Staircase, p_values: pd.Series, source: str, marks: Sequence[tuple[float, float]], ax: Any
+    curves: pd.DataFrame,
+    observed: Staircase,
+    p_values: pd.Series,
+    source: str,
+    marks: Sequence[tuple[float, float]],
+    ax: Any,
 ) -> Any:
     """Draw replicated empirical curves around the observed one."""
     ax = canvas(ax, "Time", "Survival probability")
     time, shown = np.append(0.0, curves.index), curves.to_numpy()[:, :100]
-    ax.step(time, np.vstack([np.ones(shown.shape[1]), shown]), where="post", color=colour(0), alpha=0.15, linewidth=0.7)
+    ax.step(
+        time,
+        np.vstack([np.ones(shown.shape[1]), shown]),
+        where="post",
+        color=colour(0),
+        alpha=0.15,
+        linewidth=0.7,
+    )
     ax.plot([], [], color=colour(0), linewidth=0.9, label=f"Replicates from the {source}")
     staircase(ax, observed, time[-1], lambda s: s, color="black", linewidth=1.6, label="Observed")
     mark_changes(ax, marks)
     listed = p_values[p_values.index.isin(p_values.nsmallest(_MOST_LINES).index)]
     lines = [f"{p:.2f}  {literal(name)}{' *' * (p < 0.05)}" for name, p in listed.items()]
     box = {"facecolor": "white", "alpha": 0.85, "edgecolor": "none"}
-    ax.text(0.02, 0.03, "\n".join(["Predictive p-values", *lines]), transform=ax.transAxes, fontsize="small", bbox=box)
+    ax.text(
+        0.02,
+        0.03,
+        "\n".join(["Predictive p-values", *lines]),
+        transform=ax.transAxes,
+        fontsize="small",
+        bbox=box,
+    )
     ax.set(xlim=(0, time[-1]), ylim=(0, 1.02), title=f"{source.capitalize()} predictive check")
     return legend(ax, loc="upper right")
 
@@ -48,20 +67,40 @@ def lag(name: str, profile: pd.DataFrame | None, draws: np.ndarray | None, ax: A
     ax = canvas(ax, name, "Relative to the peak")
     if draws is not None:
         counts, edges = np.histogram(draws, 24)
-        ax.stairs(counts / counts.max(), edges, fill=True, color=colour(0), alpha=0.35, label="Posterior")
+        ax.stairs(
+            counts / counts.max(), edges, fill=True, color=colour(0), alpha=0.35, label="Posterior"
+        )
     if profile is not None:
-        ax.plot(profile[name], np.exp(-profile["deviance"] / 2), color=colour(1), label="Profile likelihood")
-        ax.axhline(np.exp(-3.841 / 2), color=colour(1), linestyle=":", label="95% limit of the profile")
+        ax.plot(
+            profile[name],
+            np.exp(-profile["deviance"] / 2),
+            color=colour(1),
+            label="Profile likelihood",
+        )
+        ax.axhline(
+            np.exp(-3.841 / 2), color=colour(1), linestyle=":", label="95% limit of the profile"
+        )
     ax.set(ylim=(0, 1.3), yticks=np.linspace(0, 1, 6), title="What the data say of the lag")
     return legend(ax, loc="upper center", ncols=3)
 
 
-def forest(summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], prob: float, ax: Any) -> Any:
+def forest(
+    summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], prob: float, ax: Any
+) -> Any:
     """Draw estimates and intervals, each parameter on a scale of its own, with the numbers."""
     rows = len(links) * len(summaries)
-    ax = canvas(ax, f"Estimate and {prob:.0%} interval, each parameter on its own scale", "Parameter", 1.5 + 0.27 * rows)
+    ax = canvas(
+        ax,
+        f"Estimate and {prob:.0%} interval, each parameter on its own scale",
+        "Parameter",
+        1.5 + 0.27 * rows,
+    )
     for row, (name, link) in enumerate(links.items()):
-        found = {k: s.loc[name, ["lower", "estimate", "upper"]] for k, s in enumerate(summaries.values()) if name in s.index}
+        found = {
+            k: s.loc[name, ["lower", "estimate", "upper"]]
+            for k, s in enumerate(summaries.values())
+            if name in s.index
+        }
         natural = np.array(list(found.values()), dtype=float)
         with np.errstate(divide="ignore"):
             placed = np.log(natural) if link == "log" else natural
@@ -71,9 +110,17 @@ def forest(summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], prob
             y = row + 0.75 * ((k + 0.5) / len(summaries) - 0.5)
             ax.plot([low, high], [y, y], color=colour(k), linewidth=1.6)
             ax.plot(mid, y, marker(k), color=colour(k), label=literal(list(summaries)[k]))
-            ax.text(1.1, y, "{1:.3g} ({0:.3g} to {2:.3g})".format(*numbers), va="center", fontsize="small")
+            ax.text(
+                1.1,
+                y,
+                "{1:.3g} ({0:.3g} to {2:.3g})".format(*numbers),
+                va="center",
+                fontsize="small",
+            )
         if row % 2:
             ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.06, linewidth=0)
-    ax.set_yticks(range(len(links)), [literal(n) + " (log)" * (link == "log") for n, link in links.items()])
+    ax.set_yticks(
+        range(len(links)), [literal(n) + " (log)" * (link == "log") for n, link in links.items()]
+    )
     ax.set(xlim=(-0.08, 1.85), xticks=[], ylim=(len(links) - 0.5, -0.5))
     return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4)

@@ -45,5 +45,7 @@ def legend(ax: Any, **options: Any) -> Any:
     """Add a legend that names each label once, and return the axes."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
-    ax.legend(entries.values(), entries, fontsize="small", framealpha=0.85, edgecolor="none", **options)
+    ax.legend(
+        entries.values(), entries, fontsize="small", framealpha=0.85, edgecolor="none", **options
+    )
     return ax

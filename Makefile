@@ -1,0 +1,42 @@
+# Each target sets up what it needs in a local virtual environment.
+# For another Python: make test PYTHON=python3.13 VENV=.venv-3.13
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test lint notebooks bench
+
+demo: $(VENV)/.installed
+	$(BIN)/bayes-crm demo
+
+test: $(VENV)/.developing
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs every notebook. With WRITE=1, stores the new outputs too.
+notebooks: $(VENV)/.developing
+	$(BIN)/python scripts/run_notebooks.py $(if $(WRITE),--write)
+
+bench: $(VENV)/.developing
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	@echo "Installing into $(VENV), once; this takes a minute or two."
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+# lifelines pins pandas below 3 but runs on it, and the tests should see what users get.
+$(VENV)/.developing: pyproject.toml | $(BIN)/python
+	@echo "Installing into $(VENV) with the development tools, once; this takes a minute or two."
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e '.[dev]'
+	$(BIN)/python -m pip install -q --disable-pip-version-check --no-deps 'lifelines>=0.30,<0.31'
+	@touch $@ $(VENV)/.installed

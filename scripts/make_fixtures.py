@@ -1,0 +1,42 @@
+"""Write small saved fits in the current format, with what they predict.
+
+Run it once when a format is introduced. Files of earlier formats must never be rewritten.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import bayes_crm as crm
+from bayes_crm.storage import FORMAT
+
+FOLDER = Path(__file__).parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", crm.FitWarning)
+    bulbs, solar, oil = map(crm.datasets.load, ("light_bulbs", "solar_lighting", "insulating_oil"))
+    lagged = crm.Model(steps=crm.Steps(at=[96], volts=[2.25, 2.44]), shape="1", lag="estimate")
+    heated = crm.Steps(at=[5], kelvin=[293, 353])
+    modes = crm.Model(
+        steps=heated, cumulative="exposure", scale="arrhenius(kelvin)", competing=True
+    )
+    small = {"draws": 50, "chains": 2, "seed": 1}
+    fits = {
+        "mle": lagged.mle(bulbs),
+        "em": crm.Model(rate="kv", latent="kv").mle(oil, "em"),
+        "least_squares": lagged.replace(lag=8, rate="step + C(batch)").least_squares(bulbs),
+        "gibbs": lagged.replace(cure=True, priors={"shape": "Gamma(2, 1)"}).sample(bulbs, **small),
+        "nuts": modes.sample(solar, **small),
+    }
+    FOLDER.mkdir(parents=True)
+    expected = {}
+    for name, fit in fits.items():
+        fit.save(FOLDER / f"{name}.nc")
+        curve = fit.survival([5.5, 120])[["estimate", "lower", "upper"]]
+        expected[name] = {"params": fit.params.to_dict(), "survival": curve.to_numpy().tolist()}
+    (FOLDER / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

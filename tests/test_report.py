@@ -1,0 +1,97 @@
+"""The HTML report, as a browser sees it."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+from urllib.parse import unquote
+
+import numpy as np
+import pytest
+
+import bayes_crm as crm
+from tests.support import BULBS, unwarned
+
+MARKUP = "<img src=x onerror=document.title=1><script>document.title=2</script>$_{$"
+PROBE = """<iframe src="report.html"></iframe><pre></pre><script>
+onload = () => {
+  const page = frames[0].document;
+  document.querySelector("pre").textContent = encodeURIComponent(JSON.stringify({
+    title: page.title,
+    sections: [...page.querySelectorAll("section")].map(s => s.id),
+    widths: [...page.images].map(image => image.naturalWidth),
+    outside: page.querySelectorAll("script, link, [src]:not([src^='data:'])").length,
+    text: page.body.innerText,
+  }));
+};
+</script>"""
+
+
+def browse(folder):
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if browser is None:
+        assert not os.environ.get("REQUIRE_BROWSER"), "Chromium is not installed"
+        pytest.skip("install Chromium to test the report in a browser")
+    (folder / "probe.html").write_text(PROBE)
+    flags = [
+        "headless",
+        "disable-gpu",
+        "disable-quic",
+        "no-first-run",
+        "disable-background-networking",
+        "disable-component-update",
+        "disable-sync",
+        "allow-file-access-from-files",
+        "dump-dom",
+    ]
+    flags += [f"user-data-dir={folder / 'profile'}"] + ["no-sandbox"] * (
+        hasattr(os, "geteuid") and os.geteuid() == 0
+    )
+    command = [browser, *(f"--{flag}" for flag in flags), (folder / "probe.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    return json.loads(unquote(re.search("<pre>(.*)</pre>", dom)[1]))
+
+
+def test_the_report_in_chromium(bulbs, tmp_path):
+    bulbs["lot"], bulbs[MARKUP] = np.resize([MARKUP, "plain"], 64), 1
+    with unwarned():
+        fit = crm.Model(steps=BULBS, shape="1", lag="estimate", rate="step + lot").sample(
+            bulbs, draws=300, tune=300, seed=1
+        )
+    fit.report(tmp_path / "report.html")
+    page = browse(tmp_path)
+    assert (page["title"], page["outside"]) == ("Life test report", 0)
+    assert page["sections"] == [
+        "warnings",
+        "data",
+        "model",
+        "estimates",
+        "plots",
+        "checks",
+        "versions",
+    ]
+    assert len(page["widths"]) == 7
+    assert min(page["widths"]) > 500
+    for words in (
+        MARKUP,
+        "barely determine the lag",
+        "MLE estimate",
+        "Gamma(",
+        "log(rate) ~ step + lot",
+        "survivors",
+        "pymc",
+    ):
+        assert words in page["text"]
+    assert MARKUP not in fit._repr_html_()
+
+
+def test_a_report_with_no_maximum_says_so(tmp_path):
+    with unwarned():
+        fit = crm.Model().sample({"time": [10, 20], "event": [0, 0]}, seed=1)
+    fit.report(tmp_path / "report.html")
+    assert "no maximum likelihood estimate" in (tmp_path / "report.html").read_text()
