@@ -82,7 +82,7 @@ def _plots(fits: Sequence[Any], check: Any) -> dict[str, Callable[..., Any]]:
 
 def write(path: str | os.PathLike[str], fits: Sequence[Any], notes: Sequence[str]) -> None:
     """Write the page. The last fit is the one that is drawn; `notes` join the warnings."""
-    main, lines, check, pictures = fits[-1], [], None, {}
+    main, lines, check, pictures = fits[-1], list[str](), None, {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they are on the page
         for fit in fits:

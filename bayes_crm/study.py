@@ -61,7 +61,7 @@ def _replicate(
     sampling: dict[str, Any],
     rng: np.random.Generator,
 ) -> dict[str, Outcome]:
-    data, outcomes = plan(coef, rng), {}
+    data, outcomes = plan(coef, rng), dict[str, Outcome]()
     sampling = sampling | {"seed": int(rng.integers(2**32))}
     for name in estimators:
         try:

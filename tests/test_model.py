@@ -113,7 +113,8 @@ def test_formulas_and_priors_cannot_run_code(text, tmp_path):
 def test_a_model_file_with_profiles(tmp_path):
     path = tmp_path / "model.toml"
     path.write_text(
-        '[model]\nscale = "volts"\nshape = "1"\nsteps.A = { at = [5], volts = [1, 2] }\nsteps.B = { volts = 3 }\n'
+        '[model]\nscale = "volts"\nshape = "1"\n'
+        "steps.A = { at = [5], volts = [1, 2] }\nsteps.B = { volts = 3 }\n"
     )
     steps = {"A": crm.Steps(at=[5], volts=[1, 2]), "B": crm.Steps(volts=3)}
     assert crm.Model.from_file(path) == crm.Model(steps=steps, scale="volts", shape="1")
@@ -143,7 +144,8 @@ def test_bad_model_files(tmp_path, text, message):
     [
         "import bayes_crm",
         "from bayes_crm.cli.arguments import make_parser; make_parser().format_help()",
-        "import bayes_crm as c; d = c.datasets.load('pet_film'); c.Model().mle(d); c.Model().sample(d).summary()",
+        "import bayes_crm as c; d = c.datasets.load('pet_film'); c.Model().mle(d); "
+        "c.Model().sample(d).summary()",
     ],
 )
 def test_pymc_is_loaded_only_when_needed(code):

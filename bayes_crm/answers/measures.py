@@ -29,7 +29,7 @@ class Measure(NamedTuple):
         return [slice(i, min(i + width, self.size)) for i in range(0, self.size, width)]
 
     def batched(self, run: slice, tick: Callable[[int], Any] | None = None) -> Quantity:
-        """Return the quantity at a run of points, worked out a few coefficient vectors at a time."""
+        """Return the quantity at a run of points, for a few coefficient vectors at a time."""
         quantity, width = self.quantity(run), run.stop - run.start
         rows = max(1, _CHUNK // (self.overhead + self.cost * width))
 

@@ -36,6 +36,7 @@ def cure_odds(problem: Problem, rows: np.ndarray) -> Measure:
         def log_odds(coef: np.ndarray) -> np.ndarray:
             cured, other = np.zeros((len(coef), len(pattern))), -np.inf
             for state in (life(points) for life in lives(NUMPY, system, coef)):
+                assert state.log_cured is not None
                 survival = state.log_survival(np.logaddexp)
                 other = np.logaddexp(other + survival, cured + state.log_at_risk())
                 cured = cured + state.log_cured

@@ -152,8 +152,9 @@ def _by_step(name: str, value: Any, length: int, stepped: bool) -> Any:
     x = pt.as_tensor_variable(value).astype("float64")
     x = x if stepped and x.ndim else x[..., None]
     if x.type.shape[-1] not in (None, 1, length):
+        axis = "changes" if name == "lag" else "steps"
         raise ModelError(
-            f"The last axis of {name} runs over the {'changes' if name == 'lag' else 'steps'}, so its length must be "
+            f"The last axis of {name} runs over the {axis}, so its length must be "
             f"{length} or 1, not {x.type.shape[-1]}. For one value a unit, pass {name}[:, None]."
         )
     if x.type.shape[-1] is None:

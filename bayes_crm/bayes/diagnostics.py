@@ -78,9 +78,8 @@ def prior_warnings(problem: Problem, priors: Priors, coef: np.ndarray) -> list[s
                 coordinates.slots[place].role,
             )
             if role == "lag" and own.prior.name == "Uniform":
-                notes += cautions.vague_lag(
-                    own.name, *compat.hdi(values, 0.95), (own.low, own.high)
-                )
+                lower, upper = compat.hdi(values, 0.95)
+                notes += cautions.vague_lag(own.name, lower, upper, (own.low, own.high))
             elif own.prior.name == "Gamma" and own.prior.arguments[0] < 0.05 and own.link == "log":
                 if role == "form" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
                     ridge.append(own.name)

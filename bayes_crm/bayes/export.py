@@ -42,7 +42,7 @@ def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
     """Return the reported parameters, each with its steps, levels or terms as a coordinate."""
     values, done = layout.natural(layout.linked(coef)), 0
     coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
-    variables = {}
+    variables: dict[str, Any] = {}
     for block in (block for block in layout.blocks if block.names):
         own, done = values[..., done : done + len(block.names)], done + len(block.names)
         name = block.variable.replace("/", "∕")  # a slash would make it a path in the tree

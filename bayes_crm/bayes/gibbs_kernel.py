@@ -132,7 +132,7 @@ def _log_ends(z: Table, steps: Table, j: int) -> tuple[float, float]:
 
 @_inner
 def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: bool) -> float:
-    """Return the survivors' log-likelihood. With `label`, draw who is not cured and count them in."""
+    """Return the survivors' log-likelihood. With `label`, draw and count those not cured."""
     odds = extras[FIXED_CURE] if extras[CURE_PLACE] < 0 else z[int(extras[CURE_PLACE])]
     log_susceptible = -_add_logs(0.0, odds)
     total, gathered, later = extras[FAILURES] * log_susceptible, 0.0, 0.0
@@ -299,7 +299,7 @@ def _slice(
     priors: Table,
     extras: Table,
 ) -> None:
-    """Take Neal's slice step: in the collapsed shape of some steps or, with none, along `direction`."""
+    """Take Neal's slice step: in some steps' collapsed shape or, with none, along `direction`."""
     place = int(steps[first, SHAPE])
     left = -np.random.random()
     right, to_left = left + 1.0, int(40 * np.random.random())
@@ -383,6 +383,6 @@ def advance(
                 _collapsed(
                     first, last, shape, z, np.bool_(True), rows, moments, survivors, steps, priors
                 )
-                first = last
+                first = np.int64(last)
         for i in range(len(z)):
             out[sweep, i] = z[i]

@@ -92,7 +92,7 @@ def _reported(problem: Problem, name: str, slot: Slot, prior: Prior) -> Assigned
         low, high = 0.0, longest_lag(problem.spec._schedules)
         if prior.name == "Uniform" and prior.support[1] > high:
             raise ModelError(
-                f"The prior {prior} lets {name} run past the next change. It may be at most {high:g}."
+                f"The prior {prior} lets {name} run past the next change, {high:g} later."
             )
     cut = prior.support[0] < low or prior.support[1] > high
     text = f"{prior} cut to ({low:g}, {high:g})" if cut else str(prior)

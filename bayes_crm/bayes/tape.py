@@ -8,6 +8,7 @@ point is an array of addresses: so indexing and reshaping move addresses and cos
 
 from collections.abc import Callable, Hashable
 from functools import reduce
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +59,7 @@ def _is(x: Any, value: float) -> bool:
     return not isinstance(x, _Moving) and bool(np.all(x == value))
 
 
-def _view(x: Any, change: Callable[[np.ndarray], np.ndarray]) -> Any:
+def _view(x: Any, change: Callable[..., np.ndarray]) -> Any:
     return (
         _Moving(np.asarray(change(x.address))) if isinstance(x, _Moving) else change(np.asarray(x))
     )
@@ -117,7 +118,7 @@ class _Recorder:
     def collapse(self, op: int, x: Any, axis: Any) -> Any:
         """Add up, or take the greatest, along some axes."""
         if not isinstance(x, _Moving):
-            return (np.sum if op == k.ADD else np.max)(x, axis=axis)
+            return np.sum(x, axis=axis) if op == k.ADD else np.max(x, axis=axis)
         axes = list(range(x.address.ndim)) if axis is None else list(axis)
         moved = np.moveaxis(x.address, axes, range(-len(axes), 0))
         shape = moved.shape[: moved.ndim - len(axes)]
@@ -183,10 +184,9 @@ class _Recorder:
             ]
             return _Moving(np.asarray(call.function(*parts), np.int64))
         if name == "CumOp":
-            parts = [_Moving(np.asarray(a)) for a in np.moveaxis(x.address, op.axis, 0)]
-            for i in range(1, len(parts)):
-                parts[i] = self.apply(k.ADD, parts[i - 1], parts[i])
-            return _Moving(np.stack([part.address for part in parts], axis=op.axis))
+            terms = (_Moving(np.asarray(a)) for a in np.moveaxis(x.address, op.axis, 0))
+            sums = accumulate(terms, lambda a, b: self.apply(k.ADD, a, b))
+            return _Moving(np.stack([part.address for part in sums], axis=op.axis))
         if name == "IncSubtensor":
             # Adding the addresses to zeros shows where each one goes.
             added = self.addresses(xs[1]) + 1.0

@@ -58,7 +58,7 @@ def play(code: np.ndarray, indices: np.ndarray, memory: np.ndarray) -> None:
                     place, total = out + indices[b + i], 0.0
                 total += memory[a + i]
             memory[place] += total
-        elif op == SUM_RUNS or op == MAX_RUNS:
+        elif op >= SUM_RUNS:
             for i in range(size):
                 total = 0.0 if op == SUM_RUNS else -np.inf
                 for j in range(b):

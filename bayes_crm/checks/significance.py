@@ -86,7 +86,7 @@ def _bootstrap(
 
 
 def ks_distance(problem: Problem, coef: np.ndarray) -> float:
-    """Return the greatest gap between the fitted and empirical curves, up to the last observation."""
+    """Return the greatest gap between the fitted and empirical curves within the test."""
     sample, population = problem.sample, problem.population
     stairs = sample.empirical()
     time = np.append(stairs.time, sample.time.max())

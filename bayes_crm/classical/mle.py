@@ -117,7 +117,7 @@ def _trail(problem: Problem, walk: Walk, top: float) -> Trail:
 def _by_em(
     problem: Problem, objective: Objective, found: LagSearch, free: np.ndarray, show: bool
 ) -> tuple[Peaks, list[float], list[str]]:
-    """Run EM from each start in turn, at the estimated lags, until it reaches the direct maximum."""
+    """Run EM from each start, at the estimated lags, until it reaches the direct maximum."""
     runs = []
     usual = np.where(free, starts(problem), found.peak.point)
     # EM climbs the nearest peak, so the last start lies on the slope of the highest.
@@ -163,14 +163,14 @@ def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = Fa
     """Return the maximum likelihood estimate."""
     layout, coordinates = problem.layout, problem.coordinates
     found, free = find_maximum(problem, show), ~coordinates.where("lag")
-    objective, peak, trace, notes = likelihood(problem), found.peak, [], []
+    objective, peak, trace, notes = likelihood(problem), found.peak, list[float](), list[str]()
     if method == "em":
         peak, trace, notes = _by_em(problem, objective, found, free, show)
     point, information = peak.point.copy(), np.zeros((layout.size, layout.size))
     information[np.ix_(free, free)] = peak.information
     held = free & (np.abs(np.diag(information)) < _FLAT)
     # A shape that nothing bears on may have wandered anywhere; 1 is as good and easier to read.
-    for place in np.flatnonzero(held & coordinates.where("form")):
+    for place in np.flatnonzero(held & coordinates.where("form")).tolist():
         tidier = np.where(np.arange(layout.size) == place, 0.0, point)
         point = tidier if objective(tidier[None])[0][0] > peak.value - 1e-7 else point
     coef = coordinates.chart.coefficients(NUMPY, point)
@@ -192,7 +192,7 @@ def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = Fa
         and (plateau or se[block.start] > _SURE_CURE)
     ]
     inner = free & ~held
-    for place in [*np.flatnonzero(held), *unsure]:
+    for place in [*np.flatnonzero(held).tolist(), *unsure]:
         inner[place] = False
         walks.append(walk_from(problem, objective, point, place, inner.copy()))
     if len(walks) > len(found.walks):

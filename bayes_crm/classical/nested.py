@@ -81,7 +81,7 @@ class Nesting:
                     size = np.maximum(np.abs(design).max(axis=0), 1e-300)
                     result[p.start : p.stop] = np.linalg.lstsq(design / size, target)[0] / size
             if outer.lag is not None:
-                lag = self.null.spec.lag
+                lag = np.asarray(self.null.spec.lag)
                 result[outer.lag] = np.max(lag) if inner.lag is None else coef[inner.lag]
         if small.weights and large.weights:
             result[large.weights[0] :] = coef[small.weights[0] :]

@@ -48,7 +48,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model (these override a model file)").add_argument
     add(
         "--family",
-        help="weibull (default), exponential, linear_failure_rate, generalized_exponential, lognormal or loglogistic",
+        help="weibull (default), exponential, linear_failure_rate, generalized_exponential, "
+        "lognormal or loglogistic",
     )
     add(
         "--change-at",

@@ -15,7 +15,7 @@ def type_two(life: np.ndarray, failures: int) -> float:
 def withdraw_at_failures(
     life: np.ndarray, removals: Sequence[int], rng: np.random.Generator
 ) -> np.ndarray:
-    """Return the stop times when removals[i] random survivors leave at failure i, and all at the last."""
+    """Return stop times: removals[i] random survivors leave at failure i, and all at the last."""
     stop, gone = np.full(len(life), np.inf), np.zeros(len(life), dtype=bool)
     by_life, by_lot = iter(np.argsort(life)), iter(rng.permutation(len(life)))
     now = np.inf

@@ -43,7 +43,7 @@ class _Split(NamedTuple):
 
 
 def _whiten(slopes: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Return an upper triangle that makes centred, weighted rows orthonormal; and those it can't."""
+    """Return a triangle that makes centred, weighted rows orthonormal, and the rows it cannot."""
     spread = np.sqrt((slopes**2).sum(axis=1))
     flat = spread <= 1e-12 * size
     spread = np.where(flat, np.where(size > 0, size, 1.0), spread)
@@ -202,7 +202,7 @@ class Coordinates:
         return np.array([slot.role == role for slot in self.slots], dtype=bool)
 
     def typical(self, draws: np.ndarray) -> np.ndarray:
-        """Return the coefficients at the working median, which unlike the mean lies on any ridge."""
+        """Return the coefficients at the working median, which stays on any ridge."""
         with np.errstate(all="ignore"):
             middle = np.nanmedian(self.chart.working(NUMPY, draws), axis=0)
             return self.chart.coefficients(NUMPY, middle)

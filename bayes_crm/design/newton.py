@@ -3,7 +3,7 @@
 The Hessian comes from central differences of the exact gradient, in the same batch.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class Peaks(NamedTuple):
     """Where each search ended."""
 
     point: np.ndarray
-    value: np.ndarray
+    value: Any  # an array, or a number once one peak is selected
     gradient: np.ndarray
     information: np.ndarray  # minus the Hessian, over the free coordinates
     rising: np.ndarray  # what the last stretch of the search still gained; 0 if it converged

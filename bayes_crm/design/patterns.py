@@ -109,7 +109,7 @@ def profile_index(schedules: Mapping[str, Steps], values: Any, where: str = "") 
     names = list(schedules)
     for code, value in enumerate(found):
         if find(label(value), names) is None:
-            rows = f" in {list_rows(np.flatnonzero(codes == code))}" if not where else where
+            rows = where or f" in {list_rows(np.flatnonzero(codes == code))}"
             raise DataError(
                 f"The profile {value!r}{rows} has no schedule in steps. {suggest(value, names)}"
             )

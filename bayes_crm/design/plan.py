@@ -89,7 +89,7 @@ class Plan:
         self.timed = dict(removals) if isinstance(removals, Mapping) else {}
         if isinstance(removals, Real | str):
             raise ModelError("removals must be a list, one number a failure, or a dict by time.")
-        self.removals = [] if removals is None or self.timed else list(removals)
+        self.removals: list[Any] = [] if removals is None or self.timed else list(removals)
         for number in (*self.removals, *self.timed.values()):
             check_count("Each of removals", number, 0)
         _times("The keys of removals", list(self.timed) or 1)

@@ -145,7 +145,7 @@ class Program:
                 if not constant:
                     self.calls.append(Call(node.op, function, sources, place[x], []))
         self.outputs = [place[x] for x in outputs]
-        for register, call in {i: call for call in self.calls for i in call.sources}.items():
+        for register, call in {i: own for own in self.calls for i in own.sources}.items():
             if register not in self.outputs:
                 call.spent.append(register)
 

@@ -68,7 +68,7 @@ def _inspection(units: Sample) -> str:
 def _intervals(
     kind: str, units: Sample, everyone: Sample, life: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the inspections round each lifetime. A group with no failures borrows the habits of all."""
+    """Return the inspections round each lifetime. A group with no failures follows the rest."""
     source = units if units.event.any() else everyone
     found = source.select(source.inspected)
     if kind == "once":

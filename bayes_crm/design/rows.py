@@ -22,7 +22,7 @@ class Sample(NamedTuple):
 
     time: np.ndarray
     event: np.ndarray
-    count: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
     entry: np.ndarray
     last_ok: np.ndarray  # NaN unless the failure lies in an interval
     cause: np.ndarray  # the mode's index; -1 for a survivor or an unknown cause

@@ -119,7 +119,7 @@ class Fitted(Answers[pd.DataFrame]):
         uses = [] if use is None else settings(self.model, use)
         if len(uses) > 1:
             raise ModelError("use must be one setting, such as {'volts': 2}.")
-        tables, untested, notes = [], {}, {}
+        tables, untested, notes = [], dict[str, None](), dict[str, None]()
         for setting in settings(self.model, at):
             asked = [scenario(layout, problem.patterns, s, steps) for s in (setting, *uses)]
             populations = [self._population(p, question.work(len(p.share)), cause) for p in asked]
@@ -134,7 +134,7 @@ class Fitted(Answers[pd.DataFrame]):
                 untested |= dict.fromkeys(found)
             notes |= dict.fromkeys(self._doubts() if beyond.any() else ())
             taken = (*LIMITS, question.column, "extrapolated")
-            columns = {
+            columns: dict[str, Any] = {
                 f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()
             }
             columns |= {question.column: points} if question.column else {}

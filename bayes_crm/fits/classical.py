@@ -17,7 +17,7 @@ from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, bounds
 from bayes_crm.classical.parameter_profile import parameter_profile
 from bayes_crm.design.spec import longest_lag
 from bayes_crm.errors import ModelError, suggest, warn
-from bayes_crm.fits.plotting import Fit
+from bayes_crm.fits.fit import Fit
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.ops import NUMPY
 
@@ -40,7 +40,7 @@ class ClassicalFit(Fit):
 
     @property
     def se(self) -> pd.Series:
-        """The standard errors of `params`; NaN for a profiled lag and where there is no finite estimate."""
+        """The standard errors of `params`; NaN for a profiled lag and at a boundary."""
         value, links = self.params, self._layout.links
         with np.errstate(all="ignore"):
             slope = np.where(

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.steps import Steps
 
-At = Mapping[str, Any] | pd.DataFrame | None
+At: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 Result = TypeVar("Result")
 
 _SHARED = """at : dict or pandas.DataFrame, optional

@@ -13,7 +13,7 @@ from bayes_crm.bayes.sample import Sampled
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
-from bayes_crm.fits.plotting import Fit
+from bayes_crm.fits.fit import Fit
 from bayes_crm.fits.predictive import PredictiveCheck
 from bayes_crm.parallel import check_count
 
@@ -173,7 +173,7 @@ class Posterior(Fit):
         ]
         if len(skewed):
             fit.append(
-                f"the mean of {', '.join(skewed)} lies far out in a long tail; read the median in summary()"
+                f"the mean of {', '.join(skewed)} is far out in a long tail: read its median"
             )
         return {"Fit": fit, "Priors": [f"{name}: {text}" for name, text in self.priors.items()]}
 

@@ -80,7 +80,8 @@ def _lag_ends(xp: Ops, system: System, modes: list[Life], cell: Array) -> list[A
 def _log_cause_share(xp: Ops, system: System, modes: list[Life], rows: Rows) -> Array:
     """Return log P(the recorded cause | a failure in the interval)."""
     nodes = rows.nodes
-    assert nodes is not None and rows.cause is not None
+    assert nodes is not None
+    assert rows.cause is not None
     low, high = nodes.low, nodes.high
     for i, end in enumerate(_lag_ends(xp, system, modes, nodes.cell)):
         cut = xp.minimum(xp.maximum(end, nodes.low), nodes.high)
