@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from functools import cache
+from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
@@ -21,6 +22,11 @@ def _arviz() -> Any:
         import arviz
 
     return arviz
+
+
+def import_statistics() -> None:
+    """Import what `mixing` and `hdi` will need."""
+    import_module("arviz_stats.base") if _modern() else _arviz()
 
 
 def import_samplers() -> None:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import arviz as az
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,8 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_crm as crm
-from bayes_crm.bayes import gibbs, gibbs_kernel
+from bayes_crm.bayes import gibbs
+from bayes_crm.bayes.gibbs_kernel import _binomial, log_posterior
 from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.target import _log_posterior, make_target
 from bayes_crm.design.problem import Problem
@@ -19,6 +21,8 @@ from bayes_crm.lifetime.ops import NUMPY
 from tests.cases import Case
 from tests.support import BULBS, SOLAR, assert_share_below, unwarned, warned
 
+# The kernel's inner functions can be called only from compiled code.
+kernel_density = numba.njit(lambda *tables: log_posterior(*tables))
 SHARES = (0.025, 0.5, 0.975)
 VAGUE = {
     ("light_bulbs", BULBS, 8): {
@@ -205,10 +209,22 @@ def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     free = target.free(rng.normal(size=(6, chart.size)))
     working, _, walls = target.density.unpack(NUMPY, free)
     gibbs.expand_series(tables, working[0])
-    gaps = [gibbs_kernel.log_posterior(z, *tables) for z in working] - (
+    gaps = [kernel_density(z, *tables) for z in working] - (
         _log_posterior(NUMPY, free, target) - walls
     )
     assert np.ptp(gaps) < 1e-8
+
+
+@pytest.mark.parametrize(("n", "p"), [(5, 0.3), (17, 0.9), (1000, 0.02), (10**9, 0.4)])
+def test_the_kernel_s_binomial(n, p):
+    @numba.njit
+    def draw(n, p):
+        np.random.seed(1)  # noqa: NPY002
+        return np.array([_binomial(n, p) for _ in range(20_000)])
+
+    drawn, exact = draw(float(n), p), stats.binom(n, p)
+    for value in exact.ppf([0.02, 0.3, 0.5]):
+        assert_share_below(drawn, value + 0.5, exact.cdf(value), len(drawn))
 
 
 @pytest.mark.parametrize("sampler", ["gibbs", "nuts"])

@@ -1,12 +1,16 @@
 """Running the collapsed Gibbs sampler: where it applies, its tables, its tuning."""
 
+import gc
 import math
 import os
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm import compat
 from bayes_crm.bayes import gibbs_kernel as k
 from bayes_crm.bayes.distributions import to_link
 from bayes_crm.bayes.priors import Priors
@@ -174,6 +178,18 @@ def _starts(problem: Problem, priors: Priors, rng: np.random.Generator, chains: 
     return points
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Pause garbage collection, which slows compiling and imports by a fifth."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def gibbs(
     problem: Problem, priors: Priors, draws: int, tune: int, chains: int, seed: int, show: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -182,6 +198,7 @@ def gibbs(
     points = _starts(problem, priors, rng, chains)
     path = np.empty((chains, tune + draws, problem.layout.size))
     directions = 0.3 * np.eye(problem.layout.size)[problem.layout.lags]
+    plain = not (problem.layout.lags or problem.layout.block("cure"))
     early = np.cumsum(_FIRST_ROUNDS)
     stops = np.unique([*early[early < tune], *range(tune, early[-1], -_ROUND), tune])
     stops = np.unique(
@@ -191,11 +208,20 @@ def gibbs(
     def run(chain: int, own_seed: int, start: int, stop: int) -> None:
         own = tables._replace(survivors=tables.survivors.copy(), steps=tables.steps.copy())
         point = points[chain].copy()  # chains that wrote side by side would share a cache line
-        k.advance(own_seed, path[chain, start:stop], point, point.copy(), directions, *own)
+        k.advance(
+            own_seed,
+            path[chain, start:stop],
+            point,
+            point.copy(),
+            None if plain else directions,
+            *own,
+        )
         points[chain] = point
 
-    with announce("Compiling the Gibbs sampler, once for this installation", show):
-        run(0, 0, 0, 0)
+    with _uncollected():
+        with announce("Compiling the Gibbs sampler, once for this installation", show):
+            run(0, 0, 0, 0)
+        compat.import_statistics()
     workers = min(chains, os.cpu_count() or 1)
     with ThreadPoolExecutor(workers) as pool, progress("Sampling", tune + draws, show) as bar:
         for start, stop in zip([0, *stops], stops, strict=False):

@@ -53,6 +53,22 @@ def _log_gamma(alpha: float) -> float:
 
 
 @_inner
+def _binomial(n: float, p: float) -> float:
+    """Draw a binomial, halving n by its middle order statistic. Numba's is slow to compile."""
+    count = 0.0
+    while n > 16:
+        below = n // 2
+        x = 1 / (1 + math.exp(_log_gamma(n - below) - _log_gamma(below + 1)))
+        if x < p:
+            count, n, p = count + below + 1, n - below - 1, (p - x) / (1 - x)
+        else:
+            n, p = below, p / x
+    while n > 0:
+        count, n = count + (np.random.random() < p), n - 1
+    return count
+
+
+@_inner
 def _shape(z: Table, steps: Table, j: int) -> float:
     return steps[j, FIXED_SHAPE] if steps[j, SHAPE] < 0 else math.exp(z[int(steps[j, SHAPE])])
 
@@ -154,7 +170,7 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
             total += survivors[i, UNITS] * (either + log_susceptible)
             if label:
                 share = math.exp(-hazard - either)
-                survivors[i, AT_RISK] = np.random.binomial(int(survivors[i, UNITS]), share)
+                survivors[i, AT_RISK] = _binomial(survivors[i, UNITS], share)
         gathered = settled + size * (math.expm1(shape * steps[j, LOG_OUT]) - origin)
     for j in range(len(steps) - 1 if label else -1, -1, -1):
         lag, settled_units, new, old = steps[j, LAG], later, 0.0, 0.0
@@ -174,7 +190,7 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
     return total
 
 
-@_compile
+@_inner
 def log_posterior(
     z: Table,
     rows: Table,
@@ -237,10 +253,7 @@ def _label_failures(z: Table, rows: Table, steps: Table) -> None:
         for i in range(int(steps[j, FIRST_ROW]), int(steps[j, SPLIT])):
             elapsed, failed = rows[i, ELAPSED], rows[i, FAILED]
             share = elapsed / (elapsed + odds * (steps[j, LAG] - elapsed))
-            if failed == 1:
-                new = 1.0 if np.random.random() < share else 0.0
-            else:
-                new = float(np.random.binomial(int(failed), share))
+            new = _binomial(failed, share)
             to_new, to_old = to_new + new, to_old + failed - new
         steps[j, COUNT] += to_new
         steps[j, LOG_SUM] += to_new * steps[j, LOG_IN]
@@ -289,7 +302,7 @@ def _collapsed(
 def _slice(
     first: int,
     last: int,
-    direction: Table,
+    direction: Table | None,
     z: Table,
     trial: Table,
     rows: Table,
@@ -299,13 +312,13 @@ def _slice(
     priors: Table,
     extras: Table,
 ) -> None:
-    """Take Neal's slice step: in some steps' collapsed shape or, with none, along `direction`."""
+    """Take Neal's slice step: along `direction` or, with none, in some steps' collapsed shape."""
     place = int(steps[first, SHAPE])
     left = -np.random.random()
     right, to_left = left + 1.0, int(40 * np.random.random())
     to_right, stage, move, level = 39 - to_left, 0, 0.0, 0.0
     for _ in range(300):
-        if last > first:
+        if direction is None:
             log_shape, value = z[place] + move * priors[place, WIDTH], -np.inf
             if _LEAST_LOG_SHAPE < log_shape < _MOST_LOG_SHAPE:
                 shape = math.exp(log_shape)
@@ -313,7 +326,7 @@ def _slice(
                 value += _collapsed(
                     first, last, shape, z, np.bool_(False), rows, moments, survivors, steps, priors
                 )
-        else:
+        if direction is not None:
             for i in range(len(z)):
                 trial[i] = z[i] + move * direction[i]
             value = log_posterior(trial, rows, moments, survivors, steps, priors, extras)
@@ -325,7 +338,7 @@ def _slice(
         elif stage == 2:  # and to the right
             right, to_right = (right + 1.0, to_right - 1) if inside else (right, 0)
         elif inside:
-            if last > first:
+            if direction is None:
                 z[place] += move * priors[place, WIDTH]
             else:
                 for i in range(len(z)):
@@ -345,7 +358,7 @@ def advance(
     out: Table,
     z: Table,
     trial: Table,
-    directions: Table,
+    directions: Table | None,
     rows: Table,
     moments: Table,
     survivors: Table,
@@ -353,17 +366,33 @@ def advance(
     priors: Table,
     extras: Table,
 ) -> None:
-    """Move `z` on by one sweep for each row of `out`, and record it there."""
+    """Move `z` on by one sweep for each row of `out`, and record it there.
+
+    `directions` is None for a model with no cure and no lag to estimate.
+    """
     np.random.seed(seed)
     none = np.int64(0)
     for sweep in range(len(out)):
-        for d in range(len(directions)):
-            _slice(
-                none, none, directions[d], z, trial, rows, moments, survivors, steps, priors, extras
-            )
-        _place_lags(z, rows, steps, extras)
-        if extras[FIXED_CURE] > -np.inf:
-            _survivors(z, survivors, steps, extras, np.bool_(True))
+        if directions is None:
+            _place_lags(z, rows, steps, extras)
+        if directions is not None:  # Numba compiles this branch only for a model that takes it
+            for d in range(len(directions)):
+                _slice(
+                    none,
+                    none,
+                    directions[d],
+                    z,
+                    trial,
+                    rows,
+                    moments,
+                    survivors,
+                    steps,
+                    priors,
+                    extras,
+                )
+            _place_lags(z, rows, steps, extras)
+            if extras[FIXED_CURE] > -np.inf:
+                _survivors(z, survivors, steps, extras, np.bool_(True))
         _label_failures(z, rows, steps)
         if extras[CURE_PLACE] >= 0:
             place, cured, susceptible = int(extras[CURE_PLACE]), 0.0, extras[FAILURES]
@@ -377,7 +406,7 @@ def advance(
             if last == len(steps) or steps[last, SHAPE] != steps[first, SHAPE]:
                 if steps[first, SHAPE] >= 0:
                     _slice(
-                        first, last, z, z, trial, rows, moments, survivors, steps, priors, extras
+                        first, last, None, z, trial, rows, moments, survivors, steps, priors, extras
                     )
                 shape = _shape(z, steps, first)
                 _collapsed(

@@ -63,7 +63,9 @@ def make_target(problem: Problem, priors: Priors) -> Target:
 
     # A wide step for the lag looks over the corners that each failure puts in the likelihood.
     step = np.where(lag, 0.05, STEP)
-    peaks = maximise(scaled, starts @ np.linalg.inv(basis), None, None, 60, step, tolerance=1e-3)
+    peaks = maximise(
+        scaled, starts @ np.linalg.inv(basis), None, None, 60, step, 1e-3, rough=problem.cost > 1500
+    )
     peak = peaks.select(int(np.argmax(peaks.value)))
     if not np.isfinite(peak.value):
         raise FitError(

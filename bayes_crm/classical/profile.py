@@ -14,6 +14,7 @@ from bayes_crm.progress import progress
 
 _BEHIND = 3  # distinct failure times that the last lag must leave to a step with its own shape
 _MOST_KINKS = 150
+_COSTLY = 1500  # rows
 _RELEVANT = 12.0  # deviance; beyond the 99.9% limit
 
 
@@ -26,7 +27,7 @@ class Walk:
         self.objective, self.place, self.free = objective, place, free
         self.limits, self.fresh = limits(problem), starts(problem)[0]
         self.limits[:, ~free] = [[-np.inf], [np.inf]]
-        self.peaks = seeds
+        self.peaks, self.rough = seeds, problem.cost > _COSTLY
         self._tidy()
 
     @property
@@ -50,7 +51,9 @@ class Walk:
         flat = np.diagonal(self.peaks.information[near], axis1=1, axis2=2) < 1e-3
         points[:, self.free] = np.where(flat, self.fresh[self.free], points[:, self.free])
         points[:, self.place] = values
-        found = maximise(self.objective, points, self.free, self.limits, 60, tolerance=1e-8)
+        found = maximise(
+            self.objective, points, self.free, self.limits, 60, tolerance=1e-8, rough=self.rough
+        )
         self.peaks = Peaks(*map(np.concatenate, zip(self.peaks, found, strict=True)))
         self._tidy()
 

@@ -27,17 +27,25 @@ class Peaks(NamedTuple):
 
 
 def curvature(
-    objective: Objective, points: np.ndarray, free: np.ndarray, step: float | np.ndarray = STEP
+    objective: Objective,
+    points: np.ndarray,
+    free: np.ndarray,
+    step: float | np.ndarray = STEP,
+    rough: bool = False,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the values, and the gradients and information over the free coordinates."""
+    """Return the values, and the gradients and information over the free coordinates.
+
+    `rough` takes one-sided differences, which cost half and are enough to steer by.
+    """
     count, size = points.shape
     shifts = (np.eye(size) * step)[free]
-    stencil = points[:, None] + np.vstack([np.zeros(size), shifts, -shifts])
+    stencil = points[:, None] + np.vstack([np.zeros(size), shifts, -shifts[: 0 if rough else None]])
     values, gradients = objective(stencil.reshape(-1, size))
     gradients = gradients.reshape(count, -1, size)[..., free]
     ahead, behind = gradients[:, 1 : len(shifts) + 1], gradients[:, len(shifts) + 1 :]
     with np.errstate(all="ignore"):
-        information = (behind - ahead) / (2 * shifts.sum(axis=1)[:, None])
+        fall = gradients[:, :1] - ahead if rough else 0.5 * (behind - ahead)
+        information = fall / shifts.sum(axis=1)[:, None]
         information = 0.5 * (information + information.swapaxes(1, 2))
     sound = np.isfinite(gradients).all(axis=(1, 2)) & np.isfinite(information).all(axis=(1, 2))
     value = values.reshape(count, -1)[:, 0]
@@ -56,11 +64,12 @@ def maximise(
     iterations: int = 150,
     step: float | np.ndarray = STEP,
     tolerance: float = _TOLERANCE,
+    rough: bool = False,
 ) -> Peaks:
     """Climb from each start. A search stops, still `rising`, if it passes `limits` (low, high)."""
     point = np.array(starts, dtype=float)
     free = np.ones(point.shape[1], dtype=bool) if free is None else free
-    value, gradient, information = curvature(objective, point, free, step)
+    value, gradient, information = curvature(objective, point, free, step, rough)
     count = len(point)
     radius, stretch, rising = np.full(count, 2.0), np.ones(count), np.zeros(count)
     active, earlier = np.flatnonzero(np.isfinite(value) & free.any()), value.copy()
@@ -88,7 +97,7 @@ def maximise(
         moves = np.clip(moves, -radius[active, None], radius[active, None])
         trial = point[active]
         trial[:, free] += np.einsum("kij,kj->ki", axes, moves)
-        found = curvature(objective, trial, free, step)
+        found = curvature(objective, trial, free, step, rough)
         gained, length = found[0] - value[active], np.abs(moves).max(axis=1)
         better = gained > -noise
         cap = 4.0 + 0.25 * np.abs(trial).max(axis=1)

@@ -23,6 +23,13 @@ from bayes_crm.lifetime.tensor import TensorOps
 
 
 def scatter(values: np.ndarray, index: np.ndarray, table: np.ndarray) -> np.ndarray:
+    cells = table.shape[-1]
+    if len(index) > max(500, 20 * cells) and np.all(index[1:] >= index[:-1]):
+        # Adding up long sorted runs is several times quicker than binning them.
+        starts = np.searchsorted(index, np.arange(cells + 1))
+        used, result = np.flatnonzero(np.diff(starts)), np.zeros(table.shape)
+        result[..., used] = np.add.reduceat(values, starts[used], axis=-1)
+        return result
     if table.size > table.shape[-1]:
         index = (index + table.shape[-1] * np.arange(len(table))[:, None]).ravel()
     return np.bincount(index, values.ravel(), table.size).reshape(table.shape)
