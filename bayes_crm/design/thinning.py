@@ -39,7 +39,7 @@ def _features(layout: Layout, patterns: Patterns, draws: np.ndarray) -> np.ndarr
 
 
 def _rake(table: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
-    """Multiply each weight by the exponential of a linear score, until the features' means are 1."""
+    """Multiply each weight by the exponential of a linear score, until each mean is 1."""
     for _ in range(60):
         gap = 1.0 - table @ weight
         score = np.linalg.lstsq((table * weight) @ table.T, gap, rcond=1e-9)[0] @ table
