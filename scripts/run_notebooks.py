@@ -32,7 +32,10 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             NotebookClient(notebook, timeout=900, record_timing=False).execute(cwd=folder)
         tidy(notebook)
-        if any(place in nbformat.writes(notebook) for place in (str(ROOT) + "/", sys.prefix + "/", folder)):
+        if any(
+            place in nbformat.writes(notebook)
+            for place in (str(ROOT) + "/", sys.prefix + "/", folder)
+        ):
             sys.exit(f"{path.name} shows a path of this machine.")
         if arguments.write:
             nbformat.write(notebook, path)
