@@ -20,7 +20,7 @@ PUBLISHED = {
 
 
 def main() -> None:
-    count = replicates(__doc__, 500)
+    count = replicates(__doc__, 1000)
     model = crm.Model(steps=crm.Steps(at=[1]), lag=100 / 240, cure=" + ".join(RANGES))
     truth = model.given({"shape": SHAPES, "rate": RATES, "logit_cure": [INTERCEPT, *SLOPES]})
     header("n", "", *truth.params.index[:4], "Intercept", *RANGES, "No estimate")
