@@ -19,7 +19,7 @@ class Race(NamedTuple):
         ours, peer, shown = (
             f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (self.ours, self.peer, ratio)
         )
-        target = f"{self.target:g}×" + " (missed)" * (ratio < self.target)
+        target = f"{self.target:g}×" + (" (missed)" if ratio < self.target else "")
         cells = self.work, f"{ours} {self.unit}", f"{peer} {self.unit}", f"{shown}×", target
         return f"| {' | '.join(cells)} | {'yes' if self.agree else 'NO'} |"
 
