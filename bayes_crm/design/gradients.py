@@ -22,6 +22,10 @@ _BATCH_NUMBERS = 30_000  # arrays of this size stay in the cache
 _programs: dict[Hashable, Program] = {}
 _lock = threading.Lock()
 
+# glibc keeps spare memory in proportion to the largest block yet freed. Without this one it
+# hands pages back after every gradient, and a third of a fit goes on fetching them again.
+np.empty(30_000_000, np.uint8)
+
 
 def _build(function: Callable[[Ops, Array, Any], Array], tree: Any) -> Program:
     inputs = [pt.matrix("points", dtype="float64")]
