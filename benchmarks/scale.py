@@ -23,6 +23,7 @@ CASES = [
     ("Weibull regression MLE", 1_000_000),
     ("Lagged Weibull posterior and curves", 100_000),
     ("Weibull regression posterior and curves", 10_000),
+    ("Weibull regression posterior and curves", 100_000),
     ("Fifty steps under a law, MLE", 10_000),
     ("Fifty steps with a rate each, posterior and curves", 10_000),
 ]

@@ -14,11 +14,16 @@ WARNING = re.compile(r"^\S+\.py:\d+: (FitWarning: .*)$", re.MULTILINE)
 
 
 def tidy(notebook: nbformat.NotebookNode) -> None:
-    """Of standard error keep only the fits' warnings, without this machine's paths."""
+    """Drop progress bars; of standard error keep the fits' warnings, without their paths."""
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
         for output in (output for output in cell.outputs if output.get("name") == "stderr"):
             output.text = "".join(f"{line}\n" for line in WARNING.findall(output.text))
-        cell.outputs = [output for output in cell.outputs if output.get("text") != ""]
+        cell.outputs = [
+            output
+            for output in cell.outputs
+            if output.get("text") != ""
+            and "nutpie" not in output.get("data", {}).get("text/html", "")
+        ]
 
 
 def main() -> None:

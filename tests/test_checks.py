@@ -64,6 +64,15 @@ def test_replicates_are_censored_as_the_test_was(bulbs):
         fit.predictive_check(censoring="type3")
 
 
+@pytest.mark.parametrize(("rate", "flagged"), [("Gamma(2, 200)", False), ("Gamma(20, 200)", True)])
+def test_a_prior_check_passes_a_wide_prior_and_flags_a_wrong_one(rate, flagged):
+    model = crm.Model("exponential", priors={"rate": rate})
+    data = model.given({"rate": 0.01}).simulate(2000, end=100, seed=1)
+    with unwarned():
+        check = model.sample(data, seed=1).predictive_check(200, prior=True)
+    assert check.flagged == (list(check.table.index) if flagged else [])
+
+
 @pytest.mark.parametrize(
     "features",
     [("entry", "counts"), ("inspected", "profiles"), ("competing", "latent")],

@@ -78,8 +78,9 @@ def replay_test(
     censoring: Any,
     rng: np.random.Generator,
     show: bool,
+    prior: bool,
 ) -> Replayed:
-    """Replay the test once for each coefficient vector."""
+    """Replay the test once for each coefficient vector, which `prior` says are not fitted."""
     replay, steps, causes = (
         Replay(problem, censoring),
         problem.patterns.steps,
@@ -107,7 +108,9 @@ def replay_test(
             seen = (grid <= sample.time.max()) | (stairs.at(grid) == 0)
             curves[i] = np.where(seen, stairs.at(grid), np.nan)
             bar.update()
-    # Each draw's own curve is the yardstick for both, over the stretch that both cover.
+    # Each draw's own curve is the yardstick for both, over the stretch that both cover. A prior's
+    # draws are not meant to lie near the data, so there it is their mean curve.
+    fitted = np.nanmean(fitted, axis=0) if prior else fitted
     gaps = np.abs([curves - fitted, observed.at(grid) + 0 * curves - fitted])
     replicated, real = np.nan_to_num(gaps).max(axis=-1)
     seen = counts(problem.sample)

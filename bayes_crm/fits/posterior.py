@@ -158,7 +158,7 @@ class Posterior(Fit):
         coef = draw_prior(problem, assign(problem), rng, count) if prior else coef
         population = self._population(problem.patterns, 200 * len(problem.patterns.share))
         replayed = replay_test(
-            problem, population, coef, self._typical, censoring, rng, progressbar
+            problem, population, coef, self._typical, censoring, rng, progressbar, prior
         )
         return PredictiveCheck(replayed, "prior" if prior else "posterior", self._marks())
 
