@@ -19,6 +19,10 @@ PUBLISHED = {
 }
 
 
+def covariates(n: int) -> pd.DataFrame:
+    return pd.DataFrame(np.random.default_rng(n).random((n, 3)), columns=list(RANGES))
+
+
 def main() -> None:
     count = replicates(__doc__, 1000)
     model = crm.Model(steps=crm.Steps(at=[1]), lag=100 / 240, cure=" + ".join(RANGES))
@@ -26,13 +30,12 @@ def main() -> None:
     header("n", "", *truth.params.index[:4], "Intercept", *RANGES, "No estimate")
     row("", "truth", *(f"{value:g}" for value in truth.params), "")
     for n, printed in PUBLISHED.items():
-        units = pd.DataFrame(np.random.default_rng(n).random((n, 3)), columns=list(RANGES))
         table = crm.simulation_study(
             truth,
             n,
             420 / 240,
             replicates=count,
-            covariates=units,
+            covariates=covariates(n),
             seed=n,
             checkpoint=checkpoint(f"cure_{n}"),
         )
@@ -41,6 +44,9 @@ def main() -> None:
         )
         row("", "root MSE", *(f"{value:.3g}" for value in table["rmse"]), "")
         row("", "published", *printed.split(), "")
+    many = truth.simulate(200_000, 420 / 240, seed=1, covariates=covariates(200_000))
+    errors = model.mle(many).se * np.sqrt(200_000 / 200)
+    row(200, "large-sample error", *(f"{value:.2g}" for value in errors), "")
 
 
 if __name__ == "__main__":

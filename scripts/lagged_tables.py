@@ -79,6 +79,11 @@ def main() -> None:
             for i, printed in enumerate(PUBLISHED.get((k, n, label), "").split()):
                 cells[i] += f" ({printed})"
             row(k, n, label, *cells, count - own["used"].min())
+    header("Table", "shape[1]", "shape[2]")
+    for k in TABLES:
+        # The large-sample errors at n = 100, which an MLE's root MSE should not beat by much.
+        errors = 100 * design(k).model.mle(design(k).simulate(1_000_000, END, seed=k)).se
+        row(k, *(f"{value:.2f}" for value in errors.iloc[:2]))
     header("Table", "n", "MLE", "Bayes")
     for (k, n), table in results.items():
         if n != 75:
