@@ -130,7 +130,8 @@ def test_no_finite_maximum(name):
             model.mle(data)
     with warned("prior, more than the data, decides"):
         posterior = model.sample(data, seed=1)
-    assert posterior.survival([5, 50])[LIMITS].stack().between(0, 1).all()
+    with unwarned():
+        assert posterior.survival([5, 50])[LIMITS].stack().between(0, 1).all()
 
 
 @pytest.mark.parametrize("method", ["mle", "sample"])

@@ -29,7 +29,8 @@ def test_curves_over_time(fits, label, curve):
     ax = Figure().subplots()
     assert getattr(fits[label], f"plot_{curve}")(ax=ax) is ax
     time, value = line(ax, label)
-    assert value == pytest.approx(getattr(fits[label], curve)(time)["estimate"])
+    with unwarned():
+        assert value == pytest.approx(getattr(fits[label], curve)(time)["estimate"])
     assert line(ax, "Stress change")[0].tolist() == [96, 96]
     assert ax.patches[0].get_width() == pytest.approx(fits[label].params["lag"], rel=0.1)
     assert ax.get_xlabel() == "Time"

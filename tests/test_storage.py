@@ -50,7 +50,8 @@ def test_a_fit_comes_back_whole(fit, tmp_path):
         assert (type(again), again.model, repr(again)) == (type(fit), fit.model, repr(fit))
         pd.testing.assert_frame_equal(again.summary(), fit.summary())
         pd.testing.assert_frame_equal(again.data, fit.data, check_categorical=False)
-        pd.testing.assert_frame_equal(again.survival([5, 9]), fit.survival([5, 9]))
+        with unwarned():
+            pd.testing.assert_frame_equal(again.survival([5, 9]), fit.survival([5, 9]))
         np.testing.assert_equal(drawn(again), drawn(fit))
         if hasattr(fit, "idata"):
             assert again.idata.posterior["lag"].equals(fit.idata.posterior["lag"])
@@ -67,9 +68,9 @@ def test_files_of_every_released_format_open(path):
         json.loads((path.parent / "expected.json").read_text())[path.stem],
     )
     assert fit.params.to_dict() == pytest.approx(expected["params"])
-    assert fit.survival([5.5, 120])[LIMITS].to_numpy() == pytest.approx(
-        np.array(expected["survival"]), rel=1e-6
-    )
+    with unwarned():
+        curve = fit.survival([5.5, 120])[LIMITS].to_numpy()
+    assert curve == pytest.approx(np.array(expected["survival"]), rel=1e-6)
 
 
 def test_a_newer_file(tmp_path):

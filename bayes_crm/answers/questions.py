@@ -24,6 +24,8 @@ class Question(NamedTuple):
     median: bool = False
     integral: bool = False
     age: float | None = None  # for a quantile, the age from which it counts
+    # For a chance of failure, the share of all units that fail in the span asked about.
+    failing: Callable[[np.ndarray, Curves], np.ndarray] | None = None
 
     def measure(self, populations: Sequence[Population]) -> Measure:
         """Return the question as a quantity of the coefficients."""
@@ -77,7 +79,8 @@ def _over_time(times: Any, link: Callable[..., np.ndarray], back: Any) -> Questi
 
 
 def cumulative_hazard(times: Any) -> Question:
-    return _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
+    question = _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
+    return question._replace(failing=lambda time, curves: -np.expm1(-curves.total(time)))
 
 
 def survival(times: Any) -> Question:
@@ -99,7 +102,12 @@ def reliability(mission: Any, age: Any) -> Question:
         total = curves.total(np.append(start, start + time))
         return np.log(np.maximum(total[:, 1:] - total[:, :1], 0.0))
 
-    return Question("mission", numbers("mission", mission), link, _survival, lambda t, _: start + t)
+    def failing(time: np.ndarray, curves: Curves) -> np.ndarray:
+        left = np.exp(-curves.total(np.append(start, start + time)))
+        return left[:, :1] - left[:, 1:]
+
+    times = numbers("mission", mission)
+    return Question("mission", times, link, _survival, lambda t, _: start + t, failing=failing)
 
 
 def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
@@ -148,7 +156,11 @@ def acceleration_factor(p: Any) -> Question:
 
 
 def incidence(times: Any, mode: int) -> Question:
-    def link(time: np.ndarray, curves: Curves) -> np.ndarray:
-        return np.log(-np.log1p(-curves.incidence(time)[:, mode]))
+    def failing(time: np.ndarray, curves: Curves) -> np.ndarray:
+        return curves.incidence(time)[:, mode]
 
-    return _over_time(times, link, lambda x: -np.expm1(-np.exp(x)))._replace(integral=True)
+    def link(time: np.ndarray, curves: Curves) -> np.ndarray:
+        return np.log(-np.log1p(-failing(time, curves)))
+
+    question = _over_time(times, link, lambda x: -np.expm1(-np.exp(x)))
+    return question._replace(integral=True, failing=failing)

@@ -104,6 +104,10 @@ class Fitted(Answers[pd.DataFrame]):
         """Return what to say when an answer reaches beyond the data."""
         return []
 
+    def _cautions(self, question: Question, population: Population) -> list[str]:
+        """Return what to say where this method's intervals are known to fall short."""
+        return []
+
     def _answer(
         self,
         question: Question,
@@ -133,6 +137,7 @@ class Fitted(Answers[pd.DataFrame]):
                 )
                 untested |= dict.fromkeys(found)
             notes |= dict.fromkeys(self._doubts() if beyond.any() else ())
+            notes |= dict.fromkeys(self._cautions(question, populations[0]))
             taken = (*LIMITS, question.column, "extrapolated")
             columns: dict[str, Any] = {
                 f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()

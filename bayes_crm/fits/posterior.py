@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayes_crm import compat
 from bayes_crm.answers.measures import Measure, check_prob, posterior_limits
+from bayes_crm.answers.questions import Question
 from bayes_crm.bayes.priors import assign, draw_prior
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.checks.loo import Loo, leave_one_out
@@ -15,9 +16,11 @@ from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit
 from bayes_crm.fits.predictive import PredictiveCheck
+from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.parallel import check_count
 
 _SAMPLERS = {"gibbs": "compiled Gibbs", "nuts": "NUTS", "slice": "slice steps"}
+_FEW_FAILURES = 10  # see "Coverage" in docs/validation.md
 
 
 class Posterior(Fit):
@@ -76,6 +79,22 @@ class Posterior(Fit):
 
     def _limits(self, measure: Measure, prob: float) -> np.ndarray:
         return posterior_limits(self._cloud, measure, prob)
+
+    def _cautions(self, question: Question, population: Population) -> list[str]:
+        if question.failing is None:
+            return []
+        points, units = question.points.ravel(), int(self._problem.sample.count.sum())
+        with np.errstate(all="ignore"):
+            share = question.failing(points, Curves(population, self._typical[None])).ravel()
+        few = points[(points > 0) & (units * share < _FEW_FAILURES)]
+        if not few.size:
+            return []
+        where = f"{question.column} {few.max():g}" + " and below" * (few.size > 1)
+        return [
+            f"At {where}, a test of this size (n = {units:,}) expects fewer than {_FEW_FAILURES} "
+            "failures. On so few failures an HPD interval tends to understate the risk. For a "
+            "warranty or a safety limit, take the more cautious of this bound and the MLE's."
+        ]
 
     def summary(self, prob: float = 0.95) -> pd.DataFrame:
         """Return each parameter's posterior summary and convergence diagnostics.
