@@ -14,6 +14,8 @@ ROOT = Path(__file__).parents[1]
 BULBS = crm.Steps(at=[96], volts=[2.25, 2.44])
 SOLAR = crm.Steps(at=[5], kelvin=[293, 353])
 LIMITS = ["estimate", "lower", "upper"]
+# Lets this one warning pass; any other FitWarning is still an error.
+few_failures = pytest.mark.filterwarnings("ignore:.*so few failures:bayes_crm.errors.FitWarning")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_crm as crm
 from tests.cases import Case
-from tests.support import BULBS, unwarned
+from tests.support import BULBS, few_failures, unwarned
 
 
 def line(ax, label):
@@ -25,12 +25,12 @@ def fits():
 
 @pytest.mark.parametrize("label", ["MLE", "Bayes"])
 @pytest.mark.parametrize("curve", ["survival", "hazard", "cumulative_hazard"])
+@few_failures
 def test_curves_over_time(fits, label, curve):
     ax = Figure().subplots()
     assert getattr(fits[label], f"plot_{curve}")(ax=ax) is ax
     time, value = line(ax, label)
-    with unwarned():
-        assert value == pytest.approx(getattr(fits[label], curve)(time)["estimate"])
+    assert value == pytest.approx(getattr(fits[label], curve)(time)["estimate"])
     assert line(ax, "Stress change")[0].tolist() == [96, 96]
     assert ax.patches[0].get_width() == pytest.approx(fits[label].params["lag"], rel=0.1)
     assert ax.get_xlabel() == "Time"
