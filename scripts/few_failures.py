@@ -1,17 +1,17 @@
 """How often a posterior's bound on survival is too high, and how often that goes unwarned."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from studies import END, ONE_CHAIN, TABLES, TIMES, design, header, percents, replicates, row
-from tqdm.auto import trange
 
 import bayes_crm as crm
+from bayes_crm.progress import progress
 
 
-def misses(table: int, n: int, seed: int) -> list[list[bool]]:
+def misses(truth: Any, n: int, seed: int) -> list[list[bool]]:
     """Return, for each time: too high; too high and unwarned; too high with the MLE's bound too."""
-    truth = design(table)
     data = truth.simulate(n, END, seed=seed)
     posterior = truth.model.sample(data, seed=seed, progressbar=False, **ONE_CHAIN)
     try:
@@ -32,10 +32,14 @@ def main() -> None:
     count = replicates(__doc__, 1000)
     header("n", "Too high", "Too high, no warning", "Too high, with the MLE's bound too")
     for n in (25, 50, 100):
-        shares = [
-            np.mean([misses(k, n, 10**6 * k + i) for i in trange(count, leave=False)], axis=0)
-            for k in TABLES
-        ]
+        shares = []
+        for k in TABLES:
+            truth, found = design(k), []
+            with progress(f"Table {k}, n = {n}", count) as bar:
+                for i in range(count):
+                    found.append(misses(truth, n, 10**6 * k + i))
+                    bar.update()
+            shares.append(np.mean(found, axis=0))
         row(n, *(percents([worst]) for worst in np.max(shares, axis=(0, 1))))
 
 

@@ -100,12 +100,8 @@ class Fitted(Answers[pd.DataFrame]):
     ) -> np.ndarray:
         return self._limits(question.measure(populations), prob)
 
-    def _doubts(self) -> list[str]:
-        """Return what to say when an answer reaches beyond the data."""
-        return []
-
-    def _cautions(self, question: Question, population: Population) -> list[str]:
-        """Return what to say where this method's intervals are known to fall short."""
+    def _doubts(self, question: Question, population: Population, beyond: bool) -> list[str]:
+        """Return this method's warnings on an answer, which may reach `beyond` the data."""
         return []
 
     def _answer(
@@ -136,8 +132,7 @@ class Fitted(Answers[pd.DataFrame]):
                     reach > horizon(self.model, patterns, problem.sample.time.max())
                 )
                 untested |= dict.fromkeys(found)
-            notes |= dict.fromkeys(self._doubts() if beyond.any() else ())
-            notes |= dict.fromkeys(self._cautions(question, populations[0]))
+            notes |= dict.fromkeys(self._doubts(question, populations[0], bool(beyond.any())))
             taken = (*LIMITS, question.column, "extrapolated")
             columns: dict[str, Any] = {
                 f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()

@@ -80,10 +80,10 @@ class ClassicalFit(Fit):
         limits = super()._settle(question, populations, prob)
         return mend_quantiles(limits, self._result, question, populations, prob)
 
-    def _doubts(self) -> list[str]:
+    def _doubts(self, question: Question, population: Population, beyond: bool) -> list[str]:
         harmless = {n for b in self._layout.blocks if b.kind == "lag" for n in b.names}
         names = [name for name in self.at_boundary if name not in harmless]
-        if not names:
+        if not (beyond and names):
             return []
         return [
             f"This answer reaches beyond the data, and the fit has no finite estimate of "

@@ -80,10 +80,10 @@ class Posterior(Fit):
     def _limits(self, measure: Measure, prob: float) -> np.ndarray:
         return posterior_limits(self._cloud, measure, prob)
 
-    def _cautions(self, question: Question, population: Population) -> list[str]:
+    def _doubts(self, question: Question, population: Population, beyond: bool) -> list[str]:
         if question.failing is None:
             return []
-        points, units = question.points.ravel(), int(self._problem.sample.count.sum())
+        points, units = question.points.ravel(), self._problem.units
         with np.errstate(all="ignore"):
             share = question.failing(points, Curves(population, self._typical[None])).ravel()
         few = points[(points > 0) & (units * share < _FEW_FAILURES)]
