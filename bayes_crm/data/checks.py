@@ -74,3 +74,25 @@ def checked_last_ok(
     if entry is not None:
         table.refuse((last_ok > 0) & (last_ok < entry), name, "is before the unit's entry", remedy)
     return last_ok
+
+
+def checked_right_truncation(
+    table: Table, name: str, limit: np.ndarray, time: np.ndarray, event: np.ndarray
+) -> np.ndarray:
+    """Return the limits before which a failure had to fall to be seen, with NaN for none."""
+    limit = np.where(limit == np.inf, np.nan, limit)
+    table.refuse(
+        limit < time,
+        name,
+        "is earlier than the unit's time",
+        "Give the time before which a failure had to fall to be seen, on the same clock, "
+        "or leave it empty.",
+    )
+    table.refuse(
+        ~event & ~np.isnan(limit),
+        name,
+        "gives a survivor a limit of right truncation",
+        "Under right truncation only failures are seen. If survivors were seen too, the test "
+        "was censored and not truncated: leave the limits empty, or pass right_truncation=False.",
+    )
+    return limit

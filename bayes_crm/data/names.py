@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from bayes_crm.errors import DataError, suggest
 
-STANDARD = ("time", "event", "count", "entry", "last_ok", "cause", "profile")
+STANDARD = ("time", "event", "count", "entry", "last_ok", "right_truncation", "cause", "profile")
 
 # For each standard name: the user's column, or True or False where the option allows it.
 Choices = Mapping[str, str | bool]

@@ -19,7 +19,7 @@ from bayes_crm.errors import DataError, suggest
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | Mapping[Any, Any]
 
 # What count=False and the like fill in. The column tells later readings that this is settled.
-_NEUTRAL = {"count": np.int64(1), "entry": 0.0, "last_ok": np.nan}
+_NEUTRAL = {"count": np.int64(1), "entry": 0.0, "last_ok": np.nan, "right_truncation": np.nan}
 
 
 def read(
@@ -31,6 +31,7 @@ def read(
     count: str | bool | None = None,
     entry: str | bool | None = None,
     last_ok: str | bool | None = None,
+    right_truncation: str | bool | None = None,
     cause: str | None = None,
     profile: str | None = None,
     unit: str | None = None,
@@ -95,6 +96,7 @@ def read(
         count=count,
         entry=entry,
         last_ok=last_ok,
+        right_truncation=right_truncation,
         cause=cause,
         profile=profile,
     )
@@ -156,6 +158,9 @@ def _standard_columns(
         found["last_ok"] = checks.checked_last_ok(
             table, name, last, time, event, found.get("entry")
         )
+    if name := roles.get("right_truncation"):
+        limit = _unmarked_times(name, numbers, seconds)
+        found["right_truncation"] = checks.checked_right_truncation(table, name, limit, time, event)
     if name := roles.get("cause"):
         found["cause"] = labels.read_causes(table, name, event)
     if name := roles.get("profile"):
