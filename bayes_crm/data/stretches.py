@@ -1,0 +1,87 @@
+"""Notice rows that are one unit's successive stretches, each with a start and a stop."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.data.names import STANDARD
+from bayes_crm.data.row_sample import factorize, tile
+
+
+def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
+    """Return a warning if rows of a checked table seem to carry on from earlier rows."""
+    others = [name for name in frame.columns if name not in STANDARD]
+    if not others or not frame.columns.is_unique:
+        return []
+    time, survived = frame["time"].to_numpy(np.float64), frame["event"].to_numpy() == 0
+    if not survived.any():
+        return []
+    for name in ["entry", *others] if "entry" in frame.columns else others:
+        column = frame[name]
+        if column.dtype.kind not in "iuf":
+            continue
+        start = column.to_numpy(np.float64, na_value=np.nan)
+        if (start > time).any() or (start < 0).any():
+            continue
+        start = np.nan_to_num(start)
+        rest = [other for other in others if other != name]
+        if evidence := _evidence(frame, start, time, survived & (start < time), name, rest):
+            return [
+                f"Rows seem to be successive stretches of the same units: {evidence}. Each row is "
+                "fitted as a unit that was at that row's stress from time 0, so its earlier "
+                "exposure is lost. If the stress changed, join each unit's rows into one, with its "
+                "last time and event, and give the changes as steps=Steps(…), or as a schedule "
+                "for each profile."
+            ]
+    return []
+
+
+def _evidence(
+    frame: pd.DataFrame,
+    start: np.ndarray,
+    time: np.ndarray,
+    stopped: np.ndarray,
+    name: str,
+    others: list[str],
+) -> str | None:
+    late = (start > 0) & (start < time)
+    if not late.any() or not stopped.any() or start.max() < time[stopped].min():
+        return None
+    # A look at some of the rows settles most large tables.
+    glance = start[late][:: int(late.sum()) // 200 + 1]
+    stops = np.sort(time[stopped])
+    if not (stops[np.searchsorted(stops, glance) % len(stops)] == glance).any():
+        return None
+    clock, ticks = pd.factorize(np.concatenate([start[late], time[stopped]]))
+    began, ended = clock[: late.sum()], clock[late.sum() :]
+    columns = {other: factorize(frame[other])[0] + 1 for other in others}
+
+    for other, unit in columns.items():
+        repeats = len(unit) - np.count_nonzero(np.bincount(unit))
+        # No unit has more rows than there are times to start them.
+        if not 0 < 0.8 * repeats <= len(began):
+            continue
+        keys = pd.Index(unit[late] * len(ticks) + began)
+        linked = keys[keys.isin(unit[stopped] * len(ticks) + ended)].nunique()
+        if linked >= 0.8 * repeats and (linked >= 3 or linked == len(began)):
+            return (
+                f"{other!r} repeats, and a row's {name!r} is the time at which an earlier row of "
+                "that unit was still running"
+            )
+
+    count = frame["count"].to_numpy(np.float64) if "count" in frame.columns else np.ones(len(time))
+    entering = np.bincount(began, count[late], len(ticks))
+    leaving = np.bincount(ended, count[stopped], len(ticks))
+    matched = (entering > 0) & (entering <= leaving) & (entering >= 0.8 * leaving)
+    if entering[matched].sum() < max(3, 0.9 * entering.sum()):
+        return None
+    # Where no option says that they are entries, these may be the starts of inspection intervals.
+    if name != "entry" and (late.all() or tile(start[~stopped], time[~stopped])):
+        return None
+    for other, level in columns.items():
+        before = level[stopped][matched[ended]] * len(ticks) + ended[matched[ended]]
+        if not pd.Index(level[late] * len(ticks) + began).isin(before)[matched[began]].all():
+            return (
+                f"survivors' times are matched one for one by other rows' {name!r}, where "
+                f"{other!r} changes"
+            )
+    return None
