@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data import delimited, limits, names, workbook
+from bayes_crm.data import delimited, limits, names, sheets, workbook
 from bayes_crm.data.decoding import decode
 from bayes_crm.data.table import Table, name_columns
 from bayes_crm.errors import DataError, suggest
 
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel file or a workbook with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"\xfd7zXZ": "compressed with xz",
     b"%PDF-": "a PDF document",
@@ -34,7 +33,7 @@ def open_table(
 
     content = _content(source)
     if isinstance(content, bytes):
-        if content.startswith(b"PK\x03\x04"):
+        if content.startswith(sheets.SIGNATURES):
             return workbook.parse(content, sheet, choices)
         for signature, kind in _OTHER_FORMATS.items():
             if content.startswith(signature):

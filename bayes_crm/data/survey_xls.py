@@ -1,0 +1,113 @@
+"""Survey the sheets of an xls workbook. The records are those of Microsoft's [MS-XLS]."""
+
+import io
+import struct
+from collections.abc import Iterator
+
+import olefile
+
+from bayes_crm.data.survey import Survey, locked
+
+_BEGIN, _END, _SHEET, _PASSWORD, _CALCULATED = 0x809, 0x0A, 0x85, 0x2F, 0x1C1
+_DIMENSIONS, _MERGED = 0x200, 0xE5
+_FORMULA, _FLAG_OR_ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS = 0x06, 0x205, 0x203, 0x27E, 0xBD
+_CELLS = {_FORMULA, _FLAG_OR_ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS, 0x204, 0xD6, 0xFD}
+_ERRORS = {
+    0: "#NULL!",
+    7: "#DIV/0!",
+    15: "#VALUE!",
+    23: "#REF!",
+    29: "#NAME?",
+    36: "#NUM!",
+    42: "#N/A",
+}
+
+
+def surveys(raw: bytes) -> list[Survey]:
+    """Return the survey of every sheet."""
+    stream = _stream(raw)
+    sheets, calculated = [], False
+    for kind, data in _records(stream, 0):
+        if kind == _PASSWORD:
+            raise locked()
+        if kind == _SHEET:
+            sheets.append(data)
+        calculated |= kind == _CALCULATED
+    return [_survey(stream, sheet, calculated) for sheet in sheets]
+
+
+def _stream(raw: bytes) -> bytes:
+    with olefile.OleFileIO(io.BytesIO(raw)) as file:
+        # An xlsx workbook with a password is wrapped in the older format.
+        if file.exists("EncryptedPackage"):
+            raise locked()
+        for name in ("Workbook", "Book"):
+            if file.exists(name):
+                return bytes(file.openstream(name).read())
+    raise ValueError("it holds no sheets")
+
+
+def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
+    """Yield the records of one part, without those of the charts within it."""
+    depth = 0
+    while True:
+        kind, size = struct.unpack_from("<HH", stream, at)
+        at += 4 + size
+        depth += (kind == _BEGIN) - (kind == _END)
+        if depth < 1:
+            return
+        if depth == 1:
+            yield kind, stream[at - size : at]
+
+
+def _title(sheet: bytes) -> str:
+    """Return a title that is good enough for a message. Before Excel 97 it had no flag byte."""
+    if sheet[7] > 1:
+        return sheet[7:].decode("latin-1")
+    return sheet[8:].decode("utf-16-le" if sheet[7] else "latin-1", "replace")
+
+
+def _survey(stream: bytes, sheet: bytes, calculated: bool) -> Survey:
+    found = Survey(_title(sheet))
+    for kind, data in _records(stream, int.from_bytes(sheet[:4], "little")):
+        if kind in _CELLS:
+            _note(found, kind, data, calculated)
+        elif kind == _MERGED:
+            ranges = struct.iter_unpack("<4H", data[2:])
+            found.merged.extend((top, bottom, left) for top, bottom, left, _ in ranges)
+        elif kind == _DIMENSIONS:
+            # Calamine reserves memory for the declared range.
+            top, end, left, right = struct.unpack_from("<IIHH" if len(data) > 10 else "<4H", data)
+            if end and right and not (top <= end <= 2**16 + 1 and left <= right <= 2**8 + 1):
+                raise ValueError(f"sheet {found.title!r} declares an impossible range")
+    return found
+
+
+def _note(found: Survey, kind: int, data: bytes, calculated: bool) -> None:
+    row, column = struct.unpack_from("<HH", data)
+    place = row, column
+    if kind in (_SHORT_NUMBER, _SHORT_NUMBERS):
+        for step in range((len(data) - 4) // 6):
+            found.include(row, column + step)
+            [packed] = struct.unpack_from("<i", data, 6 + 6 * step)
+            if packed < 0:
+                found.negatives[row, column + step] = _unpack(packed)
+        return
+
+    found.include(row, column)
+    if kind == _FLAG_OR_ERROR and data[7]:
+        found.corrections[place] = _ERRORS.get(data[6], "#ERROR!")
+    elif kind == _FORMULA and data[12:14] == b"\xff\xff":
+        if data[6] == 2:
+            found.corrections[place] = _ERRORS.get(data[8], "#ERROR!")
+        # Libraries that do not calculate store "" as the result, and name no calculating engine.
+        elif data[6] == 3 and not calculated:
+            found.uncalculated = found.uncalculated or place
+    elif kind in (_FORMULA, _NUMBER) and (value := struct.unpack_from("<d", data, 6)[0]) < 0:
+        found.negatives[place] = value
+
+
+def _unpack(packed: int) -> float:
+    """Return the value of a number that is stored in 30 bits and two flags."""
+    value = packed >> 2 if packed & 2 else struct.unpack("<d", struct.pack("<4xi", packed & ~3))[0]
+    return value / 100 if packed & 1 else value

@@ -1,0 +1,99 @@
+"""Survey a sheet of an xlsx workbook."""
+
+import posixpath
+from functools import cache
+from xml.etree import ElementTree
+from xml.parsers import expat
+from zipfile import ZipFile
+
+from bayes_crm.data.survey import SHEET_ROWS, Survey
+
+BOOK = "xl/workbook.xml"
+
+
+def survey(archive: ZipFile, title: str) -> Survey:
+    """Return the survey of the sheet with this title."""
+    scan = _Scan(Survey(title))
+    parser = expat.ParserCreate(namespace_separator=" ")
+    parser.buffer_text = True
+    parser.StartElementHandler = scan.start
+    parser.EndElementHandler = scan.end
+    parser.CharacterDataHandler = scan.characters
+    with archive.open(_part(archive, title)) as source:
+        parser.ParseFile(source)
+    return scan.found
+
+
+def _part(archive: ZipFile, title: str) -> str:
+    """Return the name of the sheet's file in the archive."""
+    members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+    book = ElementTree.fromstring(archive.read(members[BOOK]))
+    links = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
+    [sheet] = (sheet for sheet in book.iterfind("{*}sheets/{*}sheet") if sheet.get("name") == title)
+    [key] = (value for name, value in sheet.items() if name.endswith("}id"))
+    [target] = (link.attrib["Target"].lower() for link in links if link.get("Id") == key)
+    path = target if target.startswith("xl/") else posixpath.join("/xl", target)
+    return members[posixpath.normpath(path).lstrip("/")]
+
+
+@cache
+def _column(letters: str) -> int:
+    if not (letters.isascii() and letters.isalpha() and len(letters) <= 3):
+        raise ValueError(f"there is no column {letters[:20]!r}")
+    return sum((ord(c) - 64) * 26**power for power, c in enumerate(letters.upper()[::-1])) - 1
+
+
+def _position(reference: str) -> tuple[int, int]:
+    letters = reference.rstrip("0123456789")
+    return int(reference[len(letters) :]) - 1, _column(letters)
+
+
+class _Scan:
+    def __init__(self, found: Survey) -> None:
+        self.found = found
+        self.row = self.column = -1
+        self.kind = self.value = ""
+        self.in_cell = self.in_value = self.filled = self.formula = False
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(" ")[2]
+        if self.in_cell:
+            self.filled = True
+            self.in_value = name == "v"
+            if self.in_value:
+                self.value = ""
+            self.formula |= name == "f"
+        elif name == "c":
+            self.column += 1
+            if "r" in attributes:
+                self.row, self.column = _position(attributes["r"])
+            self.kind, self.value = attributes.get("t", "n"), ""
+            self.in_cell, self.filled, self.formula = True, False, False
+        elif name == "row":
+            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            if self.row >= SHEET_ROWS:
+                self.found.include(self.row, 0)
+        elif name == "mergeCell":
+            corners = [_position(part) for part in attributes["ref"].split(":")]
+            self.found.merged.append((corners[0][0], corners[-1][0], corners[0][1]))
+
+    def characters(self, text: str) -> None:
+        if self.in_value:
+            self.value += text
+
+    def end(self, tag: str) -> None:
+        self.in_value = False
+        if not tag.endswith(" c") and tag != "c":
+            return
+        self.in_cell = False
+        if not self.filled:
+            return
+        place = self.row, self.column
+        self.found.include(*place)
+        if self.kind == "e":
+            self.found.corrections[place] = self.value.strip() or "#ERROR!"
+        elif self.kind == "n" and self.value.startswith("-"):
+            self.found.negatives[place] = float(self.value)
+        # Only a formula that gives text can have an empty result.
+        elif self.formula and not self.value.strip() and self.kind not in ("str", "inlineStr"):
+            self.found.uncalculated = self.found.uncalculated or place
