@@ -2,21 +2,26 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_crm.data import header, limits, names
+from bayes_crm.data import header, limits, names, tabs
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 # In order of preference. A comma may be part of a number, so it comes after the first two.
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD_CHARACTERS = 2**20
 # Small batches keep few lists alive, which spares the garbage collector.
 _BATCH = 500
+_DOUBLED_TAB = re.compile(r"\t *\t")
 _QUOTE_REMEDY = 'Close or remove the stray quote ("). Inside a quoted cell, write a quote twice.'
 
 
@@ -35,9 +40,7 @@ def parse(text: str, choices: names.Choices) -> Table:
     separator, position, heads = _layout(top, choices)
     header.check_above(heads, position, choices, "line {}")
 
-    # The standard library's parser, unlike that of pandas, tells the length and line of each row.
-    stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
-    reader = _reader(islice(stream, position, None), separator, strict=True)
+    reader = _open(text, position, separator)
     labels = _uncomment(_take(reader, 1, position)[0], separator, choices)
     columns = header.width(labels)
     limits.check_shape(1, columns)
@@ -45,12 +48,37 @@ def parse(text: str, choices: names.Choices) -> Table:
         # A missing time column says more than the uneven rows that a guessed header leads to.
         names.assign([label.strip() for label in labels if label.strip()], choices)
 
-    table = header.cut(labels, *_body(reader, position, columns, separator))
+    aligned = (
+        separator == "\t"
+        and _DOUBLED_TAB.search(text) is not None
+        and tabs.are_alignment(labels, _numbered(text, position))
+    )
+    if aligned:
+        labels = tabs.close_up(labels)
+        columns = len(labels)
+
+    table = header.cut(labels, *_body(reader, position, columns, separator, aligned))
     table.point_is_decimal = separator == ","
     return table
 
 
-def _reader(lines: Iterator[str], separator: str, strict: bool = False) -> Any:
+def _open(text: str, skipped: int, separator: str) -> "Reader":
+    # The standard library's parser, unlike that of pandas, tells the length and line of each row.
+    stream = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8", newline="\n")
+    return _reader(islice(stream, skipped, None), separator, strict=True)
+
+
+def _numbered(text: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row below the header of a text with tabs, and the line on which it starts."""
+    reader = _open(text, skipped, "\t")
+    _take(reader, 1, skipped)
+    line = skipped + reader.line_num + 1
+    while rows := _take(reader, 1, skipped):
+        yield line, rows[0]
+        line = skipped + reader.line_num + 1
+
+
+def _reader(lines: Iterator[str], separator: str, strict: bool = False) -> "Reader":
     if separator == " ":
         lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
@@ -68,11 +96,22 @@ def _layout(top: list[str], choices: names.Choices) -> tuple[str, int, list[list
             found[mark] = best
     if found:
         mark = max(found, key=found.__getitem__)
+        if mark == " " and "\t" in found and _tabs_explain(top, found["\t"], found[" "]):
+            mark = "\t"
         return mark, found[mark].position, splits[mark]
 
     lines = [line for line in top if line.strip()]
     mark = next((m for m in _SEPARATORS if 2 * sum(m in line for line in lines) > len(lines)), ",")
     return mark, header.guess(splits[mark]), splits[mark]
+
+
+def _tabs_explain(lines: list[str], tabbed: header.Header, spaced: header.Header) -> bool:
+    """Tell whether spaces fit better only because they pass over doubled tabs."""
+    if tabbed.position != spaced.position or tabbed.known_names < spaced.known_names:
+        return False
+    pair = [line.strip() for line in lines[tabbed.position :] if line.strip()][:2]
+    parts = [tabs.close_up(line.split("\t")) for line in pair]
+    return any(map(_DOUBLED_TAB.search, pair)) and len(parts[0]) == len(parts[-1])
 
 
 def _unwrap(lines: list[str], at: int) -> str:
@@ -109,7 +148,7 @@ def _uncomment(row: list[str], separator: str, choices: names.Choices) -> list[s
     return [row[0][1:], *row[1:]] if names.is_wanted(row[0][1:], choices) else row
 
 
-def _take(reader: Any, most: int, skipped: int) -> list[list[str]]:
+def _take(reader: "Reader", most: int, skipped: int) -> list[list[str]]:
     rows: list[list[str]] = []
     start = skipped + reader.line_num + 1
     try:
@@ -126,7 +165,9 @@ def _height(row: list[str]) -> int:
     return 1 + sum(cell.count("\n") for cell in row)
 
 
-def _body(reader: Any, skipped: int, columns: int, separator: str) -> tuple[np.ndarray, np.ndarray]:
+def _body(
+    reader: "Reader", skipped: int, columns: int, separator: str, aligned: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the grid of cells below the header, and the line on which each row starts."""
     cells = [np.empty(0, object)]
     lines = [np.empty(0, np.int64)]
@@ -144,8 +185,10 @@ def _body(reader: Any, skipped: int, columns: int, separator: str) -> tuple[np.n
             numbers = start + np.cumsum([0, *map(_height, rows[:-1])])
             for row, line in zip(rows, numbers, strict=True):
                 _check_breaks(row, line, columns, separator)
+        if aligned:
+            rows = list(map(tabs.close_up, rows))
         if set(map(len, rows)) != {columns}:
-            rows = [_fit(r, n, columns, separator) for r, n in zip(rows, numbers, strict=True)]
+            rows = [_fit(r, int(n), columns, separator) for r, n in zip(rows, numbers, strict=True)]
         cells.append(np.fromiter(chain.from_iterable(rows), object, len(rows) * columns))
         lines.append(numbers)
 

@@ -143,6 +143,61 @@ def test_refusals(content, message):
         text(content)
 
 
+def test_tabs_doubled_in_the_header():
+    content = "Hours\tEvent\t\tCount\n4\tFailed\t39\n10\tFailed\t4\n20\tCensored\t4\n"
+    expected = {"time": [4, 10, 20], "event": [1, 1, 0], "count": [39, 4, 4]}
+    assert text(content, time="Hours").to_dict("list") == expected
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time\t\tevent\t\t\tkv\n12.5\t1\t5\n1400.25\t0\t7\n",
+        "time\tevent\tkv\n12.5\t\t1\t5\n\n1400.25\t0\t7\n",
+        "time\t\tevent\tkv\n12.5\t\t1\t5\n1400.25\t0\t7\n",
+        "time\tevent\tkv\n12.5\t \t1\t\t5\t\n1400.25\t\t0\t\t7\n",
+        "Lamps\n\nkv\t\ttime\tevent\n5\t12.5\t1\n7\t1400.25\t0\n",
+        "time\t\tevent\tkv\n12.5\t\t1\t5\n1400.25\t\t0\t7\n",
+    ],
+)
+def test_tabs_doubled_for_alignment(content):
+    pd.testing.assert_frame_equal(text(content), EXPECTED)
+
+
+def test_aligned_cells_may_hold_spaces():
+    data = text("lot\t\ttime\tevent\nA\t5\t1\nB 2\t6\t0\n")
+    assert list(data["lot"]) == ["A", "B 2"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time\tevent\tload\tkv\n5\t1\t\t7\n6\t1\t2\t8\n",
+        "time\tevent\tload\tkv\tnote\n5\t1\t\t7\n6\t1\t\t8\n",
+        "\ttime\tevent\tload\tkv\n0\t5\t1\t\t7\n1\t6\t1\t\t8\n",
+        "time\t\tevent\tload\tkv\n5\ta\t1\t\t7\n6\tb\t1\t2\t8\n",
+    ],
+)
+def test_an_empty_cell_between_tabs_stays_empty(content):
+    data = text(content)
+    assert (list(data["time"]), list(data["kv"])) == ([5, 6], [7, 8])
+    assert pd.isna(data["load"][0])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time\tevent\t\tload\tkv\n5\t1\t2\t7\n6\t1\t8\n",
+        "time\tevent\tload\tkv\n5\t\t1\t2\t7\n6\t1\t\t8\n",
+        "time\tevent\tload\tkv\n5\t1\t\t7\tcracked\n6\t1\t2\t8\n",
+        "time\tevent\t\tload\tkv\n5\t1\t2\t7\t\n6\t1\t3\t8\t\n",
+    ],
+)
+def test_tabs_that_can_be_read_two_ways(content):
+    with pytest.raises(DataError, match=r"line 2 .*alignment or an empty cell"):
+        text(content)
+
+
 def test_lines_are_right_far_down_a_file():
     rows = ["1,1,"] * 3000
     rows[700], rows[2500] = '1,1,"two\nlines"', ",1,"
@@ -165,7 +220,7 @@ def test_sources_that_are_not_tables(tmp_path):
         ([1, 2], "not list"),
         ({"time": [1, 2], "event": [1]}, "one length"),
         (io.BytesIO(gzip.compress(CLEAN.encode())), "gzip"),
-        (io.BytesIO(b"\xd0\xcf\x11\xe0"), "old Excel"),
+        (io.BytesIO(b"\xd0\xcf\x11\xe0"), "cannot be read as an xlsx, xls or ods"),
         (io.TextIOWrapper(io.BytesIO(b"\xff"), "utf-8"), "binary mode"),
     ]:
         with pytest.raises(DataError, match=message):
