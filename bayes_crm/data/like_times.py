@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from bayes_crm.data.like_counts import is_numbering
-from bayes_crm.data.row_sample import RowSample, tile
+from bayes_crm.data.row_sample import RowSample, among, distinct_spans, tile
 
 
 def like_inspections(rows: RowSample, starts: np.ndarray, ends: np.ndarray) -> bool:
@@ -22,7 +22,7 @@ def like_inspections(rows: RowSample, starts: np.ndarray, ends: np.ndarray) -> b
     first = rows.failed & np.isnan(starts) & (ends <= ends[known].min(initial=np.inf))
     starts = np.where(first, 0.0, starts)
     starts, ends = starts[known | first], ends[known | first]
-    spans = np.unique(starts + 1j * ends)
+    spans = distinct_spans(starts, ends)
     if len(spans) < 2:
         return False
     if tile(starts, ends) and (len(spans) > 2 or (starts.min() == 0 and starts.max() > 1)):
@@ -33,11 +33,12 @@ def like_inspections(rows: RowSample, starts: np.ndarray, ends: np.ndarray) -> b
     # Groups may each have their own inspections. On a coarse clock any small number is a time.
     later = spans[spans.real > 0]
     return bool(
-        len(np.unique(later.real)) >= 3
-        and np.isin(later.real, rows.time).mean() >= 0.7
+        len(later) >= 3
+        and among(later.real, spans.imag).mean() >= 0.7
+        and len(np.unique(later.real)) >= 3
         and np.median(later.real / later.imag) >= 0.3
         and _log_chance_of_order(starts, ends) < math.log(0.02)
-        and (rows.occupancy < 0.3 or not is_numbering(starts))
+        and (rows.occupancy < 0.3 or (len(spans) <= len(starts) / 2 and not is_numbering(starts)))
     )
 
 
@@ -48,7 +49,12 @@ def like_starts(rows: RowSample, values: np.ndarray, hinted: bool) -> bool:
     known = (values > 0) & ((values < rows.time) | ~rows.failed)
     if not (known & (values < rows.time)).any():
         return False
-    return hinted or _bound_each_other(values[known], rows.time[known], values[known])
+    starts, ends = values[known], rows.time[known]
+    # Some units watched from new, and the others each from an age of its own.
+    mixed = (values == 0).sum() >= 2 and len(np.unique(starts)) >= max(5, 0.8 * len(starts))
+    if mixed and np.median(starts / ends) >= 0.15 and (starts.max() > 10 or (starts % 1).any()):
+        return True
+    return hinted or _bound_each_other(starts, ends, starts)
 
 
 def like_ends(rows: RowSample, values: np.ndarray) -> bool:

@@ -42,6 +42,10 @@ class RowSample:
         codes, cells = factorize(self._column(name))
         return codes, [str(cell).strip().casefold() for cell in np.asarray(cells, object)]
 
+    def are_row_numbers(self, values: np.ndarray) -> bool:
+        """Tell whether values count the rows of a large table, which gaps in the sample hide."""
+        return not isinstance(self.picked, slice) and bool(np.ptp(values - self.picked) == 0)
+
     def _column(self, name: str) -> pd.Series:
         column = self.frame[name]
         return column if isinstance(self.picked, slice) else column.iloc[self.picked]
@@ -96,7 +100,7 @@ class RowSample:
                 return True
         if ((times % 24 == 0) | (times % 50 == 0)).all():
             return True
-        in_pairs = np.isin(times, self.time[~self.failed]).all()
+        in_pairs = not self.failed.all() and among(times, self.time[~self.failed]).all()
         return bool(in_pairs or (len(times) >= 4 and self.occupancy > 0.9))
 
     def could_be_grouped(self, name: str) -> bool:
@@ -121,10 +125,21 @@ def factorize(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
         return pd.factorize(column.map(str))
 
 
+def among(values: np.ndarray, pool: np.ndarray) -> np.ndarray:
+    """Do as np.isin does, several times faster on small arrays. The pool may not be empty."""
+    pool = np.sort(pool)
+    return pool[np.searchsorted(pool, values) % len(pool)] == values
+
+
+def distinct_spans(starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Return the distinct intervals in order, each as the complex number start + end * 1j."""
+    spans = np.sort(starts + 1j * ends)
+    return np.concatenate([spans[:1], spans[1:][spans[1:] != spans[:-1]]])
+
+
 def tile(starts: np.ndarray, ends: np.ndarray) -> bool:
     """Tell whether intervals are equal or apart, and mostly meet, as those of inspections do."""
-    starts, ends = starts[starts < ends], ends[starts < ends]
-    spans = np.unique(starts + 1j * ends)
+    spans = distinct_spans(starts[starts < ends], ends[starts < ends])
     if len(spans) < 2:
         return False
     gaps = spans.real[1:] - spans.imag[:-1]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.names import STANDARD
-from bayes_crm.data.row_sample import factorize, tile
+from bayes_crm.data.row_sample import among, factorize, tile
 
 
 def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
@@ -48,8 +48,7 @@ def _evidence(
         return None
     # A look at some of the rows settles most large tables.
     glance = start[late][:: int(late.sum()) // 200 + 1]
-    stops = np.sort(time[stopped])
-    if not (stops[np.searchsorted(stops, glance) % len(stops)] == glance).any():
+    if not among(glance, time[stopped]).any():
         return None
     clock, ticks = pd.factorize(np.concatenate([start[late], time[stopped]]))
     began, ended = clock[: late.sum()], clock[late.sum() :]
@@ -57,7 +56,7 @@ def _evidence(
 
     for other, unit in columns.items():
         repeats = len(unit) - np.count_nonzero(np.bincount(unit))
-        # No unit has more rows than there are times to start them.
+        # Each repeat of a unit needs a row that starts late.
         if not 0 < 0.8 * repeats <= len(began):
             continue
         keys = pd.Index(unit[late] * len(ticks) + began)

@@ -138,7 +138,7 @@ def _kinds(rows: RowSample, unused: list[str]) -> dict[str, str]:
         if values is None:
             if not rows.has("last_ok") and _marks_censoring(rows, name):
                 kinds[name] = "censoring"
-        elif np.isnan(values).all():
+        elif np.isnan(values).all() or rows.are_row_numbers(values):
             continue
         elif kind := _kind_of_time(rows, values, hint):
             kinds[name] = kind
