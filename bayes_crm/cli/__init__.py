@@ -8,7 +8,10 @@ from collections.abc import Sequence
 from bayes_crm.cli.arguments import make_parser
 from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 
-_FLAGS = "time|event|failed|count|entry|last_ok|cause|profile|unit|sheet|encoding|decimal|latent"
+_FLAGS = (
+    "time|event|failed|count|entry|last_ok|right_truncation|cause|profile|failures|on_test|"
+    "withdrawn|suspensions|in_service|as_of|dayfirst|unit|sheet|encoding|decimal|latent"
+)
 
 
 def _with_flags(message: str) -> str:

@@ -44,6 +44,20 @@ def _stress(text: str) -> tuple[str, list[float]]:
     return name, _numbers(levels)
 
 
+def _column(text: str) -> str | bool:
+    return False if text == "False" else text
+
+
+def _on_test(text: str) -> str | int:
+    return int(text) if text.isdecimal() else _column(text)
+
+
+def _truth(text: str) -> bool:
+    if text.casefold() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"{text!r} is not True or False")
+    return text.casefold() == "true"
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model (these override a model file)").add_argument
     add(
@@ -110,13 +124,36 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     for name in ("count", "entry", "last-ok"):
         add(
             f"--{name}",
-            type=lambda s: False if s == "False" else s,
+            type=_column,
             metavar="COLUMN",
             help="your column for this one, or False for none",
         )
     for name in ("cause", "profile"):
         add(f"--{name}", metavar="COLUMN", help="your column for this one")
-    add("--unit", help="the unit in which to express durations such as 1:30:00")
+    for name, meaning in (
+        ("right-truncation", "the limits before which a failure had to fall to be seen"),
+        ("failures", "the numbers found failed at each readout"),
+        ("withdrawn", "the numbers of survivors withdrawn at each row's time"),
+        ("suspensions", "a list of survivors' times, beside --time for those of failures"),
+    ):
+        add(f"--{name}", type=_column, metavar="COLUMN", help=f"{meaning}, or False for none")
+    add(
+        "--on-test",
+        type=_on_test,
+        metavar="COLUMN|N",
+        help="the units on test at each readout, or their number at the start",
+    )
+    add("--in-service", metavar="COLUMN|DATE", help="the dates into service, if --time has dates")
+    add("--as-of", metavar="DATE", help="the end of observation, for units still in service")
+    add(
+        "--dayfirst",
+        type=_truth,
+        nargs="?",
+        const=True,
+        metavar="True|False",
+        help="whether 03/04/2024 is in April",
+    )
+    add("--unit", help="the unit in which to express dates and durations such as 1:30:00")
     add("--sheet", help="the sheet of a workbook")
     add("--encoding", help="the encoding of a text file")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")

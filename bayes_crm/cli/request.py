@@ -1,6 +1,8 @@
 """From flags and a model file to a model, its data and the options of the fit."""
 
 import argparse
+import sys
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +12,7 @@ from bayes_crm import model_file
 from bayes_crm.cli.arguments import METHODS, PARAMETERS
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import FitWarning, ModelError
 from bayes_crm.lifetime.steps import Steps
 from bayes_crm.model import Model
 from bayes_crm.model_file import ModelFile
@@ -93,10 +95,15 @@ def gather(arguments: argparse.Namespace) -> Request:
             f"methods must be a list drawn from {', '.join(METHODS)}, not {methods!r}."
         )
     bundled = isinstance(source, str)
-    frame = read(
-        datasets.load(source) if isinstance(source, str) else source,
-        **file.read | _given(arguments, model_file.READ_OPTIONS),
-    )
+    # No fit carries what reading had to assume, so it is said here.
+    with warnings.catch_warnings(record=True) as assumed:
+        warnings.simplefilter("always", FitWarning)
+        frame = read(
+            datasets.load(source) if isinstance(source, str) else source,
+            **file.read | _given(arguments, model_file.READ_OPTIONS),
+        )
+    for warning in assumed:
+        print(f"bayes-crm: warning: {warning.message}", file=sys.stderr)
     credit = datasets.describe(str(source)) if bundled else ""
     return Request(
         path.stem,

@@ -6,13 +6,20 @@ from bayes_crm.data import limits
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError
 
+_COUNT_REMEDY = "Give the number of units that the row stands for."
+
 
 def check_time(table: Table, name: str, time: np.ndarray) -> None:
     """Require finite times that are not negative."""
     if time.min() >= 0 and time.max() < np.inf:
         return
     remedy = "Give each unit the time at which it failed or, for a survivor, was last seen running."
-    table.refuse(np.isnan(time), name, "has no time", f"{remedy} Remove a row of units or notes.")
+    table.refuse(
+        np.isnan(time),
+        name,
+        "has no time",
+        f"{remedy} If an empty end marks a survivor, name the column of starts with last_ok=.",
+    )
     table.refuse(np.isinf(time), name, "is infinite", remedy)
     table.refuse(time < 0, name, "is negative", remedy)
 
@@ -23,31 +30,38 @@ def check_failure_times(table: Table, name: str, time: np.ndarray, event: np.nda
         event & (time == 0),
         name,
         "has a failure at time 0",
-        "Remove a unit that was dead on arrival. For one found failed at the first inspection, "
-        "give that inspection's time, and 0 in a column 'last_ok'.",
+        "For a unit that was dead on arrival or found failed at the first inspection, give the "
+        "time by which it had failed, and 0 in a column 'last_ok'.",
     )
 
 
-def checked_count(table: Table, name: str, count: np.ndarray) -> np.ndarray:
-    """Return the counts as integers."""
-    remedy = "Give the number of units that the row stands for."
-    table.refuse(np.isnan(count), name, "has no count", remedy)
+def whole_numbers(table: Table, name: str, count: np.ndarray) -> np.ndarray:
+    """Return numbers of units as integers."""
+    table.refuse(np.isnan(count), name, "has no count", _COUNT_REMEDY)
     table.refuse(
         (count < 0) | (count > limits.MAX_COUNT) | (count != np.floor(count)),
         name,
         f"is not a whole number from 0 to {limits.MAX_COUNT:,}",
-        remedy,
+        _COUNT_REMEDY,
     )
-    if not count.any():
-        raise DataError(f"Column {name!r} is 0 in every row, so there are no units. {remedy}")
     return count.astype(np.int64)
+
+
+def checked_count(table: Table, name: str, count: np.ndarray) -> np.ndarray:
+    """Return the counts as integers, of which some must be above 0."""
+    count = whole_numbers(table, name, count)
+    if not count.any():
+        raise DataError(
+            f"Column {name!r} is 0 in every row, so there are no units. {_COUNT_REMEDY}"
+        )
+    return count
 
 
 def checked_entry(
     table: Table, name: str, entry: np.ndarray, time: np.ndarray, event: np.ndarray
 ) -> np.ndarray:
     """Return the times of entry, with 0 for an empty cell."""
-    entry = np.where(np.isnan(entry), 0.0, entry)
+    entry = np.where(np.isnan(entry) | (entry == -np.inf), 0.0, entry)
     remedy = "Give the time at which observation began, on the same clock, or leave it empty."
     table.refuse(entry < 0, name, "is negative", remedy)
     table.refuse(entry > time, name, "is later than the unit's time", remedy)

@@ -67,6 +67,8 @@ def check_lookalike(name: str, column: Column, standard: Mapping[str, Column]) -
     if any(role in standard for role in roles) or not _could_be(roles[0], column):
         return
     uses = " ".join(f"If it is {_MEANINGS[role]}, pass {role}={name!r}." for role in roles)
+    if roles == ["count"] and "fail" in stem:
+        uses += f" If it is the number found failed at each readout, pass failures={name!r}."
     raise DataError(
         f"Column {name!r} would be taken as a covariate, but its name suggests more. {uses} "
         f"If not, rename it or pass {roles[0]}=False."

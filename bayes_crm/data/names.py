@@ -21,6 +21,21 @@ _SURVIVAL_NAME = re.compile(
 _HINT_OF_SURVIVAL = re.compile(
     r"(?<!li)cens|cnsr|susp|surviv|alive|running|working|intact|pass|^(is)?ok|(not?|un|non)fail"
 )
+# Patterns for the stems of other programs' names. The first two are ReliaSoft's.
+STATE_TIME = r"timeto(state|f(or|/)s)|stateendtime"
+STATE = r"(state|condition)?f(or|/)s"
+OF_TIME = r"(times?|hours|hrs|cycles|days|ages?|miles|km|data)?"
+FAILURE_LIST = rf"fail(s|ed|ures?)?{OF_TIME}|times?tofail(ure)?"
+# A lower bound, an upper bound, and whether the pair can mean nothing else.
+BOUNDS = (
+    ("(time)?left(time|bound)?", "(time)?right(time|bound)?", True),
+    ("xl", "xr", True),
+    ("(time)?lower(time|bound|limit)?", "(time)?upper(time|bound|limit)?", True),
+    ("intervalstart", "intervalend", True),
+    ("(time)?start(time)?", "(time)?end(time)?", False),
+    ("time1", "time2", False),
+)
+_FOREIGN_TIME = re.compile("|".join([STATE_TIME, FAILURE_LIST, "x", *(b[1] for b in BOUNDS)]))
 _BRACKET = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -70,8 +85,11 @@ def is_wanted(name: str, choices: Choices) -> bool:
     return key(name) in map(key, wanted)
 
 
-def assign(names: Collection[str], choices: Choices) -> dict[str, str]:
-    """Return the user's column for each standard one that the table has."""
+def assign(names: Collection[str], choices: Choices, settled: bool = False) -> dict[str, str]:
+    """Return the user's column for each standard one that the table has.
+
+    Until the layout is `settled`, a doubt that a known layout may resolve is let pass.
+    """
     roles: dict[str, str] = {}
     for role, choice in choices.items():
         if isinstance(choice, str):
@@ -88,14 +106,28 @@ def assign(names: Collection[str], choices: Choices) -> dict[str, str]:
     others = [name for name in names if name not in roles.values()]
     if "time" not in roles:
         _take("time", [name for name in others if stem(name) == "time"], roles)
+    # Another program's name for the times is settled once the values have been seen.
+    if settled or not any(_FOREIGN_TIME.fullmatch(stem(name)) for name in names):
+        _require_time(roles, names)
+    if "event" not in roles and not {"event", "failures", "suspensions"} & _in_use(choices):
+        found = [name for name in others if may_be_event(name)]
+        # "Failed" beside "Censored" may be two lists, or two columns of numbers of units.
+        if settled or len(found) == 1:
+            _take("event", found, roles)
+    return roles
+
+
+def _require_time(roles: Mapping[str, str], names: Collection[str]) -> None:
+    """Refuse a table in which no column has been found to hold the times."""
     if "time" not in roles:
         raise DataError(
-            "The table has no column 'time'. Name the column of times with time=. "
-            + suggest("time", names)
+            "The table has no column 'time'. Name the column of times with time=, and any column "
+            "of lower bounds with last_ok=. " + suggest("time", names)
         )
-    if "event" not in roles and "event" not in choices:
-        _take("event", [name for name in others if may_be_event(name)], roles)
-    return roles
+
+
+def _in_use(choices: Choices) -> set[str]:
+    return {role for role, choice in choices.items() if choice is not False}
 
 
 def covariate_name(name: str, names: Collection[str]) -> str:

@@ -133,6 +133,11 @@ class NumberFormat:
             )
         return found[marks.pop()]
 
+    def column(self, name: str) -> np.ndarray:
+        """Return a column that must hold numbers, with NaN where it is empty."""
+        values = plain_floats(self.table.columns[name])
+        return self.require(name, *distinct(self.table.columns[name])) if values is None else values
+
     def require(self, name: str, codes: np.ndarray, cells: np.ndarray) -> np.ndarray:
         """Return the value of each row of a column that must hold numbers."""
         values = self.choose(name, codes, readings(cells))
@@ -148,7 +153,8 @@ class NumberFormat:
             never,
             name,
             "is not a number",
-            "Correct the cell. Remove a row of units, totals or notes, or a repeated header.",
+            "Correct the cell. Only labels such as 'hours', totals, notes or a repeated header "
+            "do not belong below the header.",
         )
         mark = self.decimal or min(bad, key=lambda mark: bad[mark].sum())
         rows = np.flatnonzero(bad[mark])

@@ -7,10 +7,22 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data import checks, events, labels, names
-from bayes_crm.data.cells import distinct
+from bayes_crm.data import (
+    bounds,
+    checks,
+    dates,
+    dialects,
+    events,
+    labels,
+    limits,
+    names,
+    readouts,
+    survivors,
+)
+from bayes_crm.data.cells import is_number
+from bayes_crm.data.events import Kind
 from bayes_crm.data.lookalikes import check_lookalike
-from bayes_crm.data.numerals import NumberFormat, plain_floats
+from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.sources import open_table
 from bayes_crm.data.table import Column, Table
 from bayes_crm.data.times import read_times, seconds_in
@@ -20,6 +32,9 @@ Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | Mapping[An
 
 # What count=False and the like fill in. The column tells later readings that this is settled.
 _NEUTRAL = {"count": np.int64(1), "entry": 0.0, "last_ok": np.nan, "right_truncation": np.nan}
+# The options that bring several units into one row. False stops each from being recognised.
+_LAYOUTS = ("failures", "on_test", "withdrawn", "suspensions")
+_CLASHES = {"failures": ("event", "count", "suspensions"), "suspensions": ("event", "withdrawn")}
 
 
 def read(
@@ -27,13 +42,25 @@ def read(
     *,
     time: str | None = None,
     event: str | bool | None = None,
-    failed: str | float | Sequence[str | float] | None = None,
+    failed: str
+    | float
+    | Sequence[str | float]
+    | Mapping[str, str]
+    | Mapping[int, str]
+    | None = None,
     count: str | bool | None = None,
     entry: str | bool | None = None,
     last_ok: str | bool | None = None,
     right_truncation: str | bool | None = None,
     cause: str | None = None,
     profile: str | None = None,
+    failures: str | bool | None = None,
+    on_test: str | int | None = None,
+    withdrawn: str | bool | None = None,
+    suspensions: str | bool | None = None,
+    in_service: dates.Date | None = None,
+    as_of: dates.Date | None = None,
+    dayfirst: bool | None = None,
     unit: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -41,12 +68,13 @@ def read(
 ) -> pd.DataFrame:
     """Read life data, check them, and return them with the standard columns.
 
-    Reading the result again, with no options, changes nothing.
+    Reading the result again, with no options, changes nothing. The layouts of ReliaSoft,
+    surpyval, Minitab, SAS and WeibullR are recognised where names and values leave no doubt.
 
     Parameters
     ----------
     source : path, open file, pandas.DataFrame or dict of columns
-        A file may be CSV, TSV, columns set apart by spaces, or xlsx. It is never changed.
+        A file may be CSV, TSV, columns set apart by spaces, or a workbook. It is never changed.
     time : str, optional
         The column of times. Here and below, the default is the column of the same name as
         the option, in any case. ``140+`` and ``140*`` mark survivors.
@@ -54,16 +82,36 @@ def read(
         The column that says whether each unit failed, or True if every unit did.
     failed : str, number or list of them, optional
         The event codes that mean a failure. Needed for codes such as 1/2, and for a column
-        with a name such as ``censored``.
+        with a name such as ``censored``. ``"2=left"`` or ``{2: "left"}`` also gives a code's
+        kind: exact, left, interval or right.
     count, entry, last_ok : str or False, optional
         The columns of the number of units in a row, the time of late entry, and the last
         inspection before a failure. False says that no column has this meaning, whatever
-        its name suggests.
+        its name suggests. With no event column, `last_ok` and `time` are two bounds: no start
+        is left censoring, no end a survivor, and equal bounds an exact time.
+    right_truncation : str or False, optional
+        The column of limits before which a failure had to fall to be seen.
     cause, profile : str, optional
         The columns of the cause of a failure and of the unit's stress schedule.
+    failures : str or False, optional
+        The column of numbers found failed at each readout. They failed since the previous
+        readout of the rows with equal covariates.
+    on_test : str, int or False, optional
+        With `failures`: the column of units that went into each readout, or the number at the
+        start. False says that there are no units but those that failed or were withdrawn.
+    withdrawn : str or False, optional
+        The column of numbers of survivors withdrawn at each row's time.
+    suspensions : str or False, optional
+        A column that lists survivors' times, where `time` lists those of failures.
+    in_service : str or date, optional
+        The column of dates into service, or one date. `time` then holds dates out of service.
+    as_of : str or date, optional
+        The end of observation, for units with no date out of service.
+    dayfirst : bool, optional
+        Whether 03/04/2024 is in April. Needed if no date in the table settles it.
     unit : {"seconds", "minutes", "hours", "days", "weeks", "years"}, optional
-        The unit in which to express durations such as ``1:30:00``. Plain numbers are taken
-        to be in this unit already.
+        The unit in which to express dates and durations such as ``1:30:00``. Plain numbers are
+        taken to be in this unit already.
     sheet : str, optional
         The name of a workbook's sheet. Needed if several could hold the data.
     encoding : str, optional
@@ -75,8 +123,9 @@ def read(
     -------
     pandas.DataFrame
         The rows in their order, indexed from 0: ``time``, ``event`` (1 failed, 0 still
-        running), those of ``count``, ``entry``, ``last_ok``, ``cause`` and ``profile`` that
-        the table has, and then the covariates.
+        running), those of ``count``, ``entry``, ``last_ok``, ``right_truncation``, ``cause``
+        and ``profile`` that the table has, and then the covariates. A row that holds both
+        failures and survivors becomes two.
 
     Raises
     ------
@@ -90,6 +139,8 @@ def read(
     0   12.5      1
     1  140.0      0
     """
+    at_start = _at_start(on_test)
+    calendar = _calendar(in_service, as_of, dayfirst)
     choices = _choices(
         time=time,
         event=event,
@@ -99,30 +150,109 @@ def read(
         right_truncation=right_truncation,
         cause=cause,
         profile=profile,
+        failures=failures,
+        on_test=on_test if at_start is None else None,
+        withdrawn=withdrawn,
+        suspensions=suspensions,
+        in_service=in_service if calendar.start is None else None,
     )
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal={decimal!r} is not a decimal mark. Pass '.' or ','.")
     seconds = None if unit is None else seconds_in(unit)
 
-    table = open_table(source, choices, _text(sheet), _text(encoding))
-    roles = names.assign(table.columns, choices)
+    if at_start is not None:
+        choices["on_test"] = True
+
+    table = open_table(_padded(source, choices), choices, _text(sheet), _text(encoding))
     if table.size == 0:
+        names.assign(table.columns, choices)
         raise DataError("The table has no rows of data. It needs one for each unit.")
+    options, codes = dialects.complete(table, choices, failed)
+    roles = names.assign(table.columns, options, settled=True)
+    _check_layout(roles, options, codes)
+    running = None if in_service is None else dates.to_ages(table, roles, calendar, seconds)
+
     numbers = NumberFormat(table, decimal)
-    standard = _standard_columns(numbers, roles, choices, failed, seconds)
-    return pd.DataFrame(standard | _covariates(numbers, roles, choices, standard), copy=True)
+    standard = _standard_columns(numbers, roles, options, codes, seconds, running)
+    frame = pd.DataFrame(standard | _covariates(numbers, roles, options, standard), copy=True)
+    if "failures" in roles:
+        return readouts.expand(numbers, roles, frame, at_start)
+    if name := roles.get("withdrawn"):
+        return readouts.add_withdrawals(numbers, name, frame)
+    if name := roles.get("suspensions"):
+        return survivors.add_suspensions(table, name, frame, read_times(name, numbers, seconds)[0])
+    return frame
+
+
+def _at_start(on_test: object) -> int | None:
+    """Return on_test= if it is a number of units and not a column."""
+    if not is_number(on_test):
+        return None
+    number = float(str(on_test))
+    if not (1 <= number <= limits.MAX_COUNT and number.is_integer()):
+        raise DataError(f"on_test={on_test!r} must be a column, or a whole number above 0.")
+    return int(number)
+
+
+def _calendar(
+    in_service: dates.Date | None, as_of: dates.Date | None, dayfirst: bool | None
+) -> dates.Calendar:
+    if dayfirst is not None and not isinstance(dayfirst, bool):
+        raise DataError(f"dayfirst= must be True or False, not {dayfirst!r:.40}.")
+    if in_service is None and not (as_of is None and dayfirst is None):
+        raise DataError(
+            "as_of= and dayfirst= go with dates. Give the date, or the column of dates, "
+            "on which units went into service with in_service=."
+        )
+    return dates.Calendar(in_service if dates.is_date(in_service) else None, as_of, dayfirst)
+
+
+def _padded(source: Source, choices: names.Choices) -> Source:
+    """Bring a dict's lists of failures and of suspensions to one length."""
+    if not isinstance(source, Mapping) or len(source) != 2:
+        return source
+    if not choices.get("suspensions", dialects.may_be_two_lists([str(key) for key in source])):
+        return source
+    if not all(map(pd.api.types.is_list_like, source.values())):
+        return source
+    lists = {name: list(cells) for name, cells in source.items()}
+    size = max(map(len, lists.values()))
+    return {name: cells + [None] * (size - len(cells)) for name, cells in lists.items()}
+
+
+def _check_layout(roles: dict[str, str], choices: names.Choices, failed: object) -> None:
+    for layout, others in _CLASHES.items():
+        for other in others if layout in roles else ():
+            if other in roles or (other == "event" and failed is not None):
+                what = f"column {roles[other]!r} as {other}=" if other in roles else "failed="
+                raise DataError(
+                    f"{layout}={roles[layout]!r} says which units failed and how many, so it does "
+                    f"not go with {what}. Leave out one of the two, or rename the column."
+                )
+    if choices.get("on_test") and "failures" not in roles:
+        raise DataError(
+            "on_test= goes with failures=, the column of numbers found failed at each readout. "
+            "Beside exact times, name a column of survivors withdrawn with withdrawn=."
+        )
+    if "failures" in roles and "on_test" not in choices and "withdrawn" not in roles:
+        raise DataError(
+            f"Column {roles['failures']!r} does not tell how many units survived. Pass on_test= "
+            "with the column of units on test, the number at the start, or False if all failed."
+        )
 
 
 def _text(option: object) -> str | None:
     return None if option is None else str(option)
 
 
-def _choices(**options: object) -> names.Choices:
+def _choices(**options: object) -> dict[str, str | bool]:
     choices: dict[str, str | bool] = {}
     for role, option in options.items():
         if option is None:
             continue
-        if (option is True and role == "event") or (option is False and role in _NEUTRAL):
+        if (option is True and role == "event") or (
+            option is False and role in (*_NEUTRAL, *_LAYOUTS)
+        ):
             choices[role] = option
         elif isinstance(option, str | int) and not isinstance(option, bool):
             choices[role] = str(option).strip()
@@ -137,26 +267,53 @@ def _standard_columns(
     choices: names.Choices,
     failed: object,
     seconds: int | None,
+    running: np.ndarray | None,
 ) -> dict[str, Column]:
     table = numbers.table
-    time, marked = read_times(roles["time"], numbers, seconds)
+    start = np.full(table.size, np.nan)
+    if name := roles.get("last_ok"):
+        bounds.blank_stars(table, name)
+        bounds.blank_stars(table, roles["time"])
+        start = _unmarked_times(name, numbers, seconds)
+        start = np.where(start == -np.inf, np.nan, start)
+    end, marked = read_times(roles["time"], numbers, seconds)
+
+    if name := roles.get("suspensions"):
+        listed = read_times(name, numbers, seconds)[0]
+        checks.check_time(table, name, np.where(np.isnan(listed), 0, listed))
+        alone = np.isnan(end) & ~np.isnan(listed)
+        end = np.where(alone, listed, end)
+        alone |= False if running is None else running
+        kind = np.where(alone, Kind.SURVIVED, Kind.FAILED)
+    elif "failures" in roles:
+        count = readouts.read_units(roles["failures"], numbers)
+        kind = np.where(count > 0, Kind.FAILED, Kind.SURVIVED)
+    elif _has_only_bounds(roles, choices, failed) and marked is None and running is None:
+        kind = bounds.kinds(table, roles, start, end)
+    else:
+        if not (
+            "event" in roles or "event" in choices or marked is not None or running is not None
+        ):
+            checks.check_time(table, roles["time"], end)
+        kind = _events(table, roles, choices, failed, marked if running is None else running)
+    event = kind != Kind.SURVIVED
+    time = bounds.times(start, end, kind) if "last_ok" in roles else end
     checks.check_time(table, roles["time"], time)
-    event = _events(table, roles, choices, failed, marked)
     checks.check_failure_times(table, roles["time"], time, event)
+    _check_marks(table, roles["time"], event, marked, running)
 
     found: dict[str, Column] = {"time": time, "event": event.astype(np.int64)}
-    if name := roles.get("count"):
-        count = plain_floats(table.columns[name])
-        if count is None:
-            count = numbers.require(name, *distinct(table.columns[name]))
-        found["count"] = checks.checked_count(table, name, count)
+    if "failures" in roles:
+        found["count"] = count
+    elif name := roles.get("count"):
+        found["count"] = checks.checked_count(table, name, numbers.column(name))
     if name := roles.get("entry"):
         entry = _unmarked_times(name, numbers, seconds)
         found["entry"] = checks.checked_entry(table, name, entry, time, event)
-    if name := roles.get("last_ok"):
-        last = _unmarked_times(name, numbers, seconds)
+    if "last_ok" in roles or ((kind == Kind.LEFT) | (kind == Kind.INTERVAL)).any():
+        last = bounds.last_inspections(table, roles, start, end, kind)
         found["last_ok"] = checks.checked_last_ok(
-            table, name, last, time, event, found.get("entry")
+            table, roles.get("last_ok", roles["time"]), last, time, event, found.get("entry")
         )
     if name := roles.get("right_truncation"):
         limit = _unmarked_times(name, numbers, seconds)
@@ -167,8 +324,35 @@ def _standard_columns(
         found["profile"] = labels.read_profiles(table, name)
     for role, value in _NEUTRAL.items():
         if choices.get(role) is False:
-            found[role] = np.full(table.size, value)
+            found.setdefault(role, np.full(table.size, value))
     return {role: found[role] for role in names.STANDARD if role in found}
+
+
+def _has_only_bounds(roles: dict[str, str], choices: names.Choices, failed: object) -> bool:
+    # Under its standard name alone, an empty last_ok is an exact time and says nothing of events.
+    named = isinstance(choices.get("last_ok"), str)
+    return named and failed is None and "event" not in roles and "event" not in choices
+
+
+def _check_marks(
+    table: Table,
+    name: str,
+    event: np.ndarray,
+    marked: np.ndarray | None,
+    running: np.ndarray | None,
+) -> None:
+    if marked is not None:
+        table.refuse(
+            marked & event,
+            name,
+            "marks as a survivor a unit that is said to have failed",
+            "Remove the mark or correct the event.",
+        )
+    if running is not None and (undated := np.flatnonzero(running & event)).size:
+        raise DataError(
+            f"Column {name!r} has no date in {table.where(undated)}, where the unit is said to "
+            "have failed. Give the date of the failure, or correct the event."
+        )
 
 
 def _unmarked_times(name: str, numbers: NumberFormat, seconds: int | None) -> np.ndarray:
@@ -185,10 +369,12 @@ def _events(
     failed: object,
     marked: np.ndarray | None,
 ) -> np.ndarray:
-    """Return True for each failure, from the event column, event=True or the marks."""
+    """Return each row's `Kind`, from the event column, event=True or the marks."""
     others = [name for name in table.columns if name not in roles.values()]
-    if "event" in roles:
-        event = events.read_events(table, roles["event"], "event" in choices, failed)
+    if name := roles.get("event"):
+        event = events.read_events(
+            table, name, "event" in choices, failed, roles.get("cause") == name
+        )
     elif failed is not None:
         raise DataError(
             f"failed={failed!r} needs a column of event codes. Name it with event=. "
@@ -205,16 +391,11 @@ def _events(
         raise DataError(
             "The table has no column 'event' to say which units failed. "
             "If every unit failed, pass event=True. Otherwise name the column with event=, "
-            "or mark survivors' times as in 140+. " + (suggest("event", others) if others else "")
+            "or mark survivors' times as in 140+. For other layouts, see last_ok= (two bounds), "
+            "failures= (readouts) and suspensions= (two lists). "
+            + (suggest("event", others) if others else "")
         )
-    if marked is not None:
-        table.refuse(
-            marked & event,
-            roles["time"],
-            "marks as a survivor a unit that is said to have failed",
-            "Remove the mark or correct the event.",
-        )
-    return event
+    return event.astype(np.int64)
 
 
 def _covariates(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.cells import distinct, spread
+from bayes_crm.data.dates import is_date
 from bayes_crm.data.numerals import NumberFormat, plain_floats, readings, to_number
 from bayes_crm.errors import DataError
 
@@ -26,7 +27,6 @@ _SECONDS = {
 }
 _CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SHORT_CLOCK = re.compile(r"\d+:\d\d([.,]\d+)?")
-_DATE = re.compile(r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3(\d\d|\d{4}))([ T].*)?")
 _MARKED = re.compile(r">\s*(.*\d)|(.*[\d.])\s*[*+]")
 
 
@@ -79,10 +79,11 @@ def _values(
 ) -> np.ndarray:
     refuse = numbers.table.refuse
     refuse(
-        spread([_is_date(cell) for cell in cells], codes, False),
+        spread([is_date(cell) for cell in cells], codes, False),
         name,
         "has a date",
-        "Give the time on test: subtract the start of the test from each date.",
+        "Give the date, or the column of dates, on which units went into service with in_service=, "
+        "and the unit of time with unit=.",
     )
     refuse(
         spread([_matches(_SHORT_CLOCK, cell) for cell in cells], codes, False),
@@ -120,10 +121,6 @@ def _check_unit(timed: np.ndarray, name: str, numbers: NumberFormat, unit: int |
 
 def _matches(pattern: re.Pattern[str], cell: object) -> bool:
     return isinstance(cell, str) and pattern.fullmatch(cell) is not None
-
-
-def _is_date(cell: object) -> bool:
-    return isinstance(cell, datetime.date | np.datetime64) or _matches(_DATE, cell)
 
 
 def _seconds(cell: Any) -> float:

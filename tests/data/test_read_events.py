@@ -48,7 +48,7 @@ def test_codes(name, codes, options):
         ("event", [1, 0.5], {}, "unknown event code in row 2"),
         ("event", [1, None], {}, "whether the unit failed in row 2"),
         ("event", ["F", ""], {"failed": "F"}, "whether the unit failed in row 2"),
-        ("event", ["F", "left"], {}, "last_ok"),
+        ("event", ["F", "interval"], {}, "last_ok"),
         ("event", ["F", "S"], {"failed": "X"}, "matches nothing"),
         ("event", [1, 0, 0, 2], {"failed": 1}, "row 4"),
         ("event", ["failed", "S", "fialed"], {"failed": "failed"}, "row 3"),
