@@ -262,6 +262,9 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
     problem = Problem.bind(model, frame)
     if problem.layout.names != names:
         raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
+    notes = [note for note in problem.layout.take_notes() if note not in result.warnings]
+    result = result._replace(warnings=(*result.warnings, *notes))
+    warn(notes)
     if isinstance(result, Sampled):
         return Posterior(model, frame, result, problem)
     kind = LeastSquaresFit if result.method == "least_squares" else MLEFit

@@ -52,7 +52,7 @@ def _model(fit: Any) -> list[str]:
         )
     if fit._problem.patterns.steps > 1:
         lines += [_RULES[model.cumulative], f"lag: {model.lag}"]
-    return [repr(model), *lines]
+    return [repr(model), *lines, *text.readings(fit._problem, fit._frame)]
 
 
 def _checks(fit: Any) -> tuple[list[str], Any]:

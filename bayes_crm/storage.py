@@ -13,13 +13,16 @@ import pandas as pd
 from bayes_crm import model_file
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.classical.estimate import Estimate, Trail
+from bayes_crm.design.grammar import Format1Formula, from_format_1
 from bayes_crm.design.layout import Layout
+from bayes_crm.design.spec import PLAIN
 from bayes_crm.errors import DataError
 from bayes_crm.files import replacing
 from bayes_crm.versions import versions
 
-FORMAT = 1
+FORMAT = 2
 _ESTIMATE = ("coef", "se", "axes", "spread", "trace")
+_FORMULAS = ("shape", "rate", "scale", "sigma", "base", "slope", "cure")
 Arrays = dict[str, np.ndarray]
 
 
@@ -104,6 +107,9 @@ def write(
         columns.append({"name": name, **column})
     parts = {
         "model": model_file.to_plain(layout.spec),
+        "format_1_formulas": [
+            name for name, own in layout.encoders.items() if isinstance(own.text, Format1Formula)
+        ],
         "parameters": layout.names,
         "columns": columns,
     }
@@ -176,12 +182,9 @@ def read(
             c["name"]: _unpack_column(c, arrays[f"column_{i}"])
             for i, c in enumerate(header["columns"])
         }
-        found = (
-            header["parameters"],
-            pd.DataFrame(columns),
-            _unpack_result(header["result"], arrays),
-        )
-        model = header["model"]
+        names, result = header["parameters"], _unpack_result(header["result"], arrays)
+        frame = pd.DataFrame(columns)
+        model, kept = header["model"], header.get("format_1_formulas")
     except DataError:
         raise
     except Exception as error:  # damage surfaces from HDF5 as almost any type
@@ -189,4 +192,11 @@ def read(
             f"{path} is damaged, or is not a saved fit ({error}). Restore it from a copy, or fit "
             "the model again."
         ) from None
-    return model_file.from_plain(model), *found
+    keywords = model_file.from_plain(model)
+    for name in _FORMULAS if kept is None else kept:
+        if isinstance(formula := keywords.get(name), str) and formula not in PLAIN:
+            keywords[name] = from_format_1(formula) if kept is None else Format1Formula(formula)
+    if kept is None:
+        # In format 1 a column of this name was a covariate like any other.
+        frame = frame.rename(columns={"right_truncation": "right_truncation_original"})
+    return keywords, names, frame, result

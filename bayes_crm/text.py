@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_crm.design.cautions import unused_columns
+from bayes_crm.design.grammar import parse
 from bayes_crm.design.problem import Problem
 from bayes_crm.lifetime.rules import locate
 
+_MOST_NAMES = 50
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
 
@@ -30,6 +33,19 @@ def outcomes(problem: Problem) -> str:
         )
     total, detail = int(failed.count.sum()), f" ({'; '.join(parts)})" if parts else ""
     return f"{problem.units:,} units: {total:,} failed{detail}, {problem.units - total:,} survived"
+
+
+def readings(problem: Problem, frame: pd.DataFrame) -> list[str]:
+    """Say which terms the formulas came to, and which columns the model passed over."""
+    lines = [
+        f"{name} = {encoder.text!r} has the terms {parse(encoder.text).reading}"
+        for name, encoder in problem.layout.encoders.items()
+        if not parse(encoder.text).is_plain_sum
+    ]
+    if unused := unused_columns(problem.spec, frame):
+        more = f" and {len(unused) - _MOST_NAMES:,} more" if len(unused) > _MOST_NAMES else ""
+        lines.append(f"Columns not used: {', '.join(unused[:_MOST_NAMES])}{more}")
+    return lines
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:

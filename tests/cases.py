@@ -25,7 +25,7 @@ MODEL_FEATURES = [
     "latent",
     "competing",
 ]
-FEATURES = [*MODEL_FEATURES, "entry", "inspected", "counts"]
+FEATURES = [*MODEL_FEATURES, "entry", "inspected", "counts", "truncated"]
 SCHEDULES = {"A": ([4.0, 7.0], [1.0, 2.0, 1.5]), "B": ([3.0], [0.5, 2.5]), "C": ([], [1.8])}
 WEIGHTS = {0: 0.5, 1: 0.2, 2: 0.3}
 END = 11.0
@@ -131,6 +131,11 @@ class Case:
             before = np.maximum(np.floor(data["time"] / 2.75) * 2.75, data.get("entry", 0.0))
             data["last_ok"] = before.where(seen)
             data["time"] = (np.ceil(data["time"] / 2.75) * 2.75).where(seen, data["time"])
+        if "truncated" in self.features:  # of the odd rows, only early failures are known of
+            limit = pd.Series(np.resize([np.nan, 8.25, np.nan, 11.0], n))
+            data["right_truncation"] = limit
+            kept = limit.isna() | (data["event"] == 1) & (data["time"] <= limit)
+            data = data[kept].reset_index(drop=True)
         if "counts" in self.features:
             data["count"] = 1 + data.index % 4
         return data

@@ -114,5 +114,8 @@ def loglik(case, data):
             chance = integral(
                 lambda s, u=unit, c=cause: u.density(s, c), row["last_ok"], t, unit.corners
             )
-        total += row.get("count", 1) * math.log(chance / unit.survival(row.get("entry", 0.0)))
+        limit = row.get("right_truncation")
+        unseen = 0.0 if pd.isna(limit) else unit.survival(limit)
+        visible = unit.survival(row.get("entry", 0.0)) - unseen
+        total += row.get("count", 1) * math.log(chance / visible)
     return total

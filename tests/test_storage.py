@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -64,10 +65,9 @@ def test_a_fit_comes_back_whole(fit, tmp_path):
 )
 @few_failures
 def test_files_of_every_released_format_open(path):
-    fit, expected = (
-        crm.load(path),
-        json.loads((path.parent / "expected.json").read_text())[path.stem],
-    )
+    with unwarned() if path.parent.name == "format_1_formulas" else nullcontext():
+        fit = crm.load(path)
+    expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     assert fit.params.to_dict() == pytest.approx(expected["params"])
     assert fit.survival([5.5, 120])[LIMITS].to_numpy() == pytest.approx(
         np.array(expected["survival"]), rel=1e-6

@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from bayes_crm.answers import questions
 from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.design.layout import expit
 from bayes_crm.design.problem import Problem
 from bayes_crm.design.rows import Sample
+from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import entry_terms
 from bayes_crm.lifetime.ops import NUMPY, TINY
 from bayes_crm.lifetime.rules import locate
@@ -76,11 +78,24 @@ def cox_snell(problem: Problem, coef: np.ndarray) -> Sample:
 
     def total(time: np.ndarray) -> np.ndarray:
         running = sample._replace(
-            time=time, event=np.zeros_like(sample.event), entry=0 * time, cause=0 * sample.cause - 1
-        )
+            time=time, event=np.zeros_like(sample.event), cause=0 * sample.cause - 1
+        )._replace(entry=0 * time, limit=np.full(len(time), np.inf))
         return np.maximum(-problem.with_sample(running).pointwise(coef[None])[0], 0.0)
 
     last_ok = np.where(sample.inspected, total(sample.lower), np.nan)
     entry = total(sample.entry)
     time = np.maximum(total(sample.time), np.nextafter(entry, np.inf))
-    return sample._replace(time=time, entry=entry, last_ok=last_ok)
+    limit = np.maximum(total(np.where(sample.truncated, sample.limit, 0.0)), time)
+    limit = np.where(sample.truncated, limit, np.inf)
+    return sample._replace(time=time, entry=entry, last_ok=last_ok, limit=limit)
+
+
+def visible_survival(
+    sample: Sample, population: Population, coef: np.ndarray, time: np.ndarray
+) -> np.ndarray:
+    """Return the curves (values × times) that `Sample.empirical` estimates."""
+    start, limit = sample.entry.min(), sample.limit.max()
+    ages = np.maximum(np.append(time, limit) - start, 0.0)
+    curves = questions.reliability(ages, start).measure([population]).values(coef)
+    unseen = curves[:, -1:] if limit < np.inf else 0.0
+    return (curves[:, :-1] - unseen) / np.maximum(1 - unseen, TINY)

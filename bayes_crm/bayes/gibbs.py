@@ -40,6 +40,7 @@ def applies(problem: Problem, priors: Priors) -> bool:
         and len(problem.patterns.share) == 1
         and problem.patterns.steps == len(problem.patterns.schedules[problem.patterns.profile[0]])
         and not (layout.encoders or spec.competing or sample.inspected.any() or sample.entry.any())
+        and not sample.truncated.any()
         and (level == "step" or (level == "1" and kinds.get("shape") != "step"))
         and all(
             own.prior.name in allowed.get(slot.block.parameter, ("Gamma",))

@@ -60,9 +60,8 @@ def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
     """Return PSIS-LOO. Equal units share one calculation."""
     sample, shape = problem.sample, sampled.coef.shape
     coef = sampled.coef.reshape(-1, shape[-1])
-    first, own = distinct(
-        sample.pattern, sample.time, sample.event, sample.lower, sample.entry, sample.cause
-    )
+    outcomes = sample.time, sample.event, sample.lower, sample.entry, sample.cause, sample.limit
+    first, own = distinct(sample.pattern, *outcomes)
     efficiency = float(np.clip(np.nan_to_num(sampled.mixing[:, 0]).mean() / len(coef), 0.01, 1.0))
     found, width = np.zeros((3, len(first))), max(1, _HELD // len(coef))
     with progress("Leave-one-out", len(first)) as bar:

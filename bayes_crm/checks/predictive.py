@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_crm.answers import questions
+from bayes_crm.answers.units import visible_survival
 from bayes_crm.design.problem import Problem
 from bayes_crm.design.replay import Replay
 from bayes_crm.design.rows import Sample
@@ -97,9 +97,9 @@ def replay_test(
         left = sample.count.sum() - failed.count.sum()
         return np.concatenate([np.bincount(step, failed.count, steps), early, by_cause, [left]])
 
-    observed, start = problem.sample.empirical(), problem.sample.entry.min()
+    observed = problem.sample.empirical()
     grid = _grid(problem.sample, observed)
-    fitted = questions.reliability(grid - start, start).measure([population]).values(coef)
+    fitted = visible_survival(problem.sample, population, coef, grid)
     counted, curves = np.empty((len(coef), len(names))), np.empty((len(coef), len(grid)))
     with progress("Replaying the test", len(coef), show) as bar, np.errstate(all="ignore"):
         for i, values in enumerate(coef):

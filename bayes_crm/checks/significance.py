@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_crm.answers import questions
+from bayes_crm.answers.units import visible_survival
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import find_maximum
@@ -92,9 +92,7 @@ def ks_distance(problem: Problem, coef: np.ndarray) -> float:
     time = np.append(stairs.time, sample.time.max())
     if len(time) * len(population.share) > 2e7:
         population = problem.layout.population(thin(problem.layout, problem.patterns, coef[None]))
-    start = sample.entry.min()  # the empirical curve is conditional on lasting until then
-    question = questions.reliability(np.maximum(time - start, 0.0), start)
-    fitted = question.measure([population]).values(coef[None])[0]
+    fitted = visible_survival(sample, population, coef[None], time)[0]
     gaps = np.abs(fitted - stairs.at(time))
     # Between inspections the empirical curve is not known.
     exact = np.isin(time, sample.time[sample.event & ~sample.inspected])

@@ -45,6 +45,8 @@ def _curves(problem: Problem) -> list[_Curve]:
     units = units.select(units.time > units.entry)
     if units.inspected.any():
         raise _refuse("interval censoring: it needs exact failure times for Kaplan-Meier")
+    if units.truncated.any():
+        raise _refuse("right truncation, under which the Kaplan-Meier curve is biased")
     if problem.spec.competing and (problem.spec.latent or np.any(units.cause[units.event] < 0)):
         raise _refuse("competing=True together with latent= or with failures of unknown cause")
     groups = np.unique(units.pattern)

@@ -10,6 +10,7 @@ from typing import Any
 from bayes_crm import model_file, text
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
+from bayes_crm.design.cautions import unused_columns
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.files import check_target, replacing
 from bayes_crm.versions import versions
@@ -82,6 +83,7 @@ def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str
     problem = fit._problem
     count = int(problem.sample.count @ problem.sample.event)
     data = {"units": problem.units, "failed": count, "survived": problem.units - count}
+    data["unused_columns"] = unused_columns(request.model, request.frame)
     top = {"format": 1, "model": model_file.to_plain(request.model), "data": data, "fits": results}
     return json.dumps(_finite(top | {"versions": versions()}), indent=2, allow_nan=False)
 
@@ -89,6 +91,7 @@ def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str
 def _text(request: Request, fits: list[Any], notes: list[str]) -> str:
     heading = [request.credit, ""] if request.credit else []
     heading += [repr(request.model), text.outcomes(fits[0]._problem)]
+    heading += text.readings(fits[0]._problem, request.frame)
     sections: dict[str, list[str]] = {}
     for fit in fits:
         details = fit._details()

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from bayes_crm.data.unused import repeated_unit_warnings, unused_column_warnings
 from bayes_crm.design.problem import Problem, occupied
-from bayes_crm.design.spec import covariates, find, stress_names, variables
+from bayes_crm.design.spec import Spec, covariates, find, stress_names, variables
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.rules import locate
@@ -73,9 +74,25 @@ def _shadowed(problem: Problem, frame: pd.DataFrame) -> list[str]:
     return notes
 
 
+def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
+    """Return the columns that have no bearing on a fit."""
+    used = {"time", "event", "count", "entry", "last_ok", "right_truncation"}
+    used |= {find(name, frame.columns) for name in covariates(spec)}
+    used |= {"cause"} if spec.competing else set()
+    used |= set() if "" in spec._schedules else {"profile"}
+    return [name for name in frame.columns if name not in used]
+
+
+def _passed_over(spec: Spec, frame: pd.DataFrame) -> list[str]:
+    known = ("cause", "profile", *stress_names(spec))
+    unused = [name for name in unused_columns(spec, frame) if find(name, known) is None]
+    return unused_column_warnings(frame, unused) + repeated_unit_warnings(frame)
+
+
 def check(problem: Problem, frame: pd.DataFrame) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
-    spec, sample, frame = problem.spec, problem.sample, occupied(frame)
+    spec, sample = problem.spec, problem.sample
+    notes, frame = _passed_over(spec, frame), occupied(frame)
     if not np.any(sample.time > sample.entry):
         raise DataError("No unit spent any time on test. Check the time and entry columns.")
     if spec.latent is not None and problem.population.level.max() < 0:
@@ -83,7 +100,7 @@ def check(problem: Problem, frame: pd.DataFrame) -> list[str]:
             f"latent={spec.latent!r} estimates weights from the rows where that column is empty, "
             "and there are none. Drop latent=, or add the field units."
         )
-    notes = _late_changes(problem) + _profiles(problem, frame) + _shadowed(problem, frame)
+    notes += _late_changes(problem) + _profiles(problem, frame) + _shadowed(problem, frame)
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(

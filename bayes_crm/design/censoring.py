@@ -68,4 +68,5 @@ def observe(
         last_ok = np.where(found, np.maximum(interval[0], entry), np.nan)
     count = np.ones(len(life), dtype=np.int64)
     time = np.maximum(time, entry)  # a unit due to enter after the stop adds nothing
-    return Sample(time, event, count, entry, last_ok, np.where(event, cause, -1), pattern)
+    cause, limit = np.where(event, cause, -1), np.full(len(life), np.inf)
+    return Sample(time, event, count, entry, last_ok, cause, pattern, limit)

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.grammar import MATHS, parse
+from bayes_crm.design.factors import MATHS
+from bayes_crm.design.grammar import Format1Formula, is_read_differently, parse
 from bayes_crm.design.patterns import Patterns
 from bayes_crm.design.spec import find, label
+from bayes_crm.design.syntax import quote
+from bayes_crm.design.temperature import COLDEST, ROOM, unit_in_name
 from bayes_crm.errors import DataError, ModelError, suggest
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 MAX_COLUMNS = 1000
-_COLDEST = 200.0  # K; few life tests are colder, and few in Celsius start hotter
 
 
 class Encoder:
@@ -42,13 +44,20 @@ class Encoder:
             values = patterns.by_cell(name)
             if name == "step" or name in parsed.categorical or values.dtype.kind == "O":
                 self._learn_categories(name, values, orders.get(name))
-        table = self._table(patterns)
+        self._check_levels()
+        table = cells = self._table(patterns)
+        self._check_reading(table)
         if parsed.learned and count is not None:
             table = table.take(np.repeat(np.arange(len(table)), np.repeat(count, patterns.steps)))
         elif not parsed.learned:
             table = table.iloc[:1]  # the categories are in the columns' types
         self.spec = self._evaluate(parsed.formula, table.reset_index(drop=True)).model_spec
-        self.names: tuple[str, ...] = tuple(self.spec.column_names)
+        if isinstance(text, Format1Formula) and parsed.copies:
+            # These copies were fitted with what they learned from the distinct rows alone.
+            for call in parsed.copies:
+                self.spec.transform_state.pop(call, None)
+            self.spec = self._evaluate(self.spec, cells).model_spec
+        self.names: tuple[str, ...] = tuple(map(parsed.restore, self.spec.column_names))
         if not 0 < len(self.names) <= MAX_COLUMNS:
             raise ModelError(
                 f"The formula {text!r} gives {len(self.names):,} coefficients; it must give from "
@@ -63,8 +72,8 @@ class Encoder:
             if name in parsed.numeric or (loose and text.any() and text.mean() <= 0.5):
                 raise DataError(
                     f"The formula {self.text!r} takes {name!r} as numbers, but it holds "
-                    f"{found[int(text.argmax())]!r}. Correct the column, or write C({name}) if "
-                    "it holds categories."
+                    f"{found[int(text.argmax())]!r}. Correct the column, or write C({quote(name)}) "
+                    "if it holds categories."
                 )
         elif name in parsed.numeric:
             raise ModelError(
@@ -77,6 +86,46 @@ class Encoder:
                 f"{MAX_COLUMNS:,}. If it holds numbers, make it a numeric column."
             )
         self.categories[name] = [v for v in order if v in found] if order else found
+
+    def _check_levels(self) -> None:
+        for name, levels in parse(self.text).levels:
+            found = self.categories[name]
+            if not (left_out := [value for value in found if value not in levels.tolist()]):
+                continue
+            message = (
+                f"In {self.text!r}, levels= leaves out {name} = {', '.join(map(repr, left_out))}, "
+                f"which the data have, and so merges them with the baseline. List every level, "
+                f"the baseline first: {found}."
+            )
+            if not isinstance(self.text, Format1Formula):
+                raise DataError(message)
+            self.notes.add(message)
+
+    def _check_reading(self, table: pd.DataFrame) -> None:
+        parsed = parse(self.text)
+        for doubt in parsed.doubts:
+            if doubt.columns.isdisjoint(self.categories):
+                if doubt.refused:
+                    raise ModelError(doubt.message)
+                self.notes.add(doubt.message)
+        for name in parsed.temperatures:
+            unnamed = unit_in_name(name) is None
+            if unnamed and table[name].min() >= COLDEST and table[name].max() < ROOM:
+                self.notes.add(
+                    f"In {self.text!r}, {name!r} looks like Celsius: in kelvin, the whole test "
+                    f"would be at {table[name].max() - 273.15:.0f} °C or colder. If so, add "
+                    "273.15; if not, put 'kelvin' in its name."
+                )
+        if isinstance(self.text, Format1Formula) and is_read_differently(self.text):
+            why = (
+                "with one copy of a call centred on the distinct rows and not on the units"
+                if parsed.copies
+                else f"as {parsed.reading!r}, which may drop part of what was meant"
+            )
+            self.notes.add(
+                f"The release that saved this fit read the formula {self.text!r} {why}. The fit "
+                "keeps that reading. For today's, make a new Model with the formula and fit it."
+            )
 
     def _table(self, patterns: Patterns) -> pd.DataFrame:
         table: dict[str, Any] = {}
@@ -110,25 +159,42 @@ class Encoder:
                     f"In {self.text!r} the temperature is {coldest:g}, but it must be in "
                     "kelvin. Add 273.15 to degrees Celsius."
                 )
-            if coldest < _COLDEST:
+            if coldest < COLDEST:
                 self.notes.add(
                     f"In {self.text!r} a temperature looks like Celsius (it is under "
-                    f"{_COLDEST:g}), but the law takes kelvin. If so, add 273.15."
+                    f"{COLDEST:g}), but the law takes kelvin. If so, add 273.15."
                 )
             return 1.0 / (BOLTZMANN * kelvin)
 
         maths = {name: getattr(np, name) for name in MATHS}
         laws = dict.fromkeys(("arrhenius", "eyring"), inverse_temperature)
         context = {**maths, **laws, "np": SimpleNamespace(**maths)}
+        parsed = parse(self.text)
+        aliased = pd.DataFrame({a: table[name] for a, name in parsed.aliases.items()}, table.index)
         try:
             with np.errstate(all="ignore"):
                 return source.get_model_matrix(
-                    table, context=context, output="numpy", na_action="ignore"
+                    aliased, context=context, output="numpy", na_action="ignore"
                 )
         except Exception as error:  # formulaic passes on whatever a transform raises
             if isinstance(error.__cause__, DataError):
                 raise error.__cause__ from None
-            raise ModelError(f"Cannot work out the formula {self.text!r}: {error}") from None
+            if "extend beyond" in str(error):
+                raise ModelError(self._beyond_spline()) from None
+            reason = parsed.restore(str(error))
+            raise ModelError(f"Cannot work out the formula {self.text!r}: {reason}") from None
+
+    def _beyond_spline(self) -> str:
+        ranges = [
+            f"{state['lower_bound']:g} to {state['upper_bound']:g}"
+            for state in self.spec.transform_state.values()
+            if "lower_bound" in state
+        ]
+        return (
+            f"In {self.text!r}, bs() is a spline, which says nothing beyond the range that it was "
+            f"fitted to ({'; '.join(ranges)}). Ask within that range, or fit a law that can be "
+            "extended, such as log(), arrhenius() or poly()."
+        )
 
     def encode(self, patterns: Patterns) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the design (coefficients × cells) and any fixed offset."""

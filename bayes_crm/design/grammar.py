@@ -1,188 +1,170 @@
-"""What a formula may say.
+"""From the text of a formula to the checked terms that formulaic evaluates.
 
-formulaic evaluates Python, and formulas arrive in model files and saved fits. So a formula
-is checked, before anything in it is evaluated, against a short list of what is allowed.
+formulaic sees each mention of a column under a name of its own. So a column may be called
+``class`` or ``I``, and each copy of a call such as ``center(kv)`` keeps what it has learned.
 """
 
 import ast
-import math
 import re
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from bayes_crm.design import arithmetic
+from bayes_crm.design.factors import LEARNED, Factor
+from bayes_crm.design.syntax import Node, read_tree, show
+from bayes_crm.design.temperature import unit_warnings
 from bayes_crm.errors import ModelError
 
-MAX_LENGTH = 2000
-MAX_TERMS = 500
-_MAX_WHOLE = 50  # a power, a degree or a number of knots
+if TYPE_CHECKING:
+    from formulaic import Formula
 
-MATHS = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
-_LEARNED = ("center", "scale", "standardize", "poly", "bs")
-FUNCTIONS = (*MATHS, "arrhenius", "eyring", "I", "C", *_LEARNED)
-_CONTRASTS = ("contr.treatment", "contr.sum", "Treatment", "Sum")
-_KEYWORDS = ("degree", "df", "raw", "levels", "base", "reference")
-_ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div)
-_ORDER = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
-# formulaic pastes source text into other source text, where a quote could break out.
-_UNSAFE_TEXT = re.compile(r"""["'`\\\n\r]""")
+MAX_LENGTH = 2000
+
+
+class Format1Formula(str):
+    """A formula from a fit saved in format 1, to be read as it was when the fit was made.
+
+    That reading does no arithmetic outside a call, lets ``C()`` merge the levels that it does
+    not list, and lets only one copy of a call learn from the units.
+    """
+
+
+class Doubt(NamedTuple):
+    """A warning, or a refusal, that applies unless one of its columns holds categories."""
+
+    columns: frozenset[str]
+    message: str
+    refused: bool = False
 
 
 class Parsed(NamedTuple):
     """A checked formula."""
 
-    formula: Any
-    variables: tuple[str, ...]
-    numeric: frozenset[str]  # used in arithmetic
-    categorical: frozenset[str]  # named in C()
+    formula: "Formula"  # in aliases
+    aliases: dict[str, str]  # the column that each alias stands for
+    factor_names: dict[str, str]  # each factor, in aliases, and as the user knows it
+    numeric: frozenset[str]  # the columns used in arithmetic
+    categorical: frozenset[str]  # those named in C()
+    levels: list[tuple[str, np.ndarray]]  # those whose levels C() lists
     learned: bool  # whether a transform takes its constants from the data
+    copies: list[str]  # such calls, in aliases, that their factor makes again later
+    temperatures: frozenset[str]  # the columns that a law takes as they are
     eyring: tuple[str, ...]  # the terms that are Eyring's law
+    doubts: list[Doubt]
+    is_plain_sum: bool  # whether its terms are just as typed
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The columns that it uses."""
+        return tuple(dict.fromkeys(self.aliases.values()))
+
+    def restore(self, name: str) -> str:
+        """Return the name of a term or a coefficient with no aliases in it."""
+        longest_first = sorted(self.factor_names, key=len, reverse=True)
+        pattern = "|".join(map(re.escape, longest_first)) or "(?!)"
+        return re.sub(pattern, lambda found: self.factor_names[found[0]], name)
+
+    @property
+    def reading(self) -> str:
+        """Its terms, spelt out."""
+        terms = [self.restore(":".join(f.expr for f in term.factors)) for term in self.formula]
+        return " + ".join(terms[1:] or terms if terms[:1] == ["1"] else ["0", *terms])
 
 
-class _Checker:
+class _Aliases:
     def __init__(self, text: str) -> None:
         self.text = text
-        self.variables: dict[str, None] = {}
-        self.numeric: set[str] = set()
-        self.categorical: set[str] = set()
-        self.calls: list[str] = []
-        self.aliases: dict[str, str] = {}
+        self.columns: dict[str, str] = {}
+        self.spelling: dict[str, str] = {}
+        self.factors: list[Factor] = []
+        self.copies: list[str] = []
 
-    def refuse(self, what: str) -> ModelError:
-        return ModelError(
-            f"The formula {self.text!r} is not allowed: {what}. A formula may hold columns, "
-            f"numbers, arithmetic and the functions {', '.join(FUNCTIONS)}. Work anything else "
-            "out beforehand, as a column."
-        )
+    def fresh(self, column: str) -> str:
+        self.columns[alias := f"_column_{len(self.columns)}_"] = column
+        return alias
 
-    def factor(self, code: str) -> ast.expr:
-        from formulaic.utils.code import sanitize_variable_names
+    def spell(self, leaf: Node) -> str:
+        if leaf.kind == "column":
+            if leaf.text not in self.spelling:
+                self.spelling[leaf.text] = self.fresh(leaf.text)
+            return self.spelling[leaf.text]
+        factor = Factor(self.text, leaf.text)
+        if factor.name not in self.spelling:
+            self.factors.append(factor)
+            self.spelling[factor.name] = self.rename(factor)
+        return "{" + self.spelling[factor.name] + "}"
 
-        self.aliases = {}
-        plain = sanitize_variable_names(code, {}, self.aliases, template="_column_{}")
-        if any(_UNSAFE_TEXT.search(name) for name in self.aliases.values()):
-            raise self.refuse("a column used in a function has a quote in its name")
-        tree = ast.parse(plain, mode="eval").body
-        if not self.number(tree):
-            raise self.refuse(f"{code} uses no column")
-        return tree
+    def rename(self, factor: Factor) -> str:
+        # A second tree is renamed, so that the factor's own still reads as it was typed.
+        renamed = Factor(self.text, factor.name)
+        learning = {call for name, call in renamed.calls if name in LEARNED}
+        calls = [node for node in ast.walk(renamed.tree) if node in learning]
+        last = {ast.unparse(call): call for call in calls}
+        for mention, column in renamed.mentions:
+            mention.id = self.fresh(column)
+        self.copies += [ast.unparse(call) for call in calls if call not in last.values()]
+        return ast.unparse(renamed.tree)
 
-    def column(self, node: ast.Name) -> str:
-        name = self.aliases.get(node.id, node.id)
-        if name.startswith("__"):
-            raise self.refuse(f"{name} is not a column")
-        self.variables[name] = None
-        return name
-
-    def number(self, node: ast.expr) -> bool:
-        """Check an expression whose value is numeric; return whether it uses a column."""
-        match node:
-            case ast.Name():
-                self.numeric.add(self.column(node))
-                return True
-            case ast.Constant(value=int() | float()):
-                return False
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
-                return self.number(node.operand)
-            case ast.BinOp(op=ast.Pow()):
-                uses = self.number(node.left) | self.number(node.right)
-                if not uses and not (isinstance(node.left, ast.Constant) and _small(node.right)):
-                    raise self.refuse("it raises numbers to too high a power")
-                return uses
-            case ast.BinOp() if isinstance(node.op, _ARITHMETIC):
-                return self.number(node.left) | self.number(node.right)
-            case ast.Compare(left=ast.Name() as left, ops=[op], comparators=[other]) if isinstance(
-                op, _ORDER
-            ):
-                self.number(left)
-                return self.number(other) | True
-            case ast.Call():
-                return self.call(node)
-        raise self.refuse(f"it holds {ast.unparse(node)}")
-
-    def call(self, node: ast.Call) -> bool:
-        name = ast.unparse(node.func)
-        if name.startswith("np.") and name[3:] in MATHS:
-            name = name[3:]
-        if name not in FUNCTIONS:
-            raise self.refuse(f"{name} is not a listed function")
-        self.calls.append(name)
-        if not node.args or (name not in ("C", *_LEARNED) and node.args[1:] + node.keywords):  # type: ignore[operator]
-            raise self.refuse(f"{name} takes one argument")
-        self.options(node, node.args[1:], labels=name == "C")
-        if name != "C":
-            return self.number(node.args[0])
-        if not isinstance(node.args[0], ast.Name):
-            raise self.refuse("C() takes the name of a column")
-        self.categorical.add(self.column(node.args[0]))
-        return True
-
-    def options(self, call: ast.Call, positional: list[ast.expr], labels: bool) -> None:
-        if any(keyword.arg not in _KEYWORDS for keyword in call.keywords):
-            raise self.refuse(f"the only keywords are {', '.join(_KEYWORDS)}")
-        for node in positional + [keyword.value for keyword in call.keywords]:
-            if labels and isinstance(node, ast.Call) and ast.unparse(node.func) in _CONTRASTS:
-                self.options(node, node.args, labels)
-            elif labels and ast.unparse(node) in _CONTRASTS:
-                continue
-            elif not (_labels(node) if labels else _small(node)):
-                raise self.refuse(f"it holds the option {ast.unparse(node)}")
+    def columns_of(self, leaves: list[Node]) -> frozenset[str]:
+        calls = [Factor(self.text, leaf.text) for leaf in leaves if leaf.kind == "code"]
+        inside = {column for call in calls for _, column in call.mentions}
+        return frozenset(inside | {leaf.text for leaf in leaves if leaf.kind == "column"})
 
 
-def _small(node: ast.expr) -> bool:
-    if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
-        node = node.operand
-    value = node.value if isinstance(node, ast.Constant) else None
-    return isinstance(value, int | float) and value <= _MAX_WHOLE
+def _parse(text: str) -> Parsed:
+    from formulaic import Formula
 
-
-def _labels(node: ast.expr) -> bool:
-    items = node.elts if isinstance(node, ast.List) else [node]
-    return all(
-        isinstance(item, ast.Constant)
-        and isinstance(item.value, str | int | float)
-        and not _UNSAFE_TEXT.search(str(item.value))
-        for item in items
+    typed, aliases = read_tree(text), _Aliases(text)
+    old = isinstance(text, Format1Formula)
+    tree, ambiguities = (typed, []) if old else arithmetic.resolve(text, typed)
+    arithmetic.check_size(tree)
+    formula = Formula(show(tree, aliases.spell))
+    # A factor that has been subtracted is not needed.
+    used = {factor.expr for term in formula for factor in term.factors}
+    names = {code: name for name, code in aliases.spelling.items() if code in used}
+    factors = [factor for factor in aliases.factors if factor.name in names.values()]
+    calls = [(name, call, factor) for factor in factors for name, call in factor.calls]
+    alone = {names.get(term.factors[0].expr) for term in formula if len(term.factors) == 1}
+    laws = [factor.name for name, call, factor in calls if name == "eyring"]
+    for name, call, factor in calls:
+        if name == "eyring" and not (call is factor.tree and factor.name in alone):
+            raise factor.refuse("eyring() must stand as a term of its own")
+    doubts = [Doubt(aliases.columns_of(a.factors), a.message, a.refused) for a in ambiguities]
+    doubts += [Doubt(frozenset(), note) for factor in factors for note in unit_warnings(factor)]
+    in_order = (f.expr for term in formula for f in term.factors)
+    needed = [alias for code in in_order for alias in re.findall(r"_column_\d+_", code)]
+    return Parsed(
+        formula=formula,
+        aliases={alias: aliases.columns[alias] for alias in needed},
+        factor_names=names,
+        numeric=frozenset().union(*(factor.numeric for factor in factors)),
+        categorical=frozenset().union(*(factor.categorical for factor in factors)),
+        levels=[pair for factor in factors for pair in factor.levels.items()],
+        learned=any(name in LEARNED for name, _, _ in calls),
+        copies=aliases.copies,
+        temperatures=frozenset(
+            column
+            for name, call, factor in calls
+            if name in ("arrhenius", "eyring") and isinstance(call.args[0], ast.Name)
+            for column in factor.columns_in(call)
+        ),
+        eyring=tuple(laws),
+        doubts=doubts,
+        is_plain_sum=all(s.kind == "+" and not s.parts[0].parts for s in typed.parts),
     )
 
 
-def _most_terms(node: Any) -> float:
-    """Bound the number of terms that a formula expands to, without expanding it."""
-    if not hasattr(node, "args"):
-        return 1
-    symbol, sizes = node.operator.symbol, [_most_terms(arg) for arg in node.args]
-    if symbol in ("**", "^"):
-        power = str(getattr(node.args[1], "token", ""))
-        return sizes[0] ** int(power) if power in ("1", "2", "3", "4") else math.inf
-    if symbol in ("*", "/", "in"):
-        return math.prod(sizes) + sum(sizes)
-    if symbol in ("|", ".") or (symbol == "~" and len(sizes) > 1):
-        raise ValueError(f"it may have only a right-hand side, with no {symbol!r} inside")
-    return min(math.prod(sizes) if symbol == ":" else sum(sizes), 1e9)
-
-
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=256, typed=True)
 def parse(text: str) -> Parsed:
     """Check and parse a formula, evaluating nothing."""
-    from formulaic import Formula
     from formulaic.errors import FormulaicError
-    from formulaic.parser import DefaultFormulaParser
 
     if len(text) > MAX_LENGTH:
         raise ModelError(f"A formula may have at most {MAX_LENGTH} characters, not {len(text):,}.")
-    checker, laws = _Checker(text), []
     try:
-        if _most_terms(DefaultFormulaParser().get_ast(text)) > MAX_TERMS:
-            raise ValueError(f"it expands to more than {MAX_TERMS} terms; use fewer interactions")
-        formula = Formula(text)
-        for term in formula:
-            for factor in term.factors:
-                if factor.eval_method.value == "lookup":
-                    checker.variables[factor.expr] = None
-                elif factor.eval_method.value == "python":
-                    tree = checker.factor(factor.expr)
-                    alone = len(term.factors) == 1 and isinstance(tree, ast.Call)
-                    if alone and factor.expr.startswith("eyring("):
-                        laws.append(factor.expr)
+        return _parse(text)
     except ModelError:
         raise
     except (FormulaicError, SyntaxError, ValueError, RecursionError, IndexError) as error:
@@ -191,13 +173,19 @@ def parse(text: str) -> Parsed:
             f"Cannot read the formula {text!r}: {reason.rstrip('.')}. Write it like "
             "'log(volts) + C(batch)', with `backticks` round a name that has spaces."
         ) from None
-    if checker.calls.count("eyring") != len(laws):
-        raise checker.refuse("eyring() must stand as a term of its own")
-    return Parsed(
-        formula,
-        tuple(checker.variables),
-        frozenset(checker.numeric),
-        frozenset(checker.categorical),
-        any(name in _LEARNED for name in checker.calls),
-        tuple(laws),
-    )
+
+
+def is_read_differently(text: str) -> bool:
+    """Tell whether a formula's terms, or what they learn, are not what they were in format 1."""
+    old = parse(Format1Formula(text))
+    try:
+        new = parse(str(text))
+    except ModelError:
+        return True
+    return old.reading != new.reading or bool(old.copies) or any(d.refused for d in new.doubts)
+
+
+def from_format_1(text: str) -> str:
+    """Return a saved formula, marked if it must keep the reading that it had."""
+    keep = is_read_differently(text) or parse(text).levels
+    return Format1Formula(text) if keep else text

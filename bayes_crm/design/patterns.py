@@ -10,7 +10,7 @@ from bayes_crm.design.spec import Spec, covariates, find, label, stress_names
 from bayes_crm.errors import DataError, ModelError, list_rows, suggest
 from bayes_crm.lifetime.steps import Steps
 
-OUTCOMES = ("time", "event", "count", "last_ok", "cause")
+OUTCOMES = ("time", "event", "count", "last_ok", "right_truncation", "cause")
 MAX_CELLS = 30_000_000
 
 
@@ -97,7 +97,7 @@ def column_values(spec: Spec, frame: pd.DataFrame, name: str) -> np.ndarray:
     if bad.any():
         raise DataError(
             f"Column {column!r}, which a formula uses, is empty or infinite in "
-            f"{list_rows(frame.index[bad])}. Fill it in, leave those rows out, or, if it is a "
+            f"{list_rows(frame.index[bad])}. Fill it in, drop it from the formula or, if it is a "
             f"stress that is unknown for these units, use latent={column!r}."
         )
     return values

@@ -9,14 +9,13 @@ import pandas as pd
 
 from bayes_crm.design import censoring
 from bayes_crm.design.layout import Layout
+from bayes_crm.design.patterns import OUTCOMES
 from bayes_crm.design.problem import lay_out
 from bayes_crm.design.replay import MOST_UNITS
 from bayes_crm.design.spec import Spec, label
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.simulate import draw_lifetimes
 from bayes_crm.parallel import check_count
-
-_OUTCOMES = ("time", "event", "count", "last_ok", "cause")
 
 
 def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
@@ -34,7 +33,7 @@ def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
         rows = rows.take(np.repeat(np.arange(len(rows)), rows["count"]))
     if not len(rows):
         raise ModelError("covariates has no rows. Give at least one, or leave it out.")
-    rows = rows.drop(columns=[name for name in _OUTCOMES if name in rows])
+    rows = rows.drop(columns=[name for name in OUTCOMES if name in rows])
     if isinstance(n, Mapping) and "" in spec._schedules:
         raise ModelError("n is a number for each profile, but the model has only one schedule.")
     if "" not in spec._schedules and not isinstance(n, Mapping) and "profile" not in rows:

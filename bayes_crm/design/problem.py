@@ -107,6 +107,7 @@ def _sample(frame: pd.DataFrame, causes: tuple[str, ...], pattern: np.ndarray) -
         column("last_ok", np.nan),
         cause,
         pattern,
+        np.nan_to_num(column("right_truncation", np.nan), nan=np.inf),
     )
 
 

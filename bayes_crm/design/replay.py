@@ -10,7 +10,7 @@ from bayes_crm.design.problem import Problem
 from bayes_crm.design.rows import Sample
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.nonparametric import kaplan_meier
-from bayes_crm.lifetime.simulate import draw_lifetimes
+from bayes_crm.lifetime.simulate import draw_lifetimes, draw_truncated
 
 SCHEMES = {
     "type1": "stopped at the last observed time (Type I)",
@@ -143,12 +143,17 @@ class Replay:
             else (stopped or words[scheme]) + _INSPECTIONS[how]
             for _, _, scheme, how in self.groups
         ]
-        return "; or, by group, ".join(dict.fromkeys(parts))
+        truncated = ", each failing before its own limit" * bool(self.units.truncated.any())
+        return "; or, by group, ".join(dict.fromkeys(parts)) + truncated
 
     def __call__(self, coef: np.ndarray, rng: np.random.Generator) -> Sample:
         """Return a replicate with one row for each unit, in the order of `rows`."""
         units, last = self.units, self.units.time.max()
         life, cause = draw_lifetimes(self.population, coef, units.pattern, units.entry, rng)
+        if (cut := units.truncated).any():
+            window = units.entry[cut], units.limit[cut]
+            drawn = draw_truncated(self.population, coef, units.pattern[cut], window, rng)
+            life[cut], cause[cut] = drawn
         stop, before, after = np.full((3, len(life)), np.nan)
         for index, members, scheme, inspection in self.groups:
             if inspection == "once":
@@ -162,6 +167,8 @@ class Replay:
                 before[index], after[index] = found
         # The cured cannot be waited for.
         stop = np.minimum(stop, max(last, life[np.isfinite(life)].max(initial=0.0), self.end or 0))
+        stop = np.where(cut, units.limit, stop)
         masked = np.mean(units.cause[units.event] < 0) if units.event.any() else 0.0
         cause = np.where(rng.random(len(life)) < masked, -1, cause) if masked else cause
-        return observe(life, cause, units.entry, units.pattern, stop, (before, after))
+        seen = observe(life, cause, units.entry, units.pattern, stop, (before, after))
+        return seen._replace(limit=units.limit)

@@ -27,6 +27,7 @@ class Sample(NamedTuple):
     last_ok: np.ndarray  # NaN unless the failure lies in an interval
     cause: np.ndarray  # the mode's index; -1 for a survivor or an unknown cause
     pattern: np.ndarray
+    limit: np.ndarray  # the row was seen only because it failed by then; inf for most
 
     def select(self, index: np.ndarray) -> "Sample":
         return Sample(*(column[index] for column in self))
@@ -35,6 +36,11 @@ class Sample(NamedTuple):
     def inspected(self) -> np.ndarray:
         """Whether the row is a failure whose time is known only to an interval."""
         return self.event & ~np.isnan(self.last_ok)
+
+    @property
+    def truncated(self) -> np.ndarray:
+        """Whether the row would have gone unseen had it failed later."""
+        return self.limit < np.inf
 
     @property
     def lower(self) -> np.ndarray:
@@ -47,14 +53,17 @@ class Sample(NamedTuple):
         return 0.5 * (self.lower + self.time)
 
     def empirical(self) -> Staircase:
-        """Return the Kaplan-Meier curve, or Turnbull's if failures were found by inspection."""
-        if self.inspected.any():
-            return turnbull(self.lower, self.time, self.event, self.count, self.entry)
+        """Return the Kaplan-Meier curve, or Turnbull's for inspections or right truncation.
+
+        It is the curve of the units that outlast the earliest entry and fail by the last limit.
+        """
+        if self.inspected.any() or self.truncated.any():
+            return turnbull(self.lower, self.time, self.event, self.count, self.entry, self.limit)
         return kaplan_meier(self.time, self.event, self.count, self.entry)
 
     def fingerprint(self) -> bytes:
         """Return a digest of the outcomes that ignores the order and merging of rows."""
-        columns = (self.time, self.event, self.lower, self.entry, self.cause)
+        columns = (self.time, self.event, self.lower, self.entry, self.cause, self.limit)
         first, group = distinct(*columns)
         table = np.array([*(c[first] for c in columns), np.bincount(group, self.count)], float)
         return hashlib.sha256(table.tobytes()).digest()
@@ -99,6 +108,11 @@ def _block(
     changes, modes = population.changes, len(population.system.modes)
     if kind == "entry":
         return Rows(levels, weight, locate(changes, pattern, rows.entry), None)
+    if kind == "window":
+        opened = rows.entry > 0
+        before = locate(changes, pattern, np.where(opened, rows.entry, rows.limit))
+        at = locate(changes, pattern, rows.limit)
+        return Rows(levels, weight, at, None, before=before, opened=opened)
     cause = tuple(rows.cause == mode for mode in range(modes))
     block = Rows(levels, weight, locate(changes, pattern, rows.time), cause)
     if kind == "seen":
@@ -118,7 +132,8 @@ def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...],
     kinds = {
         "seen": ~inspected & (sample.time > 0),
         "between": inspected,
-        "entry": sample.entry > 0,
+        "entry": (sample.entry > 0) & ~sample.truncated,
+        "window": sample.truncated,
     }
     blocks, sources = [], []
     for kind, member in kinds.items():
@@ -127,14 +142,16 @@ def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...],
             if not len(index):
                 continue
             rows = sample if len(index) == len(sample.time) else sample.select(index)
-            keys = (rows.entry,) if kind == "entry" else (rows.time, rows.cause + 2 * rows.event)
+            sign = -1 if kind in ("entry", "window") else 1
+            keys = (
+                (rows.entry, rows.limit) if sign < 0 else (rows.time, rows.cause + 2 * rows.event)
+            )
             if np.all(np.diff(rows.pattern) > 0):
                 merged, kept = np.arange(len(index)), rows
             else:
                 extra = (rows.lower,) if kind == "between" else ()
                 first, merged = distinct(rows.pattern, *keys, *extra)
                 kept = rows.select(first)
-            sign = -1 if kind == "entry" else 1
             weight = sign * np.bincount(merged, rows.count).astype(float)
             blocks.append(_block(population, kept, weight, levels, kind))
             sources.append(Source(index, merged, sign))

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_crm.design.grammar import parse
+from bayes_crm.design.grammar import Format1Formula, parse
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.lifetime.steps import Steps
@@ -29,6 +29,9 @@ def _is_number(value: object) -> bool:
 
 
 def _argument(name: str, value: Any) -> Argument:
+    if isinstance(value, Format1Formula):
+        parse(value)
+        return value
     if isinstance(value, str):
         text = value.strip().removeprefix("~").strip()
         if text in PLAIN:

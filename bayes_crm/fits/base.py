@@ -211,6 +211,7 @@ class Fitted(Answers[pd.DataFrame]):
 
     def _page(self) -> text.Page:
         heading = [self._title, repr(self.model), text.outcomes(self._problem)]
+        heading += text.readings(self._problem, self._frame)
         return text.Page(heading, self.summary(), self._details() | {"Warnings": self.warnings})
 
     def __repr__(self) -> str:

@@ -113,12 +113,11 @@ class Plotted(Fitted):
             population = self._population(patterns, question.work(len(patterns.share)))
             limits = self._settle(question, [population], check_prob(prob))
             if sample is not None and ask is not questions.hazard:
-                # With late entry the data's curve is conditional; start it from the fitted one.
-                start = questions.survival(sample.entry.min()).measure([population])
-                observed = sample.empirical()
-                observed = observed._replace(
-                    survival=observed.survival * start.values(self._typical[None])[0, 0]
-                )
+                # Under truncation the data's curve is conditional; hang it on the fitted one.
+                window = [sample.entry.min(), sample.limit.max()]
+                ends = questions.survival(window).measure([population])
+                top, bottom = ends.values(self._typical[None])[0]
+                observed = sample.empirical().between(top, bottom * (window[1] < np.inf))
             table = pd.DataFrame(limits.T, time, LIMITS)
             last = np.nan if sample is None else sample.time.max()
             found.append(curves.Curve(name or self._label, table, observed, last))
@@ -134,7 +133,8 @@ class Plotted(Fitted):
         lasts = [self._times(group, False)[-1] for group in groups]
         log = max(lasts) > 15 * min(lasts)
         marks = self._marks(tuple(s for g in groups for s in g.patterns.schedules))
-        empirical = "Turnbull" if self._problem.sample.inspected.any() else "Kaplan-Meier"
+        sample = self._problem.sample
+        empirical = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
         drawn = self._curves(ask, groups, log, prob)
         return curves.over_time(drawn, what, empirical, marks, log, self._caption(prob), ax)
 
@@ -214,7 +214,9 @@ class Plotted(Fitted):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         """
-        return diagnostics.residuals(units.cox_snell(self._problem, self._typical).empirical(), ax)
+        residuals = units.cox_snell(self._problem, self._typical)
+        unseen = np.exp(-residuals.limit.max())
+        return diagnostics.residuals(residuals.empirical().between(1.0, unseen), ax)
 
     def _laws(self) -> list[str]:
         """Return the numeric stresses and covariates along which the fit can speak."""

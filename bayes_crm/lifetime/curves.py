@@ -104,7 +104,7 @@ class Curves:
     def hazards(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the population's log hazard and cumulative hazard."""
         states = self.states(self._for_each_pattern(time))
-        log_hazard, total = _pattern_hazards(states)
+        log_hazard, total = pattern_hazards(states)
         if self.patterns == 1:
             return log_hazard[:, 0], total[:, 0]
         log_share = self.log_share[..., None]
@@ -169,12 +169,12 @@ class Curves:
         roots = np.sqrt(edges)
         edges = np.sort(np.concatenate([edges, roots[..., 1:] * roots[..., :-1]], -1), axis=-1)
         states, log_weight = self._nodes(edges)
-        spent = _pattern_hazards(self.states(origin))[1]
-        lost = _pattern_hazards(_without_trace_cure(states))[1] - spent
+        spent = pattern_hazards(self.states(origin))[1]
+        lost = pattern_hazards(_without_trace_cure(states))[1] - spent
         area = edges[..., :1] - age + np.exp(log_weight - lost).sum(axis=-1, keepdims=True)
         # Past the last edge S falls as the power t^(-t·h), or faster.
         last = edges[..., -1:]
-        log_hazard, total = _pattern_hazards(_without_trace_cure(self.states(last)))
+        log_hazard, total = pattern_hazards(_without_trace_cure(self.states(last)))
         excess = NUMPY.grow(log_hazard + np.log(last)) - 1.0
         tail = np.exp(np.log(last) - total + spent) / np.maximum(excess, 1e-9)
         area = np.where(excess > 1e-9, area + tail, np.inf)
@@ -198,7 +198,7 @@ class Curves:
         return np.where(time > 0, np.minimum(result, 1.0), 0.0).swapaxes(0, 1)
 
 
-def _pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
+def pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
     """Return the log hazard and cumulative hazard of all modes together, the cured included."""
     log_hazards, totals = [], []
     for state in states:

@@ -36,13 +36,14 @@ class Rows(NamedTuple):
     """Rows of one kind. A row of unknown stress has `levels` entries in a run, others one.
 
     A row is a failure or a survivor at `at` or, with `before`, a failure between the two.
-    Late entry is a survivor at the time of entry whose weight is negative.
+    Late entry is a survivor at the time of entry whose weight is negative, and right
+    truncation a failure between entry and the limit whose weight is negative.
     """
 
     levels: int
     weight: Array
     at: Points
-    cause: tuple[Array, ...] | None  # for each mode, whether it ended the row; None for entry
+    cause: tuple[Array, ...] | None  # for each mode, whether it ended the row; None if truncating
     masked: Array | None = None  # failed of a cause that is not known
     before: Points | None = None
     opened: Array | None = None  # whether `before` is later than time 0

@@ -15,6 +15,10 @@ class Staircase(NamedTuple):
         place = np.searchsorted(self.time, time, side="left" if before else "right")
         return np.concatenate([[1.0], self.survival])[place]
 
+    def between(self, top: float, bottom: float) -> "Staircase":
+        """Return the curve squeezed to run from `top` down to `bottom`, not from 1 to 0."""
+        return self._replace(survival=bottom + (top - bottom) * self.survival)
+
 
 def risk_table(
     time: np.ndarray, event: np.ndarray, count: np.ndarray, entry: np.ndarray
@@ -36,29 +40,44 @@ def kaplan_meier(
 
 
 def turnbull(
-    lower: np.ndarray, time: np.ndarray, event: np.ndarray, count: np.ndarray, entry: np.ndarray
+    lower: np.ndarray,
+    time: np.ndarray,
+    event: np.ndarray,
+    count: np.ndarray,
+    entry: np.ndarray,
+    limit: np.ndarray,
 ) -> Staircase:
     """Return the self-consistent estimate, with each drop at the end of its interval.
 
-    A failure lies in (lower, time], or at `time` where the two are equal.
+    A failure lies in (lower, time], or at `time` where the two are equal. A unit is in the data
+    only because its life lies in (entry, limit].
     """
     times, wide = np.unique(time[event]), event & (lower < time)
-    ends = np.unique(np.concatenate([time, entry]))
+    ends, truncated = np.unique(np.concatenate([time, entry])), limit < np.inf
     between = np.searchsorted(ends, time[wide]) - np.searchsorted(ends, lower[wide], side="right")
-    if not between.any():  # nothing happens inside any interval
+    if not (between.any() or truncated.any()):  # nothing happens inside any interval
         return kaplan_meier(time, event, count, entry)
     size = len(times) + 1  # the last place stands for failure after the test
     first = np.searchsorted(times, lower, side="right") - (event & ~wide)
     last = np.where(event, np.searchsorted(times, time, side="right"), size)
     entered = np.searchsorted(times, entry, side="right")
+    closed = np.where(truncated, np.searchsorted(times, limit, side="right"), size)
+
+    def cover(later: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+        """Add up, at each place, count/probability over the ranges that hold it."""
+        weight = count / np.maximum(later[start] - later[stop], 1e-300)
+        steps = np.bincount(start, weight, size + 1) - np.bincount(stop, weight, size + 1)
+        return np.maximum(steps.cumsum()[:-1], 0.0)
+
     mass = np.full(size, 1 / size)
     for _ in range(2000):
         later = np.append(mass[::-1].cumsum()[::-1], 0.0)
-        seen = count / np.maximum(later[first] - later[last], 1e-300)
-        pull = np.bincount(first, seen, size + 1) - np.bincount(last, seen, size + 1)
-        # Each late entrant stands also for those that failed before they could enter.
-        unseen = np.bincount(entered, count / np.maximum(later[entered], 1e-300), size + 1)
-        updated = mass * np.maximum(pull.cumsum() + unseen.sum() - unseen.cumsum(), 0.0)[:-1]
+        visible = cover(later, entered, closed)
+        if truncated.any():  # Efron and Petrosian's step, which is far quicker here
+            updated = mass * cover(later, first, last) / np.maximum(visible, 1e-300)
+            updated[-1] *= not truncated.all()
+        else:  # each late entrant stands also for those that failed before they could enter
+            updated = mass * (cover(later, first, last) + visible[-1] - visible)
         updated /= updated.sum()
         change, mass = np.abs((updated - mass).cumsum()).max(), updated
         if change < 1e-7:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayes_crm.lifetime.curves import Population, invert
+from bayes_crm.lifetime.curves import Population, invert, pattern_hazards
 from bayes_crm.lifetime.ops import NUMPY, TINY
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.lifetime.system import State, lives
+from bayes_crm.lifetime.system import State, lives, log_cause_densities
 
 
 def draw_lifetimes(
@@ -54,3 +54,37 @@ def draw_lifetimes(
             chance = np.exp(start.log_cured - start.log_survival(np.logaddexp))
             times[k, rng.random(len(pattern)) < chance] = np.inf
     return np.maximum(times.min(axis=0), np.nextafter(entry, np.inf)), times.argmin(axis=0)
+
+
+def draw_truncated(
+    population: Population,
+    coef: np.ndarray,
+    pattern: np.ndarray,
+    window: tuple[np.ndarray, np.ndarray],
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Draw each unit's lifetime and mode, given that it fails within its window of time."""
+    system, modes = population.system, lives(NUMPY, population.system, coef)
+    log_weights = np.zeros(1) if system.weights is None else system.log_weights(NUMPY, coef)
+    # A unit of known stress is given its one pattern at every level.
+    levels = np.arange(len(log_weights)) * (population.level[pattern, None] >= 0)
+    choices = pattern[:, None] + levels
+
+    def states(time: np.ndarray) -> list[State]:
+        times = np.repeat(np.maximum(time, TINY), len(log_weights))
+        return [life(locate(population.changes, choices.ravel(), times)) for life in modes]
+
+    def mixed(logs: np.ndarray) -> np.ndarray:
+        return np.logaddexp.reduce(logs.reshape(choices.shape) + log_weights, axis=1)
+
+    def hazards(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        log_hazard, total = pattern_hazards(states(time))
+        failed = -np.expm1(-total).reshape(choices.shape) @ np.exp(log_weights)
+        whole = np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -mixed(-total))
+        return mixed(log_hazard - total) + whole, np.where(time > 0, whole, 0.0)
+
+    start, end = (hazards(time)[1] for time in window)
+    target = start - np.log1p(np.expm1(start - end) * (1 - rng.random(len(pattern))))
+    life = np.clip(invert(hazards, target), np.nextafter(window[0], np.inf), window[1])
+    densities = np.array([mixed(x) for x in log_cause_densities(states(life), np.logaddexp)])
+    return life, (densities + rng.gumbel(size=densities.shape)).argmax(axis=0)
