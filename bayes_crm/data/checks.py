@@ -18,7 +18,8 @@ def check_time(table: Table, name: str, time: np.ndarray) -> None:
         np.isnan(time),
         name,
         "has no time",
-        f"{remedy} If an empty end marks a survivor, name the column of starts with last_ok=.",
+        f"{remedy} If an empty end marks a survivor, name the column of starts with last_ok=, "
+        "and do not say that the unit failed.",
     )
     table.refuse(np.isinf(time), name, "is infinite", remedy)
     table.refuse(time < 0, name, "is negative", remedy)

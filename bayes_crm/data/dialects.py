@@ -279,7 +279,7 @@ def _truncation(guess: _Guess) -> None:
             guess.choices.pop(role, None)
     for role in sorted(wanted):
         name = f"{limit} ({'left' if role == 'entry' else 'right'})"
-        table.columns[name] = np.where(found[role], column, None)
+        table.columns[name] = np.where(found[role], column, np.nan)
         guess.take(role, name)
     if all(role in wanted for role in sides if found[role].any()):
         del table.columns[limit], table.columns[side]

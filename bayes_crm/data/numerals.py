@@ -153,8 +153,8 @@ class NumberFormat:
             never,
             name,
             "is not a number",
-            "Correct the cell. Only labels such as 'hours', totals, notes or a repeated header "
-            "do not belong below the header.",
+            "Correct the cell. If the row is a total, a note, a label such as 'hours' or a "
+            "repeated header, it does not belong in the table.",
         )
         mark = self.decimal or min(bad, key=lambda mark: bad[mark].sum())
         rows = np.flatnonzero(bad[mark])

@@ -270,10 +270,10 @@ def _standard_columns(
     running: np.ndarray | None,
 ) -> dict[str, Column]:
     table = numbers.table
+    bounds.blank_stars(table, roles["time"])
     start = np.full(table.size, np.nan)
     if name := roles.get("last_ok"):
         bounds.blank_stars(table, name)
-        bounds.blank_stars(table, roles["time"])
         start = _unmarked_times(name, numbers, seconds)
         start = np.where(start == -np.inf, np.nan, start)
     end, marked = read_times(roles["time"], numbers, seconds)

@@ -151,6 +151,7 @@ def test_layouts(source, options, expected):
     ("source", "options", "message"),
     [
         ("Start,End | 1,5 | 2,9", {}, "last_ok='Start'.*entry='Start'"),
+        ("Start,End | 1,5 | 9,*", {"time": "End"}, "marks a survivor.*last_ok="),
         ("left,right | , | 1,2 | NA,NA", {}, "no time"),
         ("a,time,kaputt | 1,5,1 | 2,9,0", {"last_ok": "a"}, "event='kaputt'"),
         ("x,c | 1,0 | 2,1", {"time": "x", "event": "c"}, "failed=0"),
