@@ -71,6 +71,7 @@ def complete(table: Table, choices: names.Choices, failed: object) -> tuple[name
         _two_lists(guess)
         _readouts(guess)
         _withdrawals(guess)
+        _check_uncounted(guess)
     _truncation(guess)
     return guess.choices, failed
 
@@ -244,6 +245,22 @@ def _withdrawals(guess: _Guess) -> None:
             "failed=0. If it is neither, pass withdrawn=False."
         )
     guess.take("withdrawn", name)
+
+
+def _check_uncounted(guess: _Guess) -> None:
+    """Refuse to take the failures for all the units, beside a larger number on test."""
+    if guess.choices.get("event") is not True or not guess.holds("count", _FAILURES):
+        return
+    if "on_test" in guess.choices or "withdrawn" in guess.roles:
+        return
+    name, size = guess.roles["count"], guess.find(f"{_ON_TEST}|{_AT_RISK}")
+    failures, on_test = guess.units(name), guess.units(size)
+    if failures is not None and on_test is not None and on_test.max() > failures.sum():
+        raise DataError(
+            f"Column {size!r} shows more units than failed, so event=True would lose the "
+            f"survivors. For readouts, pass failures={name!r}, on_test={size!r} in place of "
+            "event= and count=. If it is not a number of units, pass on_test=False."
+        )
 
 
 def _truncation(guess: _Guess) -> None:

@@ -164,6 +164,7 @@ def test_layouts(source, options, expected):
         ("h,bad | 5,6", READOUT | {"on_test": None}, "on_test="),
         ("h,n,bad,pct | 5,9,1,11 | 8,8,2,25", READOUT, "'pct'"),
         ("time,Sample Size,Fail | 5,77,1 | 9,77,1", {}, "failures='Fail'"),
+        ("time,Tested,Fail | 5,77,2", {"event": True, "count": "Fail"}, "lose the survivors"),
         ("time,removed | 5,1 | 9,0", {"event": True}, "withdrawn='removed'"),
         ("in,out | 01/02/2024,01/03/2024", DATES, "dayfirst=True"),
         ("in,out | 21/02/03,22/03/04", DATES, "year comes first"),
