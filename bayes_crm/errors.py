@@ -5,8 +5,6 @@ import sys
 import warnings
 from collections.abc import Iterable
 
-_OWN = ("bayes_crm", "bayes_crm.fits")
-
 
 class DataError(ValueError):
     """The data cannot be read, or cannot be what they claim to be."""
@@ -48,7 +46,7 @@ def list_rows(positions: Iterable[int], most: int = 5) -> str:
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `FitWarning` at the user's own line."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__package__", "") in _OWN:
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayes_crm."):
         frame, level = frame.f_back, level + 1
     for message in messages:
         warnings.warn(message, FitWarning, stacklevel=level)

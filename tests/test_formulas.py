@@ -225,6 +225,7 @@ def test_other_slips_of_temperature():
     assert not crm.Model(scale="arrhenius(T_K)").mle(data.assign(T_K=data["temp_C"])).warnings
 
 
+@pytest.mark.filterwarnings("ignore:::formulaic")
 @pytest.mark.parametrize("path", sorted(SAVED.glob("*.nc")), ids=lambda path: path.stem)
 def test_a_saved_fit_stays_the_model_that_it_was(path, tmp_path, pet):
     with warned("keeps that reading|merges them"):

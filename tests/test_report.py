@@ -95,3 +95,12 @@ def test_a_report_with_no_maximum_says_so(tmp_path):
         fit = crm.Model().sample({"time": [10, 20], "event": [0, 0]}, seed=1)
     fit.report(tmp_path / "report.html")
     assert "no maximum likelihood estimate" in (tmp_path / "report.html").read_text()
+
+
+def test_unused_columns_are_named_and_doubtful_ones_warned_of(tmp_path):
+    data = {"time": [120, 260, 410, 500], "event": [1, 1, 1, 0], "Zahl": [2, 3, 1, 40]}
+    with pytest.warns(crm.FitWarning, match="count='Zahl'"):
+        fit = crm.Model().mle(data | {"operator": list("abab")})
+    fit.report(tmp_path / "page.html", beside=False)
+    for page in (repr(fit), fit._repr_html_(), (tmp_path / "page.html").read_text()):
+        assert "Columns not used: Zahl, operator" in page
