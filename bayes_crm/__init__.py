@@ -52,7 +52,7 @@ def __getattr__(name: str) -> Any:
     if name == "datasets":
         return import_module("bayes_crm.datasets")
     if name == "__version__":
-        return import_module("bayes_crm.versions").version_of("bayes-crm")
+        return import_module("bayes_crm._support.versions").version_of("bayes-crm")
     if name not in _HOMES:
         raise AttributeError(f"module 'bayes_crm' has no attribute {name!r}")
     return getattr(import_module(f"bayes_crm.{_HOMES[name]}"), name)

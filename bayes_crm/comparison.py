@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_crm._support.progress import progress
 from bayes_crm.checks.loo import total_error
 from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.classical.nested import Nesting
@@ -16,7 +17,6 @@ from bayes_crm.fits.base import LIMITS, Fitted
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.posterior import Posterior
 from bayes_crm.model import Model
-from bayes_crm.progress import progress
 
 
 def compare_estimates(*, prob: float = 0.95, **fits: Fitted) -> pd.DataFrame:

@@ -14,10 +14,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_crm import text
+from bayes_crm._support.files import replacing
+from bayes_crm._support.progress import progress
+from bayes_crm._support.versions import versions
 from bayes_crm.errors import FitError, FitWarning, ModelError
-from bayes_crm.files import replacing
-from bayes_crm.progress import progress
-from bayes_crm.versions import versions
 
 _MOST_ROWS = 1000
 _MOST_WORK = 2e7  # units × replicates or draws; checks beyond this are left to the user

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm import model_file
+from bayes_crm._support.files import replacing
+from bayes_crm._support.versions import versions
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.classical.estimate import Estimate, Trail
 from bayes_crm.design.grammar import Format1Formula, from_format_1
 from bayes_crm.design.layout import Layout
 from bayes_crm.design.spec import PLAIN
 from bayes_crm.errors import DataError
-from bayes_crm.files import replacing
-from bayes_crm.versions import versions
 
 FORMAT = 2
 _ESTIMATE = ("coef", "se", "axes", "spread", "trace")

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_crm._support.parallel import Outcome, check_count, failures, replicate
 from bayes_crm.answers import questions
 from bayes_crm.answers.measures import check_prob
 from bayes_crm.bayes.sample import check_options
@@ -20,7 +21,6 @@ from bayes_crm.errors import ModelError, suggest, warn
 from bayes_crm.fits.base import LIMITS
 from bayes_crm.fits.given import Given
 from bayes_crm.model import Model
-from bayes_crm.parallel import Outcome, check_count, failures, replicate
 
 _ESTIMATORS = ("mle", "least_squares", "bayes")
 _DESIGN = ("failures", "removals", "inspections", "covariates")

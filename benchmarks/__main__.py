@@ -6,7 +6,7 @@ import platform
 import sys
 import warnings
 
-from bayes_crm.versions import version_of, versions
+from bayes_crm._support.versions import version_of, versions
 from benchmarks import classical, posterior, scale, startup
 
 RACES = {

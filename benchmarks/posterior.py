@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import bayes_crm as crm
-from bayes_crm.compat import mixing
+from bayes_crm._support.compat import mixing
 from benchmarks.race import Race, timed
 
 STEPS = crm.Steps(at=[15])

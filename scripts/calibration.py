@@ -10,7 +10,7 @@ from scipy import stats
 from studies import header, replicates, row
 
 import bayes_crm as crm
-from bayes_crm.parallel import replicate
+from bayes_crm._support.parallel import replicate
 
 PRIORS = {"shape": "Gamma(12, 8)", "rate[1]": "Gamma(4, 12)", "rate[2]": "Gamma(4, 4)"}
 PLAIN = crm.Model(steps=crm.Steps(at=[1]), lag=0.3, priors=PRIORS)

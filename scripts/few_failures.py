@@ -7,7 +7,7 @@ import numpy as np
 from studies import END, ONE_CHAIN, TABLES, TIMES, design, header, percents, replicates, row
 
 import bayes_crm as crm
-from bayes_crm.progress import progress
+from bayes_crm._support.progress import progress
 
 
 def misses(truth: Any, n: int, seed: int) -> list[list[bool]]:

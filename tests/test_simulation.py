@@ -13,7 +13,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import bayes_crm as crm
-from bayes_crm import parallel
+from bayes_crm._support import parallel
 from tests.cases import Case
 from tests.support import ROOT, warned
 

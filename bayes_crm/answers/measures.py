@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate, Quantity, bounds
 from bayes_crm.errors import ModelError
-from bayes_crm.progress import progress
 
 _CHUNK = 100_000  # numbers in one array; larger ones fall out of the cache
 _HELD = 2_000_000  # draws × points held at once

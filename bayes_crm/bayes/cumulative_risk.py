@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_crm import compat
+from bayes_crm._support import compat
 from bayes_crm.bayes.pymc_model import pm, pt
 from bayes_crm.design.spec import Spec
 from bayes_crm.errors import ModelError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_crm import compat
+from bayes_crm._support import compat
 from bayes_crm.bayes.density import log_kernel
 from bayes_crm.bayes.priors import Assigned, Priors
 from bayes_crm.design import cautions

@@ -7,7 +7,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from bayes_crm import compat
+from bayes_crm._support import compat
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.design.layout import Layout
 from bayes_crm.design.problem import Problem

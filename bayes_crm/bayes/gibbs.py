@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm import compat
+from bayes_crm._support import compat
+from bayes_crm._support.progress import announce, progress
 from bayes_crm.bayes import gibbs_kernel as k
 from bayes_crm.bayes.distributions import to_link
 from bayes_crm.bayes.priors import Priors
@@ -18,7 +19,6 @@ from bayes_crm.design.patterns import distinct
 from bayes_crm.design.problem import Problem
 from bayes_crm.lifetime.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.progress import announce, progress
 
 _ROUND = 250  # sweeps between looks at the progress bar and at interrupts
 _FIRST_ROUNDS = (15, 35, 75, 125)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_crm import compat
+from bayes_crm._support import compat
 from bayes_crm.bayes.priors import Priors, draw_prior
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.design.problem import Problem

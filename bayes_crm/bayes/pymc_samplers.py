@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from bayes_crm._support.progress import progress
 from bayes_crm.bayes.pymc_model import FREE, pm, pytensor, reusable_model
 from bayes_crm.bayes.tape import Tape
 from bayes_crm.bayes.target import Target
 from bayes_crm.design.program import Program
 from bayes_crm.design.trees import flatten
 from bayes_crm.lifetime.ops import NUMPY
-from bayes_crm.progress import progress
 
 _STATS = {
     "diverging": "diverging",

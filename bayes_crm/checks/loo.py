@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_crm import compat
+from bayes_crm._support import compat
+from bayes_crm._support.progress import progress
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.design.patterns import distinct
 from bayes_crm.design.problem import Problem
-from bayes_crm.progress import progress
 
 _HELD = 2_000_000  # draws × rows
 

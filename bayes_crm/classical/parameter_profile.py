@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.search import likelihood, limits, starts
 from bayes_crm.design.gradients import Objective
@@ -13,7 +14,6 @@ from bayes_crm.design.problem import Problem
 from bayes_crm.design.spec import longest_lag
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.ops import NUMPY
-from bayes_crm.progress import progress
 
 _MOST_ANCHORS = 30
 

@@ -30,8 +30,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console may lack × or a column's accent
             stream.reconfigure(errors="replace")
     try:
+        from bayes_crm._support.progress import allowing
         from bayes_crm.cli.run import run
-        from bayes_crm.progress import allowing
 
         with warnings.catch_warnings(), allowing(not arguments.quiet):
             warnings.simplefilter("ignore", FitWarning)  # they are printed with the results

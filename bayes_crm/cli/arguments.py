@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from bayes_crm.versions import version_of
+from bayes_crm._support.versions import version_of
 
 PARAMETERS = ("shape", "rate", "scale", "sigma", "base", "slope")
 METHODS = ("mle", "em", "least_squares", "bayes")

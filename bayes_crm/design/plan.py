@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_crm._support.parallel import check_count
 from bayes_crm.design import censoring
 from bayes_crm.design.layout import Layout
 from bayes_crm.design.patterns import OUTCOMES
@@ -15,7 +16,6 @@ from bayes_crm.design.replay import MOST_UNITS
 from bayes_crm.design.spec import Spec, label
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.simulate import draw_lifetimes
-from bayes_crm.parallel import check_count
 
 
 def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:

@@ -6,8 +6,8 @@ from abc import abstractmethod
 from typing import Any
 
 from bayes_crm import text
+from bayes_crm._support.files import check_target
 from bayes_crm.errors import FitError, FitWarning, ModelError, suggest
-from bayes_crm.files import check_target
 from bayes_crm.fits.plotting import Plotted
 from bayes_crm.plots import diagnostics
 

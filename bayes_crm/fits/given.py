@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_crm._support.parallel import settle_seed
 from bayes_crm.answers.questions import Question
 from bayes_crm.data.reader import Source, read
 from bayes_crm.design import values
@@ -18,7 +19,6 @@ from bayes_crm.design.spec import covariates as covariates_of
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
 from bayes_crm.lifetime.steps import Steps
-from bayes_crm.parallel import settle_seed
 
 
 class Given(Answers[np.ndarray]):

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm import compat
+from bayes_crm._support import compat
+from bayes_crm._support.parallel import check_count
 from bayes_crm.answers.measures import Measure, check_prob, posterior_limits
 from bayes_crm.answers.questions import Question
 from bayes_crm.bayes.priors import assign, draw_prior
@@ -17,7 +18,6 @@ from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit
 from bayes_crm.fits.predictive import PredictiveCheck
 from bayes_crm.lifetime.curves import Curves, Population
-from bayes_crm.parallel import check_count
 
 _SAMPLERS = {"gibbs": "compiled Gibbs", "nuts": "NUTS", "slice": "slice steps"}
 _FEW_FAILURES = 10  # see "Coverage" in docs/validation.md

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_crm._support.files import check_target, replacing
+from bayes_crm._support.progress import allowing, progress
 from bayes_crm.errors import ModelError
-from bayes_crm.files import check_target, replacing
-from bayes_crm.progress import allowing, progress
 
 Task = Callable[[np.random.Generator], Any]
 """One replicate. Its result must be what JSON can hold."""

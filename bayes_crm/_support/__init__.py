@@ -1,0 +1,1 @@
+"""Tools that every layer shares, and that know nothing of lifetimes."""
