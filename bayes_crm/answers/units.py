@@ -8,9 +8,9 @@ from bayes_crm.classical.estimate import Quantity
 from bayes_crm.design.layout import expit
 from bayes_crm.design.problem import Problem
 from bayes_crm.design.rows import Sample
+from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import entry_terms
-from bayes_crm.lifetime.ops import NUMPY, TINY
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import lives
 

@@ -13,7 +13,7 @@ from bayes_crm.bayes.distributions import KINDS, Value, to_link
 from bayes_crm.bayes.priors import Priors
 from bayes_crm.design.chart import Chart
 from bayes_crm.design.problem import Problem
-from bayes_crm.lifetime.ops import NUMPY, Array, Ops
+from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
 
 

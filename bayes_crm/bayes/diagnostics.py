@@ -7,7 +7,7 @@ from bayes_crm.bayes.density import log_kernel
 from bayes_crm.bayes.priors import Assigned, Priors
 from bayes_crm.design import cautions
 from bayes_crm.design.problem import Problem
-from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.engine.ops import NUMPY
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _UNMOVED = 0.8  # posterior over prior interquartile range

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.errors import ModelError, suggest
-from bayes_crm.lifetime.ops import Array, Ops
 
 _POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
 _CALL = re.compile(r"\s*(?:pm\.)?([A-Za-z]+)\s*\(([^()]*)\)\s*")

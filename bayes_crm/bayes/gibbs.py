@@ -17,7 +17,7 @@ from bayes_crm.bayes.distributions import to_link
 from bayes_crm.bayes.priors import Priors
 from bayes_crm.design.patterns import distinct
 from bayes_crm.design.problem import Problem
-from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
 
 _ROUND = 250  # sweeps between looks at the progress bar and at interrupts

@@ -12,11 +12,11 @@ import numpy as np
 
 from bayes_crm._support.progress import progress
 from bayes_crm.bayes.pymc_model import FREE, pm, pytensor, reusable_model
-from bayes_crm.bayes.tape import Tape
 from bayes_crm.bayes.target import Target
-from bayes_crm.design.program import Program
-from bayes_crm.design.trees import flatten
-from bayes_crm.lifetime.ops import NUMPY
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.engine.program import Program
+from bayes_crm.engine.tape import Tape
+from bayes_crm.engine.trees import flatten
 
 _STATS = {
     "diverging": "diverging",

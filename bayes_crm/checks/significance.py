@@ -15,8 +15,8 @@ from bayes_crm.classical.nested import Nesting, statistic_of
 from bayes_crm.design.problem import Problem
 from bayes_crm.design.replay import Replay
 from bayes_crm.design.thinning import thin
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
-from bayes_crm.lifetime.ops import NUMPY
 
 STATISTICS = {"lr": "Likelihood ratio", "wald": "Wald", "score": "Score"}
 _TIE = 1e-6  # statistics at a boundary are 0 but for the search's tolerance

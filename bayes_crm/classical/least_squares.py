@@ -16,9 +16,9 @@ from bayes_crm.classical.mle import boundary_warning, errors
 from bayes_crm.classical.search import check_identified, limits, starts
 from bayes_crm.design import cautions
 from bayes_crm.design.problem import Problem
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.likelihood import Rows, row_terms
-from bayes_crm.lifetime.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
 
 _SMALLEST_GROUP = 3

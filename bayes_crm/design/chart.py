@@ -10,7 +10,7 @@ triangular.
 
 from typing import NamedTuple
 
-from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.system import Predictor
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.lifetime.ops import NUMPY, TINY
+from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import (
     State,

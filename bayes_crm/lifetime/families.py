@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.engine.ops import Array, Ops
 
 Values = tuple[Array, ...]
 Links = Mapping[str, Array]

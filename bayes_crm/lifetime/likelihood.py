@@ -3,7 +3,7 @@
 from functools import reduce
 from typing import NamedTuple
 
-from bayes_crm.lifetime.ops import LOG_ZERO, Array, Ops
+from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
 from bayes_crm.lifetime.rules import Points
 from bayes_crm.lifetime.system import (
     Life,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
 from bayes_crm.lifetime.families import EXPONENTIAL, Family, Links, Values
-from bayes_crm.lifetime.ops import LOG_ZERO, Array, Ops
 
 
 class Schedule(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.curves import Population, invert, pattern_hazards
-from bayes_crm.lifetime.ops import NUMPY, TINY
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import State, lives, log_cause_densities
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.families import Family
-from bayes_crm.lifetime.ops import Array, Ops
 from bayes_crm.lifetime.rules import Exposure, Points, Risk, Schedule
 
 Mix = Callable[[Array, Array], Array]

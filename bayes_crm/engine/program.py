@@ -18,8 +18,8 @@ from pytensor.scalar.basic import Cast, Second
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Dot, Sum
 
-from bayes_crm.lifetime.ops import Array, Ops
-from bayes_crm.lifetime.tensor import TensorOps
+from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.tensor import TensorOps
 
 
 def scatter(values: np.ndarray, index: np.ndarray, table: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.engine.ops import Array, Ops
 
 
 class TensorOps(Ops):

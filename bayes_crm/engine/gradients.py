@@ -11,9 +11,9 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayes_crm.design.program import DirectOps, Program
-from bayes_crm.design.trees import flatten, map_arrays
-from bayes_crm.lifetime.ops import Array, Ops
+from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.program import DirectOps, Program
+from bayes_crm.engine.trees import flatten, map_arrays
 
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From points (batch × coordinates) to values (batch) and gradients (batch × coordinates)."""

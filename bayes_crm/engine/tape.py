@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes import tape_kernel as k
-from bayes_crm.design.program import Call, Program, fill, matmul, scatter
+from bayes_crm.engine import tape_kernel as k
+from bayes_crm.engine.program import Call, Program, fill, matmul, scatter
 
 _BLOCK = 32  # an address is its block's number shifted by this, plus a place in the block
 _SHORT = 16  # an axis up to this long is reduced slice by slice

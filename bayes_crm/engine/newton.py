@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_crm.design.gradients import Objective
+from bayes_crm.engine.gradients import Objective
 
 STEP = 1e-5
 _TOLERANCE = 1e-9
