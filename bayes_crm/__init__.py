@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from bayes_crm.bayes.cumulative_risk import CumulativeRisk
     from bayes_crm.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.data.reader import read
-    from bayes_crm.lifetime.steps import Steps
     from bayes_crm.model import Model, load
+    from bayes_crm.spec.steps import Steps
     from bayes_crm.study import simulation_study
 
 __all__ = [
@@ -38,7 +38,7 @@ __all__ = [
 _HOMES = {
     "CumulativeRisk": "bayes.cumulative_risk",
     "Model": "model",
-    "Steps": "lifetime.steps",
+    "Steps": "spec.steps",
     "compare_estimates": "comparison",
     "compare_models": "comparison",
     "load": "model",

@@ -11,12 +11,12 @@ from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.classical.nested import Nesting
 from bayes_crm.data.reader import Source, read
 from bayes_crm.design.problem import Problem
-from bayes_crm.design.spec import covariates, find
 from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.fits.base import LIMITS, Fitted
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.posterior import Posterior
 from bayes_crm.model import Model
+from bayes_crm.spec.description import covariates, find
 
 
 def compare_estimates(*, prob: float = 0.95, **fits: Fitted) -> pd.DataFrame:

@@ -14,11 +14,11 @@ from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.design import cautions
 from bayes_crm.design.problem import Problem
-from bayes_crm.design.spec import Spec
 from bayes_crm.errors import DataError, ModelError, warn
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
+from bayes_crm.spec.description import Spec
 
 
 class Model(Spec):

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bayes_crm.data import datasets, reader
-from bayes_crm.design.spec import Spec
 from bayes_crm.errors import ModelError, suggest
-from bayes_crm.lifetime.steps import Steps
+from bayes_crm.spec.description import Spec
+from bayes_crm.spec.steps import Steps
 
 FORMAT = 1
 _MAX_BYTES = 2**20

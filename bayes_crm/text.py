@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.design.cautions import unused_columns
-from bayes_crm.design.grammar import parse
 from bayes_crm.design.problem import Problem
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}

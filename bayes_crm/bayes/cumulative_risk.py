@@ -6,7 +6,6 @@ import numpy as np
 
 from bayes_crm._support import compat
 from bayes_crm.bayes.pymc_model import pm, pt
-from bayes_crm.design.spec import Spec
 from bayes_crm.engine.ops import NUMPY, TINY, Array, Ops
 from bayes_crm.engine.tensor import TENSOR
 from bayes_crm.errors import ModelError
@@ -14,8 +13,9 @@ from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.lifetime.rules import Points, make_schedule
 from bayes_crm.lifetime.simulate import draw_lifetimes
-from bayes_crm.lifetime.steps import Steps
 from bayes_crm.lifetime.system import Mode, Predictor, State, System, lives
+from bayes_crm.spec.description import Spec
+from bayes_crm.spec.steps import Steps
 
 _JUST_AFTER = 1 + 1e-12
 

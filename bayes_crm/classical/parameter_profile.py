@@ -9,11 +9,11 @@ from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.search import likelihood, limits, starts
 from bayes_crm.design.layout import expit
 from bayes_crm.design.problem import Problem
-from bayes_crm.design.spec import longest_lag
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
+from bayes_crm.spec.description import longest_lag
 
 _MOST_ANCHORS = 30
 

@@ -13,9 +13,9 @@ from bayes_crm.cli.arguments import METHODS, PARAMETERS
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
 from bayes_crm.errors import FitWarning, ModelError
-from bayes_crm.lifetime.steps import Steps
 from bayes_crm.model import Model
 from bayes_crm.model_file import ModelFile
+from bayes_crm.spec.steps import Steps
 
 _DEMO = ModelFile(
     {"steps": Steps(at=[96], volts=[2.25, 2.44]), "shape": "1", "lag": "estimate"},

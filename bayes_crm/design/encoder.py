@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.factors import MATHS
-from bayes_crm.design.grammar import Format1Formula, is_read_differently, parse
 from bayes_crm.design.patterns import Patterns
-from bayes_crm.design.spec import find, label
-from bayes_crm.design.syntax import quote
-from bayes_crm.design.temperature import COLDEST, ROOM, unit_in_name
 from bayes_crm.errors import DataError, ModelError, suggest
+from bayes_crm.spec.description import find, label
+from bayes_crm.spec.factors import MATHS
+from bayes_crm.spec.formula import Format1Formula, is_read_differently, parse
+from bayes_crm.spec.syntax import quote
+from bayes_crm.spec.temperature import COLDEST, ROOM, unit_in_name
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 MAX_COLUMNS = 1000

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.spec import Spec, covariates, find, label, stress_names
 from bayes_crm.errors import DataError, ModelError, list_rows, suggest
-from bayes_crm.lifetime.steps import Steps
+from bayes_crm.spec.description import Spec, covariates, find, label, stress_names
+from bayes_crm.spec.steps import Steps
 
 OUTCOMES = ("time", "event", "count", "last_ok", "right_truncation", "cause")
 MAX_CELLS = 30_000_000

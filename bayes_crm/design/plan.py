@@ -13,9 +13,9 @@ from bayes_crm.design.layout import Layout
 from bayes_crm.design.patterns import OUTCOMES
 from bayes_crm.design.problem import lay_out
 from bayes_crm.design.replay import MOST_UNITS
-from bayes_crm.design.spec import Spec, label
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.simulate import draw_lifetimes
+from bayes_crm.spec.description import Spec, label
 
 
 def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:

@@ -10,11 +10,11 @@ from bayes_crm.design.coordinates import Coordinates
 from bayes_crm.design.layout import Layout
 from bayes_crm.design.patterns import Patterns, group, latent_name, unit_columns
 from bayes_crm.design.rows import Sample, make_rows
-from bayes_crm.design.spec import Spec, find, label
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows, suggest
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import row_terms
+from bayes_crm.spec.description import Spec, find, label
 
 MAX_LEVELS = 100
 _CHUNK = 100_000  # numbers in one array

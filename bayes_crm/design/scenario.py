@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayes_crm.design.layout import Layout
 from bayes_crm.design.patterns import Patterns, group, latent_name, profile_index
-from bayes_crm.design.spec import (
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.spec.description import (
     Spec,
     check_lags,
     covariates,
@@ -20,8 +21,7 @@ from bayes_crm.design.spec import (
     stress_names,
     variables,
 )
-from bayes_crm.errors import ModelError, suggest
-from bayes_crm.lifetime.steps import Steps
+from bayes_crm.spec.steps import Steps
 
 
 def settings(spec: Spec, at: Any) -> list[dict[str, Any]]:

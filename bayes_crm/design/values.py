@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.grammar import parse
 from bayes_crm.design.layout import Layout
 from bayes_crm.design.problem import ordered
-from bayes_crm.design.spec import PLAIN, Spec, covariates, label, longest_lag
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.spec.description import PLAIN, Spec, covariates, label, longest_lag
+from bayes_crm.spec.formula import parse
 
 _NAME = re.compile(r"(?:(.*?):)?([a-z_]+)(?:\[(.*)\])?")
 

@@ -21,7 +21,7 @@ from bayes_crm.design.thinning import thin
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
 from bayes_crm.lifetime.curves import Curves, Population
-from bayes_crm.lifetime.steps import Steps
+from bayes_crm.spec.steps import Steps
 
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned

@@ -15,11 +15,11 @@ from bayes_crm.answers.reach import mend_quantiles
 from bayes_crm.checks.significance import TestResult, ks_test
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, bounds
 from bayes_crm.classical.parameter_profile import parameter_profile
-from bayes_crm.design.spec import longest_lag
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError, suggest, warn
 from bayes_crm.fits.fit import Fit
 from bayes_crm.lifetime.curves import Population
+from bayes_crm.spec.description import longest_lag
 
 _NO_CURE = -15.0  # log odds
 _RELEVANT = 11.0  # deviance; the 99.9% limit

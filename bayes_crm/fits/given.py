@@ -15,10 +15,10 @@ from bayes_crm.design.layout import Layout
 from bayes_crm.design.plan import Plan, enrol
 from bayes_crm.design.problem import Problem, lay_out, occupied
 from bayes_crm.design.scenario import scenario, settings
-from bayes_crm.design.spec import covariates as covariates_of
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
-from bayes_crm.lifetime.steps import Steps
+from bayes_crm.spec.description import covariates as covariates_of
+from bayes_crm.spec.steps import Steps
 
 
 class Given(Answers[np.ndarray]):

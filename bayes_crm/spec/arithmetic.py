@@ -8,8 +8,8 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from bayes_crm.design.syntax import Node, show
 from bayes_crm.errors import ModelError
+from bayes_crm.spec.syntax import Node, show
 
 MAX_TERMS = 500
 

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from bayes_crm.design.grammar import Format1Formula, parse
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
-from bayes_crm.lifetime.steps import Steps
+from bayes_crm.spec.formula import Format1Formula, parse
+from bayes_crm.spec.steps import Steps
 
 Argument = float | str
 PLAIN = ("1", "step")

@@ -10,8 +10,8 @@ from keyword import iskeyword
 
 import numpy as np
 
-from bayes_crm.design.syntax import QUOTED
 from bayes_crm.errors import ModelError
+from bayes_crm.spec.syntax import QUOTED
 
 _MAX_WHOLE = 50  # a power, a degree or a number of knots
 

@@ -3,8 +3,8 @@
 import ast
 import re
 
-from bayes_crm.design.factors import Factor
-from bayes_crm.design.syntax import quote
+from bayes_crm.spec.factors import Factor
+from bayes_crm.spec.syntax import quote
 
 COLDEST = 200.0  # K; few life tests are colder
 ROOM = 285.0  # K; a test that is never this warm accelerates nothing by heat

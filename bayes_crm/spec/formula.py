@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayes_crm.design import arithmetic
-from bayes_crm.design.factors import LEARNED, Factor
-from bayes_crm.design.syntax import Node, read_tree, show
-from bayes_crm.design.temperature import unit_warnings
 from bayes_crm.errors import ModelError
+from bayes_crm.spec import arithmetic
+from bayes_crm.spec.factors import LEARNED, Factor
+from bayes_crm.spec.syntax import Node, read_tree, show
+from bayes_crm.spec.temperature import unit_warnings
 
 if TYPE_CHECKING:
     from formulaic import Formula
