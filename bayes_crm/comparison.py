@@ -10,11 +10,11 @@ from bayes_crm.checks.loo import total_error
 from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.classical.nested import Nesting
 from bayes_crm.data.reader import Source, read
-from bayes_crm.design.problem import Problem
 from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.fits.base import LIMITS, Fitted
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.posterior import Posterior
+from bayes_crm.likelihood.binding import Problem
 from bayes_crm.model import Model
 from bayes_crm.spec.description import covariates, find
 

@@ -12,12 +12,12 @@ from bayes_crm.bayes.sample import Sampled, sample_posterior
 from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
-from bayes_crm.design import cautions
-from bayes_crm.design.problem import Problem
 from bayes_crm.errors import DataError, ModelError, warn
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
+from bayes_crm.likelihood import diagnostics as cautions
+from bayes_crm.likelihood.binding import Problem
 from bayes_crm.spec.description import Spec
 
 

@@ -15,8 +15,8 @@ from bayes_crm._support.files import replacing
 from bayes_crm._support.versions import versions
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.classical.estimate import Estimate, Trail
-from bayes_crm.design.layout import Layout
 from bayes_crm.errors import DataError
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import Format1Formula, from_format_1
 

@@ -15,12 +15,12 @@ from bayes_crm._support.parallel import Outcome, check_count, failures, replicat
 from bayes_crm.answers import questions
 from bayes_crm.answers.measures import check_prob
 from bayes_crm.bayes.sample import check_options
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.plan import Plan
 from bayes_crm.errors import ModelError, suggest, warn
 from bayes_crm.fits.base import LIMITS
 from bayes_crm.fits.given import Given
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.model import Model
+from bayes_crm.simulation.plan import Plan
 
 _ESTIMATORS = ("mle", "least_squares", "bayes")
 _DESIGN = ("failures", "removals", "inspections", "covariates")

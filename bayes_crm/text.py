@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.cautions import unused_columns
-from bayes_crm.design.problem import Problem
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gamma
 
 import bayes_crm as crm
-from bayes_crm.design.thinning import thin
+from bayes_crm.answers.thinning import thin
 from tests import oracle
 from tests.cases import Case
 from tests.support import BULBS, LIMITS, SOLAR, unwarned, warned

@@ -10,8 +10,8 @@ import bayes_crm as crm
 from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.target import _log_posterior, make_target
 from bayes_crm.classical.search import likelihood
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.binding import Problem
 from tests import oracle
 from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
 from tests.support import unwarned

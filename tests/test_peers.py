@@ -7,7 +7,7 @@ from lifelines import KaplanMeierFitter, LogLogisticAFTFitter, LogNormalAFTFitte
 from surpyval import WeibullAFT
 
 import bayes_crm as crm
-from bayes_crm.design.problem import Problem
+from bayes_crm.likelihood.binding import Problem
 from tests.cases import Case
 
 # By default lifelines stops short of the maximum.

@@ -16,8 +16,8 @@ from bayes_crm.bayes import gibbs
 from bayes_crm.bayes.gibbs_kernel import _binomial, log_posterior
 from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.target import _log_posterior, make_target
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.binding import Problem
 from tests.cases import Case
 from tests.support import BULBS, SOLAR, assert_share_below, unwarned, warned
 

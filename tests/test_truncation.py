@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
-from bayes_crm.design.replay import Replay
+from bayes_crm.simulation.replay import Replay
 from tests.cases import Case
 from tests.support import ROOT, assert_printed, assert_share_below, unwarned
 

@@ -5,14 +5,14 @@ import numpy as np
 from bayes_crm.answers import questions
 from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
-from bayes_crm.design.layout import expit
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.rows import Sample
 from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import entry_terms
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import lives
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.layout import expit
+from bayes_crm.likelihood.rows import Sample
 
 
 def _cost(problem: Problem) -> int:

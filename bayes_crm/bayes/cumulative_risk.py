@@ -12,8 +12,8 @@ from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.lifetime.rules import Points, make_schedule
-from bayes_crm.lifetime.simulate import draw_lifetimes
 from bayes_crm.lifetime.system import Mode, Predictor, State, System, lives
+from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec
 from bayes_crm.spec.steps import Steps
 

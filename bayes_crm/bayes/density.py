@@ -11,10 +11,10 @@ import numpy as np
 
 from bayes_crm.bayes.distributions import KINDS, Value, to_link
 from bayes_crm.bayes.priors import Priors
-from bayes_crm.design.chart import Chart
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.reparameterization import Chart
 
 
 class Group(NamedTuple):

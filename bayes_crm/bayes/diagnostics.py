@@ -5,9 +5,9 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm.bayes.density import log_kernel
 from bayes_crm.bayes.priors import Assigned, Priors
-from bayes_crm.design import cautions
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood import diagnostics as cautions
+from bayes_crm.likelihood.binding import Problem
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _UNMOVED = 0.8  # posterior over prior interquartile range

@@ -9,9 +9,9 @@ from xarray.core import indexing
 
 from bayes_crm._support import compat
 from bayes_crm.bayes.sample import Sampled
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.replay import MOST_UNITS
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.simulation.replay import MOST_UNITS
 
 _AT_ONCE = 2_000_000  # a larger log-likelihood is worked out only when it is read
 _DRAWS = ("chain", "draw")

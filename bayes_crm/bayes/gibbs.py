@@ -15,10 +15,10 @@ from bayes_crm._support.progress import announce, progress
 from bayes_crm.bayes import gibbs_kernel as k
 from bayes_crm.bayes.distributions import to_link
 from bayes_crm.bayes.priors import Priors
-from bayes_crm.design.patterns import distinct
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.patterns import distinct
 
 _ROUND = 250  # sweeps between looks at the progress bar and at interrupts
 _FIRST_ROUNDS = (15, 35, 75, 125)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.bayes.distributions import Prior, parse_prior
-from bayes_crm.design.coordinates import Slot
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.coordinates import Slot
 from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))

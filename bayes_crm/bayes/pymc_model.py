@@ -8,14 +8,14 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm.bayes.priors import Priors, draw_prior
 from bayes_crm.bayes.target import Target, make_target
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.replay import Replay
 from bayes_crm.engine.ops import NUMPY, Ops
 from bayes_crm.engine.program import DirectOps
 from bayes_crm.engine.tensor import TENSOR
 from bayes_crm.engine.trees import map_arrays
 from bayes_crm.lifetime.likelihood import row_terms
 from bayes_crm.lifetime.system import log_shares
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.simulation.replay import Replay
 
 compat.import_samplers()
 

@@ -8,9 +8,9 @@ import numpy as np
 from bayes_crm._support.parallel import check_count, settle_seed
 from bayes_crm.bayes import diagnostics
 from bayes_crm.bayes.priors import assign
-from bayes_crm.design import cautions
-from bayes_crm.design.problem import Problem
 from bayes_crm.errors import FitError, ModelError
+from bayes_crm.likelihood import diagnostics as cautions
+from bayes_crm.likelihood.binding import Problem
 
 SAMPLERS = ("auto", "nuts", "gibbs")
 _ACCEPTS = (0.9, 0.99)  # smaller steps are the cure for divergences, and worth a second run

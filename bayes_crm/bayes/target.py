@@ -6,13 +6,13 @@ import numpy as np
 
 from bayes_crm.bayes.density import Density, make_density
 from bayes_crm.bayes.priors import Priors
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.gradients import differentiate
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
+from bayes_crm.likelihood.binding import Problem
 
 _WIDEST = 1.5  # working units; where the mode is flatter than this, the tails say more than it does
 

@@ -7,8 +7,8 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm._support.progress import progress
 from bayes_crm.bayes.sample import Sampled
-from bayes_crm.design.patterns import distinct
-from bayes_crm.design.problem import Problem
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.patterns import distinct
 
 _HELD = 2_000_000  # draws × rows
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.units import visible_survival
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.replay import Replay
-from bayes_crm.design.rows import Sample
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.nonparametric import Staircase
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.rows import Sample
+from bayes_crm.simulation.replay import Replay
 
 DISTANCE = "largest curve distance"
 _EARLY = 0.15  # the share of a step's expected failures that counts as early in it

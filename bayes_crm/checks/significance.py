@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from bayes_crm._support.parallel import Task, check_count, failures, replicate
+from bayes_crm.answers.thinning import thin
 from bayes_crm.answers.units import visible_survival
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import find_maximum
 from bayes_crm.classical.nested import Nesting, statistic_of
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.replay import Replay
-from bayes_crm.design.thinning import thin
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.simulation.replay import Replay
 
 STATISTICS = {"lr": "Likelihood ratio", "wald": "Wald", "score": "Score"}
 _TIE = 1e-6  # statistics at a boundary are 0 but for the search's tolerance

@@ -10,11 +10,11 @@ import numpy as np
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.search import best, limits
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.gradients import Objective, differentiate
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.likelihood import log_likelihood
+from bayes_crm.likelihood.binding import Problem
 
 _ROUNDS = 300
 _SUNK = 5.0  # working units below the start

@@ -14,12 +14,12 @@ import numpy as np
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
 from bayes_crm.classical.mle import boundary_warning, errors
 from bayes_crm.classical.search import check_identified, limits, starts
-from bayes_crm.design import cautions
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.likelihood import Rows, row_terms
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood import diagnostics as cautions
+from bayes_crm.likelihood.binding import Problem
 
 _SMALLEST_GROUP = 3
 

@@ -8,12 +8,12 @@ from bayes_crm.classical.em import expectation_maximisation
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, Trail, slopes, trail_range
 from bayes_crm.classical.profile import LagSearch, Walk, search_lags, walk_from
 from bayes_crm.classical.search import best, check_identified, climb, likelihood, limits, starts
-from bayes_crm.design import cautions
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Peaks, maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError
+from bayes_crm.likelihood import diagnostics as cautions
+from bayes_crm.likelihood.binding import Problem
 
 _Z = NormalDist().inv_cdf(0.975)
 _FLAT = 1e-5  # curvature; a standard error of 300 working units

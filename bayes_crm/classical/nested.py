@@ -7,13 +7,13 @@ import numpy as np
 from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
 from bayes_crm.classical.mle import find_maximum, principal_axes
 from bayes_crm.classical.search import likelihood
-from bayes_crm.design.patterns import distinct
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.rows import Sample
 from bayes_crm.engine.newton import Peaks, curvature
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.patterns import distinct
+from bayes_crm.likelihood.rows import Sample
 
 _GONE = -60.0  # the link of a cure fraction or slope that the null model lacks
 

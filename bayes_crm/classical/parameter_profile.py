@@ -7,12 +7,12 @@ import numpy as np
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.search import likelihood, limits, starts
-from bayes_crm.design.layout import expit
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.layout import expit
 from bayes_crm.spec.description import longest_lag
 
 _MOST_ANCHORS = 30

@@ -6,11 +6,11 @@ import numpy as np
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.search import best, limits, starts
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Peaks, maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.binding import Problem
 
 _BEHIND = 3  # distinct failure times that the last lag must leave to a step with its own shape
 _MOST_KINKS = 150

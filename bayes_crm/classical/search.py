@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from bayes_crm.design.problem import Problem
 from bayes_crm.engine.gradients import Objective, differentiate
 from bayes_crm.engine.newton import Peaks, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import log_likelihood
+from bayes_crm.likelihood.binding import Problem
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200

@@ -12,8 +12,8 @@ from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
-from bayes_crm.design.cautions import unused_columns
 from bayes_crm.errors import FitError, ModelError
+from bayes_crm.likelihood.diagnostics import unused_columns
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _FACTS = ("loglik", "aic", "bic", "at_boundary", "sum_of_squares", "sampler", "seed", "priors")

@@ -13,14 +13,14 @@ from bayes_crm import text
 from bayes_crm.answers import units
 from bayes_crm.answers.measures import Measure, check_prob
 from bayes_crm.answers.questions import Question
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.patterns import Patterns
-from bayes_crm.design.problem import Problem, occupied
-from bayes_crm.design.scenario import horizon, outside, scenario, settings
-from bayes_crm.design.thinning import thin
+from bayes_crm.answers.scenario import horizon, outside, scenario, settings
+from bayes_crm.answers.thinning import thin
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
 from bayes_crm.lifetime.curves import Curves, Population
+from bayes_crm.likelihood.binding import Problem, occupied
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.steps import Steps
 
 LIMITS = ("estimate", "lower", "upper")

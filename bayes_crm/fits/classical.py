@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_crm.answers.cure_quantiles import mend_quantiles
 from bayes_crm.answers.measures import Measure, check_prob, classical_limits
 from bayes_crm.answers.questions import Question
-from bayes_crm.answers.reach import mend_quantiles
 from bayes_crm.checks.significance import TestResult, ks_test
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, bounds
 from bayes_crm.classical.parameter_profile import parameter_profile

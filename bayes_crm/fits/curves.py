@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
 from bayes_crm.answers.questions import Question
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.patterns import Patterns
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Population
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import find, label, longest_lag
 from bayes_crm.spec.steps import Steps
 

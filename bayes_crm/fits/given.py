@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import settle_seed
 from bayes_crm.answers.questions import Question
+from bayes_crm.answers.scenario import scenario, settings
 from bayes_crm.data.reader import Source, read
-from bayes_crm.design import values
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.plan import Plan, enrol
-from bayes_crm.design.problem import Problem, lay_out, occupied
-from bayes_crm.design.scenario import scenario, settings
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
+from bayes_crm.likelihood import values
+from bayes_crm.likelihood.binding import Problem, lay_out, occupied
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.simulation.plan import Plan, enrol
 from bayes_crm.spec.description import covariates as covariates_of
 from bayes_crm.spec.steps import Steps
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from bayes_crm.answers import questions, units
 from bayes_crm.answers.measures import check_prob
-from bayes_crm.design.patterns import Patterns
-from bayes_crm.design.problem import occupied
-from bayes_crm.design.rows import Sample
-from bayes_crm.design.scenario import outside, scenario, settings
+from bayes_crm.answers.scenario import outside, scenario, settings
 from bayes_crm.errors import FitWarning, ModelError, suggest
 from bayes_crm.fits.base import LIMITS, Fitted
 from bayes_crm.fits.curves import At
+from bayes_crm.likelihood.binding import occupied
+from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.likelihood.rows import Sample
 from bayes_crm.plots import curves, diagnostics
 from bayes_crm.spec.description import covariates, find, label, stress_names, variables
 from bayes_crm.spec.steps import Steps

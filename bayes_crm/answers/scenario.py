@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.patterns import Patterns, group, latent_name, profile_index
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns, group, latent_name, profile_index
 from bayes_crm.spec.description import (
     Spec,
     check_lags,

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.coordinates import Coordinates
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.patterns import Patterns, group, latent_name, unit_columns
-from bayes_crm.design.rows import Sample, make_rows
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows, suggest
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import row_terms
+from bayes_crm.likelihood.coordinates import Coordinates
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns, group, latent_name, unit_columns
+from bayes_crm.likelihood.rows import Sample, make_rows
 from bayes_crm.spec.description import Spec, find, label
 
 MAX_LEVELS = 100

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.design.patterns import distinct
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import Nodes, Rows
 from bayes_crm.lifetime.nonparametric import Staircase, kaplan_meier, turnbull
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.patterns import distinct
 
 # Tanh-sinh nodes on (0, 1). They crowd towards 0, where a hazard may be infinite.
 _S = np.arange(-34, 25) / 8

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.patterns import Patterns
 from bayes_crm.errors import DataError, ModelError, suggest
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import find, label
 from bayes_crm.spec.factors import MATHS
 from bayes_crm.spec.formula import Format1Formula, is_read_differently, parse

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.unused import repeated_unit_warnings, unused_column_warnings
-from bayes_crm.design.problem import Problem, occupied
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.binding import Problem, occupied
 from bayes_crm.spec.description import Spec, covariates, find, stress_names, variables
 
 _PLATEAU = 0.05

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_crm.design.encoder import Encoder
-from bayes_crm.design.patterns import Patterns
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.lifetime.rules import make_schedule
 from bayes_crm.lifetime.system import Mode, Predictor, System, log_shares
+from bayes_crm.likelihood.encoder import Encoder
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import PLAIN, Spec, label, step_count
 
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.design.chart import Chart, Knot
-from bayes_crm.design.layout import Block, Layout
-from bayes_crm.design.patterns import distinct
-from bayes_crm.design.rows import Sample
-from bayes_crm.design.tally import Tally, tally
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.system import Predictor
+from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.life_table import Tally, tally
+from bayes_crm.likelihood.patterns import distinct
+from bayes_crm.likelihood.reparameterization import Chart, Knot
+from bayes_crm.likelihood.rows import Sample
 from bayes_crm.spec.description import longest_lag
 
 _MOST_KNOTS = 256

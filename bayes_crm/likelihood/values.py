@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.problem import ordered
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.likelihood.binding import ordered
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import PLAIN, Spec, covariates, label, longest_lag
 from bayes_crm.spec.formula import parse
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.patterns import Patterns
 from bayes_crm.lifetime.curves import Curves
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
 
 _KEPT = 300
 _SHARES = np.array([1e-4, 0.003, 0.03, 0.1, 0.25, 0.45, 0.65, 0.85, 0.97, 0.997, 0.9999, 1 - 1e-6])

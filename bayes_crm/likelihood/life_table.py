@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.design.rows import Sample
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.rules import locate
+from bayes_crm.likelihood.rows import Sample
 
 
 class Tally(NamedTuple):

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm._support.parallel import check_count
-from bayes_crm.design import censoring
-from bayes_crm.design.layout import Layout
-from bayes_crm.design.patterns import OUTCOMES
-from bayes_crm.design.problem import lay_out
-from bayes_crm.design.replay import MOST_UNITS
 from bayes_crm.errors import ModelError
-from bayes_crm.lifetime.simulate import draw_lifetimes
+from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import OUTCOMES
+from bayes_crm.simulation import censoring
+from bayes_crm.simulation.lifetimes import draw_lifetimes
+from bayes_crm.simulation.replay import MOST_UNITS
 from bayes_crm.spec.description import Spec, label
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayes_crm.design.rows import Sample
+from bayes_crm.likelihood.rows import Sample
 
 
 def type_two(life: np.ndarray, failures: int) -> float:

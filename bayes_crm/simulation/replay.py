@@ -4,13 +4,13 @@ from numbers import Real
 
 import numpy as np
 
-from bayes_crm.design.censoring import bracket, observe, type_two, withdraw_at_failures
-from bayes_crm.design.patterns import distinct
-from bayes_crm.design.problem import Problem
-from bayes_crm.design.rows import Sample
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.nonparametric import kaplan_meier
-from bayes_crm.lifetime.simulate import draw_lifetimes, draw_truncated
+from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.patterns import distinct
+from bayes_crm.likelihood.rows import Sample
+from bayes_crm.simulation.censoring import bracket, observe, type_two, withdraw_at_failures
+from bayes_crm.simulation.lifetimes import draw_lifetimes, draw_truncated
 
 SCHEMES = {
     "type1": "stopped at the last observed time (Type I)",

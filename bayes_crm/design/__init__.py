@@ -1,1 +1,0 @@
-"""A model's description, and how it meets a table of data: formulas, patterns, coordinates."""

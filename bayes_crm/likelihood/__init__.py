@@ -1,0 +1,1 @@
+"""A description bound to data: design matrices, merged rows and working coordinates."""
