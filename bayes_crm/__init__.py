@@ -12,11 +12,11 @@ from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 if TYPE_CHECKING:
     from bayes_crm import datasets
     from bayes_crm.bayes.cumulative_risk import CumulativeRisk
-    from bayes_crm.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.data.reader import read
+    from bayes_crm.fits.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.model import Model, load
+    from bayes_crm.planning.study import simulation_study
     from bayes_crm.spec.steps import Steps
-    from bayes_crm.study import simulation_study
 
 __all__ = [
     "CumulativeRisk",
@@ -39,12 +39,12 @@ _HOMES = {
     "CumulativeRisk": "bayes.cumulative_risk",
     "Model": "model",
     "Steps": "spec.steps",
-    "compare_estimates": "comparison",
-    "compare_models": "comparison",
+    "compare_estimates": "fits.comparison",
+    "compare_models": "fits.comparison",
     "load": "model",
-    "nested_test": "comparison",
+    "nested_test": "fits.comparison",
     "read": "data.reader",
-    "simulation_study": "study",
+    "simulation_study": "planning.study",
 }
 
 

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import pandas as pd
 
-from bayes_crm import model_file
 from bayes_crm.bayes.priors import assign, check_priors
 from bayes_crm.bayes.sample import Sampled, sample_posterior
 from bayes_crm.classical.least_squares import least_squares
@@ -18,6 +17,7 @@ from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
 from bayes_crm.likelihood import diagnostics as cautions
 from bayes_crm.likelihood.binding import Problem
+from bayes_crm.output import model_file
 from bayes_crm.spec.description import Spec
 
 
@@ -255,7 +255,7 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
     DataError
         If the file is damaged, is no saved fit, or comes from a newer release.
     """
-    from bayes_crm import storage
+    from bayes_crm.output import storage
 
     keywords, names, frame, result = storage.read(path)
     model = Model(**keywords)

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 import bayes_crm as crm
-from bayes_crm.storage import FORMAT
+from bayes_crm.output.storage import FORMAT
 
 FOLDER = Path(__file__).parents[1] / "tests" / "fixtures" / f"format_{FORMAT}"
 

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import bayes_crm as crm
-from bayes_crm import storage
+from bayes_crm.output import storage
 from tests.cases import Case
 from tests.support import BULBS, LIMITS, ROOT, few_failures, unwarned
 

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayes_crm import model_file
 from bayes_crm.cli.arguments import METHODS, PARAMETERS
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
 from bayes_crm.errors import FitWarning, ModelError
 from bayes_crm.model import Model
-from bayes_crm.model_file import ModelFile
+from bayes_crm.output import model_file
+from bayes_crm.output.model_file import ModelFile
 from bayes_crm.spec.steps import Steps
 
 _DEMO = ModelFile(

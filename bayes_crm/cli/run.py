@@ -7,13 +7,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from bayes_crm import model_file, text
 from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.diagnostics import unused_columns
+from bayes_crm.output import model_file, text
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _FACTS = ("loglik", "aic", "bic", "at_boundary", "sum_of_squares", "sampler", "seed", "priors")
@@ -132,7 +132,7 @@ def run(arguments: argparse.Namespace) -> None:
             with replacing(path) as scratch:
                 scratch.write_text(_json(request, by_method, failed) + "\n", encoding="utf-8")
         else:
-            from bayes_crm import report
+            from bayes_crm.output import report
 
             report.write(path, fits, notes)
         print(f"Wrote {path}", file=sys.stderr if piped else sys.stdout)

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm import text
 from bayes_crm.answers import units
 from bayes_crm.answers.measures import Measure, check_prob
 from bayes_crm.answers.questions import Question
@@ -21,6 +20,7 @@ from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.likelihood.binding import Problem, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.output import text
 from bayes_crm.spec.steps import Steps
 
 LIMITS = ("estimate", "lower", "upper")
@@ -205,7 +205,7 @@ class Fitted(Answers[pd.DataFrame]):
         path : path
             A file that is there already is replaced only once the new one is whole.
         """
-        from bayes_crm import storage
+        from bayes_crm.output import storage
 
         storage.write(path, self._problem.layout, self._frame, self._result)
 

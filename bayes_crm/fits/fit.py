@@ -5,11 +5,11 @@ import warnings
 from abc import abstractmethod
 from typing import Any
 
-from bayes_crm import text
 from bayes_crm._support.files import check_target
 from bayes_crm.errors import FitError, FitWarning, ModelError, suggest
 from bayes_crm.fits.plotting import Plotted
-from bayes_crm.plots import diagnostics
+from bayes_crm.output import text
+from bayes_crm.output.plots import diagnostics
 
 
 class Fit(Plotted):
@@ -94,7 +94,7 @@ class Fit(Plotted):
         beside : fit or bool
             The fit to set beside this one. True fits the same model the other way.
         """
-        from bayes_crm import report
+        from bayes_crm.output import report
 
         check_target(path)
         fits = self._beside(beside)

@@ -16,7 +16,7 @@ from bayes_crm.fits.curves import At
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.likelihood.rows import Sample
-from bayes_crm.plots import curves, diagnostics
+from bayes_crm.output.plots import curves, diagnostics
 from bayes_crm.spec.description import covariates, find, label, stress_names, variables
 from bayes_crm.spec.steps import Steps
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_crm import text
 from bayes_crm.checks.predictive import Replayed
+from bayes_crm.output import text
 
 _LEVEL = 0.05
 
@@ -49,7 +49,7 @@ class PredictiveCheck:
         -------
         matplotlib.axes.Axes
         """
-        from bayes_crm.plots.diagnostics import replicates
+        from bayes_crm.output.plots.diagnostics import replicates
 
         p_values = self.table["p_value"]
         return replicates(

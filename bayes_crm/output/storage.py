@@ -10,13 +10,13 @@ import h5netcdf
 import numpy as np
 import pandas as pd
 
-from bayes_crm import model_file
 from bayes_crm._support.files import replacing
 from bayes_crm._support.versions import versions
 from bayes_crm.bayes.sample import Sampled
 from bayes_crm.classical.estimate import Estimate, Trail
 from bayes_crm.errors import DataError
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.output import model_file
 from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import Format1Formula, from_format_1
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.lifetime.nonparametric import Staircase
-from bayes_crm.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
+from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
 
 _PAPER = (0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 40, 63.2, 80, 95, 99.9)
 

@@ -13,11 +13,11 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_crm import text
 from bayes_crm._support.files import replacing
 from bayes_crm._support.progress import progress
 from bayes_crm._support.versions import versions
 from bayes_crm.errors import FitError, FitWarning, ModelError
+from bayes_crm.output import text
 
 _MOST_ROWS = 1000
 _MOST_WORK = 2e7  # units × replicates or draws; checks beyond this are left to the user
@@ -103,7 +103,7 @@ def write(path: str | os.PathLike[str], fits: Sequence[Any], notes: Sequence[str
         else []
     )
     rows = main._frame.iloc[:_MOST_ROWS]
-    source = (resources.files("bayes_crm") / "report.html").read_text(encoding="utf-8")
+    source = (resources.files("bayes_crm.output") / "report.html").read_text(encoding="utf-8")
     page = jinja2.Template(
         source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.lifetime.nonparametric import Staircase
-from bayes_crm.plots.curves import staircase
-from bayes_crm.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
+from bayes_crm.output.plots.curves import staircase
+from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
 
 _MOST_LINES = 8
 

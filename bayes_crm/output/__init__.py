@@ -1,0 +1,1 @@
+"""What leaves the package: text, plots, the report, saved fits and model files."""

@@ -1,0 +1,1 @@
+"""Questions about a test that has yet to be run."""
