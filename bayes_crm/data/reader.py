@@ -7,23 +7,13 @@ from typing import IO, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data import (
-    bounds,
-    checks,
-    dates,
-    dialects,
-    events,
-    labels,
-    limits,
-    names,
-    readouts,
-    survivors,
-)
+from bayes_crm.data import checks, events, labels, limits, names
 from bayes_crm.data.cells import is_number
 from bayes_crm.data.events import Kind
-from bayes_crm.data.lookalikes import check_lookalike
+from bayes_crm.data.files.sources import open_table
+from bayes_crm.data.layouts import bounds, dates, dialects, readouts, survivors
 from bayes_crm.data.numerals import NumberFormat
-from bayes_crm.data.sources import open_table
+from bayes_crm.data.passed_over.lookalikes import check_lookalike
 from bayes_crm.data.table import Column, Table
 from bayes_crm.data.times import read_times, seconds_in
 from bayes_crm.errors import DataError, suggest

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.cells import distinct, spread
-from bayes_crm.data.dates import is_date
+from bayes_crm.data.layouts.dates import is_date
 from bayes_crm.data.numerals import NumberFormat, plain_floats, readings, to_number
 from bayes_crm.errors import DataError
 

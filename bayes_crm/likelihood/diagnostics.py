@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data.unused import repeated_unit_warnings, unused_column_warnings
+from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.rules import locate

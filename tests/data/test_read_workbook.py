@@ -284,6 +284,6 @@ def test_other_archives():
 def test_a_panic_is_a_data_error_but_an_interrupt_is_not(monkeypatch):
     panic = type("PanicException", (BaseException,), {})
     for raised, expected in [(panic, DataError), (KeyboardInterrupt, KeyboardInterrupt)]:
-        monkeypatch.setattr("bayes_crm.data.workbook.Book", Mock(side_effect=raised))
+        monkeypatch.setattr("bayes_crm.data.files.workbook.Book", Mock(side_effect=raised))
         with pytest.raises(expected):
             read(xlsx(A=ROWS))

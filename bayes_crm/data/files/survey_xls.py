@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import olefile
 
-from bayes_crm.data.survey import Survey, locked
+from bayes_crm.data.files.survey import Survey, locked
 
 _BEGIN, _END, _SHEET, _PASSWORD, _CALCULATED = 0x809, 0x0A, 0x85, 0x2F, 0x1C1
 _DIMENSIONS, _MERGED = 0x200, 0xE5

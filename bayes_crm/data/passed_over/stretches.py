@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.names import STANDARD
-from bayes_crm.data.row_sample import among, factorize, tile
+from bayes_crm.data.passed_over.row_sample import among, factorize, tile
 
 
 def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:

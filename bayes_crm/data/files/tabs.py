@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from bayes_crm.data import header
 from bayes_crm.data.cells import DASHES, is_missing
+from bayes_crm.data.files import header
 from bayes_crm.errors import DataError
 
 _PLACEHOLDERS = {*DASHES, "*", "inf"}

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayes_crm.data import checks, names
 from bayes_crm.data.cells import distinct
+from bayes_crm.data.layouts.survivors import add_survivors, without_empty_rows
 from bayes_crm.data.numerals import NumberFormat
-from bayes_crm.data.survivors import add_survivors, without_empty_rows
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError, warn
 

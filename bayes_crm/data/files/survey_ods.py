@@ -7,7 +7,7 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from bayes_crm.data import limits
-from bayes_crm.data.survey import Cell, Survey, locked
+from bayes_crm.data.files.survey import Cell, Survey, locked
 
 CONTENT = "content.xml"
 _MANIFEST = "META-INF/manifest.xml"

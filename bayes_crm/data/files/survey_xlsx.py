@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from bayes_crm.data.survey import SHEET_ROWS, Survey
+from bayes_crm.data.files.survey import SHEET_ROWS, Survey
 
 BOOK = "xl/workbook.xml"
 

@@ -10,11 +10,11 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data import like_counts as counts
-from bayes_crm.data import like_times as times
 from bayes_crm.data.names import STANDARD
-from bayes_crm.data.row_sample import RowSample
-from bayes_crm.data.stretches import repeated_unit_warnings
+from bayes_crm.data.passed_over import like_counts as counts
+from bayes_crm.data.passed_over import like_times as times
+from bayes_crm.data.passed_over.row_sample import RowSample
+from bayes_crm.data.passed_over.stretches import repeated_unit_warnings
 
 __all__ = ["repeated_unit_warnings", "unused_column_warnings"]
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bayes_crm.data import header, limits, names
-from bayes_crm.data.sheets import Book
+from bayes_crm.data import limits, names
+from bayes_crm.data.files import header
+from bayes_crm.data.files.sheets import Book
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError, suggest
 

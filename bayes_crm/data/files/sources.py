@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data import delimited, limits, names, sheets, workbook
-from bayes_crm.data.decoding import decode
+from bayes_crm.data import limits, names
+from bayes_crm.data.files import delimited, sheets, workbook
+from bayes_crm.data.files.decoding import decode
 from bayes_crm.data.table import Table, name_columns
 from bayes_crm.errors import DataError, suggest
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_crm.data import header, limits, names, tabs
+from bayes_crm.data import limits, names
+from bayes_crm.data.files import header, tabs
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError
 

@@ -9,8 +9,9 @@ from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from bayes_crm.data import bounds, events, names
+from bayes_crm.data import events, names
 from bayes_crm.data.cells import distinct, spread
+from bayes_crm.data.layouts import bounds
 from bayes_crm.data.numerals import readings
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError

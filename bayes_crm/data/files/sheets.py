@@ -6,8 +6,9 @@ import zipfile
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from bayes_crm.data import header, limits, survey_ods, survey_xls, survey_xlsx
-from bayes_crm.data.survey import Cell, Survey
+from bayes_crm.data import limits
+from bayes_crm.data.files import header, survey_ods, survey_xls, survey_xlsx
+from bayes_crm.data.files.survey import Cell, Survey
 from bayes_crm.errors import DataError
 
 _ZIP = b"PK\x03\x04"

@@ -1,0 +1,1 @@
+"""The layouts that people bring, each turned into the standard columns."""

@@ -1,0 +1,1 @@
+"""Noticing a column that belongs in the likelihood but would be taken for a covariate."""
