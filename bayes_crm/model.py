@@ -7,7 +7,7 @@ from typing import Any, Self
 import pandas as pd
 
 from bayes_crm.bayes.priors import assign, check_priors
-from bayes_crm.bayes.sample import Sampled, sample_posterior
+from bayes_crm.bayes.sample import PosteriorDraws, sample_posterior
 from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
@@ -15,8 +15,8 @@ from bayes_crm.errors import DataError, ModelError, warn
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
-from bayes_crm.likelihood import diagnostics as cautions
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.output import model_file
 from bayes_crm.spec.description import Spec
 
@@ -85,37 +85,39 @@ class Model(Spec):
             kept = {name: value for name, value in kept.items() if name not in ("rate", "scale")}
         return type(self)(**kept | changes)
 
-    def _bind(self, data: Source) -> tuple[pd.DataFrame, Problem, list[str]]:
+    def _bind(self, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
         frame = read(data)
-        problem = Problem.bind(self, frame)
-        if not problem.layout.size:
+        likelihood = Likelihood.bind(self, frame)
+        if not likelihood.layout.size:
             raise ModelError(
                 "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
             )
-        return frame, problem, cautions.check(problem, frame)
+        return frame, likelihood, diagnostics.check(likelihood, frame)
 
     def _finish(
-        self, kind: Any, frame: pd.DataFrame, problem: Problem, notes: list[str], result: Any
+        self, kind: Any, frame: pd.DataFrame, likelihood: Likelihood, notes: list[str], result: Any
     ) -> Any:
-        large = cautions.overflow(problem, result.coef.reshape(-1, problem.layout.size))
+        large = diagnostics.overflow(likelihood, result.coef.reshape(-1, likelihood.layout.size))
         result = result._replace(warnings=(*notes, *result.warnings, *large))
-        return kind(self, frame, result, problem)
+        return kind(self, frame, result, likelihood)
 
     def _mle(self, data: Source, method: str = "direct", show: bool = False) -> MLEFit:
         if method not in ("direct", "em"):
             raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
-        frame, problem, notes = self._bind(data)
+        frame, likelihood, notes = self._bind(data)
         return self._finish(
-            MLEFit, frame, problem, notes, maximum_likelihood(problem, method, show)
+            MLEFit, frame, likelihood, notes, maximum_likelihood(likelihood, method, show)
         )
 
     def _least_squares(self, data: Source) -> LeastSquaresFit:
-        frame, problem, notes = self._bind(data)
-        return self._finish(LeastSquaresFit, frame, problem, notes, least_squares(problem))
+        frame, likelihood, notes = self._bind(data)
+        return self._finish(LeastSquaresFit, frame, likelihood, notes, least_squares(likelihood))
 
     def _sample(self, data: Source, **options: Any) -> Posterior:
-        frame, problem, notes = self._bind(data)
-        return self._finish(Posterior, frame, problem, notes, sample_posterior(problem, **options))
+        frame, likelihood, notes = self._bind(data)
+        return self._finish(
+            Posterior, frame, likelihood, notes, sample_posterior(likelihood, **options)
+        )
 
     def mle(self, data: Source, method: str = "direct", *, progressbar: bool = True) -> MLEFit:
         """Fit by maximum likelihood. No starting values are needed.
@@ -215,9 +217,9 @@ class Model(Spec):
         """
         from bayes_crm.bayes.pymc_model import user_model
 
-        _, problem, notes = self._bind(data)
+        _, likelihood, notes = self._bind(data)
         warn(notes)
-        return user_model(problem, assign(problem))
+        return user_model(likelihood, assign(likelihood))
 
     def given(self, params: Mapping[str, Any] | pd.Series, data: Source | None = None) -> Given:
         """Return the model at known values, for curves, log-likelihoods and simulation.
@@ -259,13 +261,13 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
 
     keywords, names, frame, result = storage.read(path)
     model = Model(**keywords)
-    problem = Problem.bind(model, frame)
-    if problem.layout.names != names:
+    likelihood = Likelihood.bind(model, frame)
+    if likelihood.layout.names != names:
         raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
-    notes = [note for note in problem.layout.take_notes() if note not in result.warnings]
+    notes = [note for note in likelihood.layout.take_notes() if note not in result.warnings]
     result = result._replace(warnings=(*result.warnings, *notes))
     warn(notes)
-    if isinstance(result, Sampled):
-        return Posterior(model, frame, result, problem)
+    if isinstance(result, PosteriorDraws):
+        return Posterior(model, frame, result, likelihood)
     kind = LeastSquaresFit if result.method == "least_squares" else MLEFit
-    return kind(model, frame, result, problem)
+    return kind(model, frame, result, likelihood)

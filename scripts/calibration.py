@@ -34,7 +34,7 @@ def ranks(model: crm.Model, sampler: str, rng: np.random.Generator) -> dict[str,
     )
     found = (fit.draws[::THIN] < truth.params).sum().to_dict()
     # Ranks of parameters alone would be uniform even if the data were ignored; this one is not.
-    logliks = fit._problem.pointwise(fit._cloud[::THIN]).sum(axis=1)
+    logliks = fit._likelihood.pointwise(fit._draws[::THIN]).sum(axis=1)
     return found | {"log-likelihood": int(np.sum(logliks < truth.loglik(data)))}
 
 

@@ -250,7 +250,7 @@ def test_a_thinned_population_keeps_its_curve():
             20_000, 8, 1, covariates=units
         )
     )
-    assert len(thin(fit._layout, fit._problem.patterns, fit._cloud).share) < 1000
+    assert len(thin(fit._layout, fit._likelihood.patterns, fit._draws).share) < 1000
     times = np.geomspace(0.01, 30, 400)
     thinned, exact = fit.survival(times)[::80], fit.survival(times[::80])
     width = (exact["upper"] - exact["lower"]).to_numpy()[:, None]

@@ -9,9 +9,9 @@ from scipy import stats
 import bayes_crm as crm
 from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.target import _log_posterior, make_target
-from bayes_crm.classical.search import likelihood
+from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from tests import oracle
 from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
 from tests.support import unwarned
@@ -68,9 +68,9 @@ def test_features_combine(names):
     assert given.loglik(data) == pytest.approx(expected, rel=1e-8)
     # The same from the differentiated graph that the fits climb.
     layout, coef = given._settle(data)
-    problem = Problem.bind(case.model(), crm.read(data), layout)
-    point = problem.coordinates.chart.working(NUMPY, coef)
-    assert likelihood(problem)(point[None])[0][0] == pytest.approx(expected, rel=1e-8)
+    likelihood = Likelihood.bind(case.model(), crm.read(data), layout)
+    point = likelihood.coordinates.reparameterization.working(NUMPY, coef)
+    assert likelihood_objective(likelihood)(point[None])[0][0] == pytest.approx(expected, rel=1e-8)
 
 
 def test_exposure_needs_a_scale():
@@ -118,8 +118,8 @@ def test_vanishing_lag_gives_the_model_without_one(case):
 
 def bound(case, data):
     layout, coef = case.given()._settle(data)
-    problem = Problem.bind(case.model(), crm.read(data), layout)
-    return problem, problem.coordinates.chart.working(NUMPY, coef)
+    likelihood = Likelihood.bind(case.model(), crm.read(data), layout)
+    return likelihood, likelihood.coordinates.reparameterization.working(NUMPY, coef)
 
 
 @every_case
@@ -129,9 +129,11 @@ def test_gradients_are_finite_and_match_differences(case, far):
     if far:
         data.loc[data.index[data["event"] == 1][:1], "time"] = far
         data.loc[data.index[data["event"] == 0][:1], "time"] = far
-    problem, point = bound(case, data)
-    shifts = np.eye(len(point)) * np.where(problem.coordinates.where("lag"), 1e-7, 1e-5)
-    values, gradients = likelihood(problem)(np.vstack([point, point + shifts, point - shifts]))
+    likelihood, point = bound(case, data)
+    shifts = np.eye(len(point)) * np.where(likelihood.coordinates.where("lag"), 1e-7, 1e-5)
+    values, gradients = likelihood_objective(likelihood)(
+        np.vstack([point, point + shifts, point - shifts])
+    )
     ahead, behind = np.split(values[1:], 2)
     assert np.isfinite(gradients).all()
     noise = 1e-6 + 1e-8 * abs(values[0])
@@ -194,9 +196,9 @@ def test_row_order_does_not_matter(case):
 def test_the_samplers_see_the_same_posterior(names):
     from bayes_crm.bayes.pymc_samplers import record
 
-    problem, _ = bound(Case(*names), Case(*names).data(40))
-    target = make_target(problem, assign(problem))
-    z = np.random.default_rng(0).normal(0, 0.3, problem.layout.size)
+    likelihood, _ = bound(Case(*names), Case(*names).data(40))
+    target = make_target(likelihood, assign(likelihood))
+    z = np.random.default_rng(0).normal(0, 0.3, likelihood.layout.size)
     found, shifts = record(target, gradient=True)[1].player()(z), 1e-6 * np.eye(len(z))
     values = _log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
     assert found[0] == pytest.approx(values[0], rel=1e-12)

@@ -7,7 +7,7 @@ from lifelines import KaplanMeierFitter, LogLogisticAFTFitter, LogNormalAFTFitte
 from surpyval import WeibullAFT
 
 import bayes_crm as crm
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from tests.cases import Case
 
 # By default lifelines stops short of the maximum.
@@ -76,6 +76,6 @@ def test_kaplan_meier_matches_lifelines():
     theirs = KaplanMeierFitter().fit(
         data["time"], data["event"], entry=data["entry"], weights=data["count"]
     )
-    assert Problem.bind(case.model(), data).sample.empirical().at(times) == pytest.approx(
+    assert Likelihood.bind(case.model(), data).sample.empirical().at(times) == pytest.approx(
         theirs.predict(times)
     )

@@ -17,7 +17,7 @@ from bayes_crm.bayes.gibbs_kernel import _binomial, log_posterior
 from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.target import _log_posterior, make_target
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from tests.cases import Case
 from tests.support import BULBS, SOLAR, assert_share_below, unwarned, warned
 
@@ -203,14 +203,14 @@ def test_latent_weights_match_quadrature(oil):
 def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     case, rng = Case("weibull", *features), np.random.default_rng(0)
     data = case.data(400, end=rng.uniform(3, 14, 400))
-    problem = Problem.bind(case.model().replace(rate="step", **changes), data)
-    priors, chart = assign(problem), problem.coordinates.chart
-    target, tables = make_target(problem, priors), gibbs.make_tables(problem, priors)
-    free = target.free(rng.normal(size=(6, chart.size)))
-    working, _, walls = target.density.unpack(NUMPY, free)
+    likelihood = Likelihood.bind(case.model().replace(rate="step", **changes), data)
+    priors, reparameterization = assign(likelihood), likelihood.coordinates.reparameterization
+    target, tables = make_target(likelihood, priors), gibbs.make_tables(likelihood, priors)
+    free = target.free(rng.normal(size=(6, reparameterization.size)))
+    working, _, constraints = target.density.unpack(NUMPY, free)
     gibbs.expand_series(tables, working[0])
     gaps = [kernel_density(z, *tables) for z in working] - (
-        _log_posterior(NUMPY, free, target) - walls
+        _log_posterior(NUMPY, free, target) - constraints
     )
     assert np.ptp(gaps) < 1e-8
 

@@ -47,7 +47,7 @@ def test_the_empirical_curve_is_lynden_bells(reported):
     order = np.sort(time)
     at_risk = np.array([np.sum((time <= t) & (t <= limit)) for t in order])
     failed_by = np.append(np.cumprod((1 - 1 / at_risk)[:0:-1])[::-1], 1.0)
-    curve = crm.Model().mle(reported)._problem.sample.empirical()
+    curve = crm.Model().mle(reported)._likelihood.sample.empirical()
     assert curve.survival == pytest.approx(1 - failed_by, abs=1e-5)
 
 
@@ -68,8 +68,8 @@ def test_replicates_fail_within_their_windows():
     units["cause"] = np.resize(["a", "b"], 4000)
     given = case.model().given(case.params(), units)
     with unwarned():
-        problem = case.model()._bind(units)[1]
-    seen = Replay(problem)(given._settle(None)[1], np.random.default_rng(0))
+        likelihood = case.model()._bind(units)[1]
+    seen = Replay(likelihood)(given._settle(None)[1], np.random.default_rng(0))
     expected = case.given().simulate(40_000, 8.0, seed=1, covariates=units.assign(entry=0.0))
     expected = expected[(expected["event"] == 1) & (expected["time"] > 2)]
     assert seen.event.all()

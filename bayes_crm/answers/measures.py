@@ -19,7 +19,7 @@ class Measure(NamedTuple):
 
     size: int
     quantity: Callable[[slice], Quantity]  # for a run of the points
-    back: Callable[[np.ndarray], np.ndarray]  # to the scale that is reported
+    inverse_link: Callable[[np.ndarray], np.ndarray]  # to the scale that is reported
     overhead: int  # numbers that one coefficient vector needs, and
     cost: int  # those that each point adds
     median: bool = False  # a posterior mean of times is often infinite
@@ -46,7 +46,7 @@ class Measure(NamedTuple):
 
     def natural(self, linked: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return self.back(linked)
+            return self.inverse_link(linked)
 
     def values(self, coef: np.ndarray) -> np.ndarray:
         """Return the quantities as reported: coefficient vectors × points."""

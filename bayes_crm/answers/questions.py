@@ -19,8 +19,10 @@ class Question(NamedTuple):
     column: str  # what the points are; empty if there is only one answer
     points: np.ndarray
     link: Callable[..., np.ndarray]  # (points, *curves) to values × points, unbounded
-    back: Callable[[np.ndarray], np.ndarray]
-    reach: Callable[[np.ndarray, Curves], np.ndarray]  # the latest time that an answer rests on
+    inverse_link: Callable[[np.ndarray], np.ndarray]
+    latest_time: Callable[
+        [np.ndarray, Curves], np.ndarray
+    ]  # the latest time that an answer rests on
     median: bool = False
     integral: bool = False
     age: float | None = None  # for a quantile, the age from which it counts
@@ -39,7 +41,12 @@ class Question(NamedTuple):
         each = len(first.share) * modes
         overhead = each * (steps + self.integral * (INTEGRAL_COST * modes + 20 * steps))
         return Measure(
-            len(points), quantity, self.back, overhead, each * (1 + 10 * self.integral), self.median
+            len(points),
+            quantity,
+            self.inverse_link,
+            overhead,
+            each * (1 + 10 * self.integral),
+            self.median,
         )
 
     def work(self, patterns: int) -> int:
@@ -74,8 +81,8 @@ def _survival(log_total: np.ndarray) -> np.ndarray:
     return np.exp(-np.exp(log_total))
 
 
-def _over_time(times: Any, link: Callable[..., np.ndarray], back: Any) -> Question:
-    return Question("time", numbers("times", times), link, back, lambda time, _: time)
+def _over_time(times: Any, link: Callable[..., np.ndarray], inverse_link: Any) -> Question:
+    return Question("time", numbers("times", times), link, inverse_link, lambda time, _: time)
 
 
 def cumulative_hazard(times: Any) -> Question:
@@ -84,7 +91,7 @@ def cumulative_hazard(times: Any) -> Question:
 
 
 def survival(times: Any) -> Question:
-    return cumulative_hazard(times)._replace(back=_survival)
+    return cumulative_hazard(times)._replace(inverse_link=_survival)
 
 
 def hazard(times: Any) -> Question:

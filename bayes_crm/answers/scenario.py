@@ -40,7 +40,7 @@ def settings(spec: Spec, at: Any) -> list[dict[str, Any]]:
     if not found:
         raise ModelError("at holds no values. Give at least one, or leave it out.")
     known = [*covariates(spec), *stress_names(spec)]
-    known += ["step"] * (step_count(spec) > 1) + ["profile"] * ("" not in spec._schedules)
+    known += ["step"] * (step_count(spec) > 1) + ["profile"] * ("" not in spec.schedules)
     for name in found[0]:
         if find(str(name), known) is None:
             raise ModelError(
@@ -75,7 +75,7 @@ def _tested_steps(spec: Spec, schedule: Steps) -> tuple[int, ...]:
         wanted = [schedule.stresses[find(name, schedule.stresses)][j] for name in names]
         same = {
             i + 1
-            for tested in spec._schedules.values()
+            for tested in spec.schedules.values()
             for i in range(len(tested))
             if np.allclose([tested.stresses[name][i] for name in names], wanted, 1e-9, 0)
         }
@@ -170,13 +170,13 @@ def scenario(
             columns[name] = np.full(len(share), _number(name, value))
     if latent is not None and find(latent, scheduled) is not None:
         raise ModelError(f"The latent stress {latent!r} cannot be stepped; give it in at=.")
-    names, schedules = stress_names(spec), list(spec._schedules.values())
+    names, schedules = stress_names(spec), list(spec.schedules.values())
     constant = bool(names) and all(name in setting for name in names)
     profile = base.profile if base else np.zeros(1, dtype=np.int64)
     if steps is not None or constant:
         schedules, profile = [steps or schedules[0]], np.zeros_like(profile)
-    elif "profile" in setting and "" not in spec._schedules:
-        chosen = profile_index(spec._schedules, [setting["profile"]], " in at")[0]
+    elif "profile" in setting and "" not in spec.schedules:
+        chosen = profile_index(spec.schedules, [setting["profile"]], " in at")[0]
         schedules, profile = [schedules[chosen]], np.zeros_like(profile)
     elif base is None and len(schedules) > 1:
         raise ModelError("Say which schedule you mean: give 'profile' in at=, or pass data=.")
@@ -214,6 +214,6 @@ def horizon(spec: Spec, asked: Patterns, last: float) -> float:
         return last
 
     return min(
-        max(agreement(schedule, labels, tested) for tested in spec._schedules.values())
+        max(agreement(schedule, labels, tested) for tested in spec.schedules.values())
         for schedule, labels in zip(asked.schedules, asked.labels, strict=True)
     )

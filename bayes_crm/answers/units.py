@@ -10,21 +10,21 @@ from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import entry_terms
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import lives
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import expit
 from bayes_crm.likelihood.rows import Sample
 
 
-def _cost(problem: Problem) -> int:
-    modes = len(problem.population.system.modes)
-    return modes * max(len(problem.layout.levels), 1) * problem.patterns.steps
+def _cost(likelihood: Likelihood) -> int:
+    modes = len(likelihood.population.system.modes)
+    return modes * max(len(likelihood.layout.levels), 1) * likelihood.patterns.steps
 
 
-def cure_odds(problem: Problem, rows: np.ndarray) -> Measure:
+def cure_odds(likelihood: Likelihood, rows: np.ndarray) -> Measure:
     """Return the probability that each of some survivors will never fail."""
 
     def quantity(run: slice) -> Quantity:
-        part = problem.part(rows[run])
+        part = likelihood.part(rows[run])
         system, sample = part.population.system, part.sample
         unknown, levels = (
             part.population.level[sample.pattern] >= 0,
@@ -48,14 +48,14 @@ def cure_odds(problem: Problem, rows: np.ndarray) -> Measure:
 
         return log_odds
 
-    return Measure(len(rows), quantity, expit, 0, _cost(problem))
+    return Measure(len(rows), quantity, expit, 0, _cost(likelihood))
 
 
-def level_shares(problem: Problem, rows: np.ndarray, level: int) -> Measure:
+def level_shares(likelihood: Likelihood, rows: np.ndarray, level: int) -> Measure:
     """Return the probability that each of some field units was at one latent level."""
 
     def quantity(run: slice) -> Quantity:
-        part = problem.part(rows[run])
+        part = likelihood.part(rows[run])
         system = part.population.system
 
         def log_share(coef: np.ndarray) -> np.ndarray:
@@ -69,18 +69,18 @@ def level_shares(problem: Problem, rows: np.ndarray, level: int) -> Measure:
 
         return log_share
 
-    return Measure(len(rows), quantity, np.exp, 0, _cost(problem))
+    return Measure(len(rows), quantity, np.exp, 0, _cost(likelihood))
 
 
-def cox_snell(problem: Problem, coef: np.ndarray) -> Sample:
+def cox_snell(likelihood: Likelihood, coef: np.ndarray) -> Sample:
     """Return the sample with each time turned into the unit's cumulative hazard by then."""
-    sample = problem.sample
+    sample = likelihood.sample
 
     def total(time: np.ndarray) -> np.ndarray:
         running = sample._replace(
             time=time, event=np.zeros_like(sample.event), cause=0 * sample.cause - 1
         )._replace(entry=0 * time, limit=np.full(len(time), np.inf))
-        return np.maximum(-problem.with_sample(running).pointwise(coef[None])[0], 0.0)
+        return np.maximum(-likelihood.with_sample(running).pointwise(coef[None])[0], 0.0)
 
     last_ok = np.where(sample.inspected, total(sample.lower), np.nan)
     entry = total(sample.entry)

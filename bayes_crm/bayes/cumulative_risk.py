@@ -252,7 +252,7 @@ class CumulativeRisk:
             raise ModelError("Here lag and cure are numbers or PyMC variables, such as pm.Beta(…).")
         ones: dict[str, Any] = dict.fromkeys(parameters, 1.0)
         spec = Spec(family, steps=steps, cumulative=cumulative, lag=lagged * 1e-300, **ones)
-        names, changes = tuple(spec._arguments), (steps or Steps()).at
+        names, changes = tuple(spec.arguments), (steps or Steps()).at
         if missing := [name for name in names if name not in parameters]:
             raise ModelError(f"The {family} family needs {' and '.join(missing)}.")
         form = FAMILIES[family].form if cumulative == "exposure" else None

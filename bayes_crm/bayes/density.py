@@ -13,8 +13,8 @@ from bayes_crm.bayes.distributions import KINDS, Value, to_link
 from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
-from bayes_crm.likelihood.binding import Problem
-from bayes_crm.likelihood.reparameterization import Chart
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.reparameterization import Reparameterization
 
 
 class Group(NamedTuple):
@@ -27,7 +27,7 @@ class Group(NamedTuple):
     arguments: tuple[Array, ...]
 
 
-class Walls(NamedTuple):
+class Constraints(NamedTuple):
     """Limits on some coordinates. `low` and `high` are 0 where there is none."""
 
     has_low: Array
@@ -72,9 +72,9 @@ def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Arr
 class Density(NamedTuple):
     """A prior over the samplers' coordinates."""
 
-    chart: Chart
+    reparameterization: Reparameterization
     direct: bool  # whether they are the coefficients and not the working coordinates
-    walls: Walls | None
+    constraints: Constraints | None
     groups: tuple[Group, ...]
     stretched: Array | None  # the sign with which each coordinate's Jacobian counts
     dirichlet: Array | None
@@ -82,15 +82,15 @@ class Density(NamedTuple):
 
     def unpack(self, xp: Ops, free: Array) -> tuple[Array, Array, Array]:
         """Return the working coordinates, the coefficients and the walls' log Jacobian."""
-        value, slope = (free, 0.0) if self.walls is None else self.walls.close(xp, free)
+        value, slope = (free, 0.0) if self.constraints is None else self.constraints.close(xp, free)
         if self.direct:
-            return self.chart.working(xp, value), value, slope
-        return value, self.chart.coefficients(xp, value), slope
+            return self.reparameterization.working(xp, value), value, slope
+        return value, self.reparameterization.coefficients(xp, value), slope
 
     def pack(self, coef: np.ndarray, margin: float = 1e-15) -> np.ndarray:
         """Return the samplers' coordinates of some coefficients."""
-        value = coef if self.direct else self.chart.working(NUMPY, coef)
-        return value if self.walls is None else self.walls.open(value, margin)
+        value = coef if self.direct else self.reparameterization.working(NUMPY, coef)
+        return value if self.constraints is None else self.constraints.open(value, margin)
 
     def log_prior(self, xp: Ops, free: Array) -> Array:
         working, coef, total = self.unpack(xp, free)
@@ -98,17 +98,22 @@ class Density(NamedTuple):
             value = xp.take(coef if group.reported else working, group.places)
             total = total + log_kernel(xp, group.kind, group.link, value, group.arguments).sum(-1)
         if self.stretched is not None:
-            total = total + (self.chart.log_stretch(xp, working) * self.stretched).sum(axis=-1)
+            total = total + (
+                self.reparameterization.log_jacobian(xp, working) * self.stretched
+            ).sum(axis=-1)
         if self.dirichlet is not None:
             total = total + (log_shares(xp, working[..., self.weights :]) * self.dirichlet).sum(-1)
         return total
 
 
-def make_density(problem: Problem, priors: Priors) -> Density:
+def make_density(likelihood: Likelihood, priors: Priors) -> Density:
     """Arrange the priors for evaluation."""
-    chart, lag = problem.coordinates.chart, problem.coordinates.where("lag")
-    low, high = np.full(chart.size, -np.inf), np.full(chart.size, np.inf)
-    reported = np.zeros(chart.size)
+    reparameterization, lag = (
+        likelihood.coordinates.reparameterization,
+        likelihood.coordinates.where("lag"),
+    )
+    low, high = np.full(reparameterization.size, -np.inf), np.full(reparameterization.size, np.inf)
+    reported = np.zeros(reparameterization.size)
     members: dict[tuple[str, str, bool], list[int]] = {}
     for place, own in enumerate(priors.each):
         low[place], high[place] = to_link(np.array([own.low, own.high]), own.link)
@@ -117,7 +122,7 @@ def make_density(problem: Problem, priors: Priors) -> Density:
     walled = np.isfinite(low) | np.isfinite(high)
     direct = bool(np.any(walled & ~lag))
     limits = (
-        np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(chart.gain))
+        np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(reparameterization.gain))
         for x in (low, high)
     )
     groups = tuple(
@@ -128,11 +133,11 @@ def make_density(problem: Problem, priors: Priors) -> Density:
         )
         for key, places in members.items()
     )
-    stretching = any(knot.kind != "rate" for knot in chart.knots)
+    stretching = any(reference.kind != "rate" for reference in reparameterization.references)
     return Density(
-        chart,
+        reparameterization,
         direct,
-        Walls(np.isfinite(low), np.isfinite(high), *limits) if walled.any() else None,
+        Constraints(np.isfinite(low), np.isfinite(high), *limits) if walled.any() else None,
         groups,
         reported - direct if stretching else None,
         priors.dirichlet,

@@ -6,18 +6,18 @@ from bayes_crm._support import compat
 from bayes_crm.bayes.density import log_kernel
 from bayes_crm.bayes.priors import Assigned, Priors
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.likelihood import diagnostics as cautions
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood.binding import Likelihood
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _UNMOVED = 0.8  # posterior over prior interquartile range
 _PULL = 0.55  # posterior SDs that the mean would move if the prior counted twice
 
 
-def mixing(problem: Problem, coef: np.ndarray) -> np.ndarray:
+def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
     """Return bulk ESS, tail ESS and R-hat for each parameter."""
-    linked = problem.layout.linked(coef)
-    natural = problem.layout.natural(linked)
+    linked = likelihood.layout.linked(coef)
+    natural = likelihood.layout.natural(linked)
     # Ranks are the same on both scales, unless the natural one overflows or underflows.
     values = np.where(np.abs(linked).max(axis=(0, 1)) < 300, natural, linked)
     with np.errstate(all="ignore"):
@@ -66,20 +66,20 @@ def _decided_by_prior(own: Assigned, values: np.ndarray) -> bool:
     return unmoved or pull > _PULL
 
 
-def prior_warnings(problem: Problem, priors: Priors, coef: np.ndarray) -> list[str]:
+def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
     """Warn where the prior, and not the data, decides a parameter."""
-    coordinates, notes, ridge = problem.coordinates, [], []
-    decided = dict.fromkeys(cautions.starved(problem) + coordinates.aliased)
+    coordinates, notes, ridge = likelihood.coordinates, [], []
+    decided = dict.fromkeys(diagnostics.without_failures(likelihood) + coordinates.aliased)
     with np.errstate(all="ignore"):
-        working = coordinates.chart.working(NUMPY, coef)
+        working = coordinates.reparameterization.working(NUMPY, coef)
         for place, own in enumerate(priors.each):
             values, role = (
                 (coef if own.reported else working)[:, place],
-                coordinates.slots[place].role,
+                coordinates.parameters[place].role,
             )
             if role == "lag" and own.prior.name == "Uniform":
                 lower, upper = compat.hdi(values, 0.95)
-                notes += cautions.vague_lag(own.name, lower, upper, (own.low, own.high))
+                notes += diagnostics.vague_lag(own.name, lower, upper, (own.low, own.high))
             elif own.prior.name == "Gamma" and own.prior.arguments[0] < 0.05 and own.link == "log":
                 if role == "form" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
                     ridge.append(own.name)

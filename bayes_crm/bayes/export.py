@@ -8,8 +8,8 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.sample import Sampled
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.bayes.sample import PosteriorDraws
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.simulation.replay import MOST_UNITS
 
@@ -20,8 +20,8 @@ _DRAWS = ("chain", "draw")
 class _LogLikelihood(BackendArray):
     """Chains × draws × units, worked out for the part that is read."""
 
-    def __init__(self, problem: Problem, coef: np.ndarray) -> None:
-        self.problem, self.coef, self.rows = problem, coef, problem.sample.units()
+    def __init__(self, likelihood: Likelihood, coef: np.ndarray) -> None:
+        self.likelihood, self.coef, self.rows = likelihood, coef, likelihood.sample.units()
         self.shape, self.dtype = (*coef.shape[:2], len(self.rows)), np.dtype(float)
 
     def __getitem__(self, key: Any) -> np.ndarray:
@@ -34,7 +34,7 @@ class _LogLikelihood(BackendArray):
         if 0 in shape:
             return np.empty(shape)
         used, own = np.unique(rows, return_inverse=True)
-        terms = self.problem.part(used).pointwise(coef.reshape(-1, coef.shape[-1]))
+        terms = self.likelihood.part(used).pointwise(coef.reshape(-1, coef.shape[-1]))
         return terms[:, own.ravel()].reshape(shape)
 
 
@@ -56,22 +56,22 @@ def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def inference_data(problem: Problem, sampled: Sampled) -> Any:
+def inference_data(likelihood: Likelihood, sampled: PosteriorDraws) -> Any:
     """Return the posterior, the sampler's statistics, the data and their log-likelihood."""
-    groups = {"posterior": posterior_dataset(problem.layout, sampled.coef)}
+    groups = {"posterior": posterior_dataset(likelihood.layout, sampled.coef)}
     groups["posterior"].attrs.update(inference_library="bayes_crm", sampler=sampled.sampler)
     coords = {name: groups["posterior"][name] for name in _DRAWS}
     if sampled.stats:
         stats = {name: (_DRAWS, values) for name, values in sampled.stats.items()}
         groups["sample_stats"] = xr.Dataset(stats, coords)
-    if problem.units <= MOST_UNITS:
-        terms = _LogLikelihood(problem, sampled.coef)
-        unit = {"unit": np.arange(problem.units)}
+    if likelihood.units <= MOST_UNITS:
+        terms = _LogLikelihood(likelihood, sampled.coef)
+        unit = {"unit": np.arange(likelihood.units)}
         lazy = xr.Variable((*_DRAWS, "unit"), indexing.LazilyIndexedArray(terms))
         groups["log_likelihood"] = xr.Dataset({"time": lazy}, coords | unit)
         if lazy.size <= _AT_ONCE:
             groups["log_likelihood"].load()
-        seen = problem.sample.select(terms.rows)
+        seen = likelihood.sample.select(terms.rows)
         groups["observed_data"] = xr.Dataset({"time": ("unit", seen.time)}, unit)
         groups["constant_data"] = xr.Dataset({"event": ("unit", seen.event.astype(int))}, unit)
     return compat.inference_data(groups)

@@ -17,7 +17,7 @@ from bayes_crm.bayes.distributions import to_link
 from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 
 _ROUND = 250  # sweeps between looks at the progress bar and at interrupts
@@ -26,26 +26,31 @@ _MOST_DIRECTIONS = 6
 _SERIES_FROM = 40  # rows in a step; fewer are quicker summed directly
 
 
-def applies(problem: Problem, priors: Priors) -> bool:
+def applies(likelihood: Likelihood, priors: Priors) -> bool:
     """Whether the rates are conjugate, and the model is one that the kernel states."""
-    spec, layout, sample = problem.spec, problem.layout, problem.sample
+    spec, layout, sample = likelihood.spec, likelihood.layout, likelihood.sample
     kinds = {block.parameter: block.kind for block in layout.blocks}
     level = kinds.get("rate") or kinds.get("scale")
     allowed = {"cure": ("Beta",), "lag": ("Uniform", "Gamma")}
     return (
         layout.family.power is not None
         and (
-            spec.cumulative == "risk" or spec.family == "exponential" or problem.patterns.steps == 1
+            spec.cumulative == "risk"
+            or spec.family == "exponential"
+            or likelihood.patterns.steps == 1
         )
-        and len(problem.patterns.share) == 1
-        and problem.patterns.steps == len(problem.patterns.schedules[problem.patterns.profile[0]])
+        and len(likelihood.patterns.share) == 1
+        and likelihood.patterns.steps
+        == len(likelihood.patterns.schedules[likelihood.patterns.profile[0]])
         and not (layout.encoders or spec.competing or sample.inspected.any() or sample.entry.any())
         and not sample.truncated.any()
         and (level == "step" or (level == "1" and kinds.get("shape") != "step"))
         and all(
-            own.prior.name in allowed.get(slot.block.parameter, ("Gamma",))
-            and not (own.reported and slot.block.parameter == "scale")
-            for own, slot in zip(priors.each, problem.coordinates.slots, strict=True)
+            own.prior.name in allowed.get(working_parameter.block.parameter, ("Gamma",))
+            and not (own.reported and working_parameter.block.parameter == "scale")
+            for own, working_parameter in zip(
+                priors.each, likelihood.coordinates.parameters, strict=True
+            )
         )
     )
 
@@ -61,25 +66,27 @@ class Tables(NamedTuple):
     extras: np.ndarray
 
 
-def _step_table(problem: Problem) -> np.ndarray:
+def _step_table(likelihood: Likelihood) -> np.ndarray:
     layout, coordinates, changes = (
-        problem.layout,
-        problem.coordinates,
-        problem.population.changes[0],
+        likelihood.layout,
+        likelihood.coordinates,
+        likelihood.population.changes[0],
     )
     steps, each = np.zeros((len(changes) + 1, k.STEP_COLUMNS)), np.arange(len(changes) + 1)
-    schedule, shape = problem.population.system.schedule, layout.block("shape")
+    schedule, shape = likelihood.population.system.schedule, layout.block("shape")
     level = layout.block("rate") or layout.block("scale")
     assert level is not None
     places = level.start + each * (level.kind == "step")
     steps[1:, k.START], steps[:-1, k.END] = changes, changes
-    steps[-1, k.END] = max(problem.sample.time.max(), steps[-1, k.START])
+    steps[-1, k.END] = max(likelihood.sample.time.max(), steps[-1, k.START])
     steps[:, k.LAG] = 0.0 if schedule is None else schedule.lag
     steps[:, k.LEVEL] = places
-    steps[:, k.LOG_KNOT] = [coordinates.slots[place].log_knot for place in places]
-    steps[:, k.LOG_UNIT] = -(coordinates.chart.gain * coordinates.chart.shift)[places]
+    steps[:, k.LOG_KNOT] = [coordinates.parameters[place].log_reference_time for place in places]
+    steps[:, k.LOG_UNIT] = -(
+        coordinates.reparameterization.gain * coordinates.reparameterization.shift
+    )[places]
     if shape is None or shape.kind == "fixed":
-        steps[:, k.SHAPE], steps[:, k.FIXED_SHAPE] = -1, problem.spec._arguments.get("shape", 1.0)
+        steps[:, k.SHAPE], steps[:, k.FIXED_SHAPE] = -1, likelihood.spec.arguments.get("shape", 1.0)
     else:
         steps[:, k.SHAPE] = shape.start + each * (shape.kind == "step")
     steps[:, k.REACH] = np.nan  # no series yet
@@ -87,12 +94,12 @@ def _step_table(problem: Problem) -> np.ndarray:
 
 
 def _unit_table(
-    problem: Problem, steps: np.ndarray, members: np.ndarray
+    likelihood: Likelihood, steps: np.ndarray, members: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the merged rows of some units, and where each step's begin and end."""
-    units = problem.sample.select(members & (problem.sample.time > 0))
+    units = likelihood.sample.select(members & (likelihood.sample.time > 0))
     first, group = distinct(units.time)
-    points = locate(problem.population.changes, units.pattern[first], units.time[first])
+    points = locate(likelihood.population.changes, units.pattern[first], units.time[first])
     rows = np.zeros((len(first), k.ROW_COLUMNS))
     rows[:, k.ELAPSED] = points.elapsed
     rows[:, k.LOG_RATIO] = points.log_time - steps[points.cell, k.LOG_KNOT]
@@ -101,13 +108,13 @@ def _unit_table(
     return rows, np.searchsorted(points.cell, np.arange(len(steps) + 1))
 
 
-def make_tables(problem: Problem, priors: Priors) -> Tables:
+def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
     """Sort the units into steps and take the running sums, once for all sweeps."""
-    layout, sample, steps = problem.layout, problem.sample, _step_table(problem)
+    layout, sample, steps = likelihood.layout, likelihood.sample, _step_table(likelihood)
     cure = layout.block("cure")
     maybe_cured = ~sample.event & (cure is not None)
-    rows, edges = _unit_table(problem, steps, ~maybe_cured)
-    survivors, ends = _unit_table(problem, steps, maybe_cured)
+    rows, edges = _unit_table(likelihood, steps, ~maybe_cured)
+    survivors, ends = _unit_table(likelihood, steps, maybe_cured)
     steps[:, k.FIRST_ROW], steps[:, k.LAST_ROW] = edges[:-1], edges[1:]
     steps[:, k.FIRST_SURVIVOR], steps[:, k.LAST_SURVIVOR] = ends[:-1], ends[1:]
     for j, own in enumerate(np.split(rows, edges[1:-1])):
@@ -129,11 +136,13 @@ def make_tables(problem: Problem, priors: Priors) -> Tables:
             for p in priors.each
         ]
     )
-    extras = np.array([-1.0, problem.coordinates.lag_limit, -1.0, -np.inf, rows[:, k.FAILED].sum()])
+    extras = np.array(
+        [-1.0, likelihood.coordinates.lag_limit, -1.0, -np.inf, rows[:, k.FAILED].sum()]
+    )
     if layout.lags:
         extras[k.LAG_PLACE] = layout.lags[0]
     if cure is not None and cure.kind == "fixed":
-        extras[k.FIXED_CURE] = to_link(problem.spec._arguments["cure"], "logit")
+        extras[k.FIXED_CURE] = to_link(likelihood.spec.arguments["cure"], "logit")
     elif cure is not None:
         extras[k.CURE_PLACE], extras[k.FIXED_CURE] = cure.start, 0.0
     survivors[:, k.AT_RISK] = 0.0
@@ -155,10 +164,10 @@ def expand_series(tables: Tables, point: np.ndarray) -> None:
             step[k.CENTRE], step[k.REACH] = centre, np.abs(log_ratio).max()
 
 
-def _directions(problem: Problem, recent: np.ndarray) -> np.ndarray:
+def _directions(likelihood: Likelihood, recent: np.ndarray) -> np.ndarray:
     """Return the lag's axis and the longest principal axes of recent draws, 3 SD long."""
-    lag = problem.coordinates.where("lag")
-    if not (lag.any() or problem.coordinates.where("cure").any()):
+    lag = likelihood.coordinates.where("lag")
+    if not (lag.any() or likelihood.coordinates.where("cure").any()):
         return np.zeros((0, len(lag)))
     flat = recent.reshape(-1, len(lag))
     spread = np.clip(flat.std(axis=0), 1e-9, 10.0)
@@ -168,11 +177,13 @@ def _directions(problem: Problem, recent: np.ndarray) -> np.ndarray:
     return 3 * np.vstack([np.diag(spread)[lag], axes])
 
 
-def _starts(problem: Problem, priors: Priors, rng: np.random.Generator, chains: int) -> np.ndarray:
-    coordinates = problem.coordinates
-    points = coordinates.start + rng.uniform(-1, 1, (chains, problem.layout.size))
+def _starts(
+    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, chains: int
+) -> np.ndarray:
+    coordinates = likelihood.coordinates
+    points = coordinates.start + rng.uniform(-1, 1, (chains, likelihood.layout.size))
     points[:, coordinates.where("cure")] -= 1.0
-    for place in problem.layout.lags:
+    for place in likelihood.layout.lags:
         own = priors.each[place]
         points[:, place] = own.prior.draw(rng, chains, own.low, own.high, own.link)
         points[:, place] /= coordinates.lag_limit
@@ -192,14 +203,20 @@ def _uncollected() -> Iterator[None]:
 
 
 def gibbs(
-    problem: Problem, priors: Priors, draws: int, tune: int, chains: int, seed: int, show: bool
+    likelihood: Likelihood,
+    priors: Priors,
+    draws: int,
+    tune: int,
+    chains: int,
+    seed: int,
+    show: bool,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return coefficients (chains × draws × coefficients)."""
-    rng, tables = np.random.default_rng(seed), make_tables(problem, priors)
-    points = _starts(problem, priors, rng, chains)
-    path = np.empty((chains, tune + draws, problem.layout.size))
-    directions = 0.3 * np.eye(problem.layout.size)[problem.layout.lags]
-    plain = not (problem.layout.lags or problem.layout.block("cure"))
+    rng, tables = np.random.default_rng(seed), make_tables(likelihood, priors)
+    points = _starts(likelihood, priors, rng, chains)
+    path = np.empty((chains, tune + draws, likelihood.layout.size))
+    directions = 0.3 * np.eye(likelihood.layout.size)[likelihood.layout.lags]
+    plain = not (likelihood.layout.lags or likelihood.layout.block("cure"))
     early = np.cumsum(_FIRST_ROUNDS)
     stops = np.unique([*early[early < tune], *range(tune, early[-1], -_ROUND), tune])
     stops = np.unique(
@@ -232,8 +249,8 @@ def gibbs(
             if 10 <= stop <= tune:
                 recent = path[:, stop // 2 : stop]
                 tables.priors[:, k.WIDTH] = np.clip(3 * recent.std(axis=(0, 1)), 1e-6, 10.0)
-                directions = _directions(problem, recent)
+                directions = _directions(likelihood, recent)
                 if stop <= early[-1]:
                     expand_series(tables, np.median(recent, axis=(0, 1)))
     with np.errstate(all="ignore"):
-        return problem.coordinates.chart.coefficients(NUMPY, path[:, tune:]), {}
+        return likelihood.coordinates.reparameterization.coefficients(NUMPY, path[:, tune:]), {}

@@ -9,8 +9,8 @@ import numpy as np
 from bayes_crm.bayes.distributions import Prior, parse_prior
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError, suggest
-from bayes_crm.likelihood.binding import Problem
-from bayes_crm.likelihood.coordinates import Slot
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.coordinates import WorkingParameter
 from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
@@ -56,7 +56,7 @@ class Priors(NamedTuple):
 def check_priors(spec: Spec) -> None:
     """Check what can be checked of the user's priors without data."""
     known = ["lag"] * (spec.lag == "estimate") + ["weight"] * bool(spec.latent)
-    for name, argument in spec._arguments.items():
+    for name, argument in spec.arguments.items():
         if isinstance(argument, str):
             link = "logit_" if name == "cure" else "log_"
             known.append(name if argument in PLAIN else link + name)
@@ -76,20 +76,22 @@ def check_priors(spec: Spec) -> None:
             )
 
 
-def _default(problem: Problem, slot: Slot) -> tuple[Prior, str]:
-    parameter, family = slot.block.parameter, problem.spec.family
-    if slot.role == "slope":
+def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tuple[Prior, str]:
+    parameter, family = working_parameter.block.parameter, likelihood.spec.family
+    if working_parameter.role == "slope":
         life = _WEIBULL_RATE_SLOPE if (family, parameter) == ("weibull", "rate") else _LIFE_SLOPE
         return Prior("Normal", (0.0, _SLOPE.get(parameter, life))), "identity"
-    if slot.role == "cure":
+    if working_parameter.role == "cure":
         return Prior("Beta", (1.0, 1.0)), "logit"
-    return (_FORM[family] if slot.role == "form" else _LEVEL), "log"
+    return (_FORM[family] if working_parameter.role == "form" else _LEVEL), "log"
 
 
-def _reported(problem: Problem, name: str, slot: Slot, prior: Prior) -> Assigned:
-    low, high = _RANGE[slot.block.link]
-    if slot.role == "lag":
-        low, high = 0.0, longest_lag(problem.spec._schedules)
+def _reported(
+    likelihood: Likelihood, name: str, working_parameter: WorkingParameter, prior: Prior
+) -> Assigned:
+    low, high = _RANGE[working_parameter.block.link]
+    if working_parameter.role == "lag":
+        low, high = 0.0, longest_lag(likelihood.spec.schedules)
         if prior.name == "Uniform" and prior.support[1] > high:
             raise ModelError(
                 f"The prior {prior} lets {name} run past the next change, {high:g} later."
@@ -99,32 +101,38 @@ def _reported(problem: Problem, name: str, slot: Slot, prior: Prior) -> Assigned
     low, high = max(low, prior.support[0]), min(high, prior.support[1])
     if low >= high:
         raise ModelError(f"The prior {prior} gives {name} no value that it can take.")
-    return Assigned(name, prior, True, slot.block.link, low, high, text)
+    return Assigned(name, prior, True, working_parameter.block.link, low, high, text)
 
 
-def assign(problem: Problem) -> Priors:
+def assign(likelihood: Likelihood) -> Priors:
     """Return the prior of every parameter. The most specific name that the user gave wins."""
-    spec, layout, each = problem.spec, problem.layout, []
+    spec, layout, each = likelihood.spec, likelihood.layout, []
     given = dict(spec.priors) if isinstance(spec.priors, Mapping) else {}
     known = {"weight": None}
-    for place, slot in enumerate(problem.coordinates.slots):
-        if slot.role == "weight":
+    for place, working_parameter in enumerate(likelihood.coordinates.parameters):
+        if working_parameter.role == "weight":
             continue
-        name, variable = layout.names[place], slot.block.variable
-        prefix = f"{layout.causes[slot.block.mode]}:" if layout.causes else ""
+        name, variable = layout.names[place], working_parameter.block.variable
+        prefix = f"{layout.causes[working_parameter.block.mode]}:" if layout.causes else ""
         keys = [name, variable, name.removeprefix(prefix), variable.removeprefix(prefix)]
         known |= dict.fromkeys(keys)
         key = next((key for key in keys if key in given), None)
         if key is not None:
-            each.append(_reported(problem, name, slot, parse_prior(key, given[key])))
-        elif slot.role == "lag":
-            uniform = Prior("Uniform", (0.0, problem.coordinates.lag_limit))
-            each.append(_reported(problem, name, slot, uniform))
-        elif spec.priors == "vague" and slot.block.link == "log":
-            each.append(_reported(problem, name, slot, VAGUE))
+            each.append(
+                _reported(likelihood, name, working_parameter, parse_prior(key, given[key]))
+            )
+        elif working_parameter.role == "lag":
+            uniform = Prior("Uniform", (0.0, likelihood.coordinates.lag_limit))
+            each.append(_reported(likelihood, name, working_parameter, uniform))
+        elif spec.priors == "vague" and working_parameter.block.link == "log":
+            each.append(_reported(likelihood, name, working_parameter, VAGUE))
         else:
-            prior, link = _default(problem, slot)
-            text = f"{prior} on {slot.meaning}" if slot.meaning else str(prior)
+            prior, link = _default(likelihood, working_parameter)
+            text = (
+                f"{prior} on {working_parameter.meaning}"
+                if working_parameter.meaning
+                else str(prior)
+            )
             each.append(Assigned(name, prior, False, link, *_RANGE[link], text))
     for key in given:
         if key not in known:
@@ -140,10 +148,12 @@ def assign(problem: Problem) -> Priors:
     return Priors(tuple(each), np.resize(weights, len(layout.levels)))
 
 
-def draw_prior(problem: Problem, priors: Priors, rng: np.random.Generator, size: int) -> np.ndarray:
+def draw_prior(
+    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
+) -> np.ndarray:
     """Draw coefficients from the prior."""
-    chart, count = problem.coordinates.chart, len(priors.each)
-    values = np.zeros((size, chart.size))
+    reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
+    values = np.zeros((size, reparameterization.size))
     for place, own in enumerate(priors.each):
         values[:, place] = own.prior.draw(rng, size, own.low, own.high, own.link)
     if priors.dirichlet is not None:
@@ -151,12 +161,18 @@ def draw_prior(problem: Problem, priors: Priors, rng: np.random.Generator, size:
             Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet
         ]
         values[:, count:] = (np.array(logs[1:]) - logs[0]).T
-    reported = np.array([own.reported for own in priors.each] + [True] * (chart.size - count))
+    reported = np.array(
+        [own.reported for own in priors.each] + [True] * (reparameterization.size - count)
+    )
     # Each value fixes either a coefficient or a standardised one: a triangular system.
-    solver = np.linalg.inv(np.where(reported, chart.matrix, np.eye(chart.size)))
-    linear = values * chart.gain + chart.shift
-    standardised = np.where(reported, values - chart.origin, linear) @ solver
+    solver = np.linalg.inv(
+        np.where(reported, reparameterization.matrix, np.eye(reparameterization.size))
+    )
+    linear = values * reparameterization.gain + reparameterization.shift
+    standardised = np.where(reported, values - reparameterization.origin, linear) @ solver
     with np.errstate(all="ignore"):
-        factor, term = chart.bend(NUMPY, np.clip(standardised, -300, 300))
-        standardised = np.where(reported, values - chart.origin, linear * factor + term) @ solver
-    return standardised @ chart.matrix + chart.origin
+        factor, term = reparameterization.shape_adjustment(NUMPY, np.clip(standardised, -300, 300))
+        standardised = (
+            np.where(reported, values - reparameterization.origin, linear * factor + term) @ solver
+        )
+    return standardised @ reparameterization.matrix + reparameterization.origin

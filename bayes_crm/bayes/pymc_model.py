@@ -14,7 +14,7 @@ from bayes_crm.engine.tensor import TENSOR
 from bayes_crm.engine.trees import map_arrays
 from bayes_crm.lifetime.likelihood import row_terms
 from bayes_crm.lifetime.system import log_shares
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.simulation.replay import Replay
 
 compat.import_samplers()
@@ -64,13 +64,13 @@ def reusable_model(target: Target) -> tuple[Any, list[Any]]:
     return model, holders
 
 
-def user_model(problem: Problem, priors: Priors) -> Any:
+def user_model(likelihood: Likelihood, priors: Priors) -> Any:
     """Return the model for users: named parameters, one term a unit, and random draws."""
-    layout, plain, replay = problem.layout, make_target(problem, priors), Replay(problem)
+    layout, plain, replay = likelihood.layout, make_target(likelihood, priors), Replay(likelihood)
     target = map_arrays(pt.as_tensor_variable, plain)
 
     def draw_z(_: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-        coef = draw_prior(problem, priors, rng, int(np.prod(size or ())))
+        coef = draw_prior(likelihood, priors, rng, int(np.prod(size or ())))
         z = np.linalg.solve(plain.root.T, (plain.density.pack(coef) - plain.centre).T).T
         return z.reshape(*(size or ()), layout.size)
 
@@ -93,8 +93,8 @@ def user_model(problem: Problem, priors: Priors) -> Any:
             pm.Deterministic(
                 block.variable, value if block.terms else value[0], dims=block.dimension
             )
-        by_row = pt.zeros(len(problem.sample.time))
-        for term, source in zip(_terms(TENSOR, target, z), problem.sources, strict=True):
+        by_row = pt.zeros(len(likelihood.sample.time))
+        for term, source in zip(_terms(TENSOR, target, z), likelihood.sources, strict=True):
             by_row = by_row[source.rows].inc(source.sign * term[source.merged])
         pm.CustomDist(
             "time",

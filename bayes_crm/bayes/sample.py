@@ -9,14 +9,14 @@ from bayes_crm._support.parallel import check_count, settle_seed
 from bayes_crm.bayes import diagnostics
 from bayes_crm.bayes.priors import assign
 from bayes_crm.errors import FitError, ModelError
-from bayes_crm.likelihood import diagnostics as cautions
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.diagnostics import plateau
 
 SAMPLERS = ("auto", "nuts", "gibbs")
 _ACCEPTS = (0.9, 0.99)  # smaller steps are the cure for divergences, and worth a second run
 
 
-class Sampled(NamedTuple):
+class PosteriorDraws(NamedTuple):
     """Posterior draws and how they were made."""
 
     coef: np.ndarray  # chains × draws × coefficients
@@ -51,7 +51,7 @@ def check_options(
 
 
 def sample_posterior(
-    problem: Problem,
+    likelihood: Likelihood,
     sampler: str = "auto",
     draws: int = 1000,
     tune: int = 1000,
@@ -59,21 +59,21 @@ def sample_posterior(
     seed: int | None = None,
     progressbar: bool = False,
     target_accept: float | None = None,
-) -> Sampled:
+) -> PosteriorDraws:
     """Return posterior draws with their diagnostics."""
     sizes = check_options(sampler, draws, tune, chains, target_accept)
-    seed, priors, compiled = settle_seed(seed), assign(problem), False
+    seed, priors, compiled = settle_seed(seed), assign(likelihood), False
     if sampler != "nuts":
         from bayes_crm.bayes import gibbs
 
-        compiled = gibbs.applies(problem, priors)
+        compiled = gibbs.applies(likelihood, priors)
     if compiled:
-        sampler, (coef, stats) = "gibbs", gibbs.gibbs(problem, priors, *sizes, seed, progressbar)
+        sampler, (coef, stats) = "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, progressbar)
     else:  # only these need PyMC, which is slow to import
         from bayes_crm.bayes import pymc_samplers
         from bayes_crm.bayes.target import make_target
 
-        arguments = (make_target(problem, priors), *sizes, seed, progressbar)
+        arguments = (make_target(likelihood, priors), *sizes, seed, progressbar)
         if sampler == "gibbs":
             sampler, (coef, stats) = "slice", pymc_samplers.slice_steps(*arguments)
         else:
@@ -88,8 +88,8 @@ def sample_posterior(
             "parameters. Use the default priors, or more informative ones."
         )
     flat = coef.reshape(-1, coef.shape[-1])
-    table = diagnostics.mixing(problem, coef)
-    notes = diagnostics.sampling_warnings(problem.layout.names, table, stats)
-    notes += diagnostics.prior_warnings(problem, priors, flat)
-    notes += cautions.plateau(problem, problem.coordinates.typical(flat))
-    return Sampled(coef, stats, table, sampler, seed, tune, priors.texts(), tuple(notes))
+    table = diagnostics.mixing(likelihood, coef)
+    notes = diagnostics.sampling_warnings(likelihood.layout.names, table, stats)
+    notes += diagnostics.prior_warnings(likelihood, priors, flat)
+    notes += plateau(likelihood, likelihood.coordinates.typical(flat))
+    return PosteriorDraws(coef, stats, table, sampler, seed, tune, priors.texts(), tuple(notes))

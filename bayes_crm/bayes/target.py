@@ -12,7 +12,7 @@ from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 
 _WIDEST = 1.5  # working units; where the mode is flatter than this, the tails say more than it does
 
@@ -30,7 +30,7 @@ class Target(NamedTuple):
         return self.centre + z @ self.root
 
     def standardised(self, xp: Ops, free: Array) -> Array:
-        return self.density.chart.standardised(xp, self.density.unpack(xp, free)[0])
+        return self.density.reparameterization.standardised(xp, self.density.unpack(xp, free)[0])
 
     def coefficients(self, xp: Ops, z: Array) -> Array:
         return self.density.unpack(xp, self.free(z))[1]
@@ -41,21 +41,21 @@ def _log_posterior(xp: Ops, free: Array, target: Any) -> Array:
     return data + target.density.log_prior(xp, free)
 
 
-def make_target(problem: Problem, priors: Priors) -> Target:
+def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     """Find the posterior's mode and curvature, which serve only to condition the samplers."""
-    coordinates, density = problem.coordinates, make_density(problem, priors)
-    size, lag = problem.layout.size, coordinates.where("lag")
-    target = Target(density, coordinates.system, problem.blocks, np.zeros(size), np.eye(size))
-    objective = differentiate(_log_posterior, target, problem.cost)
+    coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
+    size, lag = likelihood.layout.size, coordinates.where("lag")
+    target = Target(density, coordinates.system, likelihood.blocks, np.zeros(size), np.eye(size))
+    objective = differentiate(_log_posterior, target, likelihood.cost)
     points = np.tile(coordinates.start, (3 if lag.any() else 1, 1))
     points[:, coordinates.where("cure")] = -1.5
     points[:, lag] = np.array([[0.1], [0.4], [0.7]])[: len(points)]
-    starts = density.pack(coordinates.chart.coefficients(NUMPY, points), margin=0.02)
+    starts = density.pack(coordinates.reparameterization.coefficients(NUMPY, points), margin=0.02)
     # Coefficients are in the user's units, so search in multiples of a working unit.
     basis = np.eye(size)
-    if density.direct and density.walls is not None:
-        open_ = ~(density.walls.has_low | density.walls.has_high)
-        basis = np.where(np.outer(open_, open_), coordinates.chart.matrix, basis)
+    if density.direct and density.constraints is not None:
+        open_ = ~(density.constraints.has_low | density.constraints.has_high)
+        basis = np.where(np.outer(open_, open_), coordinates.reparameterization.matrix, basis)
 
     def scaled(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         value, gradient = objective(x @ basis)
@@ -63,15 +63,22 @@ def make_target(problem: Problem, priors: Priors) -> Target:
 
     # A wide step for the lag looks over the corners that each failure puts in the likelihood.
     step = np.where(lag, 0.05, STEP)
-    peaks = maximise(
-        scaled, starts @ np.linalg.inv(basis), None, None, 60, step, 1e-3, rough=problem.cost > 1500
+    maxima = maximise(
+        scaled,
+        starts @ np.linalg.inv(basis),
+        None,
+        None,
+        60,
+        step,
+        1e-3,
+        rough=likelihood.cost > 1500,
     )
-    peak = peaks.select(int(np.argmax(peaks.value)))
-    if not np.isfinite(peak.value):
+    maximum = maxima.select(int(np.argmax(maxima.value)))
+    if not np.isfinite(maximum.value):
         raise FitError(
             "The posterior density is zero at every starting point. Check that the priors are "
             "in the time unit of the data."
         )
-    sizes, vectors = np.linalg.eigh(peak.information)
+    sizes, vectors = np.linalg.eigh(maximum.information)
     root = (vectors * np.maximum(np.abs(sizes), _WIDEST**-2) ** -0.5) @ vectors.T
-    return target._replace(centre=peak.point @ basis, root=root @ basis)
+    return target._replace(centre=maximum.point @ basis, root=root @ basis)

@@ -6,8 +6,8 @@ import numpy as np
 
 from bayes_crm._support import compat
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.sample import Sampled
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.bayes.sample import PosteriorDraws
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 
 _HELD = 2_000_000  # draws × rows
@@ -56,9 +56,9 @@ def total_error(terms: np.ndarray, count: np.ndarray) -> float:
     return float(np.sqrt(count @ (terms - np.average(terms, weights=count)) ** 2))
 
 
-def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
+def leave_one_out(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
     """Return PSIS-LOO. Equal units share one calculation."""
-    sample, shape = problem.sample, sampled.coef.shape
+    sample, shape = likelihood.sample, sampled.coef.shape
     coef = sampled.coef.reshape(-1, shape[-1])
     outcomes = sample.time, sample.event, sample.lower, sample.entry, sample.cause, sample.limit
     first, own = distinct(sample.pattern, *outcomes)
@@ -66,7 +66,7 @@ def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
     found, width = np.zeros((3, len(first))), max(1, _HELD // len(coef))
     with progress("Leave-one-out", len(first)) as bar:
         for run in (slice(i, i + width) for i in range(0, len(first), width)):
-            terms = problem.part(first[run]).pointwise(coef)
+            terms = likelihood.part(first[run]).pointwise(coef)
             fitted = np.logaddexp.reduce(terms, axis=0) - np.log(len(coef))
             # A term that no draw moves needs no smoothing, and has no tail to fit.
             moving, scores, tails = np.ptp(terms, axis=0) > 1e-9, fitted.copy(), 0 * fitted
@@ -79,7 +79,7 @@ def leave_one_out(problem: Problem, sampled: Sampled) -> Loo:
     limit = min(0.7, 1 - 1 / np.log10(max(len(coef), 11)))
     doubtful = int(count[~(tails <= limit)].sum())
     note = (
-        f"LOO is unreliable for {doubtful:,} of {problem.units:,} units (Pareto k above "
+        f"LOO is unreliable for {doubtful:,} of {likelihood.units:,} units (Pareto k above "
         f"{limit:.2g}): each sways the fit too much to be left out by reweighting. Take small "
         "differences in elpd as ties, and look at those units in pareto_k."
     )

@@ -8,9 +8,9 @@ import pandas as pd
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.units import visible_survival
 from bayes_crm.lifetime.curves import Population
-from bayes_crm.lifetime.nonparametric import Staircase
+from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.replay import Replay
 
@@ -23,32 +23,32 @@ class Replayed(NamedTuple):
     """The statistics and curves of the real test and of its replicates."""
 
     table: pd.DataFrame
-    observed: Staircase
+    observed: EmpiricalCurve
     grid: np.ndarray
     curves: np.ndarray  # replicates × grid
     censoring: str
 
 
-def _failures(problem: Problem, sample: Sample) -> tuple[Sample, np.ndarray, np.ndarray]:
+def _failures(likelihood: Likelihood, sample: Sample) -> tuple[Sample, np.ndarray, np.ndarray]:
     """Return the failures, the step in which each was seen, and how long after its start."""
     failed = sample.select(sample.event)
-    points = locate(problem.population.changes, failed.pattern, failed.time)
-    return failed, points.cell % problem.patterns.steps, points.elapsed
+    points = locate(likelihood.population.changes, failed.pattern, failed.time)
+    return failed, points.cell % likelihood.patterns.steps, points.elapsed
 
 
 def _windows(
-    problem: Problem, replay: Replay, typical: np.ndarray, rng: np.random.Generator
+    likelihood: Likelihood, replay: Replay, typical: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, list[str]]:
     """Return, for each step, the length and name of the stretch that follows its change.
 
     Where the model has no lag, its first failures stand in: that is where a lag would show.
     """
-    layout, steps = problem.layout, problem.patterns.steps
-    lag = typical[layout.lags].max() if layout.lags else problem.spec.lag
+    layout, steps = likelihood.layout, likelihood.patterns.steps
+    lag = typical[layout.lags].max() if layout.lags else likelihood.spec.lag
     lengths = np.append(0.0, np.resize(np.asarray(lag, dtype=float), steps - 1))
     pilots = [
-        _failures(problem, replay(typical, rng))[1:]
-        for _ in range(min(20, 1 + 5000 // problem.units))
+        _failures(likelihood, replay(typical, rng))[1:]
+        for _ in range(min(20, 1 + 5000 // likelihood.units))
     ]
     step, elapsed = map(np.concatenate, zip(*pilots, strict=True))
     names = []
@@ -61,7 +61,7 @@ def _windows(
     return lengths, names
 
 
-def _grid(sample: Sample, observed: Staircase) -> np.ndarray:
+def _grid(sample: Sample, observed: EmpiricalCurve) -> np.ndarray:
     last = sample.time.max()
     picks = np.unique(np.linspace(0, len(observed.time) - 1, _GRID).astype(int))
     times = np.append(observed.time[picks] if len(observed.time) else [], last)
@@ -71,7 +71,7 @@ def _grid(sample: Sample, observed: Staircase) -> np.ndarray:
 
 
 def replay_test(
-    problem: Problem,
+    likelihood: Likelihood,
     population: Population,
     coef: np.ndarray,
     typical: np.ndarray,
@@ -82,24 +82,24 @@ def replay_test(
 ) -> Replayed:
     """Replay the test once for each coefficient vector, which `prior` says are not fitted."""
     replay, steps, causes = (
-        Replay(problem, censoring),
-        problem.patterns.steps,
-        problem.layout.causes,
+        Replay(likelihood, censoring),
+        likelihood.patterns.steps,
+        likelihood.layout.causes,
     )
-    lengths, window_names = _windows(problem, replay, typical, rng)
+    lengths, window_names = _windows(likelihood, replay, typical, rng)
     names = [f"failures in step {j + 1}" for j in range(steps)] if steps > 1 else ["failures"]
     names += [*window_names, *(f"failures of cause {cause}" for cause in causes), "survivors"]
 
     def counts(sample: Sample) -> np.ndarray:
-        failed, step, elapsed = _failures(problem, sample)
+        failed, step, elapsed = _failures(likelihood, sample)
         early = np.bincount(step, failed.count * (elapsed <= lengths[step]), steps)[1:]
         by_cause = np.bincount(failed.cause + 1, failed.count, len(causes) + 2)[1 : len(causes) + 1]
         left = sample.count.sum() - failed.count.sum()
         return np.concatenate([np.bincount(step, failed.count, steps), early, by_cause, [left]])
 
-    observed = problem.sample.empirical()
-    grid = _grid(problem.sample, observed)
-    fitted = visible_survival(problem.sample, population, coef, grid)
+    observed = likelihood.sample.empirical()
+    grid = _grid(likelihood.sample, observed)
+    fitted = visible_survival(likelihood.sample, population, coef, grid)
     counted, curves = np.empty((len(coef), len(names))), np.empty((len(coef), len(grid)))
     with progress("Replaying the test", len(coef), show) as bar, np.errstate(all="ignore"):
         for i, values in enumerate(coef):
@@ -113,7 +113,7 @@ def replay_test(
     fitted = np.nanmean(fitted, axis=0) if prior else fitted
     gaps = np.abs([curves - fitted, observed.at(grid) + 0 * curves - fitted])
     replicated, real = np.nan_to_num(gaps).max(axis=-1)
-    seen = counts(problem.sample)
+    seen = counts(likelihood.sample)
     above = (counted > seen).mean(axis=0) + 0.5 * (counted == seen).mean(axis=0)
     values = np.column_stack([counted, replicated])
     lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")

@@ -15,7 +15,7 @@ from bayes_crm.classical.mle import find_maximum
 from bayes_crm.classical.nested import Nesting, statistic_of
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.simulation.replay import Replay
 
 STATISTICS = {"lr": "Likelihood ratio", "wald": "Wald", "score": "Score"}
@@ -85,13 +85,15 @@ def _bootstrap(
     )
 
 
-def ks_distance(problem: Problem, coef: np.ndarray) -> float:
+def ks_distance(likelihood: Likelihood, coef: np.ndarray) -> float:
     """Return the greatest gap between the fitted and empirical curves within the test."""
-    sample, population = problem.sample, problem.population
+    sample, population = likelihood.sample, likelihood.population
     stairs = sample.empirical()
     time = np.append(stairs.time, sample.time.max())
     if len(time) * len(population.share) > 2e7:
-        population = problem.layout.population(thin(problem.layout, problem.patterns, coef[None]))
+        population = likelihood.layout.population(
+            thin(likelihood.layout, likelihood.patterns, coef[None])
+        )
     fitted = visible_survival(sample, population, coef[None], time)[0]
     gaps = np.abs(fitted - stairs.at(time))
     # Between inspections the empirical curve is not known.
@@ -101,21 +103,23 @@ def ks_distance(problem: Problem, coef: np.ndarray) -> float:
     )
 
 
-def _refit(problem: Problem, method: str) -> np.ndarray:
+def _refit(likelihood: Likelihood, method: str) -> np.ndarray:
     if method == "least_squares":
-        return least_squares(problem).coef
-    return problem.coordinates.chart.coefficients(NUMPY, find_maximum(problem).peak.point)
+        return least_squares(likelihood).coef
+    return likelihood.coordinates.reparameterization.coefficients(
+        NUMPY, find_maximum(likelihood).maximum.point
+    )
 
 
 def _ks_replicate(
-    problem: Problem, replay: Replay, coef: np.ndarray, method: str, rng: np.random.Generator
+    likelihood: Likelihood, replay: Replay, coef: np.ndarray, method: str, rng: np.random.Generator
 ) -> float:
-    again = problem.with_sample(replay(coef, rng))
+    again = likelihood.with_sample(replay(coef, rng))
     return ks_distance(again, _refit(again, method))
 
 
 def ks_test(
-    problem: Problem,
+    likelihood: Likelihood,
     estimate: Estimate,
     total: int,
     censoring: Any,
@@ -124,12 +128,12 @@ def ks_test(
     show: bool,
 ) -> TestResult:
     """Return the Kolmogorov-Smirnov distance with its bootstrap p-value."""
-    distance = ks_distance(problem, estimate.coef)
+    distance = ks_distance(likelihood, estimate.coef)
     result = TestResult("Kolmogorov-Smirnov", distance, None, np.nan, "no bootstrap was asked for")
     if not check_count("bootstrap", total, 0):
         return result
-    replay = Replay(problem, censoring)
-    task = partial(_ks_replicate, problem, replay, estimate.coef, estimate.method)
+    replay = Replay(likelihood, censoring)
+    task = partial(_ks_replicate, likelihood, replay, estimate.coef, estimate.method)
     return _bootstrap(result, task, replay, total, seed, executor, show)
 
 

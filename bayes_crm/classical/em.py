@@ -14,14 +14,14 @@ from bayes_crm.engine.gradients import Objective, differentiate
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.likelihood import log_likelihood
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 
 _ROUNDS = 300
 _SUNK = 5.0  # working units below the start
 
 
 def _lower_bound(xp: Ops, working: Array, tree: Any) -> Array:
-    chart, system, blocks, current = tree
+    reparameterization, system, blocks, current = tree
     expected = []
 
     def record(a: Array, b: Array) -> Array:
@@ -32,19 +32,19 @@ def _lower_bound(xp: Ops, working: Array, tree: Any) -> Array:
         a_now, b_now, total = expected.pop(0)
         return total + xp.exp(a_now - total) * (a - a_now) + xp.exp(b_now - total) * (b - b_now)
 
-    log_likelihood(xp, system, chart.standardised(xp, current), blocks, record)
-    return log_likelihood(xp, system, chart.standardised(xp, working), blocks, bound)
+    log_likelihood(xp, system, reparameterization.standardised(xp, current), blocks, record)
+    return log_likelihood(xp, system, reparameterization.standardised(xp, working), blocks, bound)
 
 
 def expectation_maximisation(
-    problem: Problem, objective: Objective, start: np.ndarray, free: np.ndarray, show: bool
+    likelihood: Likelihood, objective: Objective, start: np.ndarray, free: np.ndarray, show: bool
 ) -> tuple[np.ndarray, list[float]]:
     """Return where EM ends and the log-likelihood after each step, which never falls."""
-    coordinates, box = problem.coordinates, limits(problem)
+    coordinates, box = likelihood.coordinates, limits(likelihood)
 
     def step(point: np.ndarray) -> tuple[np.ndarray, float]:
-        tree = (coordinates.chart, coordinates.system, problem.blocks, point)
-        bound = differentiate(_lower_bound, tree, problem.cost)
+        tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks, point)
+        bound = differentiate(_lower_bound, tree, likelihood.cost)
         # An early step may send a shape or level towards 0, where no gradient brings it back.
         fresh = np.where(free & (point < start - _SUNK), start, point)
         points = np.array([point] if np.array_equal(fresh, point) else [point, fresh])

@@ -14,7 +14,7 @@ UNBOUNDED_SD = 1e3
 """The spread given to a direction along which the likelihood is flat."""
 
 
-class Trail(NamedTuple):
+class LikelihoodProfile(NamedTuple):
     """The best coefficients at each value of one of them, and the deviance there."""
 
     place: int
@@ -23,7 +23,7 @@ class Trail(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A point estimate. Its uncertainty is normal along `axes`, and profiled along `trails`."""
+    """A point estimate. Its uncertainty is normal along `axes`, and profiled along `profiles`."""
 
     method: str
     coef: np.ndarray
@@ -31,7 +31,7 @@ class Estimate(NamedTuple):
     se: np.ndarray  # of the parameters, on their link scales
     axes: np.ndarray  # directions × coefficients, each one working unit long
     spread: np.ndarray  # the standard deviation along each
-    trails: tuple[Trail, ...]
+    profiles: tuple[LikelihoodProfile, ...]
     at_boundary: tuple[str, ...]
     warnings: tuple[str, ...]
     trace: np.ndarray  # EM's log-likelihoods, or the one sum of squares
@@ -45,13 +45,15 @@ def slopes(quantity: Quantity, coef: np.ndarray, axes: np.ndarray) -> tuple[np.n
     return values[0], change
 
 
-def trail_range(trail: Trail, quantity: Quantity, z: float) -> tuple[np.ndarray, np.ndarray]:
+def profile_range(
+    profile: LikelihoodProfile, quantity: Quantity, z: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the least and greatest value of a quantity where the deviance is within z²."""
-    root = np.sqrt(np.maximum(trail.deviance, 0.0))
+    root = np.sqrt(np.maximum(profile.deviance, 0.0))
     inside = root <= z
     crossing = np.flatnonzero(inside[:-1] != inside[1:])
     needed = np.union1d(np.flatnonzero(inside), np.concatenate([crossing, crossing + 1]))
-    found = quantity(trail.coef[needed])
+    found = quantity(profile.coef[needed])
     left, right = (found[np.searchsorted(needed, crossing + side)] for side in (0, 1))
     share = ((z - root[crossing]) / (root[crossing + 1] - root[crossing]))[:, None]
     with np.errstate(invalid="ignore"):
@@ -75,8 +77,8 @@ def bounds(
         normal = ((z * estimate.spread[:, None] * change) ** 2).sum(axis=0)
         below = above = np.where(np.isnan(normal), np.inf, normal)
         least = most = value
-        for trail in estimate.trails:
-            low, high = trail_range(trail, quantity, z)
+        for profile in estimate.profiles:
+            low, high = profile_range(profile, quantity, z)
             least, most = np.minimum(least, low), np.maximum(most, high)
             below = below + np.maximum(value - low, 0.0) ** 2
             above = above + np.maximum(high - value, 0.0) ** 2

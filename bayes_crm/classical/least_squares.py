@@ -18,8 +18,8 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.likelihood import Rows, row_terms
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood import diagnostics as cautions
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood.binding import Likelihood
 
 _SMALLEST_GROUP = 3
 
@@ -40,14 +40,16 @@ def _refuse(what: str) -> ModelError:
     )
 
 
-def _curves(problem: Problem) -> list[_Curve]:
-    units, population = problem.sample.select(problem.sample.units()), problem.population
+def _curves(likelihood: Likelihood) -> list[_Curve]:
+    units, population = likelihood.sample.select(likelihood.sample.units()), likelihood.population
     units = units.select(units.time > units.entry)
     if units.inspected.any():
         raise _refuse("interval censoring: it needs exact failure times for Kaplan-Meier")
     if units.truncated.any():
         raise _refuse("right truncation, under which the Kaplan-Meier curve is biased")
-    if problem.spec.competing and (problem.spec.latent or np.any(units.cause[units.event] < 0)):
+    if likelihood.spec.competing and (
+        likelihood.spec.latent or np.any(units.cause[units.event] < 0)
+    ):
         raise _refuse("competing=True together with latent= or with failures of unknown cause")
     groups = np.unique(units.pattern)
     if len(units.time) < _SMALLEST_GROUP * len(groups):
@@ -55,7 +57,7 @@ def _curves(problem: Problem) -> list[_Curve]:
     curves = []
     for pattern in groups:
         members = units.select(units.pattern == pattern)
-        levels = len(problem.layout.levels) if population.level[pattern] >= 0 else 1
+        levels = len(likelihood.layout.levels) if population.level[pattern] >= 0 else 1
 
         def rows(time: np.ndarray, pattern: int = pattern, levels: int = levels) -> Rows:
             run = np.tile(pattern + np.arange(levels), len(time))
@@ -80,13 +82,16 @@ def _curves(problem: Problem) -> list[_Curve]:
     return curves
 
 
-def _fitted(problem: Problem, curves: list[_Curve]) -> Callable[[np.ndarray], np.ndarray]:
-    chart, system = problem.coordinates.chart, problem.coordinates.system
+def _fitted(likelihood: Likelihood, curves: list[_Curve]) -> Callable[[np.ndarray], np.ndarray]:
+    reparameterization, system = (
+        likelihood.coordinates.reparameterization,
+        likelihood.coordinates.system,
+    )
 
     def fitted(working: np.ndarray) -> np.ndarray:
         parts = []
         with np.errstate(all="ignore"):
-            coef = chart.standardised(NUMPY, working)
+            coef = reparameterization.standardised(NUMPY, working)
             for curve in curves:
                 alone = system._replace(modes=system.modes[curve.mode : curve.mode + 1])
                 blocks = (curve.rows, curve.origin) if curve.origin else (curve.rows,)
@@ -98,14 +103,14 @@ def _fitted(problem: Problem, curves: list[_Curve]) -> Callable[[np.ndarray], np
     return fitted
 
 
-def least_squares(problem: Problem) -> Estimate:
+def least_squares(likelihood: Likelihood) -> Estimate:
     """Return the least squares estimate, with sandwich errors from Greenwood's covariance."""
     from scipy.optimize import least_squares as solve
 
-    curves, layout, coordinates = _curves(problem), problem.layout, problem.coordinates
-    check_identified(problem)
-    fitted, target = _fitted(problem, curves), np.concatenate([c.target for c in curves])
-    lag, identity, box = coordinates.where("lag"), np.eye(layout.size), limits(problem)
+    curves, layout, coordinates = _curves(likelihood), likelihood.layout, likelihood.coordinates
+    check_identified(likelihood)
+    fitted, target = _fitted(likelihood, curves), np.concatenate([c.target for c in curves])
+    lag, identity, box = coordinates.where("lag"), np.eye(layout.size), limits(likelihood)
     low = np.where(lag, 0.0, np.maximum(box[0], coordinates.start - 25))
     high = np.where(lag, 1.0, np.minimum(box[1], coordinates.start + 200))
     low[coordinates.where("slope")] = -np.inf
@@ -121,7 +126,7 @@ def least_squares(problem: Problem) -> Estimate:
             xtol=1e-12,
             gtol=1e-11,
         )
-        for start in starts(problem)
+        for start in starts(likelihood)
         for value in lags
     ]
     run = min(runs, key=lambda run: run.cost)
@@ -136,25 +141,27 @@ def least_squares(problem: Problem) -> Estimate:
     variances, turn = np.linalg.eigh(covariance)
     directions = np.vstack([(vectors[:, ~flat] @ turn).T, vectors[:, flat].T])
     spread = np.append(np.sqrt(np.abs(variances)), np.full(flat.sum(), UNBOUNDED_SD))
-    coef, axes = slopes(lambda w: coordinates.chart.coefficients(NUMPY, w), run.x, directions)
-    se, loose = errors(problem, coef, axes, spread)
+    coef, axes = slopes(
+        lambda w: coordinates.reparameterization.coefficients(NUMPY, w), run.x, directions
+    )
+    se, loose = errors(likelihood, coef, axes, spread)
     loose[: layout.size] |= (np.minimum(run.x - low, high - run.x) < 1e-6) & ~coordinates.where(
         "weight"
     )
     se[loose] = np.nan
     names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
-    notes = boundary_warning(problem, names, layout.natural(layout.linked(coef)))
+    notes = boundary_warning(likelihood, names, layout.natural(layout.linked(coef)))
     if run.status == 0 and not names:
         notes.append("The least squares search stopped before it converged. Use model.mle(data).")
     return Estimate(
         method="least_squares",
         coef=coef,
-        loglik=problem.loglik(coef),
+        loglik=likelihood.loglik(coef),
         se=se,
         axes=axes,
         spread=spread,
-        trails=(),
+        profiles=(),
         at_boundary=tuple(names),
-        warnings=tuple(notes + cautions.plateau(problem, coef)),
+        warnings=tuple(notes + diagnostics.plateau(likelihood, coef)),
         trace=np.array([2 * run.cost]),
     )

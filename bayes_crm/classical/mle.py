@@ -5,39 +5,54 @@ from statistics import NormalDist
 import numpy as np
 
 from bayes_crm.classical.em import expectation_maximisation
-from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, Trail, slopes, trail_range
-from bayes_crm.classical.profile import LagSearch, Walk, search_lags, walk_from
-from bayes_crm.classical.search import best, check_identified, climb, likelihood, limits, starts
+from bayes_crm.classical.estimate import (
+    UNBOUNDED_SD,
+    Estimate,
+    LikelihoodProfile,
+    profile_range,
+    slopes,
+)
+from bayes_crm.classical.profile import LagSearch, ProfileSearch, profile_from, search_lags
+from bayes_crm.classical.search import (
+    best,
+    check_identified,
+    climb,
+    likelihood_objective,
+    limits,
+    starts,
+)
 from bayes_crm.engine.gradients import Objective
-from bayes_crm.engine.newton import Peaks, maximise
+from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError
-from bayes_crm.likelihood import diagnostics as cautions
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood.binding import Likelihood
 
 _Z = NormalDist().inv_cdf(0.975)
 _FLAT = 1e-5  # curvature; a standard error of 300 working units
-_MOST_TRAILS = 8
+_MOST_PROFILES = 8
 _SURE_CURE = 0.25  # below this standard error of its log odds, a cure fraction is as good as normal
 
 
-def _names(problem: Problem, places: np.ndarray) -> str:
-    slots = problem.coordinates.slots
-    return ", ".join(slots[i].block.names[i - slots[i].block.start] for i in np.flatnonzero(places))
+def _names(likelihood: Likelihood, places: np.ndarray) -> str:
+    parameters = likelihood.coordinates.parameters
+    return ", ".join(
+        parameters[i].block.names[i - parameters[i].block.start] for i in np.flatnonzero(places)
+    )
 
 
-def _check_finite(problem: Problem, peak: Peaks) -> None:
-    box = limits(problem)
-    away = (peak.point < box[0]) | (peak.point > box[1])
+def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
+    box = limits(likelihood)
+    away = (maximum.point < box[0]) | (maximum.point > box[1])
     if away.any():
         raise FitError(
             f"The likelihood has no finite maximum: it rises without bound as "
-            f"{_names(problem, away)} makes the lifetime ever more certain. That happens when "
+            f"{_names(likelihood, away)} makes the lifetime ever more certain. That happens when "
             "the failures that bear on it fall at one time, with no unit seen to outlast them. "
-            f"Share it between steps ({problem.layout.family.form}='1'), hold it fixed, or use "
+            f"Share it between steps ({likelihood.layout.family.form}='1'), hold it fixed, or use "
             "model.sample(data) with a prior."
         )
-    if peak.rising > 1e-2:
+    if maximum.rising > 1e-2:
         raise FitError(
             "The search found no finite maximum: the likelihood was still rising when it "
             "stopped. Fit fewer parameters, such as one shape for all steps, or use "
@@ -45,20 +60,24 @@ def _check_finite(problem: Problem, peak: Peaks) -> None:
         )
 
 
-def find_maximum(problem: Problem, show: bool = False) -> LagSearch:
+def find_maximum(likelihood: Likelihood, show: bool = False) -> LagSearch:
     """Return the maximum alone, for callers that need no intervals."""
-    check_identified(problem)
-    objective = likelihood(problem)
-    if problem.layout.lags:
-        found = search_lags(problem, objective, show)
+    check_identified(likelihood)
+    objective = likelihood_objective(likelihood)
+    if likelihood.layout.lags:
+        found = search_lags(likelihood, objective, show)
     else:
-        found = LagSearch(climb(problem, objective), [], [])
-    _check_finite(problem, found.peak)
+        found = LagSearch(climb(likelihood, objective), [], [])
+    _check_finite(likelihood, found.maximum)
     return found
 
 
 def principal_axes(
-    problem: Problem, point: np.ndarray, information: np.ndarray, free: np.ndarray, stuck: bool
+    likelihood: Likelihood,
+    point: np.ndarray,
+    information: np.ndarray,
+    free: np.ndarray,
+    stuck: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the information's axes as changes in the coefficients, and the spread along each."""
     sizes, vectors = np.linalg.eigh(information)
@@ -66,26 +85,28 @@ def principal_axes(
     flat[:1] |= stuck
     directions = np.zeros((len(sizes), len(point)))
     directions[:, free] = vectors.T
-    chart = problem.coordinates.chart
-    axes = slopes(lambda working: chart.coefficients(NUMPY, working), point, directions)[1]
+    reparameterization = likelihood.coordinates.reparameterization
+    axes = slopes(
+        lambda working: reparameterization.coefficients(NUMPY, working), point, directions
+    )[1]
     return axes, np.where(flat, UNBOUNDED_SD, np.maximum(sizes, _FLAT) ** -0.5)
 
 
 def errors(
-    problem: Problem, coef: np.ndarray, axes: np.ndarray, spread: np.ndarray
+    likelihood: Likelihood, coef: np.ndarray, axes: np.ndarray, spread: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the parameters' standard errors on their link scales, and which have none."""
-    change = slopes(problem.layout.linked, coef, axes)[1] * spread[:, None]
+    change = slopes(likelihood.layout.linked, coef, axes)[1] * spread[:, None]
     flat = spread >= UNBOUNDED_SD
     se = np.linalg.norm(change[~flat], axis=0)
     return se, np.linalg.norm(change[flat], axis=0) > 20 * se
 
 
-def boundary_warning(problem: Problem, names: list[str], values: np.ndarray) -> list[str]:
+def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarray) -> list[str]:
     """Say which parameters have no finite estimate, and what to do."""
     if not names:
         return []
-    layout, empty = problem.layout, cautions.starved(problem)
+    layout, empty = likelihood.layout, diagnostics.without_failures(likelihood)
     blocks = [b for b in layout.blocks if set(b.names) & set(names)]
     remedies = []
     if empty:
@@ -108,44 +129,49 @@ def boundary_warning(problem: Problem, names: list[str], values: np.ndarray) -> 
     ]
 
 
-def _trail(problem: Problem, walk: Walk, top: float) -> Trail:
+def _profile(likelihood: Likelihood, search: ProfileSearch, top: float) -> LikelihoodProfile:
     with np.errstate(all="ignore"):
-        coef = problem.coordinates.chart.coefficients(NUMPY, walk.peaks.point)
-    return Trail(walk.place, coef, np.maximum(2 * (top - walk.peaks.value), 0.0))
+        coef = likelihood.coordinates.reparameterization.coefficients(NUMPY, search.maxima.point)
+    return LikelihoodProfile(search.place, coef, np.maximum(2 * (top - search.maxima.value), 0.0))
 
 
 def _by_em(
-    problem: Problem, objective: Objective, found: LagSearch, free: np.ndarray, show: bool
-) -> tuple[Peaks, list[float], list[str]]:
+    likelihood: Likelihood, objective: Objective, found: LagSearch, free: np.ndarray, show: bool
+) -> tuple[Maxima, list[float], list[str]]:
     """Run EM from each start, at the estimated lags, until it reaches the direct maximum."""
     runs = []
-    usual = np.where(free, starts(problem), found.peak.point)
+    usual = np.where(free, starts(likelihood), found.maximum.point)
     # EM climbs the nearest peak, so the last start lies on the slope of the highest.
-    for start in [*usual, found.peak.point + 0.1 * np.clip(usual[0] - found.peak.point, -2, 2)]:
-        runs.append(expectation_maximisation(problem, objective, start, free, show))
-        if runs[-1][1][-1] > found.peak.value - 1e-4:
+    for start in [
+        *usual,
+        found.maximum.point + 0.1 * np.clip(usual[0] - found.maximum.point, -2, 2),
+    ]:
+        runs.append(expectation_maximisation(likelihood, objective, start, free, show))
+        if runs[-1][1][-1] > found.maximum.value - 1e-4:
             break
     point, trace = max(runs, key=lambda run: run[1][-1])
     # EM nears a boundary too slowly to show that it is one, so Newton's method has the last word.
-    peak = best(maximise(objective, np.array([point, found.peak.point]), free, limits(problem)))
-    gap = peak.value - trace[-1]
+    maximum = best(
+        maximise(objective, np.array([point, found.maximum.point]), free, limits(likelihood))
+    )
+    gap = maximum.value - trace[-1]
     notes = [
         f"EM stopped {gap:.3g} short of the maximum log-likelihood; the estimates are from "
         "direct maximisation."
     ]
-    return peak, trace, notes if gap > 1e-3 else []
+    return maximum, trace, notes if gap > 1e-3 else []
 
 
 def _lag_findings(
-    problem: Problem, found: LagSearch, trails: list[Trail]
+    likelihood: Likelihood, found: LagSearch, profiles: list[LikelihoodProfile]
 ) -> tuple[list[str], list[str]]:
     """Return the lags that lie at an end of their range, and warnings."""
     edge, notes = [], []
-    for trail, longest in zip(trails, found.ranges, strict=False):
-        name, working = problem.layout.names[trail.place], found.peak.point[trail.place]
-        limit = longest * problem.coordinates.lag_limit
-        lower, upper = (x[trail.place] for x in trail_range(trail, lambda coef: coef, _Z))
-        vague = cautions.vague_lag(name, lower, upper, (0.0, limit))
+    for profile, longest in zip(profiles, found.ranges, strict=False):
+        name, working = likelihood.layout.names[profile.place], found.maximum.point[profile.place]
+        limit = longest * likelihood.coordinates.lag_limit
+        lower, upper = (x[profile.place] for x in profile_range(profile, lambda coef: coef, _Z))
+        vague = diagnostics.vague_lag(name, lower, upper, (0.0, limit))
         if working <= 0 or working >= longest:
             edge.append(name)
         if not vague and upper >= limit * (1 - 1e-9):
@@ -159,31 +185,40 @@ def _lag_findings(
     return edge, notes
 
 
-def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = False) -> Estimate:
+def maximum_likelihood(
+    likelihood: Likelihood, method: str = "direct", show: bool = False
+) -> Estimate:
     """Return the maximum likelihood estimate."""
-    layout, coordinates = problem.layout, problem.coordinates
-    found, free = find_maximum(problem, show), ~coordinates.where("lag")
-    objective, peak, trace, notes = likelihood(problem), found.peak, list[float](), list[str]()
+    layout, coordinates = likelihood.layout, likelihood.coordinates
+    found, free = find_maximum(likelihood, show), ~coordinates.where("lag")
+    objective, maximum, trace, notes = (
+        likelihood_objective(likelihood),
+        found.maximum,
+        list[float](),
+        list[str](),
+    )
     if method == "em":
-        peak, trace, notes = _by_em(problem, objective, found, free, show)
-    point, information = peak.point.copy(), np.zeros((layout.size, layout.size))
-    information[np.ix_(free, free)] = peak.information
+        maximum, trace, notes = _by_em(likelihood, objective, found, free, show)
+    point, information = maximum.point.copy(), np.zeros((layout.size, layout.size))
+    information[np.ix_(free, free)] = maximum.information
     held = free & (np.abs(np.diag(information)) < _FLAT)
     # A shape that nothing bears on may have wandered anywhere; 1 is as good and easier to read.
     for place in np.flatnonzero(held & coordinates.where("form")).tolist():
         tidier = np.where(np.arange(layout.size) == place, 0.0, point)
-        point = tidier if objective(tidier[None])[0][0] > peak.value - 1e-7 else point
-    coef = coordinates.chart.coefficients(NUMPY, point)
-    axes, spread = principal_axes(problem, point, peak.information, free, bool(peak.rising))
-    se, loose = errors(problem, coef, axes, spread)
+        point = tidier if objective(tidier[None])[0][0] > maximum.value - 1e-7 else point
+    coef = coordinates.reparameterization.coefficients(NUMPY, point)
+    axes, spread = principal_axes(
+        likelihood, point, maximum.information, free, bool(maximum.rising)
+    )
+    se, loose = errors(likelihood, coef, axes, spread)
     names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
-    notes += boundary_warning(problem, names, layout.natural(layout.linked(coef)))
-    plateau = cautions.plateau(problem, coef)
+    notes += boundary_warning(likelihood, names, layout.natural(layout.linked(coef)))
+    plateau = diagnostics.plateau(likelihood, coef)
 
-    for walk in found.walks:
-        walk.refine()
-    walks = list(found.walks)
-    held &= held.sum() <= _MOST_TRAILS
+    for search in found.searches:
+        search.refine()
+    searches = list(found.searches)
+    held &= held.sum() <= _MOST_PROFILES
     unsure = [
         block.start
         for block in layout.blocks
@@ -194,29 +229,29 @@ def maximum_likelihood(problem: Problem, method: str = "direct", show: bool = Fa
     inner = free & ~held
     for place in [*np.flatnonzero(held).tolist(), *unsure]:
         inner[place] = False
-        walks.append(walk_from(problem, objective, point, place, inner.copy()))
-    if len(walks) > len(found.walks):
+        searches.append(profile_from(likelihood, objective, point, place, inner.copy()))
+    if len(searches) > len(found.searches):
         axes, spread = principal_axes(
-            problem,
+            likelihood,
             point,
             information[np.ix_(inner, inner)],
             inner,
-            bool(peak.rising and not held.any()),
+            bool(maximum.rising and not held.any()),
         )
-    trails = [_trail(problem, walk, peak.value) for walk in walks]
-    for trail in trails[: len(found.walks)]:
-        low, high = trail_range(trail, layout.linked, _Z)
+    profiles = [_profile(likelihood, search, maximum.value) for search in searches]
+    for profile in profiles[: len(found.searches)]:
+        low, high = profile_range(profile, layout.linked, _Z)
         se = np.hypot(se, (high - low) / (2 * _Z))
     se[loose] = se[layout.lags] = np.nan
-    edge, lag_notes = _lag_findings(problem, found, trails)
+    edge, lag_notes = _lag_findings(likelihood, found, profiles)
     return Estimate(
         method=method,
         coef=coef,
-        loglik=float(peak.value),
+        loglik=float(maximum.value),
         se=se,
         axes=axes,
         spread=spread,
-        trails=tuple(trails),
+        profiles=tuple(profiles),
         at_boundary=tuple(names + edge),
         warnings=tuple(notes + plateau + lag_notes),
         trace=np.array(trace),

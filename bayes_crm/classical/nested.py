@@ -6,12 +6,12 @@ import numpy as np
 
 from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
 from bayes_crm.classical.mle import find_maximum, principal_axes
-from bayes_crm.classical.search import likelihood
-from bayes_crm.engine.newton import Peaks, curvature
+from bayes_crm.classical.search import likelihood_objective
+from bayes_crm.engine.newton import Maxima, curvature
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
 
@@ -28,7 +28,7 @@ def _not_nested(why: str) -> ModelError:
 class Nesting:
     """The null model as a part of the full one. Both are bound to the same rows."""
 
-    def __init__(self, null: Problem, full: Problem, coef: np.ndarray) -> None:
+    def __init__(self, null: Likelihood, full: Likelihood, coef: np.ndarray) -> None:
         self.null, self.full, self.df = null, full, full.layout.size - null.layout.size
         small, large = null.layout, full.layout
         if (small.causes, small.levels) != (large.causes, large.levels):
@@ -90,12 +90,12 @@ class Nesting:
     def _verify(self, coef: np.ndarray) -> None:
         """Check at a few of the null model's values that the full model can match it."""
         coordinates, rng = self.null.coordinates, np.random.default_rng(0)
-        centre = coordinates.chart.working(NUMPY, coef)
+        centre = coordinates.reparameterization.working(NUMPY, coef)
         centre = np.where(np.abs(centre - coordinates.start) > 8, coordinates.start, centre)
         for _ in range(3):
             point = centre + rng.normal(0, 0.1, len(centre))
             point[coordinates.where("lag")] = rng.uniform(0.2, 0.8)
-            trial = coordinates.chart.coefficients(NUMPY, point)
+            trial = coordinates.reparameterization.coefficients(NUMPY, point)
             own = self.null.pointwise(trial[None])
             if not np.allclose(self.full.pointwise(self.embed(trial)[None]), own, 1e-6, 1e-6):
                 raise _not_nested("the second cannot reproduce every fit of the first")
@@ -113,19 +113,21 @@ class Nesting:
         return ""
 
 
-def _wald(nesting: Nesting, inner: np.ndarray, peak: Peaks) -> float:
-    full, free = nesting.full, np.ones(len(peak.point), dtype=bool)
-    axes, spread = principal_axes(full, peak.point, peak.information, free, bool(peak.rising))
+def _wald(nesting: Nesting, inner: np.ndarray, maximum: Maxima) -> float:
+    full, free = nesting.full, np.ones(len(maximum.point), dtype=bool)
+    axes, spread = principal_axes(
+        full, maximum.point, maximum.information, free, bool(maximum.rising)
+    )
     if np.any(spread >= UNBOUNDED_SD):
         raise FitError("Wald's test needs a finite estimate of the full model. Use statistic='lr'.")
-    chart = nesting.null.coordinates.chart
+    reparameterization = nesting.null.coordinates.reparameterization
 
     def embedded(points: np.ndarray) -> np.ndarray:
-        return np.array([nesting.embed(c) for c in chart.coefficients(NUMPY, points)])
+        return np.array([nesting.embed(c) for c in reparameterization.coefficients(NUMPY, points)])
 
     # The null model is a plane; this is the squared distance to it in standard errors.
     origin, plane = slopes(embedded, inner, np.eye(len(inner)))
-    gap = full.coordinates.chart.coefficients(NUMPY, peak.point) - origin
+    gap = full.coordinates.reparameterization.coefficients(NUMPY, maximum.point) - origin
     whitened = np.linalg.solve((axes * spread[:, None]).T, np.column_stack([gap, plane.T]))
     along = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0])[0]
     return float(np.sum((whitened[:, 0] - whitened[:, 1:] @ along) ** 2))
@@ -133,10 +135,10 @@ def _wald(nesting: Nesting, inner: np.ndarray, peak: Peaks) -> float:
 
 def _score(nesting: Nesting, inner: np.ndarray) -> float:
     full = nesting.full
-    coef = nesting.embed(nesting.null.coordinates.chart.coefficients(NUMPY, inner))
-    point = full.coordinates.chart.working(NUMPY, coef)
+    coef = nesting.embed(nesting.null.coordinates.reparameterization.coefficients(NUMPY, inner))
+    point = full.coordinates.reparameterization.working(NUMPY, coef)
     _, (gradient,), (information,) = curvature(
-        likelihood(full), point[None], np.ones(len(point), bool)
+        likelihood_objective(full), point[None], np.ones(len(point), bool)
     )
     if np.linalg.eigvalsh(information).min() < 1e-5:
         raise FitError(
@@ -148,10 +150,10 @@ def _score(nesting: Nesting, inner: np.ndarray) -> float:
 
 def statistic_of(nesting: Nesting, statistic: str) -> float:
     """Fit what the statistic needs, and return it."""
-    inner = find_maximum(nesting.null).peak
+    inner = find_maximum(nesting.null).maximum
     if statistic == "score":
         return _score(nesting, inner.point)
-    outer = find_maximum(nesting.full).peak
+    outer = find_maximum(nesting.full).maximum
     if statistic == "wald":
         return _wald(nesting, inner.point, outer)
     return max(2 * float(outer.value - inner.value), 0.0)

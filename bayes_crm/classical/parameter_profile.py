@@ -6,28 +6,28 @@ import numpy as np
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate
-from bayes_crm.classical.search import likelihood, limits, starts
+from bayes_crm.classical.search import likelihood_objective, limits, starts
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import expit
 from bayes_crm.spec.description import longest_lag
 
 _MOST_ANCHORS = 30
 
 
-def _constrained(problem: Problem, objective: Objective, index: int) -> tuple[Objective, int]:
+def _constrained(likelihood: Likelihood, objective: Objective, index: int) -> tuple[Objective, int]:
     """Return the objective, in coordinates of which one is parameter `index` on its link scale."""
-    layout, chart = problem.layout, problem.coordinates.chart
-    weights = problem.coordinates.where("weight")
+    layout, reparameterization = likelihood.layout, likelihood.coordinates.reparameterization
+    weights = likelihood.coordinates.where("weight")
     first_weight = int(weights.argmax()) if weights.any() else layout.size
     place = index - (index > first_weight)
     along = weights * 1.0 if index == first_weight else np.eye(layout.size)[place]
 
     def parameter(working: np.ndarray) -> np.ndarray:
-        return layout.linked(chart.coefficients(NUMPY, working))[..., index]
+        return layout.linked(reparameterization.coefficients(NUMPY, working))[..., index]
 
     def solve(points: np.ndarray) -> np.ndarray:
         base = np.where(np.arange(layout.size) == place, 0.0, points)
@@ -47,29 +47,33 @@ def _constrained(problem: Problem, objective: Objective, index: int) -> tuple[Ob
 
 
 def _maxima(
-    problem: Problem, objective: Objective, anchors: np.ndarray, index: int, values: np.ndarray
+    likelihood: Likelihood,
+    objective: Objective,
+    anchors: np.ndarray,
+    index: int,
+    values: np.ndarray,
 ) -> np.ndarray:
     """Return the log-likelihood's maximum at each value (on its link scale) of one parameter.
 
     `anchors` are coefficients to start from: the estimate, and the best at other lags.
     """
-    constrained, place = _constrained(problem, objective, index)
-    free = ~problem.coordinates.where("lag")
+    constrained, place = _constrained(likelihood, objective, index)
+    free = ~likelihood.coordinates.where("lag")
     free[place] = False
-    working = problem.coordinates.chart.working(NUMPY, anchors)
-    if problem.coordinates.where("weight")[place]:
-        working[:, problem.coordinates.where("weight")] = 0.0
-    fresh = np.where(problem.coordinates.where("lag"), working[0], starts(problem))
+    working = likelihood.coordinates.reparameterization.working(NUMPY, anchors)
+    if likelihood.coordinates.where("weight")[place]:
+        working[:, likelihood.coordinates.where("weight")] = 0.0
+    fresh = np.where(likelihood.coordinates.where("lag"), working[0], starts(likelihood))
     points = np.repeat(np.vstack([working, fresh])[None], len(values), axis=0)
     points[..., place] = values[:, None]
-    box = np.where(free, limits(problem), [[-np.inf], [np.inf]])
+    box = np.where(free, limits(likelihood), [[-np.inf], [np.inf]])
     found = maximise(constrained, points.reshape(-1, len(free)), free, box, tolerance=1e-7)
     value = np.where(np.isfinite(found.rising), found.value, -np.inf)
     return value.reshape(len(values), -1).max(axis=1)
 
 
-def _on_link(problem: Problem, index: int, values: Any) -> np.ndarray:
-    layout, link = problem.layout, problem.layout.links[index]
+def _on_link(likelihood: Likelihood, index: int, values: Any) -> np.ndarray:
+    layout, link = likelihood.layout, likelihood.layout.links[index]
     try:
         natural = np.ravel(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -79,7 +83,7 @@ def _on_link(problem: Problem, index: int, values: Any) -> np.ndarray:
     linked = natural if link == "identity" else logs
     sound = np.isfinite(linked)
     if index in layout.lags:
-        sound &= (linked >= 0) & (linked <= longest_lag(problem.spec._schedules))
+        sound &= (linked >= 0) & (linked <= longest_lag(likelihood.spec.schedules))
     if not (len(sound) and sound.all()):
         raise ModelError(
             f"values must be numbers that {layout.names[index]} can take, not {values!r:.80}."
@@ -88,28 +92,30 @@ def _on_link(problem: Problem, index: int, values: Any) -> np.ndarray:
 
 
 def parameter_profile(
-    problem: Problem, estimate: Estimate, index: int, values: Any
+    likelihood: Likelihood, estimate: Estimate, index: int, values: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return values of a parameter, and the greatest log-likelihood at each."""
-    layout, link = problem.layout, problem.layout.links[index]
-    lags = [trail for trail in estimate.trails if trail.place in layout.lags]
+    layout, link = likelihood.layout, likelihood.layout.links[index]
+    lags = [profile for profile in estimate.profiles if profile.place in layout.lags]
     if values is not None:
-        grid = _on_link(problem, index, values)
+        grid = _on_link(likelihood, index, values)
     elif index in layout.lags:
-        trail = next(trail for trail in lags if trail.place == index)
-        return trail.coef[:, index], estimate.loglik - trail.deviance / 2
+        profile = next(profile for profile in lags if profile.place == index)
+        return profile.coef[:, index], estimate.loglik - profile.deviance / 2
     elif np.isfinite(estimate.se[index]):
         grid = layout.linked(estimate.coef)[index] + estimate.se[index] * np.linspace(-3.5, 3.5, 29)
     else:
-        start = problem.coordinates.chart.coefficients(NUMPY, problem.coordinates.start)
+        start = likelihood.coordinates.reparameterization.coefficients(
+            NUMPY, likelihood.coordinates.start
+        )
         grid = layout.linked(start)[index] + np.linspace(-8, 4, 25)
     anchors = [estimate.coef[None]]
-    for trail in lags:
-        anchors.append(trail.coef[:: -(-len(trail.coef) // _MOST_ANCHORS)])
-    objective, found = likelihood(problem), []
+    for profile in lags:
+        anchors.append(profile.coef[:: -(-len(profile.coef) // _MOST_ANCHORS)])
+    objective, found = likelihood_objective(likelihood), []
     with progress("Profiling", len(grid)) as bar:
         for part in np.array_split(grid, -(-len(grid) // 8)):
-            found.append(_maxima(problem, objective, np.vstack(anchors), index, part))
+            found.append(_maxima(likelihood, objective, np.vstack(anchors), index, part))
             bar.update(len(part))
     natural = grid if link == "identity" else np.exp(grid) if link == "log" else expit(grid)
     return natural if values is None else np.ravel(values).astype(float), np.concatenate(found)

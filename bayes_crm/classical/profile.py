@@ -7,10 +7,10 @@ import numpy as np
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.search import best, limits, starts
 from bayes_crm.engine.gradients import Objective
-from bayes_crm.engine.newton import Peaks, maximise
+from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 
 _BEHIND = 3  # distinct failure times that the last lag must leave to a step with its own shape
 _MOST_KINKS = 150
@@ -18,48 +18,53 @@ _COSTLY = 1500  # rows
 _RELEVANT = 12.0  # deviance; beyond the 99.9% limit
 
 
-class Walk:
+class ProfileSearch:
     """The best of the free coordinates at each of a growing set of values of one coordinate."""
 
     def __init__(
-        self, problem: Problem, objective: Objective, place: int, free: np.ndarray, seeds: Peaks
+        self,
+        likelihood: Likelihood,
+        objective: Objective,
+        place: int,
+        free: np.ndarray,
+        seeds: Maxima,
     ) -> None:
         self.objective, self.place, self.free = objective, place, free
-        self.limits, self.fresh = limits(problem), starts(problem)[0]
+        self.limits, self.fresh = limits(likelihood), starts(likelihood)[0]
         self.limits[:, ~free] = [[-np.inf], [np.inf]]
-        self.peaks, self.rough = seeds, problem.cost > _COSTLY
+        self.maxima, self.rough = seeds, likelihood.cost > _COSTLY
         self._tidy()
 
     @property
     def grid(self) -> np.ndarray:
-        return self.peaks.point[:, self.place]
+        return self.maxima.point[:, self.place]
 
     def _tidy(self) -> None:
         """Keep the best point at each value, and none that ran away unless all did."""
-        usable = np.isfinite(self.peaks.rising)
-        peaks = self.peaks.select(usable) if usable.any() else self.peaks
-        peaks = peaks.select(np.lexsort([-peaks.value, peaks.point[:, self.place]]))
-        self.peaks = peaks.select(np.unique(peaks.point[:, self.place], return_index=True)[1])
+        usable = np.isfinite(self.maxima.rising)
+        maxima = self.maxima.select(usable) if usable.any() else self.maxima
+        maxima = maxima.select(np.lexsort([-maxima.value, maxima.point[:, self.place]]))
+        self.maxima = maxima.select(np.unique(maxima.point[:, self.place], return_index=True)[1])
 
     def visit(self, values: np.ndarray) -> None:
         """Add these values, each search starting from the nearest point so far."""
         if not len(values):
             return
         near = np.abs(values[:, None] - self.grid).argmin(axis=1)
-        points = self.peaks.point[near]
+        points = self.maxima.point[near]
         # A start far along a flat ridge would stay there, whatever the better place.
-        flat = np.diagonal(self.peaks.information[near], axis1=1, axis2=2) < 1e-3
+        flat = np.diagonal(self.maxima.information[near], axis1=1, axis2=2) < 1e-3
         points[:, self.free] = np.where(flat, self.fresh[self.free], points[:, self.free])
         points[:, self.place] = values
         found = maximise(
             self.objective, points, self.free, self.limits, 60, tolerance=1e-8, rough=self.rough
         )
-        self.peaks = Peaks(*map(np.concatenate, zip(self.peaks, found, strict=True)))
+        self.maxima = Maxima(*map(np.concatenate, zip(self.maxima, found, strict=True)))
         self._tidy()
 
     def summits(self, depth: float) -> np.ndarray:
         """Return the local maxima within `depth` of the top, the best three."""
-        value = self.peaks.value
+        value = self.maxima.value
         padded = np.pad(value, 1, constant_values=-np.inf)
         local = (value >= padded[:-2]) & (value >= padded[2:]) & (value >= value.max() - depth)
         return np.flatnonzero(local)[np.argsort(-value[local])[:3]]
@@ -74,7 +79,7 @@ class Walk:
     def refine(self) -> None:
         """Halve the gaps across which the signed root of the deviance moves too far."""
         for _ in range(8):
-            deviance = 2 * (self.peaks.value.max() - self.peaks.value)
+            deviance = 2 * (self.maxima.value.max() - self.maxima.value)
             near = np.minimum(deviance[:-1], deviance[1:]) < _RELEVANT
             coarse = near & (np.abs(np.diff(np.sqrt(deviance))) > 0.3)
             if not coarse.any():
@@ -85,20 +90,20 @@ class Walk:
 class LagSearch(NamedTuple):
     """The global maximum over the lags, and each lag's profile."""
 
-    peak: Peaks
-    walks: list[Walk]
+    maximum: Maxima
+    searches: list[ProfileSearch]
     ranges: list[float]  # the longest lag searched, in working units
 
 
-def _lag_grid(problem: Problem, mode: int) -> np.ndarray:
+def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
     """Return even steps, and the lags that end at a failure, where the profile has a corner."""
-    coordinates, sample = problem.coordinates, problem.sample
+    coordinates, sample = likelihood.coordinates, likelihood.sample
     failed = sample.select(sample.event & ((sample.cause == mode) | (sample.cause < 0)))
-    changes, steps = problem.population.changes, problem.patterns.steps
+    changes, steps = likelihood.population.changes, likelihood.patterns.steps
     points = locate(changes, failed.pattern, failed.middle)
     step, elapsed = points.cell % steps, points.elapsed / coordinates.lag_limit
-    form = problem.population.system.modes[mode].predictors[0]
-    own_form = form.name == problem.layout.family.form and form.design is not None
+    form = likelihood.population.system.modes[mode].predictors[0]
+    own_form = form.name == likelihood.layout.family.form and form.design is not None
     longest = 1.0
     if own_form and np.ptp(NUMPY.fold(form.design, steps), axis=-1).any():
         # As the lag's end nears the last failure, a spike there makes the likelihood unbounded.
@@ -109,42 +114,42 @@ def _lag_grid(problem: Problem, mode: int) -> np.ndarray:
     return np.union1d(np.linspace(0, longest, 25), kinks if few else [])
 
 
-def search_lags(problem: Problem, objective: Objective, show: bool) -> LagSearch:
+def search_lags(likelihood: Likelihood, objective: Objective, show: bool) -> LagSearch:
     """Maximise over each mode's lag in turn, until none moves."""
-    places, free = problem.layout.lags, ~problem.coordinates.where("lag")
-    grids = [_lag_grid(problem, mode) for mode in range(len(places))]
-    points, walks, value = starts(problem), {}, -np.inf
+    places, free = likelihood.layout.lags, ~likelihood.coordinates.where("lag")
+    grids = [_lag_grid(likelihood, mode) for mode in range(len(places))]
+    points, searches, value = starts(likelihood), {}, -np.inf
     points[:, places] = 0.0
     with progress("Searching for the lag", 8 * len(places), show) as bar:
         for _ in range(1 if len(places) == 1 else 5):
             for place, grid in zip(places, grids, strict=True):
                 anchors = np.repeat(points, 3, axis=0)
                 anchors[:, place] = np.tile(grid[[0, len(grid) // 2, -1]], len(points))
-                seeds = maximise(objective, anchors, free, limits(problem))
-                walk = walks[place] = Walk(problem, objective, place, free, seeds)
+                seeds = maximise(objective, anchors, free, limits(likelihood))
+                search = searches[place] = ProfileSearch(likelihood, objective, place, free, seeds)
                 bar.update()
-                walk.visit(np.setdiff1d(grid, walk.grid))
+                search.visit(np.setdiff1d(grid, search.grid))
                 bar.update()
                 for depth in (4.0, 1.0, 0.3, 0.1, 0.03, 0.01):
-                    walk.zoom(depth)
+                    search.zoom(depth)
                     bar.update()
-                top = best(walk.peaks)
-                points = np.vstack([top.point, starts(problem)])
+                top = best(search.maxima)
+                points = np.vstack([top.point, starts(likelihood)])
                 points[:, places] = top.point[places]
             if top.value < value + 1e-6:
                 break
             value = top.value
-    peak = best(maximise(objective, top.point[None], free, limits(problem)))
-    return LagSearch(peak, list(walks.values()), [grid[-1] for grid in grids])
+    maximum = best(maximise(objective, top.point[None], free, limits(likelihood)))
+    return LagSearch(maximum, list(searches.values()), [grid[-1] for grid in grids])
 
 
-def walk_from(
-    problem: Problem, objective: Objective, point: np.ndarray, place: int, free: np.ndarray
-) -> Walk:
+def profile_from(
+    likelihood: Likelihood, objective: Objective, point: np.ndarray, place: int, free: np.ndarray
+) -> ProfileSearch:
     """Profile a shape, level or cure fraction across its whole range."""
     seeds = maximise(objective, point[None], free)
-    walk = Walk(problem, objective, place, free, seeds)
-    centre = problem.coordinates.start[place]
-    walk.visit(centre + np.array([-20.0, -12, -8, -6, -4.5, -3, -2, -1, 0, 1, 2, 3, 5]))
-    walk.refine()
-    return walk
+    search = ProfileSearch(likelihood, objective, place, free, seeds)
+    centre = likelihood.coordinates.start[place]
+    search.visit(centre + np.array([-20.0, -12, -8, -6, -4.5, -3, -2, -1, 0, 1, 2, 3, 5]))
+    search.refine()
+    return search

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayes_crm.engine.gradients import Objective, differentiate
-from bayes_crm.engine.newton import Peaks, maximise
+from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import log_likelihood
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
@@ -18,26 +18,26 @@ _SHARPEST = 11.5  # a shape of exp(11.5) = 100,000 puts all failures at one inst
 
 
 def _log_likelihood(xp: Ops, working: Array, tree: Any) -> Array:
-    chart, system, blocks = tree
-    return log_likelihood(xp, system, chart.standardised(xp, working), blocks)
+    reparameterization, system, blocks = tree
+    return log_likelihood(xp, system, reparameterization.standardised(xp, working), blocks)
 
 
-def likelihood(problem: Problem) -> Objective:
+def likelihood_objective(likelihood: Likelihood) -> Objective:
     """Return the log-likelihood and its gradient in working coordinates."""
-    coordinates = problem.coordinates
-    tree = (coordinates.chart, coordinates.system, problem.blocks)
-    return differentiate(_log_likelihood, tree, problem.cost)
+    coordinates = likelihood.coordinates
+    tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
+    return differentiate(_log_likelihood, tree, likelihood.cost)
 
 
-def starts(problem: Problem) -> np.ndarray:
+def starts(likelihood: Likelihood) -> np.ndarray:
     """Return one starting point where the likelihood has one peak, and several elsewhere."""
-    coordinates, spec = problem.coordinates, problem.spec
+    coordinates, spec = likelihood.coordinates, likelihood.spec
     form, cure = coordinates.where("form"), coordinates.where("cure")
-    power_law = problem.layout.family.power is not None
+    power_law = likelihood.layout.family.power is not None
     simple = power_law and not spec.latent and not cure.any()
-    simple &= spec.cumulative == "risk" or problem.patterns.steps == 1
+    simple &= spec.cumulative == "risk" or likelihood.patterns.steps == 1
     forms = [0.0] if simple or not form.any() else [0.0, 1.2] if power_law else [0.0, 1.5, -1.5]
-    left = np.average(~problem.sample.event, weights=problem.sample.count)
+    left = np.average(~likelihood.sample.event, weights=likelihood.sample.count)
     left = float(np.clip(left, 0.05, 0.999))
     cures = [0.1 * left, 0.9 * left] if cure.any() else [0.5]
     found = []
@@ -50,10 +50,10 @@ def starts(problem: Problem) -> np.ndarray:
     return np.array(found)
 
 
-def limits(problem: Problem) -> np.ndarray:
+def limits(likelihood: Likelihood) -> np.ndarray:
     """Return the box outside which the likelihood is taken to rise for ever."""
-    box = np.tile([[-np.inf], [np.inf]], problem.layout.size)
-    form, family = problem.coordinates.where("form"), problem.spec.family
+    box = np.tile([[-np.inf], [np.inf]], likelihood.layout.size)
+    form, family = likelihood.coordinates.where("form"), likelihood.spec.family
     if family == "lognormal":
         box[0, form] = -_SHARPEST
     else:
@@ -61,16 +61,16 @@ def limits(problem: Problem) -> np.ndarray:
     return box
 
 
-def best(peaks: Peaks) -> Peaks:
+def best(maxima: Maxima) -> Maxima:
     """Return the highest peak, preferring any that the search reached to one that ran away."""
-    usable = np.isfinite(peaks.rising)
-    score = np.where(usable, peaks.value, -np.inf) if usable.any() else peaks.value
-    return peaks.select(int(np.argmax(score)))
+    usable = np.isfinite(maxima.rising)
+    score = np.where(usable, maxima.value, -np.inf) if usable.any() else maxima.value
+    return maxima.select(int(np.argmax(score)))
 
 
-def _subsample(problem: Problem) -> Problem:
+def _subsample(likelihood: Likelihood) -> Likelihood:
     """Return an even selection of the failures and of the survivors, weighted up."""
-    sample, parts = problem.sample, []
+    sample, parts = likelihood.sample, []
     for side in (sample.event, ~sample.event):
         rows = np.flatnonzero(side)
         rows = rows[np.argsort(sample.time[rows])]
@@ -81,26 +81,30 @@ def _subsample(problem: Problem) -> Problem:
             parts.append((picked, np.full(size, edges[-1] / size)))
     rows, count = map(np.concatenate, zip(*parts, strict=True))
     small = sample.select(rows)._replace(count=count)
-    if problem.layout.levels or len(problem.patterns.share) <= _SUBSAMPLE:
-        return problem.with_sample(small)
-    patterns = problem.patterns.select(small.pattern, count / count.sum())
+    if likelihood.layout.levels or len(likelihood.patterns.share) <= _SUBSAMPLE:
+        return likelihood.with_sample(small)
+    patterns = likelihood.patterns.select(small.pattern, count / count.sum())
     small = small._replace(pattern=np.arange(len(rows)))
-    return Problem(problem.layout, patterns, problem.layout.population(patterns), small)
+    return Likelihood(likelihood.layout, patterns, likelihood.layout.population(patterns), small)
 
 
-def _approach(problem: Problem, objective: Objective) -> np.ndarray:
+def _approach(likelihood: Likelihood, objective: Objective) -> np.ndarray:
     """Return starts at the peaks, reached with a subsample's curvature and few full gradients."""
-    small = _subsample(problem)
-    peaks = maximise(likelihood(small), starts(small), limits=limits(small))
-    if np.any(peaks.rising > 0) or np.linalg.eigvalsh(peaks.information).min() < 1e-2:
-        return starts(problem)
-    whole, part, found = problem.coordinates.chart, small.coordinates.chart, []
-    for k in np.unique(peaks.value.round(2), return_index=True)[1]:
-        point = whole.working(NUMPY, part.coefficients(NUMPY, peaks.point[k]))
+    small = _subsample(likelihood)
+    maxima = maximise(likelihood_objective(small), starts(small), limits=limits(small))
+    if np.any(maxima.rising > 0) or np.linalg.eigvalsh(maxima.information).min() < 1e-2:
+        return starts(likelihood)
+    whole, part, found = (
+        likelihood.coordinates.reparameterization,
+        small.coordinates.reparameterization,
+        [],
+    )
+    for k in np.unique(maxima.value.round(2), return_index=True)[1]:
+        point = whole.working(NUMPY, part.coefficients(NUMPY, maxima.point[k]))
         moved = point + np.vstack([np.zeros(len(point)), 1e-6 * np.eye(len(point))])
         moved = part.working(NUMPY, whole.coefficients(NUMPY, moved))
         jacobian = (moved[1:] - moved[0]) / 1e-6
-        information = jacobian @ peaks.information[k] @ jacobian.T
+        information = jacobian @ maxima.information[k] @ jacobian.T
         (value,), (gradient,) = objective(point[None])
         for _ in range(15):
             step = np.linalg.lstsq(information, gradient)[0]
@@ -117,22 +121,23 @@ def _approach(problem: Problem, objective: Objective) -> np.ndarray:
     return np.array(found)
 
 
-def climb(problem: Problem, objective: Objective) -> Peaks:
+def climb(likelihood: Likelihood, objective: Objective) -> Maxima:
     """Return the maximum of a model with no lag to estimate."""
-    large = sum(len(rows.weight) for rows in problem.blocks) > _LARGE
-    points = _approach(problem, objective) if large else starts(problem)
-    return best(maximise(objective, points, limits=limits(problem)))
+    large = sum(len(rows.weight) for rows in likelihood.blocks) > _LARGE
+    points = _approach(likelihood, objective) if large else starts(likelihood)
+    return best(maximise(objective, points, limits=limits(likelihood)))
 
 
-def check_identified(problem: Problem) -> None:
+def check_identified(likelihood: Likelihood) -> None:
     """Refuse data on which no classical estimate exists."""
-    if not problem.sample.event.any():
+    if not likelihood.sample.event.any():
         raise FitError(
             "No unit failed, so the likelihood has no maximum. model.sample(data) can still "
             "bound the life from below, given a prior."
         )
-    if problem.coordinates.aliased:
+    if likelihood.coordinates.aliased:
         raise FitError(
-            f"The data cannot tell {', '.join(problem.coordinates.aliased)} from the other terms "
-            "of its formula: it is constant, or collinear with them. Drop it from the formula."
+            f"The data cannot tell {', '.join(likelihood.coordinates.aliased)} from the other "
+            "terms of its formula: it is constant, or collinear with them. Drop it from "
+            "the formula."
         )

@@ -80,9 +80,9 @@ def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str
             **facts,
             "warnings": fit.warnings,
         }
-    problem = fit._problem
-    count = int(problem.sample.count @ problem.sample.event)
-    data = {"units": problem.units, "failed": count, "survived": problem.units - count}
+    likelihood = fit._likelihood
+    count = int(likelihood.sample.count @ likelihood.sample.event)
+    data = {"units": likelihood.units, "failed": count, "survived": likelihood.units - count}
     data["unused_columns"] = unused_columns(request.model, request.frame)
     top = {"format": 1, "model": model_file.to_plain(request.model), "data": data, "fits": results}
     return json.dumps(_finite(top | {"versions": versions()}), indent=2, allow_nan=False)
@@ -90,8 +90,8 @@ def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str
 
 def _text(request: Request, fits: list[Any], notes: list[str]) -> str:
     heading = [request.credit, ""] if request.credit else []
-    heading += [repr(request.model), text.outcomes(fits[0]._problem)]
-    heading += text.readings(fits[0]._problem, request.frame)
+    heading += [repr(request.model), text.outcomes(fits[0]._likelihood)]
+    heading += text.readings(fits[0]._likelihood, request.frame)
     sections: dict[str, list[str]] = {}
     for fit in fits:
         details = fit._details()

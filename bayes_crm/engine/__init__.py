@@ -1,1 +1,1 @@
-"""Running and differentiating PyTensor graphs without compiling them. Nothing here is a lifetime."""
+"""Running and differentiating PyTensor graphs uncompiled. It knows nothing of lifetimes."""

@@ -13,7 +13,7 @@ STEP = 1e-5
 _TOLERANCE = 1e-9
 
 
-class Peaks(NamedTuple):
+class Maxima(NamedTuple):
     """Where each search ended."""
 
     point: np.ndarray
@@ -22,8 +22,8 @@ class Peaks(NamedTuple):
     information: np.ndarray  # minus the Hessian, over the free coordinates
     rising: np.ndarray  # what the last stretch of the search still gained; 0 if it converged
 
-    def select(self, index: object) -> "Peaks":
-        return Peaks(*(field[index] for field in self))  # type: ignore[call-overload]
+    def select(self, index: object) -> "Maxima":
+        return Maxima(*(field[index] for field in self))  # type: ignore[call-overload]
 
 
 def curvature(
@@ -65,7 +65,7 @@ def maximise(
     step: float | np.ndarray = STEP,
     tolerance: float = _TOLERANCE,
     rough: bool = False,
-) -> Peaks:
+) -> Maxima:
     """Climb from each start. A search stops, still `rising`, if it passes `limits` (low, high)."""
     point = np.array(starts, dtype=float)
     free = np.ones(point.shape[1], dtype=bool) if free is None else free
@@ -113,4 +113,4 @@ def maximise(
             active = active[~away]
     rising[active] = np.maximum(value[active] - earlier[active], 1e-300)
     rising[~np.isfinite(value)] = np.inf
-    return Peaks(point, value, gradient, information, rising)
+    return Maxima(point, value, gradient, information, rising)

@@ -17,7 +17,7 @@ from bayes_crm.answers.thinning import thin
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
 from bayes_crm.lifetime.curves import Curves, Population
-from bayes_crm.likelihood.binding import Problem, occupied
+from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.output import text
@@ -37,17 +37,17 @@ class Fitted(Answers[pd.DataFrame]):
     """
 
     def __init__(
-        self, model: Any, frame: pd.DataFrame, result: Any, problem: Problem | None = None
+        self, model: Any, frame: pd.DataFrame, result: Any, likelihood: Likelihood | None = None
     ) -> None:
         self.model, self._frame, self._result = model, frame, result
-        self._problem = problem or Problem.bind(model, frame)
+        self._likelihood = likelihood or Likelihood.bind(model, frame)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.model, self._frame, self._result)
 
     @property
     def _layout(self) -> Layout:
-        return self._problem.layout
+        return self._likelihood.layout
 
     @property
     @abstractmethod
@@ -61,7 +61,7 @@ class Fitted(Answers[pd.DataFrame]):
 
     @property
     @abstractmethod
-    def _cloud(self) -> np.ndarray:
+    def _draws(self) -> np.ndarray:
         """Vectors of coefficients that span the uncertainty."""
 
     @abstractmethod
@@ -88,11 +88,11 @@ class Fitted(Answers[pd.DataFrame]):
 
     @cached_property
     def _longest_lag(self) -> float:
-        return float(self._cloud[:, self._layout.lags].max(initial=0.0))
+        return float(self._draws[:, self._layout.lags].max(initial=0.0))
 
     def _population(self, patterns: Patterns, work: int, cause: object = None) -> Population:
-        if cause is None and work * len(self._cloud) > _EXACT_WORK:
-            patterns = thin(self._layout, patterns, np.vstack([self._typical, self._cloud]))
+        if cause is None and work * len(self._draws) > _EXACT_WORK:
+            patterns = thin(self._layout, patterns, np.vstack([self._typical, self._draws]))
         return population_of(self._layout, patterns, cause, self._longest_lag)
 
     def _settle(
@@ -100,7 +100,9 @@ class Fitted(Answers[pd.DataFrame]):
     ) -> np.ndarray:
         return self._limits(question.measure(populations), prob)
 
-    def _doubts(self, question: Question, population: Population, beyond: bool) -> list[str]:
+    def _answer_warnings(
+        self, question: Question, population: Population, beyond: bool
+    ) -> list[str]:
         """Return this method's warnings on an answer, which may reach `beyond` the data."""
         return []
 
@@ -113,26 +115,30 @@ class Fitted(Answers[pd.DataFrame]):
         cause: object,
         use: At = None,
     ) -> pd.DataFrame:
-        problem, prob, points = self._problem, check_prob(prob), question.points.ravel()
-        layout, reached = problem.layout, problem.coordinates.tallies[0].reached
+        likelihood, prob, points = self._likelihood, check_prob(prob), question.points.ravel()
+        layout, reached = likelihood.layout, likelihood.coordinates.life_tables[0].reached
         layout.take_notes()
         uses = [] if use is None else settings(self.model, use)
         if len(uses) > 1:
             raise ModelError("use must be one setting, such as {'volts': 2}.")
         tables, untested, notes = [], dict[str, None](), dict[str, None]()
         for setting in settings(self.model, at):
-            asked = [scenario(layout, problem.patterns, s, steps) for s in (setting, *uses)]
+            asked = [scenario(layout, likelihood.patterns, s, steps) for s in (setting, *uses)]
             populations = [self._population(p, question.work(len(p.share)), cause) for p in asked]
             limits, beyond = self._settle(question, populations, prob), np.zeros(len(points), bool)
             for patterns, population in zip(asked, populations, strict=True):
-                found = outside(self.model, problem.patterns, reached, patterns)
+                found = outside(self.model, likelihood.patterns, reached, patterns)
                 with np.errstate(all="ignore"):
-                    reach = question.reach(points, Curves(population, self._typical[None])).ravel()
+                    latest_time = question.latest_time(
+                        points, Curves(population, self._typical[None])
+                    ).ravel()
                 beyond |= bool(found) | (
-                    reach > horizon(self.model, patterns, problem.sample.time.max())
+                    latest_time > horizon(self.model, patterns, likelihood.sample.time.max())
                 )
                 untested |= dict.fromkeys(found)
-            notes |= dict.fromkeys(self._doubts(question, populations[0], bool(beyond.any())))
+            notes |= dict.fromkeys(
+                self._answer_warnings(question, populations[0], bool(beyond.any()))
+            )
             taken = (*LIMITS, question.column, "extrapolated")
             columns: dict[str, Any] = {
                 f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()
@@ -172,9 +178,9 @@ class Fitted(Answers[pd.DataFrame]):
         """
         if self._layout.block("cure") is None:
             raise ModelError("This model has no cure fraction. Fit one with cure=True.")
-        sample = self._problem.sample
+        sample = self._likelihood.sample
         rows = np.flatnonzero(~sample.event)
-        limits = self._limits(units.cure_odds(self._problem, rows), check_prob(prob))
+        limits = self._limits(units.cure_odds(self._likelihood, rows), check_prob(prob))
         columns = {"time": sample.time[rows]} | dict(zip(LIMITS, limits, strict=True))
         return pd.DataFrame(columns, index=occupied(self._frame).index[rows])
 
@@ -188,10 +194,10 @@ class Fitted(Answers[pd.DataFrame]):
         """
         if not self._layout.levels:
             raise ModelError("This model has no latent stress. Fit one with latent=.")
-        problem = self._problem
-        rows = np.flatnonzero(problem.patterns.level[problem.sample.pattern] >= 0)
+        likelihood = self._likelihood
+        rows = np.flatnonzero(likelihood.patterns.level[likelihood.sample.pattern] >= 0)
         columns = {
-            level: self._limits(units.level_shares(problem, rows, k), 0.95)[0]
+            level: self._limits(units.level_shares(likelihood, rows, k), 0.95)[0]
             for k, level in enumerate(self._layout.levels)
         }
         table = pd.DataFrame(columns, index=occupied(self._frame).index[rows])
@@ -207,11 +213,11 @@ class Fitted(Answers[pd.DataFrame]):
         """
         from bayes_crm.output import storage
 
-        storage.write(path, self._problem.layout, self._frame, self._result)
+        storage.write(path, self._likelihood.layout, self._frame, self._result)
 
     def _page(self) -> text.Page:
-        heading = [self._title, repr(self.model), text.outcomes(self._problem)]
-        heading += text.readings(self._problem, self._frame)
+        heading = [self._title, repr(self.model), text.outcomes(self._likelihood)]
+        heading += text.readings(self._likelihood, self._frame)
         return text.Page(heading, self.summary(), self._details() | {"Warnings": self.warnings})
 
     def __repr__(self) -> str:

@@ -63,13 +63,13 @@ class ClassicalFit(Fit):
         return self._result.coef
 
     @cached_property
-    def _cloud(self) -> np.ndarray:
+    def _draws(self) -> np.ndarray:
         result = self._result
         moves = (result.axes * result.spread[:, None])[result.spread < UNBOUNDED_SD]
         near = result.coef + np.vstack([0 * result.coef, moves, -moves])
-        room = longest_lag(self.model._schedules)
+        room = longest_lag(self.model.schedules)
         near[:, self._layout.lags] = np.clip(near[:, self._layout.lags], 0, room)
-        return np.vstack([near, *(t.coef[t.deviance < _RELEVANT] for t in result.trails)])
+        return np.vstack([near, *(t.coef[t.deviance < _RELEVANT] for t in result.profiles)])
 
     def _limits(self, measure: Measure, prob: float) -> np.ndarray:
         return classical_limits(self._result, measure, prob)
@@ -80,7 +80,9 @@ class ClassicalFit(Fit):
         limits = super()._settle(question, populations, prob)
         return mend_quantiles(limits, self._result, question, populations, prob)
 
-    def _doubts(self, question: Question, population: Population, beyond: bool) -> list[str]:
+    def _answer_warnings(
+        self, question: Question, population: Population, beyond: bool
+    ) -> list[str]:
         harmless = {n for b in self._layout.blocks if b.kind == "lag" for n in b.names}
         names = [name for name in self.at_boundary if name not in harmless]
         if not (beyond and names):
@@ -112,8 +114,10 @@ class ClassicalFit(Fit):
         edge = np.isin(layout.names, result.at_boundary)
         edge[layout.lags] = False
         if edge.any():  # on the side to which an estimate has run, the data set no limit
-            coordinates = self._problem.coordinates
-            run = value - layout.linked(coordinates.chart.coefficients(NUMPY, coordinates.start))
+            coordinates = self._likelihood.coordinates
+            run = value - layout.linked(
+                coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
+            )
             lower, upper = (
                 np.where(edge & (run < 0), -np.inf, lower),
                 np.where(edge & (run > 0), np.inf, upper),
@@ -124,13 +128,13 @@ class ClassicalFit(Fit):
                 np.where(wide & (value - lower > far), -np.inf, lower),
                 np.where(wide & (upper - value > far), np.inf, upper),
             )
-        for trail in (trail for trail in result.trails if trail.place not in layout.lags):
+        for profile in (profile for profile in result.profiles if profile.place not in layout.lags):
             # A profile that is still inside at the end of its walk never leaves.
-            ends = trail.coef[[0, -1], trail.place][trail.deviance[[0, -1]] < z**2]
-            if layout.links[trail.place] == "logit" and np.any(ends < _NO_CURE):
-                lower[trail.place] = -np.inf
+            ends = profile.coef[[0, -1], profile.place][profile.deviance[[0, -1]] < z**2]
+            if layout.links[profile.place] == "logit" and np.any(ends < _NO_CURE):
+                lower[profile.place] = -np.inf
         for limit in (lower, upper):
-            limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(self.model._schedules))
+            limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(self.model.schedules))
         columns = {"estimate": self.params, "se": self.se}
         return pd.DataFrame(
             columns | {"lower": layout.natural(lower), "upper": layout.natural(upper)}
@@ -164,7 +168,7 @@ class ClassicalFit(Fit):
             With ``statistic``, the distance up to the last observation, and ``p_value``.
         """
         result = ks_test(
-            self._problem, self._result, bootstrap, censoring, seed, executor, progressbar
+            self._likelihood, self._result, bootstrap, censoring, seed, executor, progressbar
         )
         warn(result.warnings)
         return result
@@ -204,7 +208,7 @@ class MLEFit(ClassicalFit):
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with n the number of units; smaller is better."""
-        return float(np.log(self._problem.units)) * self._layout.size - 2 * self.loglik
+        return float(np.log(self._likelihood.units)) * self._layout.size - 2 * self.loglik
 
     @property
     def loglik_trace(self) -> np.ndarray:
@@ -229,7 +233,7 @@ class MLEFit(ClassicalFit):
         if name not in self._layout.names:
             raise ModelError(f"There is no parameter {name!r}. {suggest(name, self._layout.names)}")
         index = self._layout.names.index(name)
-        grid, loglik = parameter_profile(self._problem, self._result, index, values)
+        grid, loglik = parameter_profile(self._likelihood, self._result, index, values)
         deviance = np.maximum(2 * (self.loglik - loglik), 0.0)
         return pd.DataFrame({name: grid, "loglik": loglik, "deviance": deviance})
 

@@ -14,7 +14,7 @@ from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.fits.base import LIMITS, Fitted
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.posterior import Posterior
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import Model
 from bayes_crm.spec.description import covariates, find
 
@@ -42,7 +42,7 @@ def compare_estimates(*, prob: float = 0.95, **fits: Fitted) -> pd.DataFrame:
 def _check_same_data(fits: dict[str, Any]) -> None:
     (first, reference), *others = fits.items()
     for name, fit in others:
-        if fit._problem.sample.fingerprint() != reference._problem.sample.fingerprint():
+        if fit._likelihood.sample.fingerprint() != reference._likelihood.sample.fingerprint():
             raise ModelError(
                 f"{first} and {name} are fits of different data (or only one tells the causes "
                 "apart), so their likelihoods cannot be compared. Fit both to the same rows, in "
@@ -82,7 +82,9 @@ def _by_loo(fits: dict[str, Any]) -> pd.DataFrame:
         loo, top = fits[name]._loo, best._loo
         paired = all(
             np.array_equal(*pair)
-            for pair in zip(fits[name]._problem.sample[:4], best._problem.sample[:4], strict=True)
+            for pair in zip(
+                fits[name]._likelihood.sample[:4], best._likelihood.sample[:4], strict=True
+            )
         )
         error = total_error(top._scores - loo._scores, loo._count) if paired else np.nan
         rows[name] = loo.elpd, loo.se, loo.p, top.elpd - loo.elpd, error
@@ -196,13 +198,13 @@ def nested_test(
             "nested_test takes two fits from model.mle(data). For others, use compare_models."
         )
     _check_same_data({"null": null, "full": full})
-    inner, frame = null._problem, full._frame
+    inner, frame = null._likelihood, full._frame
     if not null._frame.equals(frame):  # the same units, perhaps in another order
         known = all(find(name, frame.columns) for name in covariates(null.model))
-        inner = Problem.bind(null.model, frame, null._layout) if known else inner
+        inner = Likelihood.bind(null.model, frame, null._layout) if known else inner
         if not (known and np.isclose(inner.loglik(null._result.coef), null.loglik, 1e-9, 1e-6)):
             raise ModelError("null and full are fits of different data: their covariates differ.")
-    nesting = Nesting(inner, full._problem, null._result.coef)
+    nesting = Nesting(inner, full._likelihood, null._result.coef)
     result = nested(
         nesting,
         (null._result, full._result),

@@ -32,7 +32,7 @@ class Fit(Plotted):
             return [self]
         if not isinstance(other, Fit):
             raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
-        if other._problem.sample.fingerprint() != self._problem.sample.fingerprint():
+        if other._likelihood.sample.fingerprint() != self._likelihood.sample.fingerprint():
             raise ModelError(
                 "The two fits are of different data, so they cannot stand side by side."
             )

@@ -14,7 +14,7 @@ from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.fits.curves import Answers, At, population_of
 from bayes_crm.likelihood import values
-from bayes_crm.likelihood.binding import Problem, lay_out, occupied
+from bayes_crm.likelihood.binding import Likelihood, lay_out, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.simulation.plan import Plan, enrol
 from bayes_crm.spec.description import covariates as covariates_of
@@ -105,9 +105,9 @@ class Given(Answers[np.ndarray]):
         """
         frame = read(data)
         layout, coef = self._settle(occupied(frame))
-        problem = Problem.bind(self.model, frame, layout)
+        likelihood = Likelihood.bind(self.model, frame, layout)
         warn(layout.take_notes())
-        return problem.loglik(coef)
+        return likelihood.loglik(coef)
 
     def _plan(
         self, n: Any, covariates: Any = None, **design: Any

@@ -40,18 +40,18 @@ class Plotted(Fitted):
         lags = self._layout.lags
         lag = self._typical[lags].max() if lags else self.model.lag
         marks: dict[float, float] = {}
-        for schedule in schedules or self._problem.patterns.schedules:
+        for schedule in schedules or self._likelihood.patterns.schedules:
             marks |= dict(zip(schedule.at, np.resize(lag, len(schedule.at)), strict=True))
         return sorted(marks.items())
 
     def _natural_groups(self) -> str | None:
-        used = ["profile"] if len(self.model._schedules) > 1 else covariates(self.model)
+        used = ["profile"] if len(self.model.schedules) > 1 else covariates(self.model)
         column = find(used[0], self._frame.columns) if len(used) == 1 else None
         few = column is not None and self._frame[column].nunique(dropna=False) <= _MOST_GROUPS
         return column if few else None
 
     def _groups(self, by: str | bool | None, at: At, steps: Steps | None) -> list[_Group]:
-        problem = self._problem
+        likelihood = self._likelihood
         if at is not None or steps is not None:
             if by:
                 raise ModelError(
@@ -59,16 +59,19 @@ class Plotted(Fitted):
                 )
             groups = []
             for setting in settings(self.model, at):
-                asked = scenario(self._layout, problem.patterns, setting, steps)
+                asked = scenario(self._layout, likelihood.patterns, setting, steps)
                 beyond = outside(
-                    self.model, problem.patterns, problem.coordinates.tallies[0].reached, asked
+                    self.model,
+                    likelihood.patterns,
+                    likelihood.coordinates.life_tables[0].reached,
+                    asked,
                 )
                 name = ", ".join(f"{k} = {label(v)}" for k, v in setting.items()) or "New schedule"
                 groups.append(_Group(name + " (extrapolated)" * bool(beyond), asked, None))
             return groups
         by = self._natural_groups() if by is None else by
         if not by:
-            return [_Group("", problem.patterns, problem.sample)]
+            return [_Group("", likelihood.patterns, likelihood.sample)]
         known = [c for c in self._frame.columns if c not in ("time", "event", "cause", "last_ok")]
         if (column := find(str(by), known)) is None:
             raise ModelError(f"The units cannot be grouped by {by!r}. {suggest(str(by), known)}")
@@ -79,15 +82,15 @@ class Plotted(Fitted):
             raise ModelError(
                 f"{by!r} has {len(values):,} values, too many to draw. Choose some with at=."
             )
-        parts = [problem.part(np.flatnonzero(codes == code)) for code in range(len(values))]
+        parts = [likelihood.part(np.flatnonzero(codes == code)) for code in range(len(values))]
         names = [f"{column} unknown" if pd.isna(v) else f"{column} = {label(v)}" for v in values]
         return [_Group(name, p.patterns, p.sample) for name, p in zip(names, parts, strict=True)]
 
     def _times(self, group: _Group, log: bool) -> np.ndarray:
         """Return where to draw a group's curve: over its data, or until most have failed."""
-        sample = group.sample or self._problem.sample
+        sample = group.sample or self._likelihood.sample
         seen = sample.time[sample.event] if sample.event.any() else sample.time[sample.time > 0]
-        first, last = seen.min(initial=self._problem.sample.time.max()) / 2, sample.time.max()
+        first, last = seen.min(initial=self._likelihood.sample.time.max()) / 2, sample.time.max()
         if group.sample is None:
             population = self._population(group.patterns, 10 * len(group.patterns.share))
             early, late = (
@@ -133,7 +136,7 @@ class Plotted(Fitted):
         lasts = [self._times(group, False)[-1] for group in groups]
         log = max(lasts) > 15 * min(lasts)
         marks = self._marks(tuple(s for g in groups for s in g.patterns.schedules))
-        sample = self._problem.sample
+        sample = self._likelihood.sample
         empirical = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
         drawn = self._curves(ask, groups, log, prob)
         return curves.over_time(drawn, what, empirical, marks, log, self._caption(prob), ax)
@@ -214,7 +217,7 @@ class Plotted(Fitted):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         """
-        residuals = units.cox_snell(self._problem, self._typical)
+        residuals = units.cox_snell(self._likelihood, self._typical)
         unseen = np.exp(-residuals.limit.max())
         return diagnostics.residuals(residuals.empirical().between(1.0, unseen), ax)
 
@@ -255,14 +258,14 @@ class Plotted(Fitted):
         prob, cause
             As for `survival`.
         """
-        problem, laws = self._problem, self._laws()
+        likelihood, laws = self._likelihood, self._laws()
         if not laws or (name := find(stress or laws[0], laws)) is None:
             raise ModelError(
                 "Life against stress needs a law in that stress, such as scale='log(volts)' "
                 f"with shape='1'. {suggest(stress or '', laws)}"
             )
-        by_cell = problem.patterns.by_cell(name).astype(float)
-        tested = by_cell[problem.coordinates.tallies[0].reached > 0]
+        by_cell = likelihood.patterns.by_cell(name).astype(float)
+        tested = by_cell[likelihood.coordinates.life_tables[0].reached > 0]
         ends = [tested.min(), tested.max(), *([] if use is None else [use])]
         grid, shares = np.linspace(min(ends), max(ends), 31), np.ravel(questions.numbers("p", p, 1))
         if len(settings(self.model, at)) > 1:
@@ -275,11 +278,11 @@ class Plotted(Fitted):
             curves.Curve(f"B{100 * s:g} life", pd.DataFrame(limits[:, i], grid, LIMITS))
             for i, s in enumerate(shares)
         ]
-        levels = by_cell.reshape(-1, problem.patterns.steps)
-        held = ((np.ptp(levels, axis=1) == 0) & (problem.patterns.level < 0))[
-            problem.sample.pattern
+        levels = by_cell.reshape(-1, likelihood.patterns.steps)
+        held = ((np.ptp(levels, axis=1) == 0) & (likelihood.patterns.level < 0))[
+            likelihood.sample.pattern
         ]
-        own = problem.sample.select(held & (cause is None))
+        own = likelihood.sample.select(held & (cause is None))
         points = pd.DataFrame(
             {"stress": levels[own.pattern, 0], "time": own.time, "event": own.event}
         )

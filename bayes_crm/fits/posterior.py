@@ -11,7 +11,7 @@ from bayes_crm._support.parallel import check_count
 from bayes_crm.answers.measures import Measure, check_prob, posterior_limits
 from bayes_crm.answers.questions import Question
 from bayes_crm.bayes.priors import assign, draw_prior
-from bayes_crm.bayes.sample import Sampled
+from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
@@ -26,7 +26,7 @@ _FEW_FAILURES = 10  # see "Coverage" in docs/validation.md
 class Posterior(Fit):
     """What `Model.sample` returns."""
 
-    _result: Sampled
+    _result: PosteriorDraws
     _label = "Bayes"
 
     @property
@@ -51,18 +51,18 @@ class Posterior(Fit):
         return f"Posterior ({how})"
 
     @property
-    def _cloud(self) -> np.ndarray:
+    def _draws(self) -> np.ndarray:
         return self._result.coef.reshape(-1, self._layout.size)
 
     @cached_property
     def _typical(self) -> np.ndarray:
-        return self._problem.coordinates.typical(self._cloud)
+        return self._likelihood.coordinates.typical(self._draws)
 
     @property
     def draws(self) -> pd.DataFrame:
         """The draws, chain after chain, with a column for each name in `params`."""
         layout = self._layout
-        return pd.DataFrame(layout.natural(layout.linked(self._cloud)), columns=layout.names)
+        return pd.DataFrame(layout.natural(layout.linked(self._draws)), columns=layout.names)
 
     @property
     def params(self) -> pd.Series:
@@ -75,15 +75,17 @@ class Posterior(Fit):
         """The draws as the installed ArviZ takes them, with a log-likelihood for each unit."""
         from bayes_crm.bayes.export import inference_data
 
-        return inference_data(self._problem, self._result)
+        return inference_data(self._likelihood, self._result)
 
     def _limits(self, measure: Measure, prob: float) -> np.ndarray:
-        return posterior_limits(self._cloud, measure, prob)
+        return posterior_limits(self._draws, measure, prob)
 
-    def _doubts(self, question: Question, population: Population, beyond: bool) -> list[str]:
+    def _answer_warnings(
+        self, question: Question, population: Population, beyond: bool
+    ) -> list[str]:
         if question.failing is None:
             return []
-        points, units = question.points.ravel(), self._problem.units
+        points, units = question.points.ravel(), self._likelihood.units
         with np.errstate(all="ignore"):
             share = question.failing(points, Curves(population, self._typical[None])).ravel()
         few = points[(points > 0) & (units * share < _FEW_FAILURES)]
@@ -121,7 +123,7 @@ class Posterior(Fit):
 
     @cached_property
     def _loo(self) -> Loo:
-        return leave_one_out(self._problem, self._result)
+        return leave_one_out(self._likelihood, self._result)
 
     def loo(self) -> Loo:
         """Estimate how well the model predicts each unit from the others, by PSIS-LOO.
@@ -169,15 +171,15 @@ class Posterior(Fit):
         PredictiveCheck
             With ``table``, ``flagged`` and ``plot()``.
         """
-        count, problem = check_count("replicates", replicates, 20), self._problem
+        count, likelihood = check_count("replicates", replicates, 20), self._likelihood
         rng = np.random.default_rng(
             [1, self.seed if seed is None else check_count("seed", seed, 0)]
         )
-        coef = self._cloud[np.resize(rng.permutation(len(self._cloud)), count)]
-        coef = draw_prior(problem, assign(problem), rng, count) if prior else coef
-        population = self._population(problem.patterns, 200 * len(problem.patterns.share))
+        coef = self._draws[np.resize(rng.permutation(len(self._draws)), count)]
+        coef = draw_prior(likelihood, assign(likelihood), rng, count) if prior else coef
+        population = self._population(likelihood.patterns, 200 * len(likelihood.patterns.share))
         replayed = replay_test(
-            problem, population, coef, self._typical, censoring, rng, progressbar, prior
+            likelihood, population, coef, self._typical, censoring, rng, progressbar, prior
         )
         return PredictiveCheck(replayed, "prior" if prior else "posterior", self._marks())
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Staircase(NamedTuple):
+class EmpiricalCurve(NamedTuple):
     """A survival curve that drops at `time` to `survival`."""
 
     time: np.ndarray
@@ -15,7 +15,7 @@ class Staircase(NamedTuple):
         place = np.searchsorted(self.time, time, side="left" if before else "right")
         return np.concatenate([[1.0], self.survival])[place]
 
-    def between(self, top: float, bottom: float) -> "Staircase":
+    def between(self, top: float, bottom: float) -> "EmpiricalCurve":
         """Return the curve squeezed to run from `top` down to `bottom`, not from 1 to 0."""
         return self._replace(survival=bottom + (top - bottom) * self.survival)
 
@@ -33,10 +33,10 @@ def risk_table(
 
 def kaplan_meier(
     time: np.ndarray, event: np.ndarray, count: np.ndarray, entry: np.ndarray
-) -> Staircase:
+) -> EmpiricalCurve:
     """Return the product-limit estimate."""
     times, failures, at_risk = risk_table(time, event, count, entry)
-    return Staircase(times, np.cumprod(1 - failures / at_risk))
+    return EmpiricalCurve(times, np.cumprod(1 - failures / at_risk))
 
 
 def turnbull(
@@ -46,7 +46,7 @@ def turnbull(
     count: np.ndarray,
     entry: np.ndarray,
     limit: np.ndarray,
-) -> Staircase:
+) -> EmpiricalCurve:
     """Return the self-consistent estimate, with each drop at the end of its interval.
 
     A failure lies in (lower, time], or at `time` where the two are equal. A unit is in the data
@@ -82,4 +82,4 @@ def turnbull(
         change, mass = np.abs((updated - mass).cumsum()).max(), updated
         if change < 1e-7:
             break
-    return Staircase(times, np.clip(1 - mass.cumsum()[:-1], 0.0, 1.0))
+    return EmpiricalCurve(times, np.clip(1 - mass.cumsum()[:-1], 0.0, 1.0))

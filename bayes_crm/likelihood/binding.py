@@ -116,7 +116,7 @@ def occupied(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame["count"] > 0] if "count" in frame else frame
 
 
-class Problem:
+class Likelihood:
     """A layout, its population of patterns, and the sample seen from it."""
 
     def __init__(
@@ -127,7 +127,7 @@ class Problem:
         self.blocks, self.sources = make_rows(population, sample)
 
     @classmethod
-    def bind(cls, spec: Spec, frame: pd.DataFrame, layout: Layout | None = None) -> "Problem":
+    def bind(cls, spec: Spec, frame: pd.DataFrame, layout: Layout | None = None) -> "Likelihood":
         """Bind a model to a frame that `read` has checked."""
         frame = occupied(frame)
         layout, patterns, own = lay_out(spec, frame, layout)
@@ -135,11 +135,11 @@ class Problem:
             layout, patterns, layout.population(patterns), _sample(frame, layout.causes, own)
         )
 
-    def with_sample(self, sample: Sample) -> "Problem":
+    def with_sample(self, sample: Sample) -> "Likelihood":
         """Return the same model and patterns with other outcomes."""
-        return Problem(self.layout, self.patterns, self.population, sample)
+        return Likelihood(self.layout, self.patterns, self.population, sample)
 
-    def part(self, rows: np.ndarray) -> "Problem":
+    def part(self, rows: np.ndarray) -> "Likelihood":
         """Return the problem of some rows alone, with only the patterns that they need."""
         sample = self.sample.select(rows)
         used, own = np.unique(sample.pattern, return_inverse=True)
@@ -149,7 +149,7 @@ class Problem:
         share = np.bincount(own, sample.count) / sample.count.sum()
         patterns = self.patterns.select(index, np.repeat(share, runs))
         population = self.layout.population(patterns)
-        return Problem(self.layout, patterns, population, sample._replace(pattern=starts[own]))
+        return Likelihood(self.layout, patterns, population, sample._replace(pattern=starts[own]))
 
     @cached_property
     def coordinates(self) -> Coordinates:

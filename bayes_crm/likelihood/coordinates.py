@@ -14,16 +14,16 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.system import Predictor
 from bayes_crm.likelihood.layout import Block, Layout
-from bayes_crm.likelihood.life_table import Tally, tally
+from bayes_crm.likelihood.life_table import LifeTable, life_tables
 from bayes_crm.likelihood.patterns import distinct
-from bayes_crm.likelihood.reparameterization import Chart, Knot
+from bayes_crm.likelihood.reparameterization import ReferenceHazard, Reparameterization
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.spec.description import longest_lag
 
-_MOST_KNOTS = 256
+_MOST_REFERENCES = 256
 
 
-class Slot(NamedTuple):
+class WorkingParameter(NamedTuple):
     """What a working coordinate is."""
 
     role: str  # "form", "level", "cure", "slope", "lag" or "weight"
@@ -31,7 +31,7 @@ class Slot(NamedTuple):
     meaning: str = ""  # the quantity, where it is not the parameter itself
     start: float = 0.0  # a first guess
     failures: float = np.nan  # in the cells of a level
-    log_knot: float = np.nan
+    log_reference_time: float = np.nan
 
 
 class _Split(NamedTuple):
@@ -60,7 +60,7 @@ def _whiten(slopes: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, list[int]
     return matrix, [j for j in range(len(slopes)) if j not in kept]
 
 
-def _split(design: np.ndarray, counts: Tally, by_units: bool) -> _Split:
+def _split(design: np.ndarray, counts: LifeTable, by_units: bool) -> _Split:
     levels, covered = 0, np.zeros(design.shape[1])
     for j, row in enumerate(design):
         covered += row
@@ -87,24 +87,28 @@ def _split(design: np.ndarray, counts: Tally, by_units: bool) -> _Split:
     return _Split(levels, member, matrix, standard, [levels + j for j in aliased])
 
 
-def _knot(kind: str, block: Block, split: _Split, shape: Predictor, counts: Tally) -> Knot:
+def _reference(
+    kind: str, block: Block, split: _Split, shape: Predictor, counts: LifeTable
+) -> ReferenceHazard:
     levels, size = split.levels, block.stop - block.start
     member, project = split.member, np.eye(levels, size)
     varying = shape.design is not None and np.ptp(shape.design, axis=1).any()
     if kind == "rate" and size > levels and varying and shape.design is not None:
         # The slopes of a log rate, too, hold a shape times the log of the time unit.
         first, own = distinct(*split.design[:levels], *shape.design)
-        if len(first) <= _MOST_KNOTS:
+        if len(first) <= _MOST_REFERENCES:
             inside = own == np.arange(len(first))[:, None]
             root = np.sqrt(counts.reached + 1e-9)
             fitted = np.linalg.lstsq((split.design * root).T, (inside * root).T, rcond=1e-10)[0]
             project = np.hstack([inside @ member.T, fitted[levels:].T])
             member = inside * counts.weight / (inside @ counts.weight)[:, None]
-    at_knots = shape._replace(
+    at_references = shape._replace(
         design=None if shape.design is None else shape.design @ member.T,
         offset=None if shape.offset is None else member @ shape.offset,
     )
-    return Knot(kind, block.start, block.stop, at_knots, member @ counts.log_time, project)
+    return ReferenceHazard(
+        kind, block.start, block.stop, at_references, member @ counts.log_time, project
+    )
 
 
 class Coordinates:
@@ -112,19 +116,21 @@ class Coordinates:
 
     def __init__(self, layout: Layout, population: Population, sample: Sample) -> None:
         self.layout, size, system = layout, layout.size, population.system
-        self.tallies = tally(population, sample)
-        self.slots: list[Slot] = []
+        self.life_tables = life_tables(population, sample)
+        self.parameters: list[WorkingParameter] = []
         self.aliased: list[str] = []
         self._gain, self._shift, self._origin = np.ones(size), np.zeros(size), np.zeros(size)
         self._matrix = np.eye(size)
-        self._knots: list[Knot] = []
+        self._references: list[ReferenceHazard] = []
         self._exposure = system.exposure and system.schedule is not None
         self.lag_limit = self._lag_limit(population, sample)
         made: dict[tuple[str, int], Predictor] = {}
         for block in layout.blocks:
             if block.kind in ("lag", "weight"):
                 start = 0.3 if block.kind == "lag" else 0.0
-                self.slots += [Slot(block.kind, block, start=start)] * (block.stop - block.start)
+                self.parameters += [WorkingParameter(block.kind, block, start=start)] * (
+                    block.stop - block.start
+                )
                 self._gain[block.start : block.stop] = self.lag_limit if block.kind == "lag" else 1
                 continue
             mode = system.modes[block.mode]
@@ -141,8 +147,8 @@ class Coordinates:
         self.system = system._replace(modes=modes)
         matrix = np.ascontiguousarray(self._matrix.T)
         inverse = np.ascontiguousarray(np.linalg.inv(self._matrix).T)
-        self.chart = Chart(
-            size, self._gain, self._shift, tuple(self._knots), matrix, inverse, self._origin
+        self.reparameterization = Reparameterization(
+            size, self._gain, self._shift, tuple(self._references), matrix, inverse, self._origin
         )
 
     def _lag_limit(self, population: Population, sample: Sample) -> float:
@@ -151,12 +157,12 @@ class Coordinates:
             return 0.0
         changes = population.changes[sample.pattern]
         first = (sample.time - changes[:, 0]).max()
-        limit = min(longest_lag(self.layout.spec._schedules), first)
+        limit = min(longest_lag(self.layout.spec.schedules), first)
         return float(limit if limit > 0 else changes[:, 0].min())
 
     def _add(self, block: Block, own: Predictor, shape: Predictor | None) -> Predictor:
         assert own.design is not None
-        family, counts, name = self.layout.family, self.tallies[block.mode], block.parameter
+        family, counts, name = self.layout.family, self.life_tables[block.mode], block.parameter
         split = _split(own.design, counts, by_units=name == "cure")
         run, top = slice(block.start, block.stop), slice(block.start, block.start + split.levels)
         self._matrix[run, run] = split.matrix
@@ -170,44 +176,57 @@ class Coordinates:
         if name in ("cure", family.form):
             role, meaning = "cure" if name == "cure" else "form", name + centre
             meaning = meaning if block.kind == "formula" else ""
-            self.slots += [Slot(role, block, meaning, failures=n) for n in failures]
+            self.parameters += [
+                WorkingParameter(role, block, meaning, failures=n) for n in failures
+            ]
         else:
-            log_knot, log_stay = split.member @ counts.log_time, split.member @ counts.log_elapsed
+            log_reference_time, log_stay = (
+                split.member @ counts.log_time,
+                split.member @ counts.log_elapsed,
+            )
             on_test = np.maximum(indicator @ counts.on_test, 1e-300)
             log_rate = np.where(
                 on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
             )
             by_hazard = family.name == "weibull" and not self._exposure
             on_clock = family.name in ("lognormal", "loglogistic") and not self._exposure
-            log_unit = log_knot if on_clock else log_stay + (name == "slope") * log_knot
+            log_unit = (
+                log_reference_time
+                if on_clock
+                else log_stay + (name == "slope") * log_reference_time
+            )
             sign = -1.0 if name == "scale" and not by_hazard else 1.0
             self._gain[top], self._shift[top] = sign, -sign * log_unit
             bent = family.name == "weibull" and (by_hazard or name == "rate")
             if bent and split.levels:
                 assert shape is not None
                 kind = name if by_hazard else "exposure"
-                self._knots.append(_knot(kind, block, split, shape, counts))
-            start = log_rate + (log_knot if on_clock else log_stay)
+                self._references.append(_reference(kind, block, split, shape, counts))
+            start = log_rate + (log_reference_time if on_clock else log_stay)
             for j, n in enumerate(failures):
                 what = "1/scale" if name == "scale" or bent else name
-                what = f"hazard at time {np.exp(log_knot[j]):.4g}" if by_hazard else what
+                what = f"hazard at time {np.exp(log_reference_time[j]):.4g}" if by_hazard else what
                 meaning = f"{np.exp(log_unit[j]):.4g} × {what}{centre}"
-                self.slots.append(Slot("level", block, meaning, start[j], n, log_knot[j]))
+                self.parameters.append(
+                    WorkingParameter("level", block, meaning, start[j], n, log_reference_time[j])
+                )
         slopes = len(own.design) - split.levels
-        self.slots += [Slot("slope", block, "the effect of one SD")] * slopes
+        self.parameters += [WorkingParameter("slope", block, "the effect of one SD")] * slopes
         return own._replace(design=split.design, offset=offset)
 
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""
-        return np.array([slot.role == role for slot in self.slots], dtype=bool)
+        return np.array(
+            [working_parameter.role == role for working_parameter in self.parameters], dtype=bool
+        )
 
     def typical(self, draws: np.ndarray) -> np.ndarray:
         """Return the coefficients at the working median, which stays on any ridge."""
         with np.errstate(all="ignore"):
-            middle = np.nanmedian(self.chart.working(NUMPY, draws), axis=0)
-            return self.chart.coefficients(NUMPY, middle)
+            middle = np.nanmedian(self.reparameterization.working(NUMPY, draws), axis=0)
+            return self.reparameterization.coefficients(NUMPY, middle)
 
     @property
     def start(self) -> np.ndarray:
         """A first guess: constant hazards that match the failures per time on test."""
-        return np.array([slot.start for slot in self.slots])
+        return np.array([working_parameter.start for working_parameter in self.parameters])

@@ -7,7 +7,7 @@ from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_col
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood.binding import Problem, occupied
+from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.spec.description import Spec, covariates, find, stress_names, variables
 
 _PLATEAU = 0.05
@@ -15,8 +15,8 @@ VAGUE_LAG = 0.7
 """An interval that spans this share of the lag's range says little."""
 
 
-def _late_changes(problem: Problem) -> list[str]:
-    sample, changes = problem.sample, problem.population.changes
+def _late_changes(likelihood: Likelihood) -> list[str]:
+    sample, changes = likelihood.sample, likelihood.population.changes
     last, known = sample.time.max(), changes[np.isfinite(changes)]
     if not np.any(known >= last):
         return []
@@ -25,14 +25,14 @@ def _late_changes(problem: Problem) -> list[str]:
         f"{last:g}. Usually the two are in different units: give both in the same one. "
         "Otherwise leave out the changes that the test never reached."
     )
-    if known.min() >= last or "step" in variables(problem.spec):
+    if known.min() >= last or "step" in variables(likelihood.spec):
         raise DataError(message)
     return [message]
 
 
-def _profiles(problem: Problem, frame: pd.DataFrame) -> list[str]:
-    spec, used = problem.spec, variables(problem.spec)
-    if "" in spec._schedules:
+def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
+    spec, used = likelihood.spec, variables(likelihood.spec)
+    if "" in spec.schedules:
         if "profile" in frame and find("profile", used) is None and frame["profile"].nunique() > 1:
             return [
                 "The data have several profiles, but the model gives all units one schedule. "
@@ -40,7 +40,7 @@ def _profiles(problem: Problem, frame: pd.DataFrame) -> list[str]:
             ]
         return []
     seen: dict[int, set[tuple[float, ...]]] = {}
-    for schedule in spec._schedules.values():
+    for schedule in spec.schedules.values():
         for j in range(len(schedule)):
             seen.setdefault(j, set()).add(
                 tuple(schedule.stresses[s][j] for s in stress_names(spec))
@@ -55,15 +55,15 @@ def _profiles(problem: Problem, frame: pd.DataFrame) -> list[str]:
     return []
 
 
-def _shadowed(problem: Problem, frame: pd.DataFrame) -> list[str]:
-    sample, notes = problem.sample, []
-    for name in set(variables(problem.spec)) - {"step", *covariates(problem.spec)}:
+def _shadowed(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
+    sample, notes = likelihood.sample, []
+    for name in set(variables(likelihood.spec)) - {"step", *covariates(likelihood.spec)}:
         column = find(name, frame.columns)
         if column is not None and frame[column].dtype.kind in "iuf":
             time = np.maximum(sample.time, 1e-300)
-            cell = locate(problem.population.changes, sample.pattern, time).cell
+            cell = locate(likelihood.population.changes, sample.pattern, time).cell
             recorded = frame[column].to_numpy(dtype=float, na_value=np.nan)
-            differs = ~np.isclose(recorded, problem.patterns.by_cell(name)[cell], rtol=1e-3)
+            differs = ~np.isclose(recorded, likelihood.patterns.by_cell(name)[cell], rtol=1e-3)
             differs &= ~np.isnan(recorded)
             if differs.any():
                 notes.append(
@@ -79,7 +79,7 @@ def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
     used = {"time", "event", "count", "entry", "last_ok", "right_truncation"}
     used |= {find(name, frame.columns) for name in covariates(spec)}
     used |= {"cause"} if spec.competing else set()
-    used |= set() if "" in spec._schedules else {"profile"}
+    used |= set() if "" in spec.schedules else {"profile"}
     return [name for name in frame.columns if name not in used]
 
 
@@ -89,18 +89,18 @@ def _passed_over(spec: Spec, frame: pd.DataFrame) -> list[str]:
     return unused_column_warnings(frame, unused) + repeated_unit_warnings(frame)
 
 
-def check(problem: Problem, frame: pd.DataFrame) -> list[str]:
+def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
-    spec, sample = problem.spec, problem.sample
+    spec, sample = likelihood.spec, likelihood.sample
     notes, frame = _passed_over(spec, frame), occupied(frame)
     if not np.any(sample.time > sample.entry):
         raise DataError("No unit spent any time on test. Check the time and entry columns.")
-    if spec.latent is not None and problem.population.level.max() < 0:
+    if spec.latent is not None and likelihood.population.level.max() < 0:
         raise DataError(
             f"latent={spec.latent!r} estimates weights from the rows where that column is empty, "
             "and there are none. Drop latent=, or add the field units."
         )
-    notes += _late_changes(problem) + _profiles(problem, frame) + _shadowed(problem, frame)
+    notes += _late_changes(likelihood) + _profiles(likelihood, frame) + _shadowed(likelihood, frame)
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(
@@ -108,27 +108,27 @@ def check(problem: Problem, frame: pd.DataFrame) -> list[str]:
             "failures of any mode, which is right only if whether a cause goes unrecorded does "
             "not depend on the cause."
         )
-    return notes + problem.layout.take_notes()
+    return notes + likelihood.layout.take_notes()
 
 
-def starved(problem: Problem) -> list[str]:
+def without_failures(likelihood: Likelihood) -> list[str]:
     """Return the free rates and scales whose step or group has no failure."""
     return [
-        slot.block.names[i - slot.block.start]
-        for i, slot in enumerate(problem.coordinates.slots)
-        if slot.role == "level" and slot.failures == 0
+        working_parameter.block.names[i - working_parameter.block.start]
+        for i, working_parameter in enumerate(likelihood.coordinates.parameters)
+        if working_parameter.role == "level" and working_parameter.failures == 0
     ]
 
 
-def plateau(problem: Problem, coef: np.ndarray) -> list[str]:
+def plateau(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     """Warn of each estimated cure fraction that the survival curve has not levelled off to."""
-    blocks = [b for b in problem.layout.blocks if b.parameter == "cure" and b.stop > b.start]
+    blocks = [b for b in likelihood.layout.blocks if b.parameter == "cure" and b.stop > b.start]
     if not blocks:
         return []
-    population, sample = problem.population, problem.sample
-    last = np.zeros(len(problem.patterns.schedules))
-    np.maximum.at(last, problem.patterns.profile[sample.pattern], sample.time)
-    states = Curves(population, coef[None]).states(last[problem.patterns.profile, None])
+    population, sample = likelihood.population, likelihood.sample
+    last = np.zeros(len(likelihood.patterns.schedules))
+    np.maximum.at(last, likelihood.patterns.profile[sample.pattern], sample.time)
+    states = Curves(population, coef[None]).states(last[likelihood.patterns.profile, None])
     notes = []
     for block in blocks:
         left = np.average(np.exp(-states[block.mode].total[0, :, 0]), weights=population.share)
@@ -154,9 +154,9 @@ def vague_lag(name: str, lower: float, upper: float, span: tuple[float, float]) 
     ]
 
 
-def overflow(problem: Problem, coef: np.ndarray) -> list[str]:
+def overflow(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     """Warn of parameters (one vector, or draws) that are too large or small to print."""
-    layout = problem.layout
+    layout = likelihood.layout
     size = np.abs(np.median(np.atleast_2d(layout.linked(coef)), axis=0))
     names = np.array(layout.names)[(layout.links == "log") & (size > 700)]
     if not len(names):

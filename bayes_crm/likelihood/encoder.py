@@ -103,11 +103,11 @@ class Encoder:
 
     def _check_reading(self, table: pd.DataFrame) -> None:
         parsed = parse(self.text)
-        for doubt in parsed.doubts:
-            if doubt.columns.isdisjoint(self.categories):
-                if doubt.refused:
-                    raise ModelError(doubt.message)
-                self.notes.add(doubt.message)
+        for caveat in parsed.caveats:
+            if caveat.columns.isdisjoint(self.categories):
+                if caveat.refused:
+                    raise ModelError(caveat.message)
+                self.notes.add(caveat.message)
         for name in parsed.temperatures:
             unnamed = unit_in_name(name) is None
             if unnamed and table[name].min() >= COLDEST and table[name].max() < ROOM:

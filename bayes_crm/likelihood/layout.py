@@ -77,13 +77,13 @@ class Layout:
         signs = {"scale": -1} | ({} if spec.family == "weibull" else {"rate": 1})
         self.encoders = {
             name: Encoder(text, patterns, signs.get(name), orders or {}, count)
-            for name, text in spec._arguments.items()
+            for name, text in spec.arguments.items()
             if isinstance(text, str) and text not in PLAIN
         }
         self.blocks: list[Block] = []
         self.size = 0
         for mode, prefix in enumerate([f"{cause}:" for cause in causes] or [""]):
-            for name, argument in spec._arguments.items():
+            for name, argument in spec.arguments.items():
                 if name in self.encoders:
                     variable = f"{prefix}{'logit' if name == 'cure' else 'log'}_{name}"
                     self._add(name, mode, "formula", variable, self.encoders[name].names)
@@ -139,7 +139,7 @@ class Layout:
             return np.where(self.links == "log", np.exp(linked), other)
 
     def _design(self, name: str, patterns: Patterns) -> tuple[Any, Any]:
-        argument, cells = self.spec._arguments[name], len(patterns.share) * patterns.steps
+        argument, cells = self.spec.arguments[name], len(patterns.share) * patterns.steps
         if not isinstance(argument, str):
             link = np.log(argument) - (np.log1p(-argument) if name == "cure" else 0.0)
             return None, np.full(cells, link)
@@ -170,7 +170,7 @@ class Layout:
             given = spec.lag[: changes.shape[1]] if isinstance(spec.lag, tuple) else spec.lag
             lags = np.where(np.isfinite(changes), np.asarray(given, dtype=float), 0.0)
         schedule = make_schedule(changes, lags, spec.lag == "estimate" or bool(lags.any()))
-        designs = {name: self._design(name, patterns) for name in spec._arguments}
+        designs = {name: self._design(name, patterns) for name in spec.arguments}
         modes = []
         for mode in range(max(len(self.causes), 1)):
             own = {

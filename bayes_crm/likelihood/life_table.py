@@ -9,7 +9,7 @@ from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.rows import Sample
 
 
-class Tally(NamedTuple):
+class LifeTable(NamedTuple):
     """One mode's summary of each cell.
 
     The typical times are geometric means over the failures. `weight` is the number of
@@ -24,7 +24,7 @@ class Tally(NamedTuple):
     log_elapsed: np.ndarray
 
 
-def tally(population: Population, sample: Sample) -> list[Tally]:
+def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
     """Summarise a sample for each mode. A unit of unknown stress is shared among the levels."""
     changes, modes = population.changes, len(population.system.modes)
     steps, levels = changes.shape[1] + 1, int(population.level.max()) + 1
@@ -62,5 +62,5 @@ def tally(population: Population, sample: Sample) -> list[Tally]:
         weight = failures + trace
         times = np.bincount(points.cell, own * points.log_time, cells) + trace * spare_time
         stays = np.bincount(points.cell, own * log_elapsed, cells) + trace * spare_elapsed
-        result.append(Tally(reached, on_test, failures, weight, times / weight, stays / weight))
+        result.append(LifeTable(reached, on_test, failures, weight, times / weight, stays / weight))
     return result

@@ -145,7 +145,7 @@ def group(
         keys.append(pd.factorize(values, sort=True)[0])
     else:
         first, own = distinct(*keys)
-    schedules = tuple(spec._schedules.values())
+    schedules = tuple(spec.schedules.values())
     if len(first) * max(map(len, schedules)) * max(len(levels), 1) > MAX_CELLS:
         raise DataError(
             f"{len(first):,} distinct sets of covariates times the steps make more than "
@@ -174,11 +174,11 @@ def group(
 def unit_columns(spec: Spec, frame: pd.DataFrame) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Return each row's covariates and the index of its schedule."""
     columns = {name: column_values(spec, frame, name) for name in covariates(spec)}
-    if "" in spec._schedules:
+    if "" in spec.schedules:
         return columns, np.zeros(len(frame), dtype=np.int64)
     if "profile" not in frame:
         raise DataError(
             "The model has a schedule for each profile, but the data have no 'profile' column. "
             "Add one, or name yours with read(…, profile=)."
         )
-    return columns, profile_index(spec._schedules, frame["profile"])
+    return columns, profile_index(spec.schedules, frame["profile"])

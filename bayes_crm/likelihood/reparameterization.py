@@ -14,7 +14,7 @@ from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.system import Predictor
 
 
-class Knot(NamedTuple):
+class ReferenceHazard(NamedTuple):
     """Turns the log hazard at some times into a Weibull's log rate or log scale."""
 
     kind: str  # "rate", "scale", or "exposure" for a rate from an inverse scale
@@ -25,34 +25,38 @@ class Knot(NamedTuple):
     project: Array  # knots × coefficients
 
 
-class Chart(NamedTuple):
+class Reparameterization(NamedTuple):
     """Working coordinates, in which the posterior is close to round and free of units."""
 
     size: int
     gain: Array
     shift: Array
-    knots: tuple[Knot, ...]
+    references: tuple[ReferenceHazard, ...]
     matrix: Array
     inverse: Array
     origin: Array
 
-    def bend(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
+    def shape_adjustment(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
         """Return the factor and the term that the knots apply, from a vector with the shapes."""
         factors, terms, done = [], [], 0
-        for knot in self.knots:
-            log_shape = knot.shape.link(vector)
-            shape, blank = xp.exp(log_shape), 0.0 * vector[..., knot.start : knot.stop]
-            to_hazard = log_shape + (shape - 1.0) * knot.log_time
-            if knot.kind == "rate":
-                factor, term = blank + 1.0, blank - to_hazard @ knot.project
+        for reference in self.references:
+            log_shape = reference.shape.link(vector)
+            shape, blank = xp.exp(log_shape), 0.0 * vector[..., reference.start : reference.stop]
+            to_hazard = log_shape + (shape - 1.0) * reference.log_time
+            if reference.kind == "rate":
+                factor, term = blank + 1.0, blank - to_hazard @ reference.project
             else:
-                own = -1.0 / shape if knot.kind == "scale" else shape
-                factor = blank + own @ knot.project + (1.0 - knot.project.sum(axis=0))
-                term = blank + (to_hazard / shape) @ knot.project if knot.kind == "scale" else blank
-            gap = 0.0 * vector[..., done : knot.start]
-            factors += [gap + 1.0, factor] if knot.start > done else [factor]
-            terms += [gap, term] if knot.start > done else [term]
-            done = knot.stop
+                own = -1.0 / shape if reference.kind == "scale" else shape
+                factor = blank + own @ reference.project + (1.0 - reference.project.sum(axis=0))
+                term = (
+                    blank + (to_hazard / shape) @ reference.project
+                    if reference.kind == "scale"
+                    else blank
+                )
+            gap = 0.0 * vector[..., done : reference.start]
+            factors += [gap + 1.0, factor] if reference.start > done else [factor]
+            terms += [gap, term] if reference.start > done else [term]
+            done = reference.stop
         if done < self.size:
             factors.append(0.0 * vector[..., done:] + 1.0)
             terms.append(0.0 * vector[..., done:])
@@ -60,9 +64,9 @@ class Chart(NamedTuple):
 
     def standardised(self, xp: Ops, working: Array) -> Array:
         linear = working * self.gain + self.shift
-        if not self.knots:
+        if not self.references:
             return linear
-        factor, term = self.bend(xp, linear)
+        factor, term = self.shape_adjustment(xp, linear)
         return linear * factor + term
 
     def coefficients(self, xp: Ops, working: Array) -> Array:
@@ -70,10 +74,10 @@ class Chart(NamedTuple):
 
     def working(self, xp: Ops, coef: Array) -> Array:
         standardised = (coef - self.origin) @ self.inverse
-        factor, term = self.bend(xp, standardised)
+        factor, term = self.shape_adjustment(xp, standardised)
         return ((standardised - term) / factor - self.shift) / self.gain
 
-    def log_stretch(self, xp: Ops, working: Array) -> Array:
+    def log_jacobian(self, xp: Ops, working: Array) -> Array:
         """Return log |∂coefficient/∂working| for each coordinate, up to a constant."""
-        factor = self.bend(xp, working * self.gain + self.shift)[0]
+        factor = self.shape_adjustment(xp, working * self.gain + self.shift)[0]
         return xp.log(xp.where(factor < 0, -factor, factor))

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import Nodes, Rows
-from bayes_crm.lifetime.nonparametric import Staircase, kaplan_meier, turnbull
+from bayes_crm.lifetime.nonparametric import EmpiricalCurve, kaplan_meier, turnbull
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.patterns import distinct
 
@@ -52,7 +52,7 @@ class Sample(NamedTuple):
         """The time, or for an inspected failure the middle of its interval."""
         return 0.5 * (self.lower + self.time)
 
-    def empirical(self) -> Staircase:
+    def empirical(self) -> EmpiricalCurve:
         """Return the Kaplan-Meier curve, or Turnbull's for inspections or right truncation.
 
         It is the curve of the units that outlast the earliest entry and fail by the last limit.

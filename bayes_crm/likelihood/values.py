@@ -48,12 +48,12 @@ def causes_and_levels(
 def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
     """Return rows that settle the formulas' encodings, or None if only real data can."""
     names = covariates(spec)
-    parsed = [parse(a) for a in spec._arguments.values() if isinstance(a, str) and a not in PLAIN]
+    parsed = [parse(a) for a in spec.arguments.values() if isinstance(a, str) and a not in PLAIN]
     learned = any(p.learned or p.categorical & set(names) for p in parsed)
     categories = any(f"{name}[" in key.partition("[")[2] for name in names for key in values)
     if names and (learned or categories):
         return None
-    frame = pd.DataFrame({"profile": list(spec._schedules)})
+    frame = pd.DataFrame({"profile": list(spec.schedules)})
     return frame.assign(**dict.fromkeys(names, 300.0))  # as good a temperature as any number
 
 
@@ -90,7 +90,7 @@ def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
         raise ModelError(f"No value is given for {', '.join(missing)}; params needs every one.")
     parts = [np.zeros(0)]
     for block in (block for block in layout.blocks if block.names):
-        most = longest_lag(layout.spec._schedules)
+        most = longest_lag(layout.spec.schedules)
         low, high, wanted = {
             "formula": (-np.inf, np.inf, "a finite number"),
             "lag": (0.0, most, "at least 0, and no longer than the time to the next change"),

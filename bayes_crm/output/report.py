@@ -43,28 +43,28 @@ def _picture(draw: Callable[..., Any], height: float) -> str:
 
 def _model(fit: Any) -> list[str]:
     model, lines = fit.model, [f"{fit.model.family}: {fit._layout.family.formula}"]
-    for name, argument in model._arguments.items():
+    for name, argument in model.arguments.items():
         link = "logit" if name == "cure" else "log"
         lines.append(
             f"{link}({name}) ~ {argument}"
             if isinstance(argument, str)
             else f"{name} = {argument:g}, fixed"
         )
-    if fit._problem.patterns.steps > 1:
+    if fit._likelihood.patterns.steps > 1:
         lines += [_RULES[model.cumulative], f"lag: {model.lag}"]
-    return [repr(model), *lines, *text.readings(fit._problem, fit._frame)]
+    return [repr(model), *lines, *text.readings(fit._likelihood, fit._frame)]
 
 
 def _checks(fit: Any) -> tuple[list[str], Any]:
     """Return findings as lines, and any predictive check."""
-    units = fit._problem.units
+    units = fit._likelihood.units
     if not hasattr(fit, "draws"):
         return [f"{fit._label}: Kolmogorov-Smirnov distance {fit.ks_test(0).statistic:.4g}"], None
     if 200 * units > _MOST_WORK:
         return ["With so many units, run predictive_check() and loo() on their own."], None
     check = fit.predictive_check(200 if units > 2000 else 500)
     lines = [f"Predictive check: replicates {check.censoring}"]
-    return lines + ([repr(fit.loo())] if units * len(fit._cloud) <= _MOST_WORK else []), check
+    return lines + ([repr(fit.loo())] if units * len(fit._draws) <= _MOST_WORK else []), check
 
 
 def _plots(fits: Sequence[Any], check: Any) -> dict[str, Callable[..., Any]]:
@@ -112,7 +112,7 @@ def write(path: str | os.PathLike[str], fits: Sequence[Any], notes: Sequence[str
             *(f"{fit._label}: {note}" for fit in fits for note in fit.warnings),
             *flagged,
         ],
-        outcomes=text.outcomes(main._problem),
+        outcomes=text.outcomes(main._likelihood),
         data=_table(rows.set_axis(rows.index + 1), exact=True),
         rows=len(main._frame),
         models=list({fit.model: _model(fit) for fit in fits}.values()),

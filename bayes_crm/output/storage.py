@@ -12,8 +12,8 @@ import pandas as pd
 
 from bayes_crm._support.files import replacing
 from bayes_crm._support.versions import versions
-from bayes_crm.bayes.sample import Sampled
-from bayes_crm.classical.estimate import Estimate, Trail
+from bayes_crm.bayes.sample import PosteriorDraws
+from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
 from bayes_crm.errors import DataError
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import model_file
@@ -51,8 +51,8 @@ def _unpack_column(column: dict[str, Any], values: np.ndarray) -> Any:
     return pd.Categorical.from_codes(values, column["labels"], column["type"] == "ordered")
 
 
-def _pack_result(result: Estimate | Sampled) -> tuple[dict[str, Any], Arrays]:
-    if isinstance(result, Sampled):
+def _pack_result(result: Estimate | PosteriorDraws) -> tuple[dict[str, Any], Arrays]:
+    if isinstance(result, PosteriorDraws):
         facts = {name: getattr(result, name) for name in ("sampler", "seed", "priors", "warnings")}
         stats = {name: values.dtype.str for name, values in result.stats.items()}
         arrays = {f"stat_{name}": values.astype(float) for name, values in result.stats.items()}
@@ -62,19 +62,19 @@ def _pack_result(result: Estimate | Sampled) -> tuple[dict[str, Any], Arrays]:
         name: getattr(result, name) for name in ("method", "loglik", "at_boundary", "warnings")
     }
     arrays = {name: getattr(result, name) for name in _ESTIMATE}
-    for i, trail in enumerate(result.trails):
-        arrays |= {f"trail_{i}_coef": trail.coef, f"trail_{i}_deviance": trail.deviance}
-    return facts | {"trails": [int(trail.place) for trail in result.trails]}, arrays
+    for i, profile in enumerate(result.profiles):
+        arrays |= {f"trail_{i}_coef": profile.coef, f"trail_{i}_deviance": profile.deviance}
+    return facts | {"trails": [int(profile.place) for profile in result.profiles]}, arrays
 
 
-def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | Sampled:
+def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | PosteriorDraws:
     notes = tuple(facts["warnings"])
     if facts["method"] == "bayes":
         stats = {name: arrays[f"stat_{name}"].astype(kind) for name, kind in facts["stats"].items()}
         rest = {name: facts[name] for name in ("sampler", "seed", "tune", "priors")}
-        return Sampled(arrays["coef"], stats, arrays["mixing"], warnings=notes, **rest)
-    trails = tuple(
-        Trail(place, arrays[f"trail_{i}_coef"], arrays[f"trail_{i}_deviance"])
+        return PosteriorDraws(arrays["coef"], stats, arrays["mixing"], warnings=notes, **rest)
+    profiles = tuple(
+        LikelihoodProfile(place, arrays[f"trail_{i}_coef"], arrays[f"trail_{i}_deviance"])
         for i, place in enumerate(facts["trails"])
     )
     fields: dict[str, Any] = {name: arrays[name] for name in _ESTIMATE}
@@ -82,7 +82,7 @@ def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | Sampled:
     return Estimate(
         facts["method"],
         loglik=facts["loglik"],
-        trails=trails,
+        profiles=profiles,
         at_boundary=edge,
         warnings=notes,
         **fields,
@@ -98,7 +98,10 @@ def _checksum(header: str, arrays: Arrays) -> str:
 
 
 def write(
-    path: str | os.PathLike[str], layout: Layout, frame: pd.DataFrame, result: Estimate | Sampled
+    path: str | os.PathLike[str],
+    layout: Layout,
+    frame: pd.DataFrame,
+    result: Estimate | PosteriorDraws,
 ) -> None:
     """Write a fit, so that a failure leaves any earlier file whole."""
     (facts, arrays), columns = _pack_result(result), []
@@ -170,7 +173,7 @@ def _contents(path: Path) -> tuple[str, Arrays]:
 
 def read(
     path: str | os.PathLike[str],
-) -> tuple[dict[str, Any], list[str], pd.DataFrame, Estimate | Sampled]:
+) -> tuple[dict[str, Any], list[str], pd.DataFrame, Estimate | PosteriorDraws]:
     """Return the arguments of the model, the parameters' names, the data and the result."""
     file = Path(path).expanduser()
     if not file.is_file():

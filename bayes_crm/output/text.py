@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.lifetime.rules import locate
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.spec.formula import parse
 
@@ -17,32 +17,33 @@ _MOST_NAMES = 50
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
 
-def outcomes(problem: Problem) -> str:
+def outcomes(likelihood: Likelihood) -> str:
     """Say how many failed, in each step and of each cause, and how many survived."""
-    sample, steps = problem.sample, problem.patterns.steps
+    sample, steps = likelihood.sample, likelihood.patterns.steps
     failed, parts = sample.select(sample.event), []
     if steps > 1:
-        step = locate(problem.population.changes, failed.pattern, failed.time).cell % steps
+        step = locate(likelihood.population.changes, failed.pattern, failed.time).cell % steps
         counts = np.bincount(step, failed.count, steps)
         found = "found " * bool(sample.inspected.any())
         parts.append(", ".join(f"{n:,.0f} {found}in step {j + 1}" for j, n in enumerate(counts)))
-    if causes := problem.layout.causes:
+    if causes := likelihood.layout.causes:
         counts = np.bincount(failed.cause + 1, failed.count, len(causes) + 1)[1:]
         parts.append(
             ", ".join(f"{n:,.0f} of cause {c}" for c, n in zip(causes, counts, strict=True))
         )
     total, detail = int(failed.count.sum()), f" ({'; '.join(parts)})" if parts else ""
-    return f"{problem.units:,} units: {total:,} failed{detail}, {problem.units - total:,} survived"
+    units = likelihood.units
+    return f"{units:,} units: {total:,} failed{detail}, {units - total:,} survived"
 
 
-def readings(problem: Problem, frame: pd.DataFrame) -> list[str]:
+def readings(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
     """Say which terms the formulas came to, and which columns the model passed over."""
     lines = [
         f"{name} = {encoder.text!r} has the terms {parse(encoder.text).reading}"
-        for name, encoder in problem.layout.encoders.items()
+        for name, encoder in likelihood.layout.encoders.items()
         if not parse(encoder.text).is_plain_sum
     ]
-    if unused := unused_columns(problem.spec, frame):
+    if unused := unused_columns(likelihood.spec, frame):
         more = f" and {len(unused) - _MOST_NAMES:,} more" if len(unused) > _MOST_NAMES else ""
         lines.append(f"Columns not used: {', '.join(unused[:_MOST_NAMES])}{more}")
     return lines

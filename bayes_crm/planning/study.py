@@ -46,7 +46,7 @@ def _estimate(
     )
     limits = fit.summary(prob)[list(LIMITS)]
     found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
-    curve = fit._settle(questions.survival(times), [fit._problem.population], prob)
+    curve = fit._settle(questions.survival(times), [fit._likelihood.population], prob)
     found |= dict(zip(_survival_names(times), curve.T.tolist(), strict=True))
     return {"limits": found, "edge": getattr(fit, "at_boundary", []), "warned": bool(fit.warnings)}
 
@@ -77,7 +77,7 @@ def _true_values(
     """Return the truth under every name that a fit might report it by."""
     spec = layout.spec
     found = {"cure": 0.0} if layout.block("cure") is None else {}
-    found |= {k: v for k, v in {**spec._arguments, "lag": spec.lag}.items() if isinstance(v, float)}
+    found |= {k: v for k, v in {**spec.arguments, "lag": spec.lag}.items() if isinstance(v, float)}
     found |= dict(zip(layout.names, layout.natural(layout.linked(coef)), strict=True))
     curve = questions.survival(times).measure([plan.population]).values(coef[None])[0]
     return found | dict(zip(_survival_names(times), curve, strict=True))

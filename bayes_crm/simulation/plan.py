@@ -34,11 +34,11 @@ def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
     if not len(rows):
         raise ModelError("covariates has no rows. Give at least one, or leave it out.")
     rows = rows.drop(columns=[name for name in OUTCOMES if name in rows])
-    if isinstance(n, Mapping) and "" in spec._schedules:
+    if isinstance(n, Mapping) and "" in spec.schedules:
         raise ModelError("n is a number for each profile, but the model has only one schedule.")
-    if "" not in spec._schedules and not isinstance(n, Mapping) and "profile" not in rows:
-        count = len(spec._schedules)
-        sizes = {name: (total + count - 1 - i) // count for i, name in enumerate(spec._schedules)}
+    if "" not in spec.schedules and not isinstance(n, Mapping) and "profile" not in rows:
+        count = len(spec.schedules)
+        sizes = {name: (total + count - 1 - i) // count for i, name in enumerate(spec.schedules)}
     # Even spacing keeps the mix of a sorted table, whatever the number of units.
     picks = [(2 * np.arange(size) + 1) * len(rows) // max(2 * size, 1) for size in sizes.values()]
     units = rows.take(np.concatenate(picks)).reset_index(drop=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.nonparametric import kaplan_meier
-from bayes_crm.likelihood.binding import Problem
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.censoring import bracket, observe, type_two, withdraw_at_failures
@@ -101,23 +101,25 @@ class Replay:
     show one, and otherwise the scheme that each group of like units shows.
     """
 
-    def __init__(self, problem: Problem, censoring: str | float = "auto") -> None:
+    def __init__(self, likelihood: Likelihood, censoring: str | float = "auto") -> None:
         timed = isinstance(censoring, Real) and float(censoring) > 0
         if not timed and censoring not in ("auto", *SCHEMES):
             raise ModelError(
                 f"censoring must be a stop time, 'auto' or one of {', '.join(SCHEMES)}, not "
                 f"{censoring!r}."
             )
-        if problem.units > MOST_UNITS:
+        if likelihood.units > MOST_UNITS:
             raise ModelError(f"A test of more than {MOST_UNITS:,} units cannot be simulated.")
-        self.population, self.rows = problem.population, problem.sample.units()
-        units = problem.sample.select(self.rows)
+        self.population, self.rows = likelihood.population, likelihood.sample.units()
+        units = likelihood.sample.select(self.rows)
         self.units = units = units._replace(count=np.ones(len(self.rows), dtype=np.int64))
         self.end = float(censoring) if timed else None
         if censoring == "progressive" and units.entry.any():
             raise ModelError("censoring='progressive' cannot be combined with late entry.")
-        key = problem.patterns.profile[units.pattern]
-        if _recognise(units) == "random" and len(problem.patterns.share) <= min(50, len(key) / 5):
+        key = likelihood.patterns.profile[units.pattern]
+        if _recognise(units) == "random" and len(likelihood.patterns.share) <= min(
+            50, len(key) / 5
+        ):
             key = units.pattern
         first, own = distinct(key)
         one_shot = _inspection(units) == "once"

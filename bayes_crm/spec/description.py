@@ -139,8 +139,8 @@ class Spec:
     latent: str | None
     competing: bool
     priors: str | Mapping[str, str] | None
-    _arguments: Mapping[str, Argument]  # every parameter, cure included
-    _schedules: Mapping[str, Steps]
+    arguments: Mapping[str, Argument]  # every parameter, cure included
+    schedules: Mapping[str, Steps]
     _given: Mapping[str, Any]
 
     def __init__(
@@ -201,8 +201,8 @@ class Spec:
             latent=latent,
             competing=bool(competing),
             priors=MappingProxyType(dict(priors)) if isinstance(priors, Mapping) else priors,
-            _arguments=arguments,
-            _schedules=schedules,
+            arguments=arguments,
+            schedules=schedules,
         )
         # What the user named, so that a changed copy works out its own defaults.
         chosen = {k: v for k, v in self._keywords().items() if k in given or k not in named}
@@ -220,7 +220,7 @@ class Spec:
         names = ("family", "steps", "cumulative", "lag", "latent", "competing", "priors")
         found = {name: getattr(self, name) for name in names}
         plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in found.items()}
-        return plain | dict(self._arguments)
+        return plain | dict(self.arguments)
 
     @classmethod
     def _from_keywords(cls, keywords: dict[str, Any]) -> Self:
@@ -233,7 +233,7 @@ class Spec:
         return isinstance(other, Spec) and self._keywords() == other._keywords()
 
     def __hash__(self) -> int:
-        return hash((self.family, self.cumulative, self.lag, tuple(self._arguments.items())))
+        return hash((self.family, self.cumulative, self.lag, tuple(self.arguments.items())))
 
     def __repr__(self) -> str:
         keywords = self._keywords()
@@ -246,12 +246,12 @@ class Spec:
 
 def step_count(spec: Spec) -> int:
     """Return the number of steps in the longest schedule."""
-    return max(map(len, spec._schedules.values()))
+    return max(map(len, spec.schedules.values()))
 
 
 def stress_names(spec: Spec) -> tuple[str, ...]:
     """Return the stresses that the schedules name."""
-    return tuple(next(iter(spec._schedules.values())).stresses)
+    return tuple(next(iter(spec.schedules.values())).stresses)
 
 
 def find(name: str, known: Any) -> Any:
@@ -266,7 +266,7 @@ def find(name: str, known: Any) -> Any:
 def variables(spec: Spec) -> list[str]:
     """Return the names that the formulas use."""
     found: dict[str, None] = {}
-    for argument in spec._arguments.values():
+    for argument in spec.arguments.values():
         if isinstance(argument, str) and argument != "1":
             found |= dict.fromkeys(("step",) if argument == "step" else parse(argument).variables)
     return list(found)

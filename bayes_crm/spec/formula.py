@@ -31,7 +31,7 @@ class Format1Formula(str):
     """
 
 
-class Doubt(NamedTuple):
+class Caveat(NamedTuple):
     """A warning, or a refusal, that applies unless one of its columns holds categories."""
 
     columns: frozenset[str]
@@ -52,7 +52,7 @@ class Parsed(NamedTuple):
     copies: list[str]  # such calls, in aliases, that their factor makes again later
     temperatures: frozenset[str]  # the columns that a law takes as they are
     eyring: tuple[str, ...]  # the terms that are Eyring's law
-    doubts: list[Doubt]
+    caveats: list[Caveat]
     is_plain_sum: bool  # whether its terms are just as typed
 
     @property
@@ -131,8 +131,8 @@ def _parse(text: str) -> Parsed:
     for name, call, factor in calls:
         if name == "eyring" and not (call is factor.tree and factor.name in alone):
             raise factor.refuse("eyring() must stand as a term of its own")
-    doubts = [Doubt(aliases.columns_of(a.factors), a.message, a.refused) for a in ambiguities]
-    doubts += [Doubt(frozenset(), note) for factor in factors for note in unit_warnings(factor)]
+    caveats = [Caveat(aliases.columns_of(a.factors), a.message, a.refused) for a in ambiguities]
+    caveats += [Caveat(frozenset(), note) for factor in factors for note in unit_warnings(factor)]
     in_order = (f.expr for term in formula for f in term.factors)
     needed = [alias for code in in_order for alias in re.findall(r"_column_\d+_", code)]
     return Parsed(
@@ -151,7 +151,7 @@ def _parse(text: str) -> Parsed:
             for column in factor.columns_in(call)
         ),
         eyring=tuple(laws),
-        doubts=doubts,
+        caveats=caveats,
         is_plain_sum=all(s.kind == "+" and not s.parts[0].parts for s in typed.parts),
     )
 
@@ -182,7 +182,7 @@ def is_read_differently(text: str) -> bool:
         new = parse(str(text))
     except ModelError:
         return True
-    return old.reading != new.reading or bool(old.copies) or any(d.refused for d in new.doubts)
+    return old.reading != new.reading or bool(old.copies) or any(d.refused for d in new.caveats)
 
 
 def from_format_1(text: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_crm.lifetime.nonparametric import Staircase
+from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
 
 _PAPER = (0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 40, 63.2, 80, 95, 99.9)
@@ -17,7 +17,7 @@ class Curve(NamedTuple):
 
     label: str
     table: pd.DataFrame  # estimate, lower and upper, indexed by time or stress
-    observed: Staircase | None = None
+    observed: EmpiricalCurve | None = None
     last: float = np.nan  # the last observation
 
 
@@ -27,7 +27,7 @@ def _band(ax: Any, table: pd.DataFrame, index: int, label: str) -> None:
     ax.plot(x, table["estimate"], color=colour(index), linewidth=1.8, label=literal(label))
 
 
-def staircase(ax: Any, stairs: Staircase, last: float, change: Any, **style: Any) -> None:
+def staircase(ax: Any, stairs: EmpiricalCurve, last: float, change: Any, **style: Any) -> None:
     """Draw an empirical curve from time 0 to the last observation."""
     keep = np.unique(np.linspace(0, len(stairs.time) - 1, min(len(stairs.time), 3000)).astype(int))
     time = np.concatenate([[0.0], stairs.time[keep], [last]])

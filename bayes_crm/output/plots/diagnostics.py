@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.lifetime.nonparametric import Staircase
+from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.curves import staircase
 from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
 
@@ -15,7 +15,7 @@ _MOST_LINES = 8
 
 def replicates(
     curves: pd.DataFrame,
-    observed: Staircase,
+    observed: EmpiricalCurve,
     p_values: pd.Series,
     source: str,
     marks: Sequence[tuple[float, float]],
@@ -50,7 +50,7 @@ def replicates(
     return legend(ax, loc="upper right")
 
 
-def residuals(stairs: Staircase, ax: Any) -> Any:
+def residuals(stairs: EmpiricalCurve, ax: Any) -> Any:
     """Draw the cumulative hazard of Cox-Snell residuals, which should follow the diagonal."""
     ax = canvas(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
     time = stairs.time[:: 1 + len(stairs.time) // 1000]
