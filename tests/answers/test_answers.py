@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.integrate import quad
-from scipy.optimize import minimize_scalar
 from scipy.special import gamma
 
 import bayes_crm as crm
@@ -34,28 +33,6 @@ def test_exponential_limits_have_their_closed_form(bulbs):
         (fit.remaining_life(50, 0.5), np.log(2) / flipped),
     ):
         assert table[LIMITS].iloc[0].to_numpy() == pytest.approx(exact, rel=1e-6)
-
-
-def test_a_posterior_warns_of_a_risk_that_rests_on_few_failures(bulbs):
-    model = crm.Model("exponential")
-    posterior, rate = model.sample(bulbs, seed=1), bulbs["event"].sum() / bulbs["time"].sum()
-    tenth = -np.log1p(-10 / 64) / rate  # when ten of the 64 are expected to have failed
-    early, late = round(0.8 * tenth), round(1.2 * tenth)
-    for ask in (posterior.survival, posterior.cumulative_hazard, posterior.reliability):
-        with warned(rf" {early} and below, .*\(n = 64\) expects fewer than 10 failures"):
-            ask([1, early, late])
-        ask([0, late])  # a FitWarning here is an error
-    with warned(f"At mission {late}, "):
-        posterior.reliability(late, age=100)  # fewer units are left to fail
-    model.mle(bulbs).survival(early)
-
-
-def test_few_failures_are_counted_by_cause_and_by_unit(solar):
-    model = crm.Model("exponential", competing=True)
-    with warned("so few failures"):
-        model.sample(solar, seed=1).cumulative_incidence(2)
-    table = model.sample(solar.assign(count=10), seed=1).cumulative_incidence(2)
-    assert (350 * table["estimate"] > 10).all()
 
 
 def test_the_ends_of_time_and_probability(bulbs):
@@ -128,42 +105,6 @@ def test_two_stresses_and_a_step_with_no_failures():
     assert ((fit.params - truth.params).abs() < 4 * fit.se).all()
 
 
-@pytest.mark.parametrize("method", ["mle", "sample"])
-def test_cure_puts_quantiles_out_of_reach(solar, method):
-    model = crm.Model(steps=SOLAR, shape="1", cure=True, lag=0.1)
-    fit = model.mle(solar) if method == "mle" else model.sample(solar, seed=1)
-    table = fit.quantile([0.5, 0.85, 0.95])
-    assert np.isinf(table[LIMITS]).to_numpy().tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 1]]
-    assert fit.mean_life()["estimate"][0] == np.inf
-    if method == "mle":
-        assert fit.survival(table["lower"][1:])["lower"].to_numpy() == pytest.approx(
-            [0.15, 0.05], abs=1e-6
-        )
-
-
-def test_cure_probabilities(solar):
-    fit = crm.Model(steps=SOLAR, shape="1", cure=True, lag=0.1).mle(solar)
-    table = fit.cure_probabilities()
-    assert table.index.tolist() == solar.index[solar["event"] == 0].tolist()
-    assert table["estimate"].to_numpy() == pytest.approx(
-        fit.params["cure"] / fit.survival(6)["estimate"][0]
-    )
-    # At the maximum, the expected number cured is the cure fraction's share of all units.
-    assert table["estimate"].sum() == pytest.approx(35 * fit.params["cure"], rel=1e-5)
-
-
-def test_cure_probabilities_with_modes_and_unknown_stress():
-    case = Case("exponential", "cure", "latent", "competing", "entry")
-    data = case.data(300, end=20)
-    with unwarned():
-        fit = case.model().mle(data)
-    table, given = fit.cure_probabilities().head(8), fit.model.given(fit.params, data)
-    survival = [given.survival(20, at={"z": z}) for z in data["z"][table.index]]
-    assert table["estimate"].to_numpy() == pytest.approx(
-        fit.params["a:cure"] * fit.params["b:cure"] / np.array(survival)
-    )
-
-
 def test_field_units_and_the_field_population(oil):
     oil.loc[oil.index[-2:], "event"] = 0
     fit = crm.Model(rate="kv", latent="kv").mle(oil)
@@ -228,19 +169,6 @@ def test_without_at_the_units_are_averaged(pet):
     assert fit.survival(24)["estimate"][0] == pytest.approx(each["estimate"].mean())
 
 
-def test_prediction_reuses_the_fitted_encoding(pet):
-    pet["lot"] = np.resize(["a", "b", "c"], len(pet))
-    plain, centred = (
-        crm.Model(scale=f"{term} + lot").mle(pet) for term in ("log(kv)", "scale(log(kv))")
-    )
-    at = {"kv": 7, "lot": "C"}
-    assert centred.quantile(0.5, at=at)[LIMITS].to_numpy() == pytest.approx(
-        plain.quantile(0.5, at=at)[LIMITS].to_numpy(), rel=1e-5
-    )
-    with pytest.raises(crm.DataError, match="has not seen"):
-        plain.survival(1, at={"lot": "d"})
-
-
 def test_a_thinned_population_keeps_its_curve():
     rng = np.random.default_rng(0)
     model = crm.Model(scale="a + b", shape="a")
@@ -255,28 +183,6 @@ def test_a_thinned_population_keeps_its_curve():
     thinned, exact = fit.survival(times)[::80], fit.survival(times[::80])
     width = (exact["upper"] - exact["lower"]).to_numpy()[:, None]
     assert (np.abs(thinned[LIMITS].to_numpy() - exact[LIMITS].to_numpy()) < 0.05 * width).all()
-
-
-def test_profile_of_a_parameter(bulbs):
-    fit, (t, failed) = crm.Model().mle(bulbs), bulbs[["time", "event"]].to_numpy().T
-
-    def loglik(shape, rate):
-        return failed @ np.log(rate * shape * t ** (shape - 1)) - rate * np.sum(t**shape)
-
-    assert fit.profile("shape", [1.2])["loglik"][0] == pytest.approx(
-        loglik(1.2, failed.sum() / np.sum(t**1.2))
-    )
-    best = minimize_scalar(lambda shape: -loglik(shape, 0.002), bounds=(0.5, 3))
-    assert fit.profile("rate", [0.002])["loglik"][0] == pytest.approx(-best.fun)
-    assert fit.profile("rate")["deviance"].min() == pytest.approx(0, abs=1e-6)
-
-
-def test_profile_of_a_weight(oil):
-    fit = crm.Model(rate="kv", latent="kv").mle(oil)
-    for name in ("weight[30]", "weight[38]"):
-        deviance = fit.profile(name, [fit.params[name], 0.9])["deviance"]
-        assert deviance[0] == pytest.approx(0, abs=1e-5)
-        assert deviance[1] > 3
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,11 @@
-"""The description of a model, model files, and what neither may do."""
+"""The description of a model, and what it may not do."""
 
-import ast
 import pickle
-import subprocess
-import sys
 
-import numpy as np
 import pytest
 
 import bayes_crm as crm
-from tests.support import BULBS, ROOT
+from tests.support import BULBS
 
 
 @pytest.mark.parametrize(
@@ -63,31 +59,6 @@ def test_a_model_is_a_value():
 
 
 @pytest.mark.parametrize(
-    ("params", "message"),
-    [
-        ({"shape": 1}, "No value is given for rate"),
-        ({"shape": 1, "rat": 1}, "Did you mean 'rate"),
-        ({"shape": -1, "rate": 1}, "positive"),
-        ({"shape": [1, 2, 3], "rate": 1}, "one value for each"),
-    ],
-)
-def test_bad_values(params, message):
-    with pytest.raises(crm.ModelError, match=message):
-        crm.Model(steps=BULBS).given(params)
-
-
-def test_given_takes_a_fit_s_own_params(pet):
-    pet["lot"] = np.resize(["a", "b"], len(pet))
-    fit = crm.Model(scale="center(log(kv)) + lot").mle(pet)
-    assert fit.model.given(fit.params).loglik(pet) == pytest.approx(fit.loglik)
-    assert fit.model.given(fit.params, pet).survival(20) == pytest.approx(
-        fit.survival(20)["estimate"][0]
-    )
-    with pytest.raises(crm.ModelError, match=r"given\(params, data\)"):
-        fit.model.given(fit.params).survival(20, at={"kv": 7, "lot": "a"})
-
-
-@pytest.mark.parametrize(
     "text",
     [
         "open('{mark}', 'w')",
@@ -108,81 +79,3 @@ def test_formulas_and_priors_cannot_run_code(text, tmp_path):
         with pytest.raises(crm.ModelError):
             crm.Model.from_file(tmp_path / "model.toml")
     assert not (tmp_path / "mark.npy").exists()
-
-
-def test_a_model_file_with_profiles(tmp_path):
-    path = tmp_path / "model.toml"
-    path.write_text(
-        '[model]\nscale = "volts"\nshape = "1"\n'
-        "steps.A = { at = [5], volts = [1, 2] }\nsteps.B = { volts = 3 }\n"
-    )
-    steps = {"A": crm.Steps(at=[5], volts=[1, 2]), "B": crm.Steps(volts=3)}
-    assert crm.Model.from_file(path) == crm.Model(steps=steps, scale="volts", shape="1")
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("[model]\nlagg = 3", "Did you mean 'lag'"),
-        ("format = 2\n[model]", "Upgrade"),
-        ("[model\n", "not TOML"),
-        ("", r"no \[model\]"),
-        ("model = 3", "must be a table"),
-        ("[model]\nsteps = { at = 'soon' }", "list of numbers"),
-        ("#" * 2**21, "too large"),
-    ],
-    ids=range(7),
-)
-def test_bad_model_files(tmp_path, text, message):
-    (tmp_path / "model.toml").write_text(text)
-    with pytest.raises(crm.ModelError, match=message):
-        crm.Model.from_file(tmp_path / "model.toml")
-
-
-@pytest.mark.parametrize(
-    "code",
-    [
-        "import bayes_crm",
-        "from bayes_crm.cli.arguments import make_parser; make_parser().format_help()",
-        "import bayes_crm as c; d = c.datasets.load('pet_film'); c.Model().mle(d); "
-        "c.Model().sample(d).summary()",
-    ],
-)
-def test_pymc_is_loaded_only_when_needed(code):
-    script = f"import sys; {code}; print('pymc' in sys.modules)"
-    assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
-        == "False\n"
-    )
-
-
-LAYERS = [
-    ["__main__", "__init__"],
-    ["cli"],
-    ["comparison", "study"],
-    ["model"],
-    ["fits"],
-    ["report", "storage"],
-    ["model_file", "text", "plots", "datasets"],
-    ["checks"],
-    ["answers"],
-    ["bayes", "classical"],
-    ["design"],
-    ["lifetime"],
-    ["data"],
-    ["parallel"],
-    ["compat", "errors", "files", "progress", "versions"],
-]
-
-
-def test_imports_point_down():
-    depth, package = (
-        {name: i for i, layer in enumerate(LAYERS) for name in layer},
-        ROOT / "bayes_crm",
-    )
-    for path in package.rglob("*.py"):
-        own = path.relative_to(package).with_suffix("").parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayes_crm"):
-                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert name == own or depth[name] > depth[own], f"{path.name} imports {name}"

@@ -1,0 +1,93 @@
+"""Studies of many simulated tests."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import loky
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import bayes_crm as crm
+from bayes_crm._support import parallel
+from tests.support import warned
+
+EXPONENTIAL = crm.Model("exponential").given({"rate": 0.5})
+WEIBULL = crm.Model().given({"shape": 1.5, "rate": 0.2})
+
+
+def test_a_study_finds_the_known_bias_and_error():
+    n, runs = 12, 600
+    table = crm.simulation_study(EXPONENTIAL, n, replicates=runs, seed=1, times=[2]).loc["mle"]
+    rmse = 0.5 * np.sqrt((n + 2) / ((n - 1) * (n - 2)))
+    assert table.loc["rate", "bias"] == pytest.approx(0.5 / (n - 1), abs=4 * rmse / np.sqrt(runs))
+    assert table.loc["rate", "rmse"] == pytest.approx(rmse, rel=0.2)
+    assert table["coverage"].to_numpy() == pytest.approx(0.945, abs=0.035)
+    assert table.loc["survival(2)", "truth"] == pytest.approx(np.exp(-1))
+
+
+def test_samples_with_no_estimate_are_counted():
+    with warned("of 40 mle fits failed.*No unit failed"):
+        table = crm.simulation_study(
+            EXPONENTIAL,
+            3,
+            0.5,
+            replicates=40,
+            estimators=["mle", "bayes"],
+            seed=1,
+            draws=100,
+            tune=50,
+        )
+    assert 0 < table.loc[("mle", "rate"), "failed"] == 40 - table.loc[("mle", "rate"), "used"]
+    assert table.loc[("bayes", "rate"), "used"] == 40
+    paper = crm.Model(steps=crm.Steps(at=[15]), lag=10).given(
+        {"shape": [2, 1], "rate": [1 / 200, 1 / 50]}
+    )
+    counts = crm.simulation_study(paper, 50, 100, replicates=40, seed=1).loc["mle", "at_boundary"]
+    assert counts["shape[1]"] == 0 < counts["shape[2]"]
+
+
+study = partial(
+    crm.simulation_study, WEIBULL, 30, 4, replicates=24, estimators=["mle", "least_squares"], seed=7
+)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_every_executor_gives_the_same_result(client):
+    expected = study()
+    with ThreadPoolExecutor(3) as threads:
+        for executor in (threads, loky.get_reusable_executor(1), client):
+            pd.testing.assert_frame_equal(study(executor=executor), expected)
+    fit = crm.Model(scale="log(kv)").mle(crm.datasets.load("pet_film"))
+    assert fit.ks_test(20, seed=1, executor=client) == fit.ks_test(20, seed=1)
+
+
+def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
+    run, calls, path, expected = parallel._run, [], tmp_path / "study.jsonl", study()
+
+    def counted(task, seed, indices):
+        calls.extend(indices)
+        if len(calls) == 10:
+            raise KeyboardInterrupt
+        return run(task, seed, indices)
+
+    monkeypatch.setattr(parallel, "_run", counted)
+    monkeypatch.setattr(parallel, "_WORTH_WORKERS", np.inf)
+    with pytest.raises(KeyboardInterrupt):
+        study(checkpoint=path)
+    path.write_text(path.read_text() + '[9, {"val')
+    pd.testing.assert_frame_equal(study(checkpoint=path), expected)
+    assert len(calls) == 25
+    with pytest.raises(crm.ModelError, match="not the checkpoint of this study"):
+        study(checkpoint=path, times=[1])
