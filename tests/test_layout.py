@@ -26,33 +26,107 @@ def test_pymc_is_loaded_only_when_needed(code):
     )
 
 
+PACKAGE = ROOT / "bayes_crm"
+# From top to bottom. A package imports only from the rows below its own.
 LAYERS = [
     ["__main__", "__init__"],
     ["cli"],
-    ["comparison", "study"],
-    ["model"],
-    ["fits"],
-    ["report", "storage"],
-    ["model_file", "text", "plots", "datasets"],
+    ["planning"],
+    ["model", "fits"],
+    ["output", "datasets"],
     ["checks"],
     ["answers"],
     ["bayes", "classical"],
-    ["design"],
+    ["simulation"],
+    ["likelihood"],
+    ["spec"],
     ["lifetime"],
-    ["data"],
-    ["parallel"],
-    ["compat", "errors", "files", "progress", "versions"],
+    ["engine", "data"],
+    ["_support"],
+    ["errors"],
 ]
+# A model makes fits, and a fit hands back its model.
+MAY_IMPORT_EACH_OTHER = {"model", "fits"}
+
+NAMED_TUPLE_NAMES = {"_replace", "_make", "_asdict", "_fields"}
+ALLOWED_PRIVATE_READS = {"fits": {"_record", "_spec"}, "model": {"_record", "_spec"}}
+
+
+def modules():
+    """Yield each module's path in the package, its top-level package and its syntax tree."""
+    for path in sorted(PACKAGE.rglob("*.py")):
+        relative = path.relative_to(PACKAGE)
+        yield relative, relative.with_suffix("").parts[0], ast.parse(path.read_text("utf-8"))
+
+
+def imported_packages(path, tree):
+    """Yield the top-level package of each import from bayes_crm, in any form."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            targets = [alias.name.split(".") for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = ["bayes_crm", *path.parts][: -node.level] if node.level else []
+            base += node.module.split(".") if node.module else []
+            targets = [[*base, alias.name] for alias in node.names]
+        else:
+            continue
+        for root, *rest in targets:
+            if root == "bayes_crm":
+                yield rest[0] if rest else "__init__"
 
 
 def test_imports_point_down():
-    depth, package = (
-        {name: i for i, layer in enumerate(LAYERS) for name in layer},
-        ROOT / "bayes_crm",
-    )
-    for path in package.rglob("*.py"):
-        own = path.relative_to(package).with_suffix("").parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("bayes_crm"):
-                for name in node.module.split(".")[1:2] or [alias.name for alias in node.names]:
-                    assert name == own or depth[name] > depth[own], f"{path.name} imports {name}"
+    depth = {name: i for i, layer in enumerate(LAYERS) for name in layer}
+    upward = [
+        f"{path} imports {name}"
+        for path, package, tree in modules()
+        for name in imported_packages(path, tree)
+        if name != package
+        and {name, package} != MAY_IMPORT_EACH_OTHER
+        and depth.get(name, 0) <= depth[package]
+    ]
+    assert not upward, "\n".join(upward)
+
+
+def test_the_engine_imports_only_itself():
+    outside = [
+        f"{path} imports {name}"
+        for path, package, tree in modules()
+        if package == "engine"
+        for name in imported_packages(path, tree)
+        if name != "engine"
+    ]
+    assert not outside, "\n".join(outside)
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__") and name not in NAMED_TUPLE_NAMES
+
+
+def defined_names(tree):
+    """Yield the names that a module defines, which tells them from a third party's."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            yield node.id
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield node.attr
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            yield node.value  # as in __slots__ and setattr
+
+
+def test_no_object_reads_another_s_private_attributes():
+    parsed = list(modules())
+    private = {name for *_, tree in parsed for name in defined_names(tree) if is_private(name)}
+    reads = [
+        f"{path}:{node.lineno} reads {ast.unparse(node)}"
+        for path, package, tree in parsed
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.ctx, ast.Load)
+        and node.attr in private
+        and node.attr not in ALLOWED_PRIVATE_READS.get(package, ())
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert not reads, "\n".join(reads)
