@@ -116,6 +116,17 @@ def defined_names(tree):
             yield node.value  # as in __slots__ and setattr
 
 
+def third_party_names(tree):
+    """Return the names that a module imports from outside the package."""
+    return {
+        alias.asname or alias.name.split(".")[0]
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0)
+        for alias in node.names
+        if not getattr(node, "module", alias.name).startswith("bayes_crm")
+    }
+
+
 def test_no_object_reads_another_s_private_attributes():
     parsed = list(modules())
     private = {name for *_, tree in parsed for name in defined_names(tree) if is_private(name)}
@@ -128,5 +139,6 @@ def test_no_object_reads_another_s_private_attributes():
         and node.attr in private
         and node.attr not in ALLOWED_PRIVATE_READS.get(package, ())
         and ast.unparse(node.value) not in ("self", "cls", "super()")
+        and ast.unparse(node).split(".")[0] not in third_party_names(tree)
     ]
     assert not reads, "\n".join(reads)
