@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_crm.data import names
 from bayes_crm.data.columns import covariate_columns, standard_columns
 from bayes_crm.data.files.sources import open_table
-from bayes_crm.data.layouts import dates, dialects, readouts, survivors
+from bayes_crm.data.layouts import dates, readouts, survivors
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import (
     calendar_from,
@@ -17,6 +17,7 @@ from bayes_crm.data.options import (
     column_choices,
     units_at_start,
 )
+from bayes_crm.data.recognition import dialects
 from bayes_crm.data.times import read_times, seconds_in
 from bayes_crm.errors import DataError
 

@@ -1,0 +1,1 @@
+"""Tell from names and values which layout a table has."""
