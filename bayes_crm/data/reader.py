@@ -17,7 +17,7 @@ from bayes_crm.data.options import (
     column_choices,
     units_at_start,
 )
-from bayes_crm.data.recognition import dialects
+from bayes_crm.data.recognition import dialects, time_pairs
 from bayes_crm.data.times import read_times, seconds_in
 from bayes_crm.errors import DataError
 
@@ -175,7 +175,7 @@ def _padded(source: Source, choices: names.Choices) -> Source:
     """Bring a dict's lists of failures and of suspensions to one length."""
     if not isinstance(source, Mapping) or len(source) != 2:
         return source
-    if not choices.get("suspensions", dialects.may_be_two_lists([str(key) for key in source])):
+    if not choices.get("suspensions", time_pairs.may_be_two_lists([str(key) for key in source])):
         return source
     if not all(map(pd.api.types.is_list_like, source.values())):
         return source
