@@ -11,7 +11,7 @@ import numpy as np
 
 
 @cache
-def _modern() -> bool:
+def _has_arviz_1() -> bool:
     return not version("arviz").startswith("0.")
 
 
@@ -26,12 +26,12 @@ def _arviz() -> Any:
 
 def import_statistics() -> None:
     """Import what `mixing` and `hdi` will need."""
-    import_module("arviz_stats.base") if _modern() else _arviz()
+    import_module("arviz_stats.base") if _has_arviz_1() else _arviz()
 
 
 def import_samplers() -> None:
     """Import ArviZ quietly, before PyMC or nutpie would."""
-    if not _modern():
+    if not _has_arviz_1():
         _arviz()
 
 
@@ -46,7 +46,7 @@ def random_variable(op: Any, *inputs: Any, size: Any) -> Any:
 
 def mixing(draws: np.ndarray) -> tuple[float, float, float]:
     """Return the bulk ESS, the tail ESS and R-hat of one parameter (chains × draws)."""
-    if _modern():
+    if _has_arviz_1():
         from arviz_stats.base import array_stats as stats
 
         tail = stats.ess(draws, method="tail", prob=(0.05, 0.95))
@@ -60,7 +60,7 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
 
 def hdi(draws: np.ndarray, prob: float) -> np.ndarray:
     """Return the shortest interval that holds `prob` of some draws."""
-    if _modern():
+    if _has_arviz_1():
         from arviz_stats.base import array_stats
 
         return array_stats.hdi(draws.ravel(), prob)
@@ -69,7 +69,7 @@ def hdi(draws: np.ndarray, prob: float) -> np.ndarray:
 
 def inference_data(groups: Mapping[str, Any]) -> Any:
     """Return xarray Datasets as the container that the installed ArviZ takes."""
-    if _modern():
+    if _has_arviz_1():
         import xarray
 
         return xarray.DataTree.from_dict(dict(groups))
@@ -85,5 +85,5 @@ def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.nda
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # the caller reports large k itself
         result = _arviz().loo(idata, pointwise=True, reff=efficiency)
-    scores = result.elpd_i if _modern() else result.loo_i
+    scores = result.elpd_i if _has_arviz_1() else result.loo_i
     return np.asarray(scores), np.asarray(result.pareto_k)

@@ -22,8 +22,8 @@ Task = Callable[[np.random.Generator], Any]
 Outcome = dict[str, Any]
 """{"value": the result}, or {"error": why there is none}."""
 
-_WORTH_WORKERS = 6.0  # seconds of work that repay starting processes
-_MOST_DEATHS = 3
+_SECONDS_WORTH_WORKERS = 6.0  # seconds of work that repay starting processes
+_MAX_WORKER_DEATHS = 3
 
 
 def check_count(name: str, value: Any, least: int) -> int:
@@ -99,14 +99,14 @@ def _recording(
         yield record
 
 
-def _own_pool() -> Any:
+def _default_pool() -> Any:
     import loky
 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return loky.get_reusable_executor(loky.cpu_count(), timeout=60, env=threads)
 
 
-def _spread(
+def _run_on_workers(
     task: Task, seed: int, todo: list[int], size: int, executor: Any
 ) -> Iterator[dict[int, Outcome]]:
     """Yield outcomes as they finish. What a dead worker held is run again."""
@@ -114,9 +114,9 @@ def _spread(
         executor = executor.get_executor(pure=False)
     queue, deaths = [todo[i : i + size] for i in range(0, len(todo), size)], 0
     while queue:
-        pool, pending, lost = executor or _own_pool(), {}, []
+        pool, pending, lost = executor or _default_pool(), {}, []
         # After repeated deaths with no progress, one replicate runs alone to find the killer.
-        alone = deaths >= _MOST_DEATHS
+        alone = deaths >= _MAX_WORKER_DEATHS
         batch = [queue[0][:1]] if alone else queue
         queue = [c for c in (queue[0][1:], *queue[1:]) if c] if alone else []
         deaths += 1
@@ -185,10 +185,10 @@ def replicate(
             bar.update()
             spent.append(time.perf_counter() - began)
             pace = np.median(spent[1:][-20:]) if len(spent) > 2 else 0.0  # the first one warms up
-            if pace * len(todo) > _WORTH_WORKERS and (os.cpu_count() or 1) > 1:
+            if pace * len(todo) > _SECONDS_WORTH_WORKERS and (os.cpu_count() or 1) > 1:
                 size = max(1, min(int(0.5 / pace), len(todo) // 16))
                 break
-        for outcomes in _spread(task, seed, todo, size, executor):
+        for outcomes in _run_on_workers(task, seed, todo, size, executor):
             record(outcomes)
             bar.update(len(outcomes))
     return [done[index] for index in range(total)], seed

@@ -21,7 +21,7 @@ _OTHER_FORMATS = {
     b"%PDF-": "a PDF document",
     b"PAR1\x15": "in Parquet format",
 }
-_PIECE = 2**22
+_PIECE_BYTES = 2**22
 
 
 def open_table(
@@ -84,7 +84,7 @@ def _content(source: Any) -> bytes | str:
             f"not {type(source).__name__}. For example: {{'time': [12, 40], 'event': [1, 0]}}."
         )
     try:
-        return _drain(source)
+        return _read_to_end(source)
     except UnicodeError:
         raise DataError(
             "The open file cannot be decoded. Pass its path, or open it in binary mode ('rb')."
@@ -104,14 +104,14 @@ def _from_path(name: str) -> bytes | str:
     try:
         with path.open("rb") as file:
             limits.check_bytes(os.fstat(file.fileno()).st_size)
-            return _drain(file)
+            return _read_to_end(file)
     except FileNotFoundError:
-        raise DataError(f"There is no file {name!r}. {_near(path)}") from None
+        raise DataError(f"There is no file {name!r}. {_suggest_file(path)}") from None
     except OSError as error:
         raise DataError(f"The file {name!r} cannot be read: {error.strerror}.") from None
 
 
-def _near(path: Path) -> str:
+def _suggest_file(path: Path) -> str:
     try:
         hint = suggest(path.name, os.listdir(path.parent))
     except OSError:
@@ -119,11 +119,11 @@ def _near(path: Path) -> str:
     return hint if hint.startswith("Did") else "Check the name and the working directory."
 
 
-def _drain(file: Any) -> bytes | str:
+def _read_to_end(file: Any) -> bytes | str:
     """Read to the end in pieces, since a pipe does not tell its size."""
     pieces: list[Any] = []
     size = 0
-    while piece := file.read(_PIECE):
+    while piece := file.read(_PIECE_BYTES):
         size += len(piece)
         limits.check_bytes(size)
         pieces.append(piece)

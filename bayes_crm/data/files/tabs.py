@@ -30,12 +30,12 @@ def are_alignment(labels: list[str], rows: Iterable[tuple[int, list[str]]]) -> b
         if not places:
             continue
         # Values before the first name are row labels, as pandas and R write them.
-        own = {at for at in places if at >= named[0]}
-        shifted = not (own <= names or own >= names)
+        value_places = {at for at in places if at >= named[0]}
+        shifted = not (value_places <= names or value_places >= names)
         if shifted and first_shifted is None:
             first_shifted = line
         rectangular &= len(row) == len(labels)
-        complete &= len(own) == len(places) == len(named)
+        complete &= len(value_places) == len(places) == len(named)
         if complete:
             kinds[shifted].update(_kinds(close_up(row)))
 

@@ -126,7 +126,7 @@ def _numeric(cell: object) -> re.Match[str] | None:
 def _order(table: Table, used: list[str]) -> bool | None:
     """Return whether the day comes first, or None if no date depends on it."""
     shown: set[bool] = set()
-    doubts: dict[str, np.ndarray] = {}
+    ambiguous_rows: dict[str, np.ndarray] = {}
     year_may_lead = True
     for name in used:
         codes, cells = distinct(table.columns[name])
@@ -135,7 +135,9 @@ def _order(table: Table, used: list[str]) -> bool | None:
             first, second, last = (int(part) for part in match.groups()[:3])
             shown |= {day for day, part in ((True, first), (False, second)) if part > 12}
             year_may_lead &= len(match[1]) == len(match[3]) == 2 and second <= 12 and last <= 31
-        doubts[name] = spread([bool(m and int(m[1]) != int(m[2])) for m in matches], codes, False)
+        ambiguous_rows[name] = spread(
+            [bool(m and int(m[1]) != int(m[2])) for m in matches], codes, False
+        )
     if len(shown) == 1 and not year_may_lead:
         return shown.pop()
     problem = "has a day and a month that could be swapped"
@@ -145,7 +147,7 @@ def _order(table: Table, used: list[str]) -> bool | None:
         remedy = "Write all of them one way, as in 2024-03-31; dayfirst= shows those that differ."
     elif year_may_lead:
         remedy += " If the year comes first, write it with four digits."
-    for name, rows in doubts.items():
+    for name, rows in ambiguous_rows.items():
         table.refuse(rows, name, problem, remedy)
     return None
 
