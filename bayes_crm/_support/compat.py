@@ -5,9 +5,16 @@ from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+    from pytensor.tensor import TensorVariable
+    from pytensor.tensor.random.op import RandomVariable
+    from xarray import Dataset, DataTree
 
 
 @cache
@@ -16,7 +23,7 @@ def _has_arviz_1() -> bool:
 
 
 @cache
-def _arviz() -> Any:
+def _arviz() -> ModuleType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
         import arviz
@@ -35,7 +42,7 @@ def import_samplers() -> None:
         _arviz()
 
 
-def random_variable(op: Any, *inputs: Any, size: Any) -> Any:
+def random_variable(op: "RandomVariable", *inputs: object, size: object) -> "TensorVariable":
     """Apply a PyTensor random operation, with a generator that PyMC can seed."""
     import pytensor.tensor as pt
 
@@ -67,7 +74,7 @@ def hdi(draws: np.ndarray, prob: float) -> np.ndarray:
     return _arviz().hdi(draws.ravel(), hdi_prob=prob)
 
 
-def inference_data(groups: Mapping[str, Any]) -> Any:
+def inference_data(groups: Mapping[str, "Dataset"]) -> "DataTree | InferenceData":
     """Return xarray Datasets as the container that the installed ArviZ takes."""
     if _has_arviz_1():
         import xarray

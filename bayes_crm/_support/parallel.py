@@ -5,11 +5,11 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, wait
 from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.progress import allowing, progress
 from bayes_crm.errors import ModelError
 
-Task = Callable[[np.random.Generator], Any]
+Task = Callable[[np.random.Generator], object]
 """One replicate. Its result must be what JSON can hold."""
 Outcome = dict[str, Any]
 """{"value": the result}, or {"error": why there is none}."""
@@ -26,7 +26,15 @@ _SECONDS_WORTH_WORKERS = 6.0  # seconds of work that repay starting processes
 _MAX_WORKER_DEATHS = 3
 
 
-def check_count(name: str, value: Any, least: int) -> int:
+@runtime_checkable
+class DaskClient(Protocol):
+    """What is used of a `distributed.Client`, which need not be installed."""
+
+    def get_executor(self, *, pure: bool) -> Executor:
+        """Return an executor that runs on the cluster."""
+
+
+def check_count(name: str, value: object, least: int) -> int:
     """Return a whole number of at least `least`, or say that it is not one."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}.")
@@ -79,7 +87,7 @@ def _read_checkpoint(path: Path, key: str, seed: int | None) -> tuple[int, dict[
 
 @contextmanager
 def _recording(
-    path: Path | None, header: dict[str, Any], done: dict[int, Outcome]
+    path: Path | None, header: dict[str, object], done: dict[int, Outcome]
 ) -> Iterator[Callable[[dict[int, Outcome]], None]]:
     def lines(outcomes: dict[int, Outcome]) -> str:
         return "".join(json.dumps(item) + "\n" for item in outcomes.items())
@@ -99,7 +107,7 @@ def _recording(
         yield record
 
 
-def _default_pool() -> Any:
+def _default_pool() -> Executor:
     import loky
 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -107,10 +115,10 @@ def _default_pool() -> Any:
 
 
 def _run_on_workers(
-    task: Task, seed: int, todo: list[int], size: int, executor: Any
+    task: Task, seed: int, todo: list[int], size: int, executor: Executor | DaskClient | None
 ) -> Iterator[dict[int, Outcome]]:
     """Yield outcomes as they finish. What a dead worker held is run again."""
-    if hasattr(executor, "get_executor"):  # a Dask client
+    if isinstance(executor, DaskClient):
         executor = executor.get_executor(pure=False)
     queue, deaths = [todo[i : i + size] for i in range(0, len(todo), size)], 0
     while queue:
@@ -156,7 +164,7 @@ def replicate(
     total: int,
     seed: int | None,
     label: str,
-    executor: Any = None,
+    executor: Executor | DaskClient | None = None,
     show: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     key: str = "",

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 from tqdm import tqdm
 
@@ -22,7 +21,7 @@ def allowing(show: bool) -> Iterator[None]:
         _allowed.reset(token)
 
 
-def progress(label: str, total: int, show: bool = True) -> Any:
+def progress(label: str, total: int, show: bool = True) -> tqdm:
     """Return a bar on standard error, to use in a `with` block and `update`."""
     return tqdm(
         desc=label,

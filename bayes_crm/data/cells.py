@@ -4,10 +4,11 @@ import numbers
 import re
 import unicodedata
 from decimal import Decimal
-from typing import Any
+from typing import SupportsFloat, TypeGuard
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_crm.data.table import Column
 
@@ -17,7 +18,7 @@ DASHES = {"-", "--", "–", "—", "."}
 
 def distinct(column: Column) -> tuple[np.ndarray, np.ndarray]:
     """Return a code for each row, -1 where it is missing, and the cells that the codes index."""
-    if type(column) is pd.arrays.NumpyExtensionArray:
+    if not isinstance(column, np.ndarray) and type(column) is pd.arrays.NumpyExtensionArray:
         column = column.to_numpy()
     try:
         codes, cells = pd.factorize(column)
@@ -29,7 +30,7 @@ def distinct(column: Column) -> tuple[np.ndarray, np.ndarray]:
     return codes, np.asarray(cells, dtype=object)
 
 
-def spread(values: Any, codes: np.ndarray, missing: Any) -> np.ndarray:
+def spread(values: ArrayLike, codes: np.ndarray, missing: float) -> np.ndarray:
     """Give each row the value of its cell."""
     return np.append(np.asarray(values, dtype=type(missing)), missing)[codes]
 
@@ -45,12 +46,12 @@ def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING and text != "Na"
 
 
-def is_number(cell: object) -> bool:
+def is_number(cell: object) -> TypeGuard[SupportsFloat]:
     """Tell whether a cell is a real number, as against text, a flag or a duration."""
     return isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool | np.timedelta64)
 
 
-def as_label(cell: Any) -> str:
+def as_label(cell: object) -> str:
     """Return a cell as text, with a whole number written as one: 1.0 gives "1"."""
     text = tidy(str(cell))
     whole = re.fullmatch(r"(-?\d+)[.,]0+([eE]\+?0+)?", text)

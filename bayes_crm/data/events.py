@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
@@ -165,7 +164,7 @@ def check_censoring_column(table: Table, name: str, event: np.ndarray) -> None:
     )
 
 
-def code_of(cell: Any) -> str:
+def code_of(cell: object) -> str:
     """Return one spelling for all of 1, 1.0, "1" and True, and "" for an empty cell."""
     text = tidy(str(cell)).casefold()
     if text in ("true", "false"):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from bayes_crm.data.cells import DASHES, as_label, distinct, is_missing, is_number, spread, tidy
 from bayes_crm.data.numerals import NumberFormat, plain_floats, readings
@@ -65,7 +66,7 @@ def read_covariate(name: str, numbers: NumberFormat) -> Column:
     return pd.Categorical(text) if readings(np.array(labels, object)) else text
 
 
-def _from_nullable(column: Column) -> np.ndarray | None:
+def _from_nullable(column: ExtensionArray) -> np.ndarray | None:
     if column.dtype.kind == "f":
         return plain_floats(column)
     if np.asarray(column.isna()).any():

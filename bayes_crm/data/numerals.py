@@ -5,7 +5,6 @@ import re
 import unicodedata
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,7 @@ def _pattern(mark: str) -> re.Pattern[str]:
 _NUMBER = {mark: _pattern(mark) for mark in _OTHER}
 
 
-def to_number(cell: Any, mark: str) -> float | None:
+def to_number(cell: object, mark: str) -> float | None:
     """Return the value of a cell: NaN if it is empty, None if it is not a number."""
     if not isinstance(cell, str):
         with suppress(OverflowError, ValueError):

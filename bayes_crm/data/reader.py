@@ -1,14 +1,12 @@
 """Turn a file or a frame into a checked table with the standard columns."""
 
-import os
 from collections.abc import Mapping, Sequence
-from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
 from bayes_crm.data import names
 from bayes_crm.data.columns import covariate_columns, standard_columns
-from bayes_crm.data.files.sources import open_table
+from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.layouts import dates, readouts, survivors
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import (
@@ -20,8 +18,6 @@ from bayes_crm.data.options import (
 from bayes_crm.data.recognition import dialects, time_pairs
 from bayes_crm.data.times import read_times, seconds_in
 from bayes_crm.errors import DataError
-
-Source: TypeAlias = str | os.PathLike[str] | IO[Any] | pd.DataFrame | Mapping[Any, Any]
 
 
 def read(

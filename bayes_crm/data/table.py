@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from pandas.api.extensions import ExtensionArray
 
 from bayes_crm.errors import DataError, list_rows
 
-# A NumPy array or a pandas extension array.
-Column = Any
+Column: TypeAlias = np.ndarray | ExtensionArray
 
 
 @dataclass

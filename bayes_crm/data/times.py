@@ -3,7 +3,6 @@
 import datetime
 import math
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -123,7 +122,7 @@ def _matches(pattern: re.Pattern[str], cell: object) -> bool:
     return isinstance(cell, str) and pattern.fullmatch(cell) is not None
 
 
-def _seconds(cell: Any) -> float:
+def _seconds(cell: object) -> float:
     """Return the length of a duration, or NaN for anything else."""
     if isinstance(cell, datetime.timedelta | np.timedelta64):
         return pd.Timedelta(cell) / pd.Timedelta(seconds=1)

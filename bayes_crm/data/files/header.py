@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from bayes_crm.data import names
 from bayes_crm.data.table import Table, name_columns
 from bayes_crm.errors import DataError
 
-Row = Sequence[Any]
+Row = Sequence[object]
 
 _FIGURE = re.compile(r"\s*[-+>]?[.,]?\d[\d.,:'\s]*([eE][-+]?\d+)?\s*[*+]?\s*")
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from bayes_crm.data.files import delimited, sheets, workbook
 from bayes_crm.data.files.decoding import decode
 from bayes_crm.data.table import Table, name_columns
 from bayes_crm.errors import DataError, suggest
+
+# A mapping may hold whatever pandas takes as names and as columns.
+Source: TypeAlias = str | os.PathLike[str] | IO[str] | IO[bytes] | pd.DataFrame | Mapping[Any, Any]
 
 _OTHER_FORMATS = {
     b"\x1f\x8b": "compressed with gzip",
@@ -25,7 +28,7 @@ _PIECE_BYTES = 2**22
 
 
 def open_table(
-    source: Any, choices: names.Choices, sheet: str | None, encoding: str | None
+    source: Source, choices: names.Choices, sheet: str | None, encoding: str | None
 ) -> Table:
     """Return the unchecked table in a path, an open file, a frame or a dict of columns."""
     if isinstance(source, pd.DataFrame | Mapping):
@@ -49,7 +52,7 @@ def _refuse_sheet(sheet: str | None) -> None:
         raise DataError(f"sheet={sheet!r} is given, but the data are not a workbook. Leave it out.")
 
 
-def _frame(columns: Mapping[Any, Any]) -> pd.DataFrame:
+def _frame(columns: Mapping[object, object]) -> pd.DataFrame:
     try:
         return pd.DataFrame(dict(columns))
     except (ValueError, TypeError, OverflowError) as error:
@@ -75,7 +78,7 @@ def _from_frame(frame: pd.DataFrame, choices: names.Choices) -> Table:
     return Table(name_columns((label for label, _ in found), arrays), len(frame))
 
 
-def _content(source: Any) -> bytes | str:
+def _content(source: str | os.PathLike[str] | IO[str] | IO[bytes]) -> bytes | str:
     if isinstance(source, str | os.PathLike):
         return _from_path(os.fsdecode(source))
     if not callable(getattr(source, "read", None)):
@@ -119,12 +122,14 @@ def _suggest_file(path: Path) -> str:
     return hint if hint.startswith("Did") else "Check the name and the working directory."
 
 
-def _read_to_end(file: Any) -> bytes | str:
+def _read_to_end(file: IO[str] | IO[bytes]) -> bytes | str:
     """Read to the end in pieces, since a pipe does not tell its size."""
-    pieces: list[Any] = []
+    pieces: list[str | bytes] = []
     size = 0
     while piece := file.read(_PIECE_BYTES):
         size += len(piece)
         limits.check_bytes(size)
         pieces.append(piece)
-    return "".join(pieces) if pieces and isinstance(pieces[0], str) else b"".join(pieces)
+    if pieces and isinstance(pieces[0], str):
+        return "".join(cast(list[str], pieces))
+    return b"".join(cast(list[bytes], pieces))

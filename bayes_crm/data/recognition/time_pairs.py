@@ -39,8 +39,8 @@ def recognise_two_bounds(guess: Guess) -> None:
             )
         if failure_counts := guess.find(FAILURES):
             raise DataError(
-                f"If {failure_counts!r} is the number that failed in each interval, pass time={second!r}, "
-                f"last_ok={first!r}, failures={failure_counts!r} and on_test=."
+                f"If {failure_counts!r} is the number that failed in each interval, pass "
+                f"time={second!r}, last_ok={first!r}, failures={failure_counts!r} and on_test=."
             )
         guess.take("time", second)
         guess.take("last_ok", first)
