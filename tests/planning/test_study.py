@@ -83,7 +83,7 @@ def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
         return run(task, seed, indices)
 
     monkeypatch.setattr(parallel, "_run", counted)
-    monkeypatch.setattr(parallel, "_WORTH_WORKERS", np.inf)
+    monkeypatch.setattr(parallel, "_SECONDS_WORTH_WORKERS", np.inf)
     with pytest.raises(KeyboardInterrupt):
         study(checkpoint=path)
     path.write_text(path.read_text() + '[9, {"val')
