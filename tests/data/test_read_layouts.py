@@ -200,3 +200,19 @@ def test_flags_and_model_files(tmp_path, capsys):
     assert gathered(model) == "0-60x2 60+x3"
     gathered(CASES / "blank_start.csv", "--time", "End Time", "--last-ok", "Start Time")
     assert "left censored" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Failures,Suspensions\n10,50\n#DIV/0!,60\n30,\n", "'Failures'.*line 3.*#DIV/0!"),
+        ("Failures,Suspensions\n10,50\n20,#DIV/0!\n30,70\n", "'Suspensions'.*line 3.*#DIV/0!"),
+        ("Failures,Suspensions\n10,50\n20,60\nTotal,110\n", "'Failures'.*line 4.*Total"),
+        ("Start,End\n*,10\n10,#DIV/0!\n20,30\n30,*\n", "'End'.*line 3.*#DIV/0!"),
+        ("Start,End,Freq\n0,10,2\n10,20,3\n20,,4\nTotal,,9\n", "'Start'.*line 5.*Total"),
+        ("Start,End\nMonday,Friday\nTuesday,Sunday\n", "no column 'time'"),
+    ],
+)
+def test_a_bad_cell_in_a_known_layout_is_named(text, message):
+    with pytest.raises(DataError, match=message):
+        crm.read(io.StringIO(text))

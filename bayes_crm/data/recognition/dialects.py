@@ -7,7 +7,11 @@ otherwise be misread gets a question.
 from bayes_crm.data import names
 from bayes_crm.data.recognition.guess import Guess
 from bayes_crm.data.recognition.programs import recognise_reliasoft, recognise_surpyval
-from bayes_crm.data.recognition.time_pairs import recognise_two_bounds, recognise_two_lists
+from bayes_crm.data.recognition.time_pairs import (
+    check_spoilt_pair,
+    recognise_two_bounds,
+    recognise_two_lists,
+)
 from bayes_crm.data.recognition.truncation import recognise_truncation
 from bayes_crm.data.recognition.unit_counts import (
     check_uncounted,
@@ -29,4 +33,5 @@ def complete(table: Table, choices: names.Choices, failed: object) -> tuple[name
         recognise_withdrawals(guess)
         check_uncounted(guess)
     recognise_truncation(guess)
+    check_spoilt_pair(guess)
     return guess.choices, failed

@@ -6,8 +6,11 @@ from collections.abc import Collection
 import numpy as np
 
 from bayes_crm.data import names
+from bayes_crm.data.cells import distinct, spread
 from bayes_crm.data.layouts import bounds
+from bayes_crm.data.numerals import to_number
 from bayes_crm.data.recognition.guess import FAILURES, Guess, only_match
+from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError
 
 _SUSPENSIONS = rf"(right)?(suspen(sions?|ded)|censor(ed|ing)?|survivors?|runouts?){names.OF_TIME}"
@@ -81,3 +84,40 @@ def recognise_two_lists(guess: Guess) -> None:
     guess.roles.pop("event", None)
     guess.take("time", first)
     guess.take("suspensions", second)
+
+
+def check_spoilt_pair(guess: Guess) -> None:
+    """Name the cells that kept two bounds or two lists from being recognised.
+
+    Only for a table that has no times otherwise, and would be refused for that.
+    """
+    if "time" in guess.roles:
+        return
+    patterns = [(lower, upper) for lower, upper, _ in names.BOUNDS]
+    for pair in (*patterns, (names.FAILURE_LIST, _SUSPENSIONS)):
+        found = [name for pattern in pair if (name := only_match(pattern, guess.table.columns))]
+        if len(found) == 2:
+            for name in found:
+                _refuse_stray_text(guess.table, name)
+
+
+def _refuse_stray_text(table: Table, name: str) -> None:
+    """Refuse the cells that are not numbers, in a column where at least half are."""
+    codes, cells = distinct(table.columns[name])
+    values = [_number_by_either_mark(cell) for cell in cells]
+    is_text = spread([value is None for value in values], codes, False)
+    is_number = spread([v is not None and not np.isnan(v) for v in values], codes, False)
+    if is_text.sum() <= is_number.sum():
+        table.refuse(
+            is_text,
+            name,
+            "is not a number",
+            "Correct the cell, or remove the row if it is a total or a note.",
+        )
+
+
+def _number_by_either_mark(cell: object) -> float | None:
+    if str(cell).strip() == "*":
+        return np.nan
+    value = to_number(cell, ".")
+    return to_number(cell, ",") if value is None else value
