@@ -3,6 +3,8 @@
 Run this file as a module to print the rates of alarms on simulated tables.
 """
 
+import re
+import warnings
 import zlib
 
 import numpy as np
@@ -313,3 +315,38 @@ if __name__ == "__main__":
         found = [(n, message[43:75]) for n, message in false_alarms(kind, 400)]
         print(f"{kind:16} {len(found)} false alarms in 400", found)
     print(f"late entry       {honest_entry_alarms(700)} false alarms in 700")
+
+
+def unused_in_a_fit(data):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        crm.Model("exponential").mle(data)
+    return [str(w.message) for w in caught if "is not used" in str(w.message)]
+
+
+def options_advised(message):
+    return dict.fromkeys(re.findall(r"(\w+)=False", message), False)
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [frame for _, frame in CASES] + [make(np.random.default_rng(1)) for make in TELLING],
+)
+def test_following_the_advice_silences_a_fit(frame):
+    for message in unused_in_a_fit(crm.read(frame)):
+        name = message.split("'")[1]
+        followed = [crm.read(frame.drop(columns=name))]
+        if options := options_advised(message):
+            followed.append(crm.read(frame, **options))
+        for data in followed:
+            assert not [m for m in unused_in_a_fit(data) if m.startswith(f"Column {name!r}")]
+
+
+@pytest.mark.parametrize("make", TELLING)
+def test_a_silenced_column_does_not_return_as_another_kind(make):
+    rng = np.random.default_rng(2)
+    for _ in range(30):
+        frame = make(rng)
+        for message in alarms(crm.read(frame)):
+            if options := options_advised(message):
+                assert not alarms(crm.read(frame, **options))

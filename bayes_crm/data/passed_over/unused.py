@@ -4,13 +4,14 @@ No list of names can be complete, so values decide. A name only adds evidence, f
 """
 
 import re
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.data.names import STANDARD
+from bayes_crm.data.options import NEUTRAL_VALUES
 from bayes_crm.data.passed_over import like_counts as counts
 from bayes_crm.data.passed_over import like_times as times
 from bayes_crm.data.passed_over.row_sample import RowSample
@@ -107,14 +108,40 @@ def unused_column_warnings(frame: pd.DataFrame, unused: Sequence[str]) -> list[s
     unused = [name for name in unused if name in frame.columns and name not in STANDARD]
     if not unused or frame.empty or not frame.columns.is_unique:
         return []
-    rows = RowSample(frame)
     with np.errstate(all="ignore"):
-        kinds = _kinds(rows, unused)
-    return [_message(name, kinds[name]) for name in unused if name in kinds]
+        kinds = _kinds(RowSample(frame), unused)
+
+        @cache
+        def kinds_without(roles: tuple[str, ...]) -> dict[str, str]:
+            settled = frame.assign(**{role: NEUTRAL_VALUES[role] for role in roles})
+            return _kinds(RowSample(settled), unused)
+
+        return [
+            _message(name, kinds[name], _silencing_roles(name, kinds[name], kinds_without))
+            for name in unused
+            if name in kinds
+        ]
 
 
-def _message(name: str, kind: str) -> str:
-    meaning, use, roles = _KINDS[kind]
+def _silencing_roles(
+    name: str, kind: str, kinds_without: Callable[[tuple[str, ...]], dict[str, str]]
+) -> tuple[str, ...]:
+    """Return the options that end a column's warning when all are False, or none if none do.
+
+    With one meaning ruled out a column may pass for another, so the advice is tried first.
+    """
+    roles: tuple[str, ...] = ()
+    while more := [role for role in _KINDS[kind][2] if role not in roles]:
+        roles += tuple(more)
+        remaining = kinds_without(roles)
+        if name not in remaining:
+            return roles
+        kind = remaining[name]
+    return ()
+
+
+def _message(name: str, kind: str, roles: Sequence[str]) -> str:
+    meaning, use, _ = _KINDS[kind]
     options = " and ".join(f"{role}=False" for role in roles)
     return (
         f"Column {name!r} is not used, but it looks like {meaning}. If so, this fit is wrong: "
