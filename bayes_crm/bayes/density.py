@@ -133,7 +133,7 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
         )
         for key, places in members.items()
     )
-    stretching = any(reference.kind != "rate" for reference in reparameterization.references)
+    stretching = any(reference.stretches for reference in reparameterization.references)
     return Density(
         reparameterization,
         direct,

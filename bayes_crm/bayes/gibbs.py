@@ -33,12 +33,8 @@ def applies(likelihood: Likelihood, priors: Priors) -> bool:
     level = kinds.get("rate") or kinds.get("scale")
     allowed = {"cure": ("Beta",), "lag": ("Uniform", "Gamma")}
     return (
-        layout.family.power is not None
-        and (
-            spec.cumulative == "risk"
-            or spec.family == "exponential"
-            or likelihood.patterns.steps == 1
-        )
+        bool(layout.family.gibbs_rules)
+        and (spec.cumulative in layout.family.gibbs_rules or likelihood.patterns.steps == 1)
         and len(likelihood.patterns.share) == 1
         and likelihood.patterns.steps
         == len(likelihood.patterns.schedules[likelihood.patterns.profile[0]])

@@ -15,16 +15,7 @@ from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
 _LEVEL = Prior("Gamma", (0.5, 0.001))
-_FORM = {
-    "weibull": Prior("Gamma", (1.0, 0.1)),
-    "loglogistic": Prior("Gamma", (1.0, 0.1)),
-    "lognormal": Prior("Gamma", (1.0, 0.25)),
-    "generalized_exponential": Prior("Gamma", (0.5, 0.005)),
-}
-# The SD of the effect of one SD of a covariate. A Weibull's log rate is its log scale times
-# the shape, so it needs more room.
-_SLOPE = {"shape": 1.0, "sigma": 1.0, "cure": 2.5}
-_LIFE_SLOPE, _WEIBULL_RATE_SLOPE = 10.0, 30.0
+_CURE_SLOPE_SD = 2.5  # of the effect of one SD of a covariate on the log odds
 _RANGE = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "identity": (-math.inf, math.inf)}
 
 
@@ -77,13 +68,13 @@ def check_priors(spec: Spec) -> None:
 
 
 def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tuple[Prior, str]:
-    parameter, family = working_parameter.block.parameter, likelihood.spec.family
+    parameter, family = working_parameter.block.parameter, likelihood.layout.family
     if working_parameter.role == "slope":
-        life = _WEIBULL_RATE_SLOPE if (family, parameter) == ("weibull", "rate") else _LIFE_SLOPE
-        return Prior("Normal", (0.0, _SLOPE.get(parameter, life))), "identity"
+        sd = _CURE_SLOPE_SD if parameter == "cure" else family.slope_sd(parameter)
+        return Prior("Normal", (0.0, sd)), "identity"
     if working_parameter.role == "cure":
         return Prior("Beta", (1.0, 1.0)), "logit"
-    return (_FORM[family] if working_parameter.role == "form" else _LEVEL), "log"
+    return (Prior(*family.form_prior) if working_parameter.role == "form" else _LEVEL), "log"
 
 
 def _reported(

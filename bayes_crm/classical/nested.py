@@ -10,12 +10,13 @@ from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.newton import Maxima, curvature
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
+from bayes_crm.lifetime.families import exponential
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
 
-_GONE = -60.0  # the link of a cure fraction or slope that the null model lacks
+_GONE = -60.0  # the link of a cure fraction that the null model lacks
 
 
 def _not_nested(why: str) -> ModelError:
@@ -33,7 +34,8 @@ class Nesting:
         small, large = null.layout, full.layout
         if (small.causes, small.levels) != (large.causes, large.levels):
             raise _not_nested("they differ in competing= or latent=")
-        if small.family.name not in (large.family.name, "exponential"):
+        contained = small.family == exponential.FAMILY and large.family.from_exponential
+        if small.family != large.family and not contained:
             raise _not_nested(f"{small.family.name} is no special case of {large.family.name}")
         if self.df <= 0:
             raise _not_nested("it does not have fewer parameters")
@@ -63,19 +65,22 @@ class Nesting:
     def embed(self, coef: np.ndarray) -> np.ndarray:
         """Return the full model's coefficients that come closest to these of the null model."""
         small, large = self.null.population.system, self.full.population.system
-        result = np.zeros(self.full.layout.size)
+        result, log_longest = np.zeros(self.full.layout.size), np.log(self.full.sample.time.max())
         for inner, outer in zip(small.modes, large.modes, strict=True):
             own = (*inner.predictors, inner.cure)
             links = {p.name: p.link(coef)[self.null_cells] for p in own if p is not None}
-            if "base" not in links:
-                links["scale"] = small.family.log_scale(NUMPY, links)
-                links.setdefault("shape", np.zeros(len(self.null_cells)))
-                power = np.exp(links["shape"]) if large.family.name == "weibull" else 1.0
-                links["rate"] = links["base"] = -power * links["scale"]
+            if small.family != large.family:
+                assert large.family.from_exponential is not None
+                log_scale = small.family.log_scale(NUMPY, links)
+                links = {"cure": links["cure"]} if "cure" in links else {}
+                links |= large.family.from_exponential(log_scale, log_longest)
+            if "rate" in large.family.parameters:  # the two may state the level differently
+                links["scale"] = large.family.log_scale(NUMPY, links)
+                links.pop("rate", None)
+                links["rate"] = large.family.log_rate(NUMPY, links)
             for p in (*outer.predictors, outer.cure):
                 if p is not None and p.design is not None:
-                    gone = _GONE - 2 * np.log(self.full.sample.time.max()) * (p.name == "slope")
-                    target = links.get(p.name, np.full(len(self.null_cells), gone))
+                    target = links.get(p.name, np.full(len(self.null_cells), _GONE))
                     target = target if p.offset is None else target - p.offset[self.full_cells]
                     design = p.design[:, self.full_cells].T
                     size = np.maximum(np.abs(design).max(axis=0), 1e-300)
@@ -105,8 +110,8 @@ class Nesting:
         small, large = self.null.layout, self.full.layout
         if large.lags and not small.lags and not np.any(small.spec.lag):
             return "'no lag' lies on the edge of the lag's range, where the likelihood has corners"
-        if large.family.name == "linear_failure_rate" != small.family.name:
-            return "a slope of 0 lies on the edge of its range"
+        if small.family != large.family and large.family.exponential_edge:
+            return large.family.exponential_edge
         cures = sum(b.stop - b.start for b in large.blocks if b.parameter == "cure")
         if cures and small.block("cure") is None:
             return "cure" if cures == 1 else "without a cure fraction, its other terms mean nothing"

@@ -14,7 +14,6 @@ from bayes_crm.likelihood.binding import Likelihood
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
-_SHARPEST = 11.5  # a shape of exp(11.5) = 100,000 puts all failures at one instant
 
 
 def _log_likelihood(xp: Ops, working: Array, tree: Any) -> Array:
@@ -33,10 +32,10 @@ def starts(likelihood: Likelihood) -> np.ndarray:
     """Return one starting point where the likelihood has one peak, and several elsewhere."""
     coordinates, spec = likelihood.coordinates, likelihood.spec
     form, cure = coordinates.where("form"), coordinates.where("cure")
-    power_law = likelihood.layout.family.power is not None
-    simple = power_law and not spec.latent and not cure.any()
+    family = likelihood.layout.family
+    simple = family.power is not None and not spec.latent and not cure.any()
     simple &= spec.cumulative == "risk" or likelihood.patterns.steps == 1
-    forms = [0.0] if simple or not form.any() else [0.0, 1.2] if power_law else [0.0, 1.5, -1.5]
+    forms = (0.0,) if simple or not form.any() else family.form_starts
     left = np.average(~likelihood.sample.event, weights=likelihood.sample.count)
     left = float(np.clip(left, 0.05, 0.999))
     cures = [0.1 * left, 0.9 * left] if cure.any() else [0.5]
@@ -53,11 +52,7 @@ def starts(likelihood: Likelihood) -> np.ndarray:
 def limits(likelihood: Likelihood) -> np.ndarray:
     """Return the box outside which the likelihood is taken to rise for ever."""
     box = np.tile([[-np.inf], [np.inf]], likelihood.layout.size)
-    form, family = likelihood.coordinates.where("form"), likelihood.spec.family
-    if family == "lognormal":
-        box[0, form] = -_SHARPEST
-    else:
-        box[1, form] = 600.0 if family == "generalized_exponential" else _SHARPEST
+    box[:, likelihood.coordinates.where("form")] = np.c_[list(likelihood.layout.family.form_limits)]
     return box
 
 

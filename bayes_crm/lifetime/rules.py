@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
-from bayes_crm.lifetime.families import EXPONENTIAL, Family, Links, Values
+from bayes_crm.lifetime.families import Family, Links, Values, exponential
 
 
 class Schedule(NamedTuple):
@@ -141,7 +141,7 @@ class Exposure:
     ) -> None:
         self.xp, self.family, self.lag = xp, family, lag
         log_scale = family.log_scale(xp, links)
-        self.clock = Risk(xp, EXPONENTIAL, {"scale": log_scale}, schedule, lag)
+        self.clock = Risk(xp, exponential.FAMILY, {"scale": log_scale}, schedule, lag)
         form = {family.form: links[family.form]} if family.form else {}
         self.values = family.prepare(xp, {**form, "scale": xp.lib.zeros_like(log_scale)})
 

@@ -2,8 +2,8 @@
 
 A parameter's block splits into *levels* (one value, one a step, or a formula's intercept,
 moved to the centre of the failures) and *slopes* (made orthonormal over the units). A
-level that has a time unit is multiplied by a time from the data; a Weibull's is its hazard
-at the typical failure time, the *knot*, where it is least tied to the shape.
+level that has a time unit is multiplied by a time from the data, as its family's `Anchor` says:
+a Weibull's is its hazard at the typical failure time, the *reference time*.
 """
 
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.families import Anchor
 from bayes_crm.lifetime.system import Predictor
 from bayes_crm.likelihood.layout import Block, Layout
 from bayes_crm.likelihood.life_table import LifeTable, life_tables
@@ -88,12 +89,13 @@ def _split(design: np.ndarray, counts: LifeTable, by_units: bool) -> _Split:
 
 
 def _reference(
-    kind: str, block: Block, split: _Split, shape: Predictor, counts: LifeTable
+    anchor: Anchor, block: Block, split: _Split, shape: Predictor, counts: LifeTable
 ) -> ReferenceHazard:
+    assert anchor.adjust is not None
     levels, size = split.levels, block.stop - block.start
     member, project = split.member, np.eye(levels, size)
     varying = shape.design is not None and np.ptp(shape.design, axis=1).any()
-    if kind == "rate" and size > levels and varying and shape.design is not None:
+    if not anchor.stretches and size > levels and varying and shape.design is not None:
         # The slopes of a log rate, too, hold a shape times the log of the time unit.
         first, own = distinct(*split.design[:levels], *shape.design)
         if len(first) <= _MOST_REFERENCES:
@@ -107,7 +109,13 @@ def _reference(
         offset=None if shape.offset is None else member @ shape.offset,
     )
     return ReferenceHazard(
-        kind, block.start, block.stop, at_references, member @ counts.log_time, project
+        anchor.adjust,
+        anchor.stretches,
+        block.start,
+        block.stop,
+        at_references,
+        member @ counts.log_time,
+        project,
     )
 
 
@@ -135,7 +143,7 @@ class Coordinates:
                 continue
             mode = system.modes[block.mode]
             own = next(p for p in (*mode.predictors, mode.cure) if p and p.name == block.parameter)
-            shape = made.get(("shape", block.mode))
+            shape = made.get((layout.family.form or "", block.mode))
             made[own.name, block.mode] = own if own.design is None else self._add(block, own, shape)
         modes = tuple(
             mode._replace(
@@ -188,24 +196,16 @@ class Coordinates:
             log_rate = np.where(
                 on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
             )
-            by_hazard = family.name == "weibull" and not self._exposure
-            on_clock = family.name in ("lognormal", "loglogistic") and not self._exposure
-            log_unit = (
-                log_reference_time
-                if on_clock
-                else log_stay + (name == "slope") * log_reference_time
-            )
-            sign = -1.0 if name == "scale" and not by_hazard else 1.0
-            self._gain[top], self._shift[top] = sign, -sign * log_unit
-            bent = family.name == "weibull" and (by_hazard or name == "rate")
-            if bent and split.levels:
+            anchor = family.anchor(name, self._exposure)
+            log_typical = log_reference_time if anchor.on_clock else log_stay
+            log_unit = log_typical + anchor.extra_power * log_reference_time
+            self._gain[top], self._shift[top] = anchor.sign, -anchor.sign * log_unit
+            if anchor.adjust is not None and split.levels:
                 assert shape is not None
-                kind = name if by_hazard else "exposure"
-                self._references.append(_reference(kind, block, split, shape, counts))
-            start = log_rate + (log_reference_time if on_clock else log_stay)
+                self._references.append(_reference(anchor, block, split, shape, counts))
+            start = np.minimum(log_rate + log_typical, anchor.highest_start)
             for j, n in enumerate(failures):
-                what = "1/scale" if name == "scale" or bent else name
-                what = f"hazard at time {np.exp(log_reference_time[j]):.4g}" if by_hazard else what
+                what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")
                 meaning = f"{np.exp(log_unit[j]):.4g} × {what}{centre}"
                 self.parameters.append(
                     WorkingParameter("level", block, meaning, start[j], n, log_reference_time[j])

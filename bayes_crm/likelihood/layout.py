@@ -74,7 +74,7 @@ class Layout:
     ) -> None:
         self.spec, self.causes, self.levels = spec, causes, levels
         self.family = FAMILIES[spec.family]
-        signs = {"scale": -1} | ({} if spec.family == "weibull" else {"rate": 1})
+        signs = dict(self.family.eyring_signs)
         self.encoders = {
             name: Encoder(text, patterns, signs.get(name), orders or {}, count)
             for name, text in spec.arguments.items()

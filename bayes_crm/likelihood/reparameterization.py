@@ -11,13 +11,15 @@ triangular.
 from typing import NamedTuple
 
 from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.lifetime.families import Adjustment
 from bayes_crm.lifetime.system import Predictor
 
 
 class ReferenceHazard(NamedTuple):
-    """Turns the log hazard at some times into a Weibull's log rate or log scale."""
+    """Turns a level's anchor, such as the log hazard at some times, into its coefficients."""
 
-    kind: str  # "rate", "scale", or "exposure" for a rate from an inverse scale
+    adjust: Adjustment  # the family's; see `Anchor`
+    stretches: bool
     start: int
     stop: int
     shape: Predictor  # the log shape at each knot
@@ -41,18 +43,13 @@ class Reparameterization(NamedTuple):
         factors, terms, done = [], [], 0
         for reference in self.references:
             log_shape = reference.shape.link(vector)
-            shape, blank = xp.exp(log_shape), 0.0 * vector[..., reference.start : reference.stop]
-            to_hazard = log_shape + (shape - 1.0) * reference.log_time
-            if reference.kind == "rate":
-                factor, term = blank + 1.0, blank - to_hazard @ reference.project
+            stretch, move = reference.adjust(xp, log_shape, reference.log_time)
+            blank, project = 0.0 * vector[..., reference.start : reference.stop], reference.project
+            if stretch is None:
+                factor = blank + 1.0
             else:
-                own = -1.0 / shape if reference.kind == "scale" else shape
-                factor = blank + own @ reference.project + (1.0 - reference.project.sum(axis=0))
-                term = (
-                    blank + (to_hazard / shape) @ reference.project
-                    if reference.kind == "scale"
-                    else blank
-                )
+                factor = blank + stretch @ project + (1.0 - project.sum(axis=0))
+            term = blank if move is None else blank + move @ project
             gap = 0.0 * vector[..., done : reference.start]
             factors += [gap + 1.0, factor] if reference.start > done else [factor]
             terms += [gap, term] if reference.start > done else [term]

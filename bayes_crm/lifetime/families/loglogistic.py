@@ -1,0 +1,28 @@
+"""The loglogistic, whose scale is its median. Below, u = (t/scale)^shape.
+
+S(t) = 1/(1 + u)
+H(t) = log(1 + u)
+h(t) = shape·u/(t·(1 + u))
+"""
+
+from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.lifetime.families._family import SCALE, Family, Values, anchor_on_clock
+from bayes_crm.lifetime.families._shared import prepare_shape_and_rate
+
+
+def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
+    log_shape, shape, log_rate = values
+    z = shape * (log_t + log_rate)
+    return log_shape - log_t - xp.softplus(-z), xp.softplus(z)
+
+
+FAMILY = Family(
+    name="loglogistic",
+    form="shape",
+    levels=SCALE,
+    formula="S(t) = 1/(1 + (t/scale)^shape)",
+    prepare=prepare_shape_and_rate,
+    terms=_terms,
+    anchor=anchor_on_clock,
+    form_prior=("Gamma", (1.0, 0.1)),
+)

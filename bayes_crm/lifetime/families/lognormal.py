@@ -1,0 +1,42 @@
+"""The lognormal, whose scale is its median. Below, z = log(t/scale)/sigma.
+
+S(t) = 1 − Φ(z)
+H(t) = −log S(t)
+h(t) = φ(z)/(sigma·t·S(t))
+"""
+
+import math
+
+from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.lifetime.families._family import (
+    SCALE,
+    SHARPEST,
+    Family,
+    Links,
+    Values,
+    anchor_on_clock,
+)
+from bayes_crm.lifetime.families._shared import normal_hazards
+
+
+def _prepare(xp: Ops, links: Links) -> Values:
+    return links["sigma"], xp.exp(-links["sigma"]), links["scale"]
+
+
+def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
+    log_sigma, inverse_sigma, log_scale = values
+    log_hazard, cumulative_hazard = normal_hazards(xp, (log_t - log_scale) * inverse_sigma)
+    return log_hazard - log_sigma - log_t, cumulative_hazard
+
+
+FAMILY = Family(
+    name="lognormal",
+    form="sigma",
+    levels=SCALE,
+    formula="S(t) = 1 − Φ(log(t/scale)/sigma)",
+    prepare=_prepare,
+    terms=_terms,
+    anchor=anchor_on_clock,
+    form_prior=("Gamma", (1.0, 0.25)),
+    form_limits=(-SHARPEST, math.inf),
+)
