@@ -2,9 +2,16 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import bayes_crm as crm
 
+# One line here puts a family with a shape and a scale through the whole suite: SciPy's
+# distribution, and a factor that makes the cases' shapes (0.7 to 1.9) typical of it.
+FROM_SCIPY = {
+    "gompertz": (stats.gompertz, 0.3),
+    "birnbaum_saunders": (stats.fatiguelife, 0.5),
+}
 FAMILIES = [
     "weibull",
     "exponential",
@@ -12,6 +19,7 @@ FAMILIES = [
     "generalized_exponential",
     "lognormal",
     "loglogistic",
+    *FROM_SCIPY,
 ]
 MODEL_FEATURES = [
     "lag",
@@ -67,6 +75,8 @@ class Case:
         effect = 0.4 * x * ("x" in self.terms) - 0.5 * z * ("z" in self.terms)
         log_scale = (3.1 - 0.6 * volts if self.law else [2.6, 1.6, 2.0][step]) + 0.3 * mode + effect
         form = ([1.4, 1.9, 1.2][step] if self.stepped_form else 1.5) - 0.5 * mode
+        if self.family in FROM_SCIPY:
+            form *= FROM_SCIPY[self.family][1]
         if self.level == "base":
             return {"base": np.exp(-log_scale), "slope": form / 100}
         return {"scale": np.exp(log_scale), self.form: form / (1 + (self.form == "sigma"))}

@@ -9,7 +9,7 @@ from itertools import pairwise
 import pandas as pd
 from scipy.integrate import quad
 
-from tests.cases import WEIGHTS
+from tests.cases import FROM_SCIPY, WEIGHTS
 
 
 def density_and_survival(family, t, p):
@@ -17,6 +17,9 @@ def density_and_survival(family, t, p):
         survival = math.exp(-p["base"] * t - p["slope"] * t * t / 2)
         return (p["base"] + p["slope"] * t) * survival, survival
     u, k = t / p["scale"], p.get("shape", 1.0)
+    if family in FROM_SCIPY:  # pdf and sf spend twenty times as long on checking their arguments
+        distribution = FROM_SCIPY[family][0]
+        return float(distribution._pdf(u, k)) / p["scale"], float(distribution._sf(u, k))
     if family == "lognormal":
         z = math.log(u) / p["sigma"]
         return math.exp(-z * z / 2) / (t * p["sigma"] * math.sqrt(2 * math.pi)), math.erfc(

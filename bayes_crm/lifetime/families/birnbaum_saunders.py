@@ -1,0 +1,51 @@
+"""Birnbaum and Saunders's fatigue life; SciPy's `fatiguelife(c=shape, scale=scale)`.
+
+The scale is the median. With z = (√(t/scale) − √(scale/t))/shape:
+
+S(t) = 1 − Φ(z)
+H(t) = −log S(t)
+h(t) = φ(z)·(√(t/scale) + √(scale/t))/(2·shape·t·S(t))
+"""
+
+import math
+
+from bayes_crm.engine.ops import LOG_HUGE, Array, Ops
+from bayes_crm.lifetime.families._family import (
+    SCALE,
+    SHARPEST,
+    Family,
+    Links,
+    Values,
+    anchor_on_clock,
+)
+from bayes_crm.lifetime.families._shared import normal_hazards
+
+
+def _prepare(xp: Ops, links: Links) -> Values:
+    return links["shape"], links["scale"]
+
+
+def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
+    log_shape, log_scale = values
+    late = log_t > log_scale
+    distance = xp.where(late, log_t - log_scale, log_scale - log_t)
+    log_root = 0.5 * distance - log_shape  # the larger of z's two terms
+    log_capped = xp.minimum(log_root, 0.5 * LOG_HUGE)  # so that z² is finite
+    size = -xp.exp(log_capped) * xp.expm1(-distance)
+    log_hazard, cumulative_hazard = normal_hazards(xp, xp.where(late, size, -size))
+    log_hazard = log_hazard + xp.where(late, log_root - log_capped, 0.0)  # there it grows as z
+    log_slope = log_root + xp.log1p(xp.exp(-distance)) - math.log(2.0) - log_t
+    return log_hazard + log_slope, cumulative_hazard
+
+
+FAMILY = Family(
+    name="birnbaum_saunders",
+    form="shape",
+    levels=SCALE,
+    formula="S(t) = 1 − Φ((√(t/scale) − √(scale/t))/shape)",
+    prepare=_prepare,
+    terms=_terms,
+    anchor=anchor_on_clock,
+    form_prior=("Gamma", (1.0, 0.25)),
+    form_limits=(-SHARPEST, math.inf),
+)
