@@ -11,6 +11,7 @@ from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.target import _log_posterior, make_target
 from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
 from tests import oracle
 from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
@@ -67,7 +68,7 @@ def test_features_combine(names):
     expected, given = oracle.loglik(case, data), case.given()
     assert given.loglik(data) == pytest.approx(expected, rel=1e-8)
     # The same from the differentiated graph that the fits climb.
-    layout, coef = given._settle(data)
+    layout, coef = known_model_of(given).lay_out(data)
     likelihood = Likelihood.bind(case.model(), crm.read(data), layout)
     point = likelihood.coordinates.reparameterization.working(NUMPY, coef)
     assert likelihood_objective(likelihood)(point[None])[0][0] == pytest.approx(expected, rel=1e-8)
@@ -117,7 +118,7 @@ def test_vanishing_lag_gives_the_model_without_one(case):
 
 
 def bound(case, data):
-    layout, coef = case.given()._settle(data)
+    layout, coef = known_model_of(case.given()).lay_out(data)
     likelihood = Likelihood.bind(case.model(), crm.read(data), layout)
     return likelihood, likelihood.coordinates.reparameterization.working(NUMPY, coef)
 

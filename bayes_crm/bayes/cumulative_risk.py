@@ -44,7 +44,7 @@ class _Lifetime(pt.random.op.RandomVariable):
             }
             previous = xp.lib.arange(count * steps) - 1 + tiled["first"]
             schedule = schedule._replace(**tiled, previous=previous, lag=lag)
-        own = [
+        predictors = [
             Predictor(n, 0, 0, None, xp.safe_log(x))
             for n, x in zip(names, (first, second), strict=False)
         ]
@@ -53,7 +53,7 @@ class _Lifetime(pt.random.op.RandomVariable):
             FAMILIES[family],
             exposure,
             schedule,
-            (Mode(tuple(own), odds if cured else None, None),),
+            (Mode(tuple(predictors), odds if cured else None, None),),
             None,
         )
 
@@ -110,7 +110,7 @@ def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> 
         result = pt.where(value < end, shaped(state.log_density()), survival)
         result = pt.where((value > end) | (value <= 0) & (end > 0), -np.inf, result)
     elif what == "logcdf":
-        failed = shaped(state.log_susceptible + TENSOR.log1mexp(state.total))
+        failed = shaped(state.log_susceptible + TENSOR.log1mexp(state.cumulative_hazard))
         result = pt.where(value <= 0, -np.inf, pt.where(value < end, failed, 0.0))
     else:
         result = pt.where(value <= 0, 0.0, pt.where(value < end, survival, -np.inf))

@@ -115,10 +115,12 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
     low, high = np.full(reparameterization.size, -np.inf), np.full(reparameterization.size, np.inf)
     reported = np.zeros(reparameterization.size)
     members: dict[tuple[str, str, bool], list[int]] = {}
-    for place, own in enumerate(priors.each):
-        low[place], high[place] = to_link(np.array([own.low, own.high]), own.link)
-        reported[place] = own.reported
-        members.setdefault((own.prior.name, own.link, own.reported), []).append(place)
+    for place, assigned in enumerate(priors.each):
+        low[place], high[place] = to_link(np.array([assigned.low, assigned.high]), assigned.link)
+        reported[place] = assigned.reported
+        members.setdefault((assigned.prior.name, assigned.link, assigned.reported), []).append(
+            place
+        )
     walled = np.isfinite(low) | np.isfinite(high)
     direct = bool(np.any(walled & ~lag))
     limits = (

@@ -51,15 +51,19 @@ def _quartile_range(values: np.ndarray) -> float:
     return float(np.subtract(*np.quantile(values, [0.75, 0.25])))
 
 
-def _decided_by_prior(own: Assigned, values: np.ndarray) -> bool:
+def _decided_by_prior(assigned: Assigned, values: np.ndarray) -> bool:
     """Whether the data left a parameter as wide as its prior, or the prior pulls it hard.
 
     Both are asked on the link scale and on the natural one, since either alone can mislead.
     """
-    prior = own.prior.draw(np.random.default_rng(0), 2000, own.low, own.high, own.link)
-    log_prior = log_kernel(NUMPY, own.prior.name, own.link, values, own.prior.arguments)
-    flat = log_kernel(NUMPY, "Uniform", own.link, values, own.prior.support)
-    scales = [lambda x: x, NUMPY.grow] if own.link == "log" else [lambda x: x]
+    prior = assigned.prior.draw(
+        np.random.default_rng(0), 2000, assigned.low, assigned.high, assigned.link
+    )
+    log_prior = log_kernel(
+        NUMPY, assigned.prior.name, assigned.link, values, assigned.prior.arguments
+    )
+    flat = log_kernel(NUMPY, "Uniform", assigned.link, values, assigned.prior.support)
+    scales = [lambda x: x, NUMPY.grow] if assigned.link == "log" else [lambda x: x]
     unmoved = all(_quartile_range(f(values)) > _UNMOVED * _quartile_range(f(prior)) for f in scales)
     score = (values - values.mean()) / max(values.std(), 1e-300)
     pull = min(abs(np.mean(score * (x - x.mean()))) for x in (log_prior, log_prior - flat))
@@ -72,21 +76,27 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
     decided = dict.fromkeys(diagnostics.without_failures(likelihood) + coordinates.aliased)
     with np.errstate(all="ignore"):
         working = coordinates.reparameterization.working(NUMPY, coef)
-        for place, own in enumerate(priors.each):
+        for place, assigned in enumerate(priors.each):
             values, role = (
-                (coef if own.reported else working)[:, place],
+                (coef if assigned.reported else working)[:, place],
                 coordinates.parameters[place].role,
             )
-            if role == "lag" and own.prior.name == "Uniform":
+            if role == "lag" and assigned.prior.name == "Uniform":
                 lower, upper = compat.hdi(values, 0.95)
-                notes += diagnostics.vague_lag(own.name, lower, upper, (own.low, own.high))
-            elif own.prior.name == "Gamma" and own.prior.arguments[0] < 0.05 and own.link == "log":
+                notes += diagnostics.vague_lag(
+                    assigned.name, lower, upper, (assigned.low, assigned.high)
+                )
+            elif (
+                assigned.prior.name == "Gamma"
+                and assigned.prior.arguments[0] < 0.05
+                and assigned.link == "log"
+            ):
                 if role == "form" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
-                    ridge.append(own.name)
-                elif own.prior.arguments[1] * NUMPY.grow(np.median(values)) > 0.3:
-                    decided[own.name] = None  # even a vague gamma has an upper end
-            elif _decided_by_prior(own, values):
-                decided[own.name] = None
+                    ridge.append(assigned.name)
+                elif assigned.prior.arguments[1] * NUMPY.grow(np.median(values)) > 0.3:
+                    decided[assigned.name] = None  # even a vague gamma has an upper end
+            elif _decided_by_prior(assigned, values):
+                decided[assigned.name] = None
     if decided:
         notes.append(
             f"The prior, more than the data, decides {', '.join(decided)}. Answers that depend on "

@@ -33,9 +33,9 @@ class _LogLikelihood(BackendArray):
         shape = (*coef.shape[:-1], *rows.shape)
         if 0 in shape:
             return np.empty(shape)
-        used, own = np.unique(rows, return_inverse=True)
+        used, place = np.unique(rows, return_inverse=True)
         terms = self.likelihood.part(used).pointwise(coef.reshape(-1, coef.shape[-1]))
-        return terms[:, own.ravel()].reshape(shape)
+        return terms[:, place.ravel()].reshape(shape)
 
 
 def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
@@ -44,15 +44,15 @@ def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
     coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
     variables: dict[str, Any] = {}
     for block in (block for block in layout.blocks if block.names):
-        own, done = values[..., done : done + len(block.names)], done + len(block.names)
+        draws, done = values[..., done : done + len(block.names)], done + len(block.names)
         name = block.variable.replace("/", "∕")  # a slash would make it a path in the tree
         if block.dimension:
             coords[block.dimension], variables[name] = (
                 block.coordinate,
-                ((*_DRAWS, block.dimension), own),
+                ((*_DRAWS, block.dimension), draws),
             )
         else:
-            variables[name] = (_DRAWS, own[..., 0])
+            variables[name] = (_DRAWS, draws[..., 0])
     return xr.Dataset(variables, coords)
 
 

@@ -42,9 +42,9 @@ def applies(likelihood: Likelihood, priors: Priors) -> bool:
         and not sample.truncated.any()
         and (level == "step" or (level == "1" and kinds.get("shape") != "step"))
         and all(
-            own.prior.name in allowed.get(working_parameter.block.parameter, ("Gamma",))
-            and not (own.reported and working_parameter.block.parameter == "scale")
-            for own, working_parameter in zip(
+            assigned.prior.name in allowed.get(working_parameter.block.parameter, ("Gamma",))
+            and not (assigned.reported and working_parameter.block.parameter == "scale")
+            for assigned, working_parameter in zip(
                 priors.each, likelihood.coordinates.parameters, strict=True
             )
         )
@@ -77,7 +77,9 @@ def _step_table(likelihood: Likelihood) -> np.ndarray:
     steps[-1, k.END] = max(likelihood.sample.time.max(), steps[-1, k.START])
     steps[:, k.LAG] = 0.0 if schedule is None else schedule.lag
     steps[:, k.LEVEL] = places
-    steps[:, k.LOG_KNOT] = [coordinates.parameters[place].log_reference_time for place in places]
+    steps[:, k.LOG_REFERENCE] = [
+        coordinates.parameters[place].log_reference_time for place in places
+    ]
     steps[:, k.LOG_UNIT] = -(
         coordinates.reparameterization.gain * coordinates.reparameterization.shift
     )[places]
@@ -85,7 +87,7 @@ def _step_table(likelihood: Likelihood) -> np.ndarray:
         steps[:, k.SHAPE], steps[:, k.FIXED_SHAPE] = -1, likelihood.spec.arguments.get("shape", 1.0)
     else:
         steps[:, k.SHAPE] = shape.start + each * (shape.kind == "step")
-    steps[:, k.REACH] = np.nan  # no series yet
+    steps[:, k.MOST_LOG_RATIO] = np.nan  # no series yet
     return steps
 
 
@@ -98,7 +100,7 @@ def _unit_table(
     points = locate(likelihood.population.changes, units.pattern[first], units.time[first])
     rows = np.zeros((len(first), k.ROW_COLUMNS))
     rows[:, k.ELAPSED] = points.elapsed
-    rows[:, k.LOG_RATIO] = points.log_time - steps[points.cell, k.LOG_KNOT]
+    rows[:, k.LOG_RATIO] = points.log_time - steps[points.cell, k.LOG_REFERENCE]
     rows[:, k.UNITS] = np.bincount(group, units.count)
     rows[:, k.FAILED] = np.bincount(group, units.count * units.event)
     return rows, np.searchsorted(points.cell, np.arange(len(steps) + 1))
@@ -113,13 +115,13 @@ def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
     survivors, ends = _unit_table(likelihood, steps, maybe_cured)
     steps[:, k.FIRST_ROW], steps[:, k.LAST_ROW] = edges[:-1], edges[1:]
     steps[:, k.FIRST_SURVIVOR], steps[:, k.LAST_SURVIVOR] = ends[:-1], ends[1:]
-    for j, own in enumerate(np.split(rows, edges[1:-1])):
-        elapsed, log_ratio, units, failed = own[:, : k.FAILED + 1].T
+    for j, step_rows in enumerate(np.split(rows, edges[1:-1])):
+        elapsed, log_ratio, units, failed = step_rows[:, : k.FAILED + 1].T
         steps[j, k.BEYOND] = rows[edges[j + 1] :, k.UNITS].sum()
-        own[:, k.BEFORE_ELAPSED] = np.cumsum(units * elapsed)
-        own[:, k.BEFORE_SQUARE] = np.cumsum(units * elapsed**2)
+        step_rows[:, k.BEFORE_ELAPSED] = np.cumsum(units * elapsed)
+        step_rows[:, k.BEFORE_SQUARE] = np.cumsum(units * elapsed**2)
         after = np.column_stack([units, failed, failed * log_ratio])
-        own[:, k.AFTER_UNITS :] = after[::-1].cumsum(axis=0)[::-1]
+        step_rows[:, k.AFTER_UNITS :] = after[::-1].cumsum(axis=0)[::-1]
     table = np.array(
         [
             (
@@ -148,16 +150,16 @@ def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
 def expand_series(tables: Tables, point: np.ndarray) -> None:
     """Centre each step's Taylor series on its shape at this point."""
     for step in tables.steps:
-        own = slice(int(step[k.FIRST_ROW]), int(step[k.LAST_ROW]))
-        if own.stop - own.start >= _SERIES_FROM:
+        span = slice(int(step[k.FIRST_ROW]), int(step[k.LAST_ROW]))
+        if span.stop - span.start >= _SERIES_FROM:
             fixed = step[k.SHAPE] < 0
             centre = step[k.FIXED_SHAPE] if fixed else math.exp(point[int(step[k.SHAPE])])
-            log_ratio = tables.rows[own, k.LOG_RATIO][::-1]
-            term = tables.rows[own, k.UNITS][::-1] * NUMPY.grow(centre * log_ratio)
+            log_ratio = tables.rows[span, k.LOG_RATIO][::-1]
+            term = tables.rows[span, k.UNITS][::-1] * NUMPY.grow(centre * log_ratio)
             for m in range(k.TERMS):
-                tables.moments[own, m] = term.cumsum()[::-1]
+                tables.moments[span, m] = term.cumsum()[::-1]
                 term = term * log_ratio / (m + 1)
-            step[k.CENTRE], step[k.REACH] = centre, np.abs(log_ratio).max()
+            step[k.CENTRE], step[k.MOST_LOG_RATIO] = centre, np.abs(log_ratio).max()
 
 
 def _directions(likelihood: Likelihood, recent: np.ndarray) -> np.ndarray:
@@ -180,8 +182,10 @@ def _starts(
     points = coordinates.start + rng.uniform(-1, 1, (chains, likelihood.layout.size))
     points[:, coordinates.where("cure")] -= 1.0
     for place in likelihood.layout.lags:
-        own = priors.each[place]
-        points[:, place] = own.prior.draw(rng, chains, own.low, own.high, own.link)
+        assigned = priors.each[place]
+        points[:, place] = assigned.prior.draw(
+            rng, chains, assigned.low, assigned.high, assigned.link
+        )
         points[:, place] /= coordinates.lag_limit
     return points
 
@@ -219,16 +223,16 @@ def gibbs(
         [*stops[stops > 0], *range(tune + _ROUND, tune + draws, _ROUND), tune + draws]
     )
 
-    def run(chain: int, own_seed: int, start: int, stop: int) -> None:
-        own = tables._replace(survivors=tables.survivors.copy(), steps=tables.steps.copy())
+    def run(chain: int, chain_seed: int, start: int, stop: int) -> None:
+        chain_tables = tables._replace(survivors=tables.survivors.copy(), steps=tables.steps.copy())
         point = points[chain].copy()  # chains that wrote side by side would share a cache line
         k.advance(
-            own_seed,
+            chain_seed,
             path[chain, start:stop],
             point,
             point.copy(),
             None if plain else directions,
-            *own,
+            *chain_tables,
         )
         points[chain] = point
 

@@ -2,7 +2,7 @@
 
 This is the one restatement of the likelihood; a test holds it to the other.
 
-Step j's hazard is x·(t/knot)^(shape - 1). Inside a lag the hazard is a sum of two such
+Step j's hazard is x·(t/reference)^(shape - 1). Inside a lag the hazard is a sum of two such
 terms. Once each failure there is labelled with one of them, and each survivor as cured or
 not, every x is a conjugate gamma. So the x are integrated out while the shapes take slice
 steps, and are then drawn exactly. An unknown lag or cure fraction is tied tightly to the
@@ -24,8 +24,8 @@ ROW_COLUMNS = 9
 # `survivors` (with cure only) has the first three, and the number now labelled not cured.
 AT_RISK = 3
 # Columns of `steps`: those set once, then those that the sampler works in.
-START, END, LAG, LOG_KNOT, LOG_UNIT, FIXED_SHAPE, SHAPE, LEVEL = range(8)
-FIRST_ROW, LAST_ROW, FIRST_SURVIVOR, LAST_SURVIVOR, BEYOND, CENTRE, REACH = range(8, 15)
+START, END, LAG, LOG_REFERENCE, LOG_UNIT, FIXED_SHAPE, SHAPE, LEVEL = range(8)
+FIRST_ROW, LAST_ROW, FIRST_SURVIVOR, LAST_SURVIVOR, BEYOND, CENTRE, MOST_LOG_RATIO = range(8, 15)
 SPLIT, SETTLED, PASSED, BRIDGE_IN, BRIDGE_OUT, LOG_IN, LOG_OUT, COUNT, LOG_SUM = range(15, 24)
 STEP_COLUMNS = 24
 # Columns of `priors`, one row a coordinate, and entries of `extras`.
@@ -97,8 +97,10 @@ def _place_lags(z: Table, rows: Table, steps: Table, extras: Table) -> None:
         old = rows[split - 1, BEFORE_ELAPSED] - new if split > first else 0.0
         steps[j, SPLIT], steps[j, SETTLED], steps[j, PASSED] = split, settled, steps[j, BEYOND]
         steps[j, BRIDGE_IN], steps[j, BRIDGE_OUT] = new + 0.5 * lag * settled, 0.0
-        steps[j, LOG_IN] = math.log(steps[j, START] + lag) - steps[j, LOG_KNOT] if j else -1e200
-        steps[j, LOG_OUT] = math.log(steps[j, END]) - steps[j, LOG_KNOT]
+        steps[j, LOG_IN] = (
+            math.log(steps[j, START] + lag) - steps[j, LOG_REFERENCE] if j else -1e200
+        )
+        steps[j, LOG_OUT] = math.log(steps[j, END]) - steps[j, LOG_REFERENCE]
         steps[j, COUNT] = rows[split, AFTER_FAILED] if split < last else 0.0
         steps[j, LOG_SUM] = rows[split, AFTER_LOG] if split < last else 0.0
         if j:
@@ -110,8 +112,8 @@ def _exposure(j: int, shape: float, rows: Table, moments: Table, steps: Table) -
     """Return the cumulative hazard that step j's curve gives the rows, for x = 1."""
     split, last = int(steps[j, SPLIT]), int(steps[j, LAST_ROW])
     gap, total = shape - steps[j, CENTRE], 0.0
-    if split < last and shape > 0.05 and abs(gap) * steps[j, REACH] < RADIUS:
-        # Σ (t/knot)^shape from its Taylor series in the shape, whatever the number of rows.
+    if split < last and shape > 0.05 and abs(gap) * steps[j, MOST_LOG_RATIO] < RADIUS:
+        # Σ (t/reference)^shape from its Taylor series in the shape, whatever the number of rows.
         for m in range(TERMS - 1, -1, -1):
             total = total * gap + moments[split, m]
         total -= rows[split, AFTER_UNITS]
@@ -122,7 +124,7 @@ def _exposure(j: int, shape: float, rows: Table, moments: Table, steps: Table) -
         total += steps[j, PASSED] * math.expm1(shape * steps[j, LOG_OUT])
     if steps[j, SETTLED] > 0:
         total -= steps[j, SETTLED] * math.expm1(shape * steps[j, LOG_IN])
-    total *= math.exp(steps[j, LOG_KNOT]) / shape
+    total *= math.exp(steps[j, LOG_REFERENCE]) / shape
     if steps[j, BRIDGE_IN] > 0:
         total += steps[j, BRIDGE_IN] * math.exp((shape - 1) * steps[j, LOG_IN])
     if steps[j, BRIDGE_OUT] > 0:
@@ -135,7 +137,7 @@ def _log_beta(j: int, shape: float, steps: Table, priors: Table) -> float:
     """Return the log rate of x's gamma prior, which depends on the shape if it is the rate's."""
     place = int(steps[j, LEVEL])
     if priors[place, ON_RATE]:
-        return math.log(priors[place, BETA] / shape) - (shape - 1) * steps[j, LOG_KNOT]
+        return math.log(priors[place, BETA] / shape) - (shape - 1) * steps[j, LOG_REFERENCE]
     return math.log(priors[place, BETA]) + steps[j, LOG_UNIT]
 
 
@@ -151,19 +153,19 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
     """Return the survivors' log-likelihood. With `label`, draw and count those not cured."""
     odds = extras[FIXED_CURE] if extras[CURE_PLACE] < 0 else z[int(extras[CURE_PLACE])]
     log_susceptible = -_add_logs(0.0, odds)
-    total, gathered, later = extras[FAILURES] * log_susceptible, 0.0, 0.0
+    total, accumulated, later = extras[FAILURES] * log_susceptible, 0.0, 0.0
     for j in range(len(steps)):
         shape, lag, old, new = _shape(z, steps, j), steps[j, LAG], 0.0, 0.0
         if lag > 0:
             log_old, log_new = _log_ends(z, steps, j)
             old, new = math.exp(log_old), math.exp(log_new)
-        size = math.exp(_log_level(z, steps, j) + steps[j, LOG_KNOT]) / shape
-        settled = gathered + 0.5 * lag * (old + new)
+        size = math.exp(_log_level(z, steps, j) + steps[j, LOG_REFERENCE]) / shape
+        settled = accumulated + 0.5 * lag * (old + new)
         origin = math.expm1(shape * steps[j, LOG_IN])
         for i in range(int(steps[j, FIRST_SURVIVOR]), int(steps[j, LAST_SURVIVOR])):
             elapsed = survivors[i, ELAPSED]
             if elapsed < lag:
-                hazard = gathered + elapsed * (old + 0.5 * elapsed / lag * (new - old))
+                hazard = accumulated + elapsed * (old + 0.5 * elapsed / lag * (new - old))
             else:
                 hazard = settled + size * (math.expm1(shape * survivors[i, LOG_RATIO]) - origin)
             either = _add_logs(odds, -hazard)
@@ -171,7 +173,7 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
             if label:
                 share = math.exp(-hazard - either)
                 survivors[i, AT_RISK] = _binomial(survivors[i, UNITS], share)
-        gathered = settled + size * (math.expm1(shape * steps[j, LOG_OUT]) - origin)
+        accumulated = settled + size * (math.expm1(shape * steps[j, LOG_OUT]) - origin)
     for j in range(len(steps) - 1 if label else -1, -1, -1):
         lag, settled_units, new, old = steps[j, LAG], later, 0.0, 0.0
         steps[j, PASSED] += later
@@ -277,11 +279,13 @@ def _collapsed(
     """Return the likelihood of steps that share a shape, each x integrated out; or `draw` the x."""
     total, exposure, count = 0.0, 0.0, 0.0
     for j in range(first, last):
-        own = 0.0
+        from_survivors = 0.0
         for i in range(int(steps[j, FIRST_SURVIVOR]), int(steps[j, LAST_SURVIVOR])):
             if survivors[i, AT_RISK] > 0 and survivors[i, ELAPSED] >= steps[j, LAG]:
-                own += survivors[i, AT_RISK] * math.expm1(shape * survivors[i, LOG_RATIO])
-        exposure += own * math.exp(steps[j, LOG_KNOT]) / shape
+                from_survivors += survivors[i, AT_RISK] * math.expm1(
+                    shape * survivors[i, LOG_RATIO]
+                )
+        exposure += from_survivors * math.exp(steps[j, LOG_REFERENCE]) / shape
         exposure += _exposure(j, shape, rows, moments, steps)
         count += steps[j, COUNT]
         total += (shape - 1) * steps[j, LOG_SUM]

@@ -38,7 +38,7 @@ class Priors(NamedTuple):
     dirichlet: np.ndarray | None
 
     def texts(self) -> dict[str, str]:
-        texts = {own.name: own.text for own in self.each}
+        texts = {assigned.name: assigned.text for assigned in self.each}
         if self.dirichlet is not None:
             texts["weight"] = str(Prior("Dirichlet", tuple(self.dirichlet)))
         return texts
@@ -145,15 +145,17 @@ def draw_prior(
     """Draw coefficients from the prior."""
     reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
     values = np.zeros((size, reparameterization.size))
-    for place, own in enumerate(priors.each):
-        values[:, place] = own.prior.draw(rng, size, own.low, own.high, own.link)
+    for place, assigned in enumerate(priors.each):
+        values[:, place] = assigned.prior.draw(
+            rng, size, assigned.low, assigned.high, assigned.link
+        )
     if priors.dirichlet is not None:
         logs = [
             Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet
         ]
         values[:, count:] = (np.array(logs[1:]) - logs[0]).T
     reported = np.array(
-        [own.reported for own in priors.each] + [True] * (reparameterization.size - count)
+        [assigned.reported for assigned in priors.each] + [True] * (reparameterization.size - count)
     )
     # Each value fixes either a coefficient or a standardised one: a triangular system.
     solver = np.linalg.inv(

@@ -69,7 +69,9 @@ def nuts(
         [np.dtype(float)],
         [(size,)],
         [FREE],
-        make_initial_point_fn=lambda own: np.random.default_rng(own).normal(size=size),
+        make_initial_point_fn=lambda chain_seed: np.random.default_rng(chain_seed).normal(
+            size=size
+        ),
     )
     trace = nutpie.sample(
         model,

@@ -29,8 +29,10 @@ def _lower_bound(xp: Ops, working: Array, tree: Any) -> Array:
         return expected[-1][2]
 
     def bound(a: Array, b: Array) -> Array:
-        a_now, b_now, total = expected.pop(0)
-        return total + xp.exp(a_now - total) * (a - a_now) + xp.exp(b_now - total) * (b - b_now)
+        a_now, b_now, log_sum = expected.pop(0)
+        return (
+            log_sum + xp.exp(a_now - log_sum) * (a - a_now) + xp.exp(b_now - log_sum) * (b - b_now)
+        )
 
     log_likelihood(xp, system, reparameterization.standardised(xp, current), blocks, record)
     return log_likelihood(xp, system, reparameterization.standardised(xp, working), blocks, bound)
@@ -63,10 +65,10 @@ def expectation_maximisation(
                 path.append(point)
             # Varadhan and Roland's extrapolation, kept only if one more step ends higher.
             first, second = path[1] - path[0], path[2] - 2 * path[1] + path[0]
-            reach = np.linalg.norm(first) / max(np.linalg.norm(second), 1e-300)
-            reach = min(reach, 1.0 / max(np.abs(first).max(), 1e-300))
-            if reach > 1:
-                moved, value = step(path[0] + 2 * reach * first + reach**2 * second)
+            step_length = np.linalg.norm(first) / max(np.linalg.norm(second), 1e-300)
+            step_length = min(step_length, 1.0 / max(np.abs(first).max(), 1e-300))
+            if step_length > 1:
+                moved, value = step(path[0] + 2 * step_length * first + step_length**2 * second)
                 if value > trace[-1]:
                     point = moved
                     trace.append(value)

@@ -67,9 +67,9 @@ def bounds(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return a quantity with its confidence limits.
 
-    On each side, the normal half-width and the distances travelled along the trails add in
+    On each side, the normal half-width and the distances travelled along the profiles add in
     squares. That is Wald's interval if the likelihood is quadratic, and the profile interval
-    for a parameter that has its own trail.
+    for a parameter that has its own profile.
     """
     z = NormalDist().inv_cdf(0.5 + prob / 2)
     value, change = slopes(quantity, estimate.coef, estimate.axes)

@@ -65,9 +65,11 @@ def _curves(likelihood: Likelihood) -> list[_Curve]:
             return Rows(levels, np.ones(len(time)), points, None)
 
         for mode in range(len(population.system.modes)):
-            own = members.select(np.lexsort([members.cause != mode, members.time]))
-            at_risk = np.searchsorted(np.sort(own.entry), own.time) - np.arange(len(own.time))
-            failed = (own.cause == mode)[:-1]
+            ranked = members.select(np.lexsort([members.cause != mode, members.time]))
+            at_risk = np.searchsorted(np.sort(ranked.entry), ranked.time) - np.arange(
+                len(ranked.time)
+            )
+            failed = (ranked.cause == mode)[:-1]
             if np.any(failed & (at_risk[:-1] == 1)):
                 raise FitError(
                     "The Kaplan-Meier curve falls to 0 before the last unit has entered, so "
@@ -75,9 +77,9 @@ def _curves(likelihood: Likelihood) -> list[_Curve]:
                 )
             left = np.maximum(at_risk[:-1] - 1, 1)
             target = np.append(0.0, np.cumsum(failed * np.log1p(1 / left)))
-            origin = rows(own.entry.min(keepdims=True)) if own.entry.min() > 0 else None
+            origin = rows(ranked.entry.min(keepdims=True)) if ranked.entry.min() > 0 else None
             curves.append(
-                _Curve(mode, rows(own.time), target, failed / (left * (left + 1)), origin)
+                _Curve(mode, rows(ranked.time), target, failed / (left * (left + 1)), origin)
             )
     return curves
 
@@ -96,8 +98,8 @@ def _fitted(likelihood: Likelihood, curves: list[_Curve]) -> Callable[[np.ndarra
                 alone = system._replace(modes=system.modes[curve.mode : curve.mode + 1])
                 blocks = (curve.rows, curve.origin) if curve.origin else (curve.rows,)
                 logs = row_terms(NUMPY, alone, coef, blocks)
-                total = sum(logs[1:]) - logs[0]
-                parts.append(np.broadcast_to(total, (len(working), len(curve.target))))
+                cumulative_hazard = sum(logs[1:]) - logs[0]
+                parts.append(np.broadcast_to(cumulative_hazard, (len(working), len(curve.target))))
         return np.minimum(np.nan_to_num(np.hstack(parts), nan=1e50), 1e50)
 
     return fitted

@@ -67,8 +67,8 @@ class Nesting:
         small, large = self.null.population.system, self.full.population.system
         result, log_longest = np.zeros(self.full.layout.size), np.log(self.full.sample.time.max())
         for inner, outer in zip(small.modes, large.modes, strict=True):
-            own = (*inner.predictors, inner.cure)
-            links = {p.name: p.link(coef)[self.null_cells] for p in own if p is not None}
+            predictors = (*inner.predictors, inner.cure)
+            links = {p.name: p.link(coef)[self.null_cells] for p in predictors if p is not None}
             if small.family != large.family:
                 assert large.family.from_exponential is not None
                 log_scale = small.family.log_scale(NUMPY, links)
@@ -101,8 +101,8 @@ class Nesting:
             point = centre + rng.normal(0, 0.1, len(centre))
             point[coordinates.where("lag")] = rng.uniform(0.2, 0.8)
             trial = coordinates.reparameterization.coefficients(NUMPY, point)
-            own = self.null.pointwise(trial[None])
-            if not np.allclose(self.full.pointwise(self.embed(trial)[None]), own, 1e-6, 1e-6):
+            expected = self.null.pointwise(trial[None])
+            if not np.allclose(self.full.pointwise(self.embed(trial)[None]), expected, 1e-6, 1e-6):
                 raise _not_nested("the second cannot reproduce every fit of the first")
 
     def irregularity(self) -> str:

@@ -46,14 +46,14 @@ def invert(
         done, x, goal = ~reached | (target <= 0), np.zeros(target.shape), np.log(target)
         last = earlier = high - low
         for _ in range(200):
-            log_hazard, total = evaluate(np.exp(x))
-            log_total = np.log(total)
-            below = total < target
+            log_hazard, cumulative = evaluate(np.exp(x))
+            log_cumulative = np.log(cumulative)
+            below = cumulative < target
             low, high = np.where(below, x, low), np.where(below, high, x)
-            step = (goal - log_total) * np.exp(log_total - log_hazard - x)
+            step = (goal - log_cumulative) * np.exp(log_cumulative - log_hazard - x)
             sound = (x + step >= low) & (x + step <= high) & (np.abs(step) <= 0.5 * earlier)
             # Where H has been capped and h has not, the step vanishes far from the answer.
-            sound &= (np.abs(step) >= 1e-12) | (np.abs(goal - log_total) < 1e-6)
+            sound &= (np.abs(step) >= 1e-12) | (np.abs(goal - log_cumulative) < 1e-6)
             step = np.where(done, 0.0, np.where(sound, step, 0.5 * (low + high) - x))
             x, earlier, last = x + step, last, np.abs(step)
             done = last < 1e-12
@@ -89,11 +89,13 @@ class Curves:
 
         result = []
         for life in self.modes[modes]:
-            log_hazard, total, log_cured, log_susceptible = life(points)
-            total = np.where(flat > 0, np.where(np.isinf(flat), 1 / TINY, total), 0.0)
+            log_hazard, cumulative, log_cured, log_susceptible = life(points)
+            cumulative = np.where(flat > 0, np.where(np.isinf(flat), 1 / TINY, cumulative), 0.0)
             cured = None if log_cured is None else unflatten(log_cured)
             result.append(
-                State(unflatten(log_hazard), unflatten(total), cured, unflatten(log_susceptible))
+                State(
+                    unflatten(log_hazard), unflatten(cumulative), cured, unflatten(log_susceptible)
+                )
             )
         return result
 
@@ -104,15 +106,15 @@ class Curves:
     def hazards(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the population's log hazard and cumulative hazard."""
         states = self.states(self._for_each_pattern(time))
-        log_hazard, total = pattern_hazards(states)
+        log_hazard, cumulative = pattern_hazards(states)
         if self.patterns == 1:
-            return log_hazard[:, 0], total[:, 0]
+            return log_hazard[:, 0], cumulative[:, 0]
         log_share = self.log_share[..., None]
-        least = total.min(axis=1)
-        alive = log_share - (total - least[:, None])
+        least = cumulative.min(axis=1)
+        alive = log_share - (cumulative - least[:, None])
         log_alive = np.logaddexp.reduce(alive, axis=1)
         # 1 - S is summed directly while it is small, to keep early quantiles exact.
-        failed = (np.exp(log_share) * -np.expm1(-total)).sum(axis=1)
+        failed = (np.exp(log_share) * -np.expm1(-cumulative)).sum(axis=1)
         early = -np.log1p(-np.minimum(failed, 0.5))
         log_density = np.logaddexp.reduce(alive + log_hazard, axis=1)
         return log_density - log_alive, np.where(failed < 0.5, early, least - log_alive)
@@ -131,19 +133,22 @@ class Curves:
         """Return the cumulative hazard, -log S."""
         return self.hazards(time)[1]
 
-    def time_at(self, total: np.ndarray) -> np.ndarray:
+    def time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         """Return the time at which the cumulative hazard reaches `total`."""
-        return invert(self.hazards, np.broadcast_to(total, (self.size, total.shape[-1])))
+        return invert(
+            self.hazards,
+            np.broadcast_to(cumulative_hazard, (self.size, cumulative_hazard.shape[-1])),
+        )
 
     def _edges(self, origin: np.ndarray, extra: np.ndarray) -> np.ndarray:
         """Return times from `origin` on (values × patterns × edges) that cut smooth pieces."""
         edges = [extra, origin, self.population.changes]
         for k, life in enumerate(self.modes):
 
-            def own(time: np.ndarray, k: int = k) -> tuple[np.ndarray, np.ndarray]:
+            def mode_hazards(time: np.ndarray, k: int = k) -> tuple[np.ndarray, np.ndarray]:
                 return self.states(time, slice(k, k + 1))[0][:2]
 
-            edges.append(invert(own, own(origin)[1] + _CUTS))
+            edges.append(invert(mode_hazards, mode_hazards(origin)[1] + _CUTS))
             if life.path.lag is not None:
                 lag = life.path.lag.reshape(*life.path.lag.shape[:-1], self.patterns, -1)
                 edges.append(self.population.changes + lag[..., 1:])
@@ -174,9 +179,9 @@ class Curves:
         area = edges[..., :1] - age + np.exp(log_weight - lost).sum(axis=-1, keepdims=True)
         # Past the last edge S falls as the power t^(-t·h), or faster.
         last = edges[..., -1:]
-        log_hazard, total = pattern_hazards(_without_trace_cure(self.states(last)))
+        log_hazard, cumulative = pattern_hazards(_without_trace_cure(self.states(last)))
         excess = NUMPY.grow(log_hazard + np.log(last)) - 1.0
-        tail = np.exp(np.log(last) - total + spent) / np.maximum(excess, 1e-9)
+        tail = np.exp(np.log(last) - cumulative + spent) / np.maximum(excess, 1e-9)
         area = np.where(excess > 1e-9, area + tail, np.inf)
         alive = self.log_share[..., None] - spent
         weight = np.exp(alive - np.logaddexp.reduce(alive, axis=1, keepdims=True))
@@ -200,17 +205,19 @@ class Curves:
 
 def pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
     """Return the log hazard and cumulative hazard of all modes together, the cured included."""
-    log_hazards, totals = [], []
+    log_hazards, cumulative_hazards = [], []
     for state in states:
         if state.log_cured is None:
             log_hazards.append(state.log_hazard)
-            totals.append(state.total)
+            cumulative_hazards.append(state.cumulative_hazard)
             continue
         log_survival = state.log_survival(np.logaddexp)
-        failed = np.exp(state.log_susceptible) * -np.expm1(-state.total)
+        failed = np.exp(state.log_susceptible) * -np.expm1(-state.cumulative_hazard)
         log_hazards.append(state.log_hazard + (state.log_at_risk() - log_survival))
-        totals.append(np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -log_survival))
-    return reduce(np.logaddexp, log_hazards), reduce(np.add, totals)
+        cumulative_hazards.append(
+            np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -log_survival)
+        )
+    return reduce(np.logaddexp, log_hazards), reduce(np.add, cumulative_hazards)
 
 
 def _without_trace_cure(states: list[State]) -> list[State]:

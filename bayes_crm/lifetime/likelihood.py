@@ -106,7 +106,10 @@ def _log_cause_share(xp: Ops, system: System, modes: list[Life], rows: Rows) -> 
 def _between(xp: Ops, system: System, modes: list[Life], rows: Rows) -> Array:
     assert rows.before is not None
     before = [life(rows.before) for life in modes]
-    before = [state._replace(total=xp.where(rows.opened, state.total, 0.0)) for state in before]
+    before = [
+        state._replace(cumulative_hazard=xp.where(rows.opened, state.cumulative_hazard, 0.0))
+        for state in before
+    ]
     term = log_failure_between(xp, before, [life(rows.at) for life in modes])
     return term if rows.nodes is None else term + _log_cause_share(xp, system, modes, rows)
 

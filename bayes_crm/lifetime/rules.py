@@ -78,56 +78,65 @@ class Risk:
             return
         first = schedule.first
         log_settled = xp.log(xp.where(first, 1.0, schedule.start + lag))
-        log_in, total_in = family.terms(xp, self.values, log_settled)
+        log_in, cumulative_in = family.terms(xp, self.values, log_settled)
         log_end = xp.where(first, schedule.log_end, xp.maximum(schedule.log_end, log_settled))
-        log_out, total_out = family.terms(xp, self.values, log_end)
+        log_out, cumulative_out = family.terms(xp, self.values, log_end)
         self.log_settled = xp.where(first, LOG_ZERO, log_settled)
-        self.total_settled = xp.where(first, 0.0, total_in)
-        gathered = self._since(
-            self.values, total_out, log_end, self.log_settled, self.total_settled
+        self.cumulative_settled = xp.where(first, 0.0, cumulative_in)
+        accumulated = self._since(
+            self.values, cumulative_out, log_end, self.log_settled, self.cumulative_settled
         )
         if schedule.lagged:
             self.old, self.new = xp.take(xp.grow(log_out), schedule.previous), xp.grow(log_in)
             bridge = 0.5 * lag * (self.old + self.new)
-            gathered = gathered + bridge
-        earlier = xp.where(first, 0.0, xp.take(gathered, schedule.previous))
+            accumulated = accumulated + bridge
+        earlier = xp.where(first, 0.0, xp.take(accumulated, schedule.previous))
         self.at_change = xp.unfold(xp.fold(earlier, schedule.steps).cumsum(axis=-1))
         self.at_settling = self.at_change + bridge if schedule.lagged else self.at_change
 
     def _since(
-        self, values: Values, total: Array, log_t: Array, log_from: Array, total_from: Array
+        self,
+        values: Values,
+        cumulative: Array,
+        log_t: Array,
+        log_from: Array,
+        cumulative_from: Array,
     ) -> Array:
         """Return the hazard that a step's own curve gathers from one time to a later one."""
         if self.family.power is None:
-            return total - total_from
-        return -total * self.xp.expm1(self.family.power(values) * (log_from - log_t))
+            return cumulative - cumulative_from
+        return -cumulative * self.xp.expm1(self.family.power(values) * (log_from - log_t))
 
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
         xp = self.xp
 
-        def own(table: Array) -> Array:
+        def at_points(table: Array) -> Array:
             return xp.take(table, points.cell)
 
-        values = tuple(map(own, self.values))
+        values = tuple(map(at_points, self.values))
         if self.schedule is None:
             return self.family.terms(xp, values, points.log_time)
-        log_t, log_settled = points.log_time, own(self.log_settled)
+        log_t, log_settled = points.log_time, at_points(self.log_settled)
         if self.schedule.lagged:
-            lag = own(self.lag)
+            lag = at_points(self.lag)
             inside = points.elapsed < lag
             log_t = xp.where(inside, log_settled, log_t)
-        log_hazard, total = self.family.terms(xp, values, log_t)
-        total_settled = own(self.total_settled) if self.family.power is None else None
-        total = own(self.at_settling) + self._since(
-            values, total, log_t, log_settled, total_settled
+        log_hazard, cumulative = self.family.terms(xp, values, log_t)
+        cumulative_settled = (
+            at_points(self.cumulative_settled) if self.family.power is None else None
+        )
+        cumulative = at_points(self.at_settling) + self._since(
+            values, cumulative, log_t, log_settled, cumulative_settled
         )
         if not self.schedule.lagged:
-            return log_hazard, total
-        old, share = own(self.old), points.elapsed / xp.where(inside, lag, points.elapsed)
-        hazard = (1.0 - share) * old + share * own(self.new)
-        bridged = own(self.at_change) + 0.5 * points.elapsed * (old + hazard)
-        return xp.where(inside, xp.safe_log(hazard), log_hazard), xp.where(inside, bridged, total)
+            return log_hazard, cumulative
+        old, share = at_points(self.old), points.elapsed / xp.where(inside, lag, points.elapsed)
+        hazard = (1.0 - share) * old + share * at_points(self.new)
+        bridged = at_points(self.at_change) + 0.5 * points.elapsed * (old + hazard)
+        return xp.where(inside, xp.safe_log(hazard), log_hazard), xp.where(
+            inside, bridged, cumulative
+        )
 
 
 class Exposure:
@@ -149,5 +158,5 @@ class Exposure:
         """Return the log hazard and the cumulative hazard."""
         log_speed, exposure = self.clock(points)
         values = tuple(self.xp.take(table, points.cell) for table in self.values)
-        log_hazard, total = self.family.terms(self.xp, values, self.xp.safe_log(exposure))
-        return log_hazard + log_speed, total
+        log_hazard, cumulative = self.family.terms(self.xp, values, self.xp.safe_log(exposure))
+        return log_hazard + log_speed, cumulative

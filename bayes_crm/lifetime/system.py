@@ -60,20 +60,24 @@ class State(NamedTuple):
     """One mode at some times. The hazards are those of the units that can fail."""
 
     log_hazard: Array
-    total: Array
+    cumulative_hazard: Array
     log_cured: Array | None
     log_susceptible: Array
 
     def log_at_risk(self) -> Array:
         """Return log P(not cured, and not yet failed)."""
-        return -self.total if self.log_cured is None else self.log_susceptible - self.total
+        return (
+            -self.cumulative_hazard
+            if self.log_cured is None
+            else self.log_susceptible - self.cumulative_hazard
+        )
 
     def log_density(self) -> Array:
         return self.log_at_risk() + self.log_hazard
 
     def log_survival(self, mix: Mix) -> Array:
         if self.log_cured is None:
-            return -self.total
+            return -self.cumulative_hazard
         return mix(self.log_cured, self.log_at_risk())
 
 
@@ -95,12 +99,15 @@ class Life:
             self.log_cured, self.log_susceptible = -xp.softplus(-log_odds), -xp.softplus(log_odds)
 
     def __call__(self, points: Points) -> State:
-        log_hazard, total = self.path(points)
+        log_hazard, cumulative_hazard = self.path(points)
         if self.log_cured is None:
-            return State(log_hazard, total, None, 0.0)
+            return State(log_hazard, cumulative_hazard, None, 0.0)
         take, cell = self.xp.take, points.cell
         return State(
-            log_hazard, total, take(self.log_cured, cell), take(self.log_susceptible, cell)
+            log_hazard,
+            cumulative_hazard,
+            take(self.log_cured, cell),
+            take(self.log_susceptible, cell),
         )
 
 
@@ -124,7 +131,9 @@ def log_failure_between(xp: Ops, before: list[State], after: list[State]) -> Arr
     """Return log(S(before) - S(after)) as a sum of positive terms, one for each mode."""
     result = None
     for k, (early, late) in enumerate(zip(before, after, strict=True)):
-        term = early.log_at_risk() + xp.log1mexp(xp.maximum(late.total - early.total, 0.0))
+        term = early.log_at_risk() + xp.log1mexp(
+            xp.maximum(late.cumulative_hazard - early.cumulative_hazard, 0.0)
+        )
         for state in (*after[:k], *before[k + 1 :]):
             term = term + state.log_survival(xp.logaddexp)
         result = term if result is None else xp.logaddexp(result, term)

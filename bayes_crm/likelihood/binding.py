@@ -25,7 +25,7 @@ def ordered(labels: Any) -> tuple[str, ...]:
     return tuple(sorted(labels, key=lambda s: (0, int(s), "") if s.isdecimal() else (1, 0, s)))
 
 
-def _few(values: Any, column: str) -> None:
+def _check_distinct(values: Any, column: str) -> None:
     if not 2 <= len(values) <= MAX_LEVELS:
         option = "competing=True" if column == "cause" else f"latent={column!r}"
         raise DataError(
@@ -43,7 +43,7 @@ def _causes(spec: Spec, frame: pd.DataFrame) -> tuple[str, ...]:
             "name yours with read(…, cause=)."
         )
     causes = ordered(frame["cause"].dropna().unique())
-    _few(causes, "cause")
+    _check_distinct(causes, "cause")
     return causes
 
 
@@ -52,7 +52,7 @@ def _levels(spec: Spec, columns: dict[str, np.ndarray]) -> tuple[Any, ...]:
     if name is None:
         return ()
     levels = tuple(sorted(pd.unique(columns[name][~pd.isna(columns[name])]).tolist()))
-    _few(levels, name)
+    _check_distinct(levels, name)
     return levels
 
 
@@ -67,7 +67,7 @@ def lay_out(
     columns, profile = unit_columns(spec, frame)
     count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame), dtype=np.int64)
     levels = layout.levels if layout else levels or _levels(spec, columns)
-    patterns, own = group(spec, columns, profile, count, levels)
+    patterns, row_pattern = group(spec, columns, profile, count, levels)
     if layout is None:
         types = {name: frame[find(name, frame.columns)].dtype for name in columns}
         orders = {
@@ -76,10 +76,10 @@ def lay_out(
             if isinstance(dtype, pd.CategoricalDtype)
         }
         # A transform such as center() learns from units, each once, whatever the merging.
-        units = np.bincount(own, count, len(patterns.share)).astype(np.int64)
+        units = np.bincount(row_pattern, count, len(patterns.share)).astype(np.int64)
         units = np.where(patterns.level < 0, units, 0)
         layout = Layout(spec, patterns, causes or _causes(spec, frame), levels, orders, units)
-    return layout, patterns, own
+    return layout, patterns, row_pattern
 
 
 def _sample(frame: pd.DataFrame, causes: tuple[str, ...], pattern: np.ndarray) -> Sample:
@@ -130,9 +130,12 @@ class Likelihood:
     def bind(cls, spec: Spec, frame: pd.DataFrame, layout: Layout | None = None) -> "Likelihood":
         """Bind a model to a frame that `read` has checked."""
         frame = occupied(frame)
-        layout, patterns, own = lay_out(spec, frame, layout)
+        layout, patterns, row_pattern = lay_out(spec, frame, layout)
         return cls(
-            layout, patterns, layout.population(patterns), _sample(frame, layout.causes, own)
+            layout,
+            patterns,
+            layout.population(patterns),
+            _sample(frame, layout.causes, row_pattern),
         )
 
     def with_sample(self, sample: Sample) -> "Likelihood":
@@ -140,16 +143,16 @@ class Likelihood:
         return Likelihood(self.layout, self.patterns, self.population, sample)
 
     def part(self, rows: np.ndarray) -> "Likelihood":
-        """Return the problem of some rows alone, with only the patterns that they need."""
+        """Return the likelihood of some rows alone, with only the patterns that they need."""
         sample = self.sample.select(rows)
-        used, own = np.unique(sample.pattern, return_inverse=True)
+        used, place = np.unique(sample.pattern, return_inverse=True)
         runs = np.where(self.patterns.level[used] >= 0, len(self.layout.levels), 1)
         starts = runs.cumsum() - runs
         index = np.repeat(used - starts, runs) + np.arange(runs.sum())
-        share = np.bincount(own, sample.count) / sample.count.sum()
+        share = np.bincount(place, sample.count) / sample.count.sum()
         patterns = self.patterns.select(index, np.repeat(share, runs))
         population = self.layout.population(patterns)
-        return Likelihood(self.layout, patterns, population, sample._replace(pattern=starts[own]))
+        return Likelihood(self.layout, patterns, population, sample._replace(pattern=starts[place]))
 
     @cached_property
     def coordinates(self) -> Coordinates:

@@ -61,7 +61,7 @@ def _whiten(slopes: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, list[int]
     return matrix, [j for j in range(len(slopes)) if j not in kept]
 
 
-def _split(design: np.ndarray, counts: LifeTable, by_units: bool) -> _Split:
+def _split(design: np.ndarray, life_table: LifeTable, by_units: bool) -> _Split:
     levels, covered = 0, np.zeros(design.shape[1])
     for j, row in enumerate(design):
         covered += row
@@ -71,13 +71,13 @@ def _split(design: np.ndarray, counts: LifeTable, by_units: bool) -> _Split:
             levels = j + 1
             break
     indicator, slopes = design[:levels], design[levels:]
-    units = counts.reached / counts.reached.sum()
+    units = life_table.reached / life_table.reached.sum()
 
     def shares(weight: np.ndarray) -> np.ndarray:
         member = indicator * weight
         return member / np.maximum(member.sum(axis=1, keepdims=True), 1e-300)
 
-    member, matrix = shares(units + 1e-200 if by_units else counts.weight), np.eye(len(design))
+    member, matrix = shares(units + 1e-200 if by_units else life_table.weight), np.eye(len(design))
     if not len(slopes):
         return _Split(levels, member, matrix, design, [])
     centre = member @ slopes.T
@@ -89,7 +89,7 @@ def _split(design: np.ndarray, counts: LifeTable, by_units: bool) -> _Split:
 
 
 def _reference(
-    anchor: Anchor, block: Block, split: _Split, shape: Predictor, counts: LifeTable
+    anchor: Anchor, block: Block, split: _Split, shape: Predictor, life_table: LifeTable
 ) -> ReferenceHazard:
     assert anchor.adjust is not None
     levels, size = split.levels, block.stop - block.start
@@ -97,13 +97,13 @@ def _reference(
     varying = shape.design is not None and np.ptp(shape.design, axis=1).any()
     if not anchor.stretches and size > levels and varying and shape.design is not None:
         # The slopes of a log rate, too, hold a shape times the log of the time unit.
-        first, own = distinct(*split.design[:levels], *shape.design)
+        first, cell_group = distinct(*split.design[:levels], *shape.design)
         if len(first) <= _MOST_REFERENCES:
-            inside = own == np.arange(len(first))[:, None]
-            root = np.sqrt(counts.reached + 1e-9)
+            inside = cell_group == np.arange(len(first))[:, None]
+            root = np.sqrt(life_table.reached + 1e-9)
             fitted = np.linalg.lstsq((split.design * root).T, (inside * root).T, rcond=1e-10)[0]
             project = np.hstack([inside @ member.T, fitted[levels:].T])
-            member = inside * counts.weight / (inside @ counts.weight)[:, None]
+            member = inside * life_table.weight / (inside @ life_table.weight)[:, None]
     at_references = shape._replace(
         design=None if shape.design is None else shape.design @ member.T,
         offset=None if shape.offset is None else member @ shape.offset,
@@ -114,7 +114,7 @@ def _reference(
         block.start,
         block.stop,
         at_references,
-        member @ counts.log_time,
+        member @ life_table.log_time,
         project,
     )
 
@@ -142,9 +142,13 @@ class Coordinates:
                 self._gain[block.start : block.stop] = self.lag_limit if block.kind == "lag" else 1
                 continue
             mode = system.modes[block.mode]
-            own = next(p for p in (*mode.predictors, mode.cure) if p and p.name == block.parameter)
+            predictor = next(
+                p for p in (*mode.predictors, mode.cure) if p and p.name == block.parameter
+            )
             shape = made.get((layout.family.form or "", block.mode))
-            made[own.name, block.mode] = own if own.design is None else self._add(block, own, shape)
+            made[predictor.name, block.mode] = (
+                predictor if predictor.design is None else self._add(block, predictor, shape)
+            )
         modes = tuple(
             mode._replace(
                 predictors=tuple(made[p.name, k] for p in mode.predictors),
@@ -168,19 +172,19 @@ class Coordinates:
         limit = min(longest_lag(self.layout.spec.schedules), first)
         return float(limit if limit > 0 else changes[:, 0].min())
 
-    def _add(self, block: Block, own: Predictor, shape: Predictor | None) -> Predictor:
-        assert own.design is not None
-        family, counts, name = self.layout.family, self.life_tables[block.mode], block.parameter
-        split = _split(own.design, counts, by_units=name == "cure")
+    def _add(self, block: Block, predictor: Predictor, shape: Predictor | None) -> Predictor:
+        assert predictor.design is not None
+        family, life_table, name = self.layout.family, self.life_tables[block.mode], block.parameter
+        split = _split(predictor.design, life_table, by_units=name == "cure")
         run, top = slice(block.start, block.stop), slice(block.start, block.start + split.levels)
         self._matrix[run, run] = split.matrix
         self.aliased += [block.names[j] for j in split.aliased]
-        indicator, offset = own.design[: split.levels], own.offset
+        indicator, offset = predictor.design[: split.levels], predictor.offset
         if offset is not None:
             self._origin[top] = -split.member @ offset
             offset = offset + self._origin[top] @ indicator
-        failures = indicator @ counts.failures
-        centre = " at the centre of the data" if split.levels < len(own.design) else ""
+        failures = indicator @ life_table.failures
+        centre = " at the centre of the data" if split.levels < len(predictor.design) else ""
         if name in ("cure", family.form):
             role, meaning = "cure" if name == "cure" else "form", name + centre
             meaning = meaning if block.kind == "formula" else ""
@@ -189,10 +193,10 @@ class Coordinates:
             ]
         else:
             log_reference_time, log_stay = (
-                split.member @ counts.log_time,
-                split.member @ counts.log_elapsed,
+                split.member @ life_table.log_time,
+                split.member @ life_table.log_elapsed,
             )
-            on_test = np.maximum(indicator @ counts.on_test, 1e-300)
+            on_test = np.maximum(indicator @ life_table.on_test, 1e-300)
             log_rate = np.where(
                 on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
             )
@@ -202,7 +206,7 @@ class Coordinates:
             self._gain[top], self._shift[top] = anchor.sign, -anchor.sign * log_unit
             if anchor.adjust is not None and split.levels:
                 assert shape is not None
-                self._references.append(_reference(anchor, block, split, shape, counts))
+                self._references.append(_reference(anchor, block, split, shape, life_table))
             start = np.minimum(log_rate + log_typical, anchor.highest_start)
             for j, n in enumerate(failures):
                 what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")
@@ -210,9 +214,9 @@ class Coordinates:
                 self.parameters.append(
                     WorkingParameter("level", block, meaning, start[j], n, log_reference_time[j])
                 )
-        slopes = len(own.design) - split.levels
+        slopes = len(predictor.design) - split.levels
         self.parameters += [WorkingParameter("slope", block, "the effect of one SD")] * slopes
-        return own._replace(design=split.design, offset=offset)
+        return predictor._replace(design=split.design, offset=offset)
 
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""

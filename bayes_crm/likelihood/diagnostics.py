@@ -131,7 +131,9 @@ def plateau(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     states = Curves(population, coef[None]).states(last[likelihood.patterns.profile, None])
     notes = []
     for block in blocks:
-        left = np.average(np.exp(-states[block.mode].total[0, :, 0]), weights=population.share)
+        left = np.average(
+            np.exp(-states[block.mode].cumulative_hazard[0, :, 0]), weights=population.share
+        )
         if left > _PLATEAU:
             notes.append(
                 f"The data show no plateau for {block.variable}: by the fit, {left:.0%} of the "

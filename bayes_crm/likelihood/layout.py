@@ -173,13 +173,13 @@ class Layout:
         designs = {name: self._design(name, patterns) for name in spec.arguments}
         modes = []
         for mode in range(max(len(self.causes), 1)):
-            own = {
+            predictors = {
                 b.parameter: Predictor(b.parameter, b.start, b.stop, *designs[b.parameter])
                 for b in self.blocks
                 if b.mode == mode and b.parameter in designs
             }
-            cure, lag = own.pop("cure", None), self.block("lag", mode)
-            modes.append(Mode(tuple(own.values()), cure, lag.start if lag else None))
+            cure, lag = predictors.pop("cure", None), self.block("lag", mode)
+            modes.append(Mode(tuple(predictors.values()), cure, lag.start if lag else None))
         weights = (self.blocks[-1].start, self.size) if self.levels else None
         system = System(self.family, spec.cumulative == "exposure", schedule, tuple(modes), weights)
         return Population(system, changes, patterns.share, patterns.level)

@@ -57,10 +57,16 @@ def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
     points = locate(changes, failed.pattern, middle[sample.event])
     log_elapsed, result = np.log(points.elapsed), []
     for mode in range(modes):
-        own = count[sample.event] * np.where(failed.cause < 0, 1 / modes, failed.cause == mode)
-        failures = np.bincount(points.cell, own, cells)
+        failed_of_mode = count[sample.event] * np.where(
+            failed.cause < 0, 1 / modes, failed.cause == mode
+        )
+        failures = np.bincount(points.cell, failed_of_mode, cells)
         weight = failures + trace
-        times = np.bincount(points.cell, own * points.log_time, cells) + trace * spare_time
-        stays = np.bincount(points.cell, own * log_elapsed, cells) + trace * spare_elapsed
+        times = (
+            np.bincount(points.cell, failed_of_mode * points.log_time, cells) + trace * spare_time
+        )
+        stays = (
+            np.bincount(points.cell, failed_of_mode * log_elapsed, cells) + trace * spare_elapsed
+        )
         result.append(LifeTable(reached, on_test, failures, weight, times / weight, stays / weight))
     return result

@@ -140,11 +140,11 @@ def group(
     size, keys = len(profile), [profile]
     for values in columns.values():
         if size > 2000 and values.dtype.kind == "f" and len(np.unique(values[:2000])) > 1900:
-            first = own = np.arange(size)  # a continuous covariate leaves nothing to merge
+            first = unit_pattern = np.arange(size)  # a continuous covariate leaves nothing to merge
             break
         keys.append(pd.factorize(values, sort=True)[0])
     else:
-        first, own = distinct(*keys)
+        first, unit_pattern = distinct(*keys)
     schedules = tuple(spec.schedules.values())
     if len(first) * max(map(len, schedules)) * max(len(levels), 1) > MAX_CELLS:
         raise DataError(
@@ -156,19 +156,19 @@ def group(
         profile[first],
         schedules,
         tuple(tuple(range(1, len(schedule) + 1)) for schedule in schedules),
-        np.bincount(own, count) / count.sum(),
+        np.bincount(unit_pattern, count) / count.sum(),
         np.full(len(first), -1),
     )
     name = latent_name(spec)
     if name is None:
-        return patterns, own
+        return patterns, unit_pattern
     unknown = pd.isna(patterns.columns[name])
     runs = np.where(unknown, len(levels), 1)
     source, starts = np.repeat(np.arange(len(runs)), runs), runs.cumsum() - runs
     level = np.where(unknown[source], np.arange(len(source)) - starts[source], -1)
     patterns = patterns.select(source, patterns.share[source])._replace(level=level)
     patterns.columns[name][level >= 0] = np.array(levels)[level[level >= 0]]
-    return patterns, starts[own]
+    return patterns, starts[unit_pattern]
 
 
 def unit_columns(spec: Spec, frame: pd.DataFrame) -> tuple[dict[str, np.ndarray], np.ndarray]:

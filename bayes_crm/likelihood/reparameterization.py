@@ -1,6 +1,6 @@
 """The map between working coordinates and coefficients, for NumPy and PyTensor.
 
-    working --(gain, shift, knots)--> standardised --(matrix, origin)--> coefficients
+    working --(gain, shift, anchors)--> standardised --(matrix, origin)--> coefficients
 
 The likelihood takes standardised coefficients with a standardised design, so that a
 covariate such as 20,000 ± 10 costs no precision. Each coefficient is affine in its own
@@ -22,9 +22,9 @@ class ReferenceHazard(NamedTuple):
     stretches: bool
     start: int
     stop: int
-    shape: Predictor  # the log shape at each knot
+    shape: Predictor  # the log shape at each reference time
     log_time: Array
-    project: Array  # knots × coefficients
+    project: Array  # reference times × coefficients
 
 
 class Reparameterization(NamedTuple):
@@ -39,7 +39,7 @@ class Reparameterization(NamedTuple):
     origin: Array
 
     def shape_adjustment(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
-        """Return the factor and the term that the knots apply, from a vector with the shapes."""
+        """Return the factor and the term that the anchors apply, from a vector with the shapes."""
         factors, terms, done = [], [], 0
         for reference in self.references:
             log_shape = reference.shape.link(vector)

@@ -97,20 +97,20 @@ def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
             "log": (np.nextafter(0, 1), np.inf, "positive and finite"),
             "logit": (0.0, 1.0, "from 0 to 1"),
         }[block.kind if block.link == "identity" else block.link]
-        own = np.zeros(len(block.names))
+        natural = np.zeros(len(block.names))
         for i, name in enumerate(block.names):
             try:
-                own[i] = np.nan if isinstance(given[name], str | bool) else float(given[name])
+                natural[i] = np.nan if isinstance(given[name], str | bool) else float(given[name])
             except (TypeError, ValueError):
-                own[i] = np.nan
-            if not (low <= own[i] <= high and np.isfinite(own[i])):
+                natural[i] = np.nan
+            if not (low <= natural[i] <= high and np.isfinite(natural[i])):
                 raise ModelError(f"{name} must be {wanted}, not {given[name]!r}.")
         with np.errstate(divide="ignore", invalid="ignore"):
-            logs, rest = np.maximum(np.log([own, 1 - own]), -1000.0)
+            logs, rest = np.maximum(np.log([natural, 1 - natural]), -1000.0)
         if block.kind != "weight":
-            parts.append({"identity": own, "log": logs, "logit": logs - rest}[block.link])
-        elif abs(own.sum() - 1) > 1e-3:
-            raise ModelError(f"The weights must sum to 1, not {label(own.sum())}.")
+            parts.append({"identity": natural, "log": logs, "logit": logs - rest}[block.link])
+        elif abs(natural.sum() - 1) > 1e-3:
+            raise ModelError(f"The weights must sum to 1, not {label(natural.sum())}.")
         else:
             parts.append(logs[1:] - logs[0])
     return np.concatenate(parts)

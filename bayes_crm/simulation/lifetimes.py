@@ -24,7 +24,7 @@ def draw_lifetimes(
 
     def state(mode: int, which: np.ndarray, time: np.ndarray) -> State:
         found = modes[mode](locate(population.changes, which, np.maximum(time, TINY)))
-        return found._replace(total=np.where(time > 0, found.total, 0.0))
+        return found._replace(cumulative_hazard=np.where(time > 0, found.cumulative_hazard, 0.0))
 
     unknown = population.level[pattern] >= 0
     if unknown.any():
@@ -49,7 +49,7 @@ def draw_lifetimes(
             return state(k, pattern, time)[:2]
 
         start = state(k, pattern, entry)
-        times[k] = invert(hazards, start.total + rng.standard_exponential(len(pattern)))
+        times[k] = invert(hazards, start.cumulative_hazard + rng.standard_exponential(len(pattern)))
         if start.log_cured is not None:
             chance = np.exp(start.log_cured - start.log_survival(np.logaddexp))
             times[k, rng.random(len(pattern)) < chance] = np.inf
@@ -78,10 +78,10 @@ def draw_truncated(
         return np.logaddexp.reduce(logs.reshape(choices.shape) + log_weights, axis=1)
 
     def hazards(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        log_hazard, total = pattern_hazards(states(time))
-        failed = -np.expm1(-total).reshape(choices.shape) @ np.exp(log_weights)
-        whole = np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -mixed(-total))
-        return mixed(log_hazard - total) + whole, np.where(time > 0, whole, 0.0)
+        log_hazard, cumulative = pattern_hazards(states(time))
+        failed = -np.expm1(-cumulative).reshape(choices.shape) @ np.exp(log_weights)
+        overall = np.where(failed < 0.5, -np.log1p(-np.minimum(failed, 0.5)), -mixed(-cumulative))
+        return mixed(log_hazard - cumulative) + overall, np.where(time > 0, overall, 0.0)
 
     start, end = (hazards(time)[1] for time in window)
     target = start - np.log1p(np.expm1(start - end) * (1 - rng.random(len(pattern))))

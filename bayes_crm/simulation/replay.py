@@ -62,7 +62,7 @@ def _inspection(units: Sample) -> str:
     inside = np.searchsorted(times, found.time) - np.searchsorted(times, found.lower, side="right")
     if not inside.any():
         return "common"
-    return "once" if np.all(found.lower == found.entry) else "own"
+    return "once" if np.all(found.lower == found.entry) else "spaced"
 
 
 def _intervals(
@@ -90,12 +90,12 @@ _INSPECTIONS = {
     "": "",
     "common": ", inspected at the same times",
     "once": ", each inspected once at its own time",
-    "own": ", each inspected at its own spacing",
+    "spaced": ", each inspected at its own spacing",
 }
 
 
 class Replay:
-    """Simulates the test that a problem's data came from.
+    """Simulates the test that a likelihood's data came from.
 
     `censoring` is a stop time, one of `SCHEMES`, or "auto": one stop for all if the data
     show one, and otherwise the scheme that each group of like units shows.
@@ -121,11 +121,11 @@ class Replay:
             50, len(key) / 5
         ):
             key = units.pattern
-        first, own = distinct(key)
+        first, unit_group = distinct(key)
         one_shot = _inspection(units) == "once"
         self.groups = []
         for group in range(len(first)):
-            index = np.flatnonzero(own == group)
+            index = np.flatnonzero(unit_group == group)
             members = units.select(index)
             inspection = _inspection(members if members.event.any() else units)
             inspection = "once" if one_shot and inspection else inspection
