@@ -30,7 +30,7 @@ np.empty(30_000_000, np.uint8)
 def _build(function: Callable[[Ops, Array, Any], Array], tree: Any) -> Program:
     inputs = [pt.matrix("points", dtype="float64")]
 
-    def symbol(array: np.ndarray) -> Any:
+    def symbol(array: np.ndarray) -> pt.TensorVariable:
         inputs.append(pt.tensor(dtype=array.dtype.name, shape=(None,) * array.ndim))
         return inputs[-1]
 

@@ -14,7 +14,11 @@ _TOLERANCE = 1e-9
 
 
 class Maxima(NamedTuple):
-    """Where each search ended."""
+    """Where each search ended.
+
+    `point` is searches × coordinates, `gradient` searches × free, and `information` searches ×
+    free × free; `value` and `rising` have one number a search. `select(i)` drops the first axis.
+    """
 
     point: np.ndarray
     value: Any  # an array, or a number once one peak is selected

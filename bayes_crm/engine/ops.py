@@ -54,7 +54,7 @@ class Ops:
     def join(self, parts: Sequence[Array]) -> Array:
         return parts[0] if len(parts) == 1 else self.lib.concatenate(parts, axis=-1)
 
-    def fold(self, x: Array, width: Any) -> Array:
+    def fold(self, x: Array, width: int | Array) -> Array:
         """Split the last axis into runs of `width`."""
         return x.reshape((*(x.shape[i] for i in range(x.ndim - 1)), x.shape[-1] // width, width))
 

@@ -1,29 +1,48 @@
 """A PyTensor graph as a flat list of NumPy calls.
 
 PyTensor's compilers need tens of seconds for these graphs, and its Python linker spends
-most of a small fit checking its arguments.
+most of a small fit checking its arguments. An operation with no shortcut here is run by
+PyTensor itself.
 """
 
-from collections.abc import Callable, Hashable
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from copy import deepcopy
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
 from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply, Constant
-from pytensor.graph.op import Op
+from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.graph.traversal import toposort
+from pytensor.graph.utils import MethodNotDefined
 from pytensor.scalar.basic import Cast, Second
+from pytensor.scalar.math import Erfcx
+from pytensor.tensor.blockwise import Blockwise
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import Dot, Sum
 
-from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.ops import NUMPY, Array
 from bayes_crm.engine.tensor import TensorOps
+
+Value = Any
+"""What a PyTensor variable holds: nearly always an array, but its type may allow anything."""
+
+_compiled_lock = threading.RLock()
 
 
 def scatter(values: np.ndarray, index: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Add values (batch × n) into zeros like `table` (batch × cells) at `index` (n).
+
+    This is the gradient of `take`. The batch axis may be absent.
+    """
     cells = table.shape[-1]
+    if len(index) and index.min() < 0:
+        index = np.where(index < 0, index + cells, index)
     if len(index) > max(500, 20 * cells) and np.all(index[1:] >= index[:-1]):
         # Adding up long sorted runs is several times quicker than binning them.
         starts = np.searchsorted(index, np.arange(cells + 1))
@@ -36,6 +55,7 @@ def scatter(values: np.ndarray, index: np.ndarray, table: np.ndarray) -> np.ndar
 
 
 def take(table: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Pick `index` (n) from the last axis of a table."""
     return table.take(index, axis=-1)
 
 
@@ -47,18 +67,30 @@ class Direct(Op):
     def __init__(self, function: Callable[..., np.ndarray]) -> None:
         self.function = function
 
-    def make_node(self, *inputs: Any) -> Apply:
+    def make_node(self, *inputs: Array) -> Apply:
         tensors = [pt.as_tensor_variable(x) for x in inputs]
         shape = (None,) * tensors[0].ndim
         return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape)])
 
-    def perform(self, node: Apply, inputs: Any, outputs: Any) -> None:
+    def perform(
+        self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Value]]
+    ) -> None:
         outputs[0][0] = self.function(*inputs)
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[i == 0] for i in range(len(node.inputs))]
 
-    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+    def pullback(
+        self,
+        inputs: Sequence[Variable],
+        outputs: Sequence[Variable],
+        cotangents: Sequence[Variable],
+    ) -> list[Variable]:
+        if self.function is scatter:
+            return [
+                Direct(take)(cotangents[0], inputs[1]),
+                *(DisconnectedType()() for _ in inputs[1:]),
+            ]
         return [Direct(scatter)(cotangents[0], inputs[1], inputs[0]), DisconnectedType()()]
 
     L_op = pullback  # its name before PyTensor 3
@@ -77,86 +109,143 @@ def matmul(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def fill(like: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Broadcast a value against another array."""
     if like.shape == value.shape:
         return value
     return np.broadcast_to(value, np.broadcast(like, value).shape)
 
 
-def _performer(node: Apply, output: int) -> Callable[..., Any]:
-    def perform(*inputs: Any) -> Any:
-        outputs: list[list[Any]] = [[None] for _ in node.outputs]
-        node.op.perform(
-            node, [np.asarray(x) if isinstance(x, np.generic) else x for x in inputs], outputs
-        )
-        return outputs[output][0]
-
-    return perform
+def _compile(node: Apply) -> Callable[..., list[Value]]:
+    """Return one node as a compiled PyTensor function of all its inputs."""
+    inputs = [x.type() for x in node.inputs]
+    outputs = node.clone_with_new_inputs(inputs).outputs
+    mode = Mode(linker="vm", optimizer=None)
+    return pytensor.function(inputs, outputs, mode=mode, accept_inplace=True)
 
 
-def _function(node: Apply, output: int) -> Callable[..., Any]:
-    """Return the quickest plain function that does what a node does."""
+class _RunByPyTensor:
+    """One output of a node, from its operation's `perform` or, failing that, by compiling it."""
+
+    def __init__(self, node: Apply, output: int) -> None:
+        self.node, self.output = node, output
+        self.overwritten = {i for inputs in node.op.destroy_map.values() for i in inputs}
+        self.use_perform = not isinstance(node.op, HasInnerGraph)
+        self.compiled: Callable[..., list[Value]] | None = None
+        if self.use_perform:  # as a linker would; it fixes the precision of a result
+            variables = [*node.inputs, *node.outputs]
+            storage, computed = {x: [None] for x in variables}, {x: [False] for x in variables}
+            node.op.prepare_node(node, storage, computed, "py")
+
+    def __call__(self, *arguments: Value) -> Value:
+        inputs = [np.asarray(x) if isinstance(x, np.generic) else x for x in arguments]
+        for i in self.overwritten:  # other calls, or the caller, may still need the original
+            inputs[i] = deepcopy(inputs[i])
+        if self.use_perform:
+            outputs: list[list[Value]] = [[None] for _ in self.node.outputs]
+            try:
+                self.node.op.perform(self.node, inputs, outputs)
+                return outputs[self.output][0]
+            except (NotImplementedError, MethodNotDefined):
+                self.use_perform = False
+        with _compiled_lock:  # a compiled function keeps its arguments in shared storage
+            if self.compiled is None:
+                self.compiled = _compile(self.node)
+            return self.compiled(*inputs)[self.output]
+
+
+def _keeps_dtype(function: Callable[..., Value], node: Apply) -> bool:
+    """Say whether NumPy gives the type that PyTensor would: its log of an int8 is a float16."""
+    try:
+        with np.errstate(all="ignore"):
+            result = function(*(np.ones((1,) * x.ndim, x.dtype) for x in node.inputs))
+    except TypeError:
+        return False
+    return bool(result.dtype == node.outputs[0].dtype)
+
+
+def _function(node: Apply, output: int) -> Callable[..., Value]:
+    """Return the quickest plain function that gives one output of a node."""
     op = node.op
-    if isinstance(op, Direct):
+    shortcut: Callable[..., Value] | None = None
+    if type(op) is Direct:
         return op.function
-    if isinstance(getattr(op, "core_op", op), Dot):
+    if type(op.core_op if type(op) is Blockwise else op) is Dot:
         return matmul
-    if isinstance(op, Sum):
-        return partial(np.add.reduce, axis=op.axis)
-    if isinstance(op, DimShuffle) and not op.drop and list(op.shuffle) == sorted(op.shuffle):
+    if type(op) is DimShuffle and not op.drop and list(op.shuffle) == sorted(op.shuffle):
         index = tuple(None if axis == "x" else slice(None) for axis in op.new_order)
         return lambda x: x[index]
-    if isinstance(op, Elemwise):
-        if isinstance(op.scalar_op, Second):
+    if type(op) is Sum and op.acc_dtype in (None, node.outputs[0].dtype):
+        shortcut = partial(np.add.reduce, axis=op.axis)
+    if type(op) is Elemwise and len(node.outputs) == 1:
+        if type(op.scalar_op) is Second:
             return fill
-        if isinstance(op.scalar_op, Cast):
+        if type(op.scalar_op) is Cast:
             return partial(np.asarray, dtype=node.outputs[0].dtype)
+        # An operation may declare the NumPy function that it stands for.
         name, arguments, _ = getattr(op.scalar_op, "nfunc_spec", None) or ("", 0, 0)
-        if name == "scipy.special.erfcx":
-            return Ops().erfcx
-        if arguments == len(node.inputs) and hasattr(np, name):
-            return getattr(np, name)
-    return _performer(node, output)
+        if type(op.scalar_op) is Erfcx:
+            shortcut = NUMPY.erfcx
+        elif arguments == len(node.inputs):
+            shortcut = getattr(np, name, None)
+    if shortcut is not None and _keeps_dtype(shortcut, node):
+        return shortcut
+    return _RunByPyTensor(node, output)
 
 
 class Call(NamedTuple):
-    """One operation on numbered registers."""
+    """One output of one node: `registers[target] = function(*registers[sources])`."""
 
-    op: Op
-    function: Callable[..., Any]
+    node: Apply
+    function: Callable[..., Value]
     sources: list[int]
     target: int
-    spent: list[int]  # the registers that nothing later reads
+    last_reads: list[int]  # the registers that nothing later reads
 
 
 class Program:
-    """Runs a graph. Repeated and constant parts are worked out once; calls share no state."""
+    """Runs a graph. Repeated and constant parts are worked out once; calls share no state.
 
-    def __init__(self, inputs: list[Any], outputs: list[Any]) -> None:
-        place = {variable: i for i, variable in enumerate(inputs)}
-        self.registers: list[Any] = [None] * len(inputs)
+    `Program(inputs, outputs)(values)` is `pytensor.function(inputs, outputs)(*values)`, but the
+    values are not checked: each must be an array of its input's dtype and number of axes.
+    Shared variables must be among the inputs.
+    """
+
+    def __init__(self, inputs: Sequence[Variable], outputs: Sequence[Variable]) -> None:
+        register = {variable: i for i, variable in enumerate(inputs)}
+        self.registers: list[Value] = [None] * len(inputs)
         self.calls: list[Call] = []
         seen: dict[Hashable, int] = {}
-        for node in toposort(outputs):
-            for x in node.inputs:
-                if isinstance(x, Constant) and x not in place:
-                    place[x] = seen.setdefault(x.signature(), len(self.registers))
-                    self.registers.append(x.data)
-            sources = [place[x] for x in node.inputs]
+
+        def locate(x: Variable) -> int:
+            if x not in register:
+                if not isinstance(x, Constant):
+                    raise ValueError(f"The graph needs {x}, which is not among the inputs.")
+                register[x] = seen.setdefault(x.signature(), len(self.registers))
+                self.registers.append(x.data)
+            return register[x]
+
+        for node in toposort(outputs, blockers=inputs):
+            sources = [locate(x) for x in node.inputs]
             for i, x in enumerate(node.outputs):
-                place[x] = seen.setdefault((node.op, i, *sources), len(self.registers))
-                if place[x] < len(self.registers):
+                if x in register:
+                    continue
+                register[x] = seen.setdefault((node.op, i, *sources), len(self.registers))
+                if register[x] < len(self.registers):
                     continue
                 function, known = _function(node, i), [self.registers[s] for s in sources]
                 constant = all(value is not None for value in known)
                 self.registers.append(function(*known) if constant else None)
                 if not constant:
-                    self.calls.append(Call(node.op, function, sources, place[x], []))
-        self.outputs = [place[x] for x in outputs]
-        for register, call in {i: own for own in self.calls for i in own.sources}.items():
-            if register not in self.outputs:
-                call.spent.append(register)
+                    self.calls.append(Call(node, function, sources, register[x], []))
+        self.outputs = [locate(x) for x in outputs]
+        last_reader = {source: call for call in self.calls for source in call.sources}
+        for source, call in last_reader.items():
+            if source not in self.outputs:
+                call.last_reads.append(source)
 
-    def __call__(self, inputs: list[Any], through: Callable[..., Any] | None = None) -> list[Any]:
+    def __call__(
+        self, inputs: list[Value], through: Callable[..., Value] | None = None
+    ) -> list[Value]:
         """Return the outputs. `through(call, *arguments)`, if given, stands in for each call."""
         registers = inputs + self.registers[len(inputs) :]
         for call in self.calls:
@@ -164,6 +253,6 @@ class Program:
             registers[call.target] = (
                 through(call, *arguments) if through else call.function(*arguments)
             )
-            for i in call.spent:
+            for i in call.last_reads:
                 registers[i] = None
         return [registers[i] for i in self.outputs]

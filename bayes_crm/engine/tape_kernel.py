@@ -16,6 +16,7 @@ def play(code: np.ndarray, indices: np.ndarray, memory: np.ndarray) -> None:
     An operand is a place in `memory`, but for GATHER's first and SCATTER's second, which are
     places in `indices`, and SCATTER's third and the RUNS' second, which are lengths. All are
     unsigned, which spares the checks for negative indices that would stop vectorising.
+    A maximum passes NaN on, as NumPy's does.
     """
     for row in range(len(code)):
         op, size, out = code[row, 0], code[row, 1], code[row, 2]
@@ -63,7 +64,7 @@ def play(code: np.ndarray, indices: np.ndarray, memory: np.ndarray) -> None:
                 total = 0.0 if op == SUM_RUNS else -np.inf
                 for j in range(b):
                     x = memory[a + i * b + j]
-                    total = total + x if op == SUM_RUNS else x if x > total else total
+                    total = total + x if op == SUM_RUNS else x if x > total or x != x else total
                 memory[out + i] = total
         else:
             for i in range(size):
@@ -79,7 +80,7 @@ def play(code: np.ndarray, indices: np.ndarray, memory: np.ndarray) -> None:
                 elif op == POWER:
                     x = x ** memory[b + i]
                 elif op == MAXIMUM:
-                    x = x if x > memory[b + i] else memory[b + i]
+                    x = x if x > memory[b + i] or x != x else memory[b + i]
                 elif x < 25:
                     x = math.exp(x * x) * math.erfc(x)
                 else:
