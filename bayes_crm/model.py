@@ -1,27 +1,30 @@
 """`Model`: a description, and the ways to fit it."""
 
 import os
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
+from bayes_crm.answers.known import KnownModel
+from bayes_crm.answers.record import FitRecord, restore
 from bayes_crm.bayes.priors import assign, check_priors
-from bayes_crm.bayes.sample import PosteriorDraws, sample_posterior
-from bayes_crm.classical.least_squares import least_squares
-from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, ModelError, warn
+from bayes_crm.fits import fitting
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
-from bayes_crm.likelihood import diagnostics
-from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.output import model_file
-from bayes_crm.spec.description import Spec
+from bayes_crm.spec.description import OPTIONS, Argument, Spec
+from bayes_crm.spec.steps import Steps
+
+if TYPE_CHECKING:
+    import pymc
 
 
-class Model(Spec):
+class Model:
     """A lifetime model under stepped stress. It is immutable, and does no work until fitted.
 
     Under cumulative risk, step j's hazard h_j(t) runs on the clock of the whole test, and after
@@ -31,8 +34,8 @@ class Model(Spec):
     Parameters
     ----------
     family : str
-        "weibull", "exponential", "linear_failure_rate", "generalized_exponential", "lognormal"
-        or "loglogistic".
+        "weibull", "exponential", "linear_failure_rate", "generalized_exponential", "lognormal",
+        "loglogistic", "gompertz" or "birnbaum_saunders".
     steps : Steps or dict of Steps, optional
         The schedule, or one for each value of the ``profile`` column.
     cumulative : {"risk", "exposure"}
@@ -58,8 +61,66 @@ class Model(Spec):
     Model('weibull', steps=Steps(at=[96]), lag='estimate', shape='1', rate='step')
     """
 
-    def _check(self) -> None:
-        check_priors(self)
+    family: str
+    steps: Steps | Mapping[str, Steps] | None
+    cumulative: str
+    lag: str | float | tuple[float, ...]
+    latent: str | None
+    competing: bool
+    priors: str | Mapping[str, str] | None
+    _spec: Spec
+
+    def __init__(
+        self,
+        family: str = "weibull",
+        *,
+        steps: Steps | Mapping[Any, Steps] | None = None,
+        cumulative: str = "risk",
+        lag: float | Sequence[float] | str = 0,
+        cure: bool | float | str = False,
+        latent: str | None = None,
+        competing: bool = False,
+        priors: str | Mapping[str, str] | None = None,
+        shape: Argument | None = None,
+        rate: Argument | None = None,
+        scale: Argument | None = None,
+        sigma: Argument | None = None,
+        base: Argument | None = None,
+        slope: Argument | None = None,
+    ) -> None:
+        spec = Spec(
+            family,
+            steps=steps,
+            cumulative=cumulative,
+            lag=lag,
+            cure=cure,
+            latent=latent,
+            competing=competing,
+            priors=priors,
+            shape=shape,
+            rate=rate,
+            scale=scale,
+            sigma=sigma,
+            base=base,
+            slope=slope,
+        )
+        check_priors(spec)
+        self.__dict__.update({name: getattr(spec, name) for name in OPTIONS}, _spec=spec)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A model cannot be changed; make another with model.replace(…).")
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial(type(self), **self._spec.named), ()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._spec == spec_of(other)
+
+    def __hash__(self) -> int:
+        return hash(self._spec)
+
+    def __repr__(self) -> str:
+        return repr(self._spec)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
@@ -80,44 +141,15 @@ class Model(Spec):
         **changes
             Arguments of `Model`. Those that were left to their defaults stay so.
         """
-        kept = dict(self._given)
+        kept = dict(self._spec.named)
         if {"rate", "scale"} & set(changes):
             kept = {name: value for name, value in kept.items() if name not in ("rate", "scale")}
         return type(self)(**kept | changes)
 
-    def _bind(self, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
-        frame = read(data)
-        likelihood = Likelihood.bind(self, frame)
-        if not likelihood.layout.size:
-            raise ModelError(
-                "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
-            )
-        return frame, likelihood, diagnostics.check(likelihood, frame)
-
-    def _finish(
-        self, kind: Any, frame: pd.DataFrame, likelihood: Likelihood, notes: list[str], result: Any
-    ) -> Any:
-        large = diagnostics.overflow(likelihood, result.coef.reshape(-1, likelihood.layout.size))
-        result = result._replace(warnings=(*notes, *result.warnings, *large))
-        return kind(self, frame, result, likelihood)
-
-    def _mle(self, data: Source, method: str = "direct", show: bool = False) -> MLEFit:
-        if method not in ("direct", "em"):
-            raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
-        frame, likelihood, notes = self._bind(data)
-        return self._finish(
-            MLEFit, frame, likelihood, notes, maximum_likelihood(likelihood, method, show)
-        )
-
-    def _least_squares(self, data: Source) -> LeastSquaresFit:
-        frame, likelihood, notes = self._bind(data)
-        return self._finish(LeastSquaresFit, frame, likelihood, notes, least_squares(likelihood))
-
-    def _sample(self, data: Source, **options: Any) -> Posterior:
-        frame, likelihood, notes = self._bind(data)
-        return self._finish(
-            Posterior, frame, likelihood, notes, sample_posterior(likelihood, **options)
-        )
+    def _fit(self, data: Source, method: str, show: bool = False, **sampling: Any) -> FitRecord:
+        record = fitting.fit(self._spec, data, method, show, **sampling)
+        warn(record.result.warnings)
+        return record
 
     def mle(self, data: Source, method: str = "direct", *, progressbar: bool = True) -> MLEFit:
         """Fit by maximum likelihood. No starting values are needed.
@@ -141,9 +173,9 @@ class Model(Spec):
             If the likelihood is unbounded or cannot tell parameters apart. Where it only
             levels off at the edge of their range, the fit warns and lists them in `at_boundary`.
         """
-        fit = self._mle(data, method, progressbar)
-        warn(fit.warnings)
-        return fit
+        if method not in ("direct", "em"):
+            raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
+        return MLEFit(self, self._fit(data, method, progressbar))
 
     def least_squares(self, data: Source) -> LeastSquaresFit:
         """Fit the cumulative hazard to its Kaplan-Meier estimate, as Kannan and Kundu do.
@@ -157,9 +189,7 @@ class Model(Spec):
         -------
         LeastSquaresFit
         """
-        fit = self._least_squares(data)
-        warn(fit.warnings)
-        return fit
+        return LeastSquaresFit(self, self._fit(data, "least_squares"))
 
     def sample(
         self,
@@ -196,11 +226,10 @@ class Model(Spec):
         Posterior
         """
         sizes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        fit = self._sample(data, sampler=sampler, seed=seed, progressbar=progressbar, **sizes)
-        warn(fit.warnings)
-        return fit
+        record = self._fit(data, "bayes", progressbar, sampler=sampler, seed=seed, **sizes)
+        return Posterior(self, record)
 
-    def build(self, data: Source) -> Any:
+    def build(self, data: Source) -> "pymc.Model":
         """Return the plain PyMC model, to drive yourself.
 
         It has one free vector ``z``, the parameters as deterministics, and one observed
@@ -217,7 +246,7 @@ class Model(Spec):
         """
         from bayes_crm.bayes.pymc_model import user_model
 
-        _, likelihood, notes = self._bind(data)
+        _, likelihood, notes = fitting.bind(self._spec, data)
         warn(notes)
         return user_model(likelihood, assign(likelihood))
 
@@ -237,7 +266,12 @@ class Model(Spec):
         -------
         Given
         """
-        return Given(self, params, None if data is None else read(data))
+        return Given(self, KnownModel(self._spec, params, None if data is None else read(data)))
+
+
+def spec_of(model: Model) -> Spec:
+    """Return the description that a model wraps. It is no part of the public interface."""
+    return model._spec
 
 
 def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
@@ -261,13 +295,14 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
 
     keywords, names, frame, result = storage.read(path)
     model = Model(**keywords)
-    likelihood = Likelihood.bind(model, frame)
-    if likelihood.layout.names != names:
+    record = restore(spec_of(model), frame, result)
+    if record.layout.names != names:
         raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
-    notes = [note for note in likelihood.layout.take_notes() if note not in result.warnings]
-    result = result._replace(warnings=(*result.warnings, *notes))
+    notes = [note for note in record.layout.take_notes() if note not in result.warnings]
     warn(notes)
-    if isinstance(result, PosteriorDraws):
-        return Posterior(model, frame, result, likelihood)
-    kind = LeastSquaresFit if result.method == "least_squares" else MLEFit
-    return kind(model, frame, result, likelihood)
+    record = FitRecord(
+        frame, record.likelihood, result._replace(warnings=(*result.warnings, *notes))
+    )
+    if record.method == "bayes":
+        return Posterior(model, record)
+    return (LeastSquaresFit if record.method == "least_squares" else MLEFit)(model, record)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +28,7 @@ class Measure(NamedTuple):
         width = max(1, min(_HELD // values, _HELD // self.cost))
         return [slice(i, min(i + width, self.size)) for i in range(0, self.size, width)]
 
-    def batched(self, run: slice, tick: Callable[[int], Any] | None = None) -> Quantity:
+    def batched(self, run: slice, tick: Callable[[int], object] | None = None) -> Quantity:
         """Return the quantity at a run of points, for a few coefficient vectors at a time."""
         quantity, width = self.quantity(run), run.stop - run.start
         rows = max(1, _CHUNK // (self.overhead + self.cost * width))
@@ -54,7 +54,7 @@ class Measure(NamedTuple):
         return self.natural(np.hstack([np.empty((len(coef), 0)), *parts]))
 
 
-def check_prob(prob: Any) -> float:
+def check_prob(prob: float) -> float:
     """Return the probability of an interval, or say that it is not one."""
     if not (isinstance(prob, Real) and 0 < float(prob) < 1):
         raise ModelError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")

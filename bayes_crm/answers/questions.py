@@ -1,9 +1,10 @@
 """The questions that can be put to a population's curves."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
@@ -56,7 +57,7 @@ class Question(NamedTuple):
         )
 
 
-def numbers(name: str, values: Any, most: float = np.inf) -> np.ndarray:
+def numbers(name: str, values: ArrayLike, most: float = np.inf) -> np.ndarray:
     """Return times or shares as an array, or say what is wrong with them."""
     try:
         array = np.asarray(values)
@@ -70,7 +71,7 @@ def numbers(name: str, values: Any, most: float = np.inf) -> np.ndarray:
     return array
 
 
-def _age(value: Any) -> float:
+def _age(value: float) -> float:
     age = numbers("age", value)
     if age.ndim or np.isinf(age):
         raise ModelError(f"age must be one finite number, not {value!r:.80}.")
@@ -81,28 +82,32 @@ def _survival(log_total: np.ndarray) -> np.ndarray:
     return np.exp(-np.exp(log_total))
 
 
-def _over_time(times: Any, link: Callable[..., np.ndarray], inverse_link: Any) -> Question:
+def _over_time(
+    times: ArrayLike,
+    link: Callable[..., np.ndarray],
+    inverse_link: Callable[[np.ndarray], np.ndarray],
+) -> Question:
     return Question("time", numbers("times", times), link, inverse_link, lambda time, _: time)
 
 
-def cumulative_hazard(times: Any) -> Question:
+def cumulative_hazard(times: ArrayLike) -> Question:
     question = _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
     return question._replace(failing=lambda time, curves: -np.expm1(-curves.total(time)))
 
 
-def survival(times: Any) -> Question:
+def survival(times: ArrayLike) -> Question:
     return cumulative_hazard(times)._replace(inverse_link=_survival)
 
 
-def hazard(times: Any) -> Question:
+def hazard(times: ArrayLike) -> Question:
     return _over_time(times, lambda time, curves: curves.log_hazard(time), np.exp)
 
 
-def density(times: Any) -> Question:
+def density(times: ArrayLike) -> Question:
     return _over_time(times, lambda t, curves: curves.log_hazard(t) - curves.total(t), np.exp)
 
 
-def reliability(mission: Any, age: Any) -> Question:
+def reliability(mission: ArrayLike, age: float) -> Question:
     start = _age(age)
 
     def link(time: np.ndarray, curves: Curves) -> np.ndarray:
@@ -121,7 +126,7 @@ def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
     return curves.time_at(curves.total(np.array([age])) + gathered)
 
 
-def quantile(p: Any, age: Any = 0.0) -> Question:
+def quantile(p: ArrayLike, age: float = 0.0) -> Question:
     start = _age(age)
 
     def time(share: np.ndarray, curves: Curves) -> np.ndarray:
@@ -133,7 +138,7 @@ def quantile(p: Any, age: Any = 0.0) -> Question:
     return Question("p", numbers("p", p, 1), link, np.exp, time, median=True, age=start)
 
 
-def mean_life(age: Any = 0.0) -> Question:
+def mean_life(age: float = 0.0) -> Question:
     start = _age(age)
     return Question(
         "",
@@ -146,7 +151,7 @@ def mean_life(age: Any = 0.0) -> Question:
     )
 
 
-def acceleration_factor(p: Any) -> Question:
+def acceleration_factor(p: ArrayLike) -> Question:
     shares = numbers("p", p, 1)
     if np.any((shares == 0) | (shares == 1)):
         raise ModelError("For an acceleration factor, p must lie strictly between 0 and 1.")
@@ -162,7 +167,7 @@ def acceleration_factor(p: Any) -> Question:
     return Question("p", shares, link, np.exp, time, median=True)
 
 
-def incidence(times: Any, mode: int) -> Question:
+def incidence(times: ArrayLike, mode: int) -> Question:
     def failing(time: np.ndarray, curves: Curves) -> np.ndarray:
         return curves.incidence(time)[:, mode]
 

@@ -2,13 +2,14 @@
 
 import itertools
 from bisect import bisect
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns, group, latent_name, profile_index
 from bayes_crm.spec.description import (
@@ -17,14 +18,27 @@ from bayes_crm.spec.description import (
     covariates,
     find,
     label,
+    longest_lag,
     step_count,
     stress_names,
     variables,
 )
 from bayes_crm.spec.steps import Steps
 
+At: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
+Setting: TypeAlias = dict[str, Any]
 
-def settings(spec: Spec, at: Any) -> list[dict[str, Any]]:
+
+class Conditions(NamedTuple):
+    """The options of an answer that say which units it is about."""
+
+    at: At = None
+    steps: Steps | None = None
+    cause: object = None
+    use: At = None  # the setting that an acceleration factor compares with
+
+
+def settings(spec: Spec, at: At) -> list[Setting]:
     """Return each setting that `at` asks for: a frame's rows, or every combination of lists."""
     if at is None:
         return [{}]
@@ -96,7 +110,7 @@ def _tested_steps(spec: Spec, schedule: Steps) -> tuple[int, ...]:
 
 
 def _reschedule(
-    spec: Spec, schedule: Steps, setting: dict[str, Any], new: bool
+    spec: Spec, schedule: Steps, setting: Setting, new: bool
 ) -> tuple[Steps, tuple[int, ...]]:
     names = stress_names(spec)
     held = {name: _number(name, setting[name]) for name in names if name in setting}
@@ -139,7 +153,7 @@ def _reschedule(
 
 
 def scenario(
-    layout: Layout, units: Patterns | None, setting: dict[str, Any], steps: Steps | None
+    layout: Layout, units: Patterns | None, setting: Setting, steps: Steps | None
 ) -> Patterns:
     """Return the units with a setting applied. Without units, it must give every covariate."""
     spec, latent = layout.spec, latent_name(layout.spec)
@@ -217,3 +231,44 @@ def horizon(spec: Spec, asked: Patterns, last: float) -> float:
         max(agreement(schedule, labels, tested) for tested in spec.schedules.values())
         for schedule, labels in zip(asked.schedules, asked.labels, strict=True)
     )
+
+
+def mode_of(layout: Layout, cause: object) -> int:
+    """Return the index of a failure mode."""
+    if not layout.causes:
+        raise ModelError("This needs a model with competing=True; this one pools all causes.")
+    found = find(label(cause), layout.causes)
+    if found is None:
+        raise ModelError(f"There is no cause {cause!r}. {suggest(label(cause), layout.causes)}")
+    return layout.causes.index(found)
+
+
+def population_of(layout: Layout, patterns: Patterns, cause: object, lag: float) -> Population:
+    """Lay a model out over the units asked about. `lag` is the longest that it may take."""
+    room = longest_lag({str(i): schedule for i, schedule in enumerate(patterns.schedules)})
+    if lag > room * (1 + 1e-9):
+        raise ModelError(
+            f"The lag may be as long as {lag:.4g}, which runs past the next change in a schedule "
+            f"with changes {room:g} apart. Space the changes out, or fix a shorter lag."
+        )
+    population = layout.population(patterns)
+    if cause is None:
+        return population
+    mode, system = mode_of(layout, cause), population.system
+    return population._replace(system=system._replace(modes=system.modes[mode : mode + 1]))
+
+
+def _one_use(spec: Spec, use: At) -> list[Setting]:
+    uses = [] if use is None else settings(spec, use)
+    if len(uses) > 1:
+        raise ModelError("use must be one setting, such as {'volts': 2}.")
+    return uses
+
+
+def scenarios(
+    layout: Layout, units: Patterns | None, conditions: Conditions
+) -> Iterator[tuple[Setting, list[Patterns]]]:
+    """Yield each setting that is asked about, with its units and then any units in use."""
+    uses = _one_use(layout.spec, conditions.use)
+    for setting in settings(layout.spec, conditions.at):
+        yield setting, [scenario(layout, units, s, conditions.steps) for s in (setting, *uses)]

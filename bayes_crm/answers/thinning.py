@@ -31,8 +31,8 @@ def _features(layout: Layout, patterns: Patterns, draws: np.ndarray) -> np.ndarr
             states = at_draw.states(np.full((len(patterns.share), 1), time))
             log_survival = np.sum([s.log_survival(np.logaddexp)[0, :, 0] for s in states], axis=0)
             # The smaller of the two shares is the one whose relative error matters.
-            own = np.exp(log_survival) if _SHARES[j] > 0.5 else -np.expm1(log_survival)
-            table[i * len(times) + j] = own
+            share = np.exp(log_survival) if _SHARES[j] > 0.5 else -np.expm1(log_survival)
+            table[i * len(times) + j] = share
     for row in table:
         row /= max(row @ patterns.share, 1e-30)
     return table

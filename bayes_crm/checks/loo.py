@@ -1,11 +1,13 @@
 """Leave-one-out cross-validation with one term for each unit, a few units at a time."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from bayes_crm._support import compat
 from bayes_crm._support.progress import progress
+from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
@@ -32,23 +34,26 @@ class Loo:
     se: float
     p: float
     warnings: tuple[str, ...]
-    _scores: np.ndarray
-    _tails: np.ndarray
-    _count: np.ndarray
+    row_scores: np.ndarray
+    row_pareto_k: np.ndarray
+    row_counts: np.ndarray
 
     @property
     def elpd_i(self) -> np.ndarray:
         """Each unit's term, in the order of the rows; a row with a count is repeated."""
-        return np.repeat(self._scores, self._count)
+        return np.repeat(self.row_scores, self.row_counts)
 
     @property
     def pareto_k(self) -> np.ndarray:
         """Each unit's Pareto k. Above 0.7, its term is unreliable."""
-        return np.repeat(self._tails, self._count)
+        return np.repeat(self.row_pareto_k, self.row_counts)
 
     def __repr__(self) -> str:
         line = f"elpd {self.elpd:.2f} (SE {self.se:.2f}), p {self.p:.2f}"
-        return "\n".join([f"LOO over {self._count.sum():,} units: {line}", *self.warnings])
+        return "\n".join([f"LOO over {self.row_counts.sum():,} units: {line}", *self.warnings])
+
+
+_done = WeakKeyDictionary[FitRecord, Loo]()
 
 
 def total_error(terms: np.ndarray, count: np.ndarray) -> float:
@@ -56,12 +61,19 @@ def total_error(terms: np.ndarray, count: np.ndarray) -> float:
     return float(np.sqrt(count @ (terms - np.average(terms, weights=count)) ** 2))
 
 
-def leave_one_out(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
-    """Return PSIS-LOO. Equal units share one calculation."""
+def leave_one_out(record: FitRecord) -> Loo:
+    """Return a posterior's PSIS-LOO, which is worked out once."""
+    if record not in _done:
+        _done[record] = _psis(record.likelihood, record.posterior)
+    return _done[record]
+
+
+def _psis(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
+    """Equal units share one calculation."""
     sample, shape = likelihood.sample, sampled.coef.shape
     coef = sampled.coef.reshape(-1, shape[-1])
     outcomes = sample.time, sample.event, sample.lower, sample.entry, sample.cause, sample.limit
-    first, own = distinct(sample.pattern, *outcomes)
+    first, group = distinct(sample.pattern, *outcomes)
     efficiency = float(np.clip(np.nan_to_num(sampled.mixing[:, 0]).mean() / len(coef), 0.01, 1.0))
     found, width = np.zeros((3, len(first))), max(1, _HELD // len(coef))
     with progress("Leave-one-out", len(first)) as bar:
@@ -75,7 +87,7 @@ def leave_one_out(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
                 scores[moving], tails[moving] = compat.leave_one_out(chains, efficiency)
             found[:, run] = scores, tails, fitted
             bar.update(len(fitted))
-    (scores, tails, fitted), count = found[:, own], sample.count
+    (scores, tails, fitted), count = found[:, group], sample.count
     limit = min(0.7, 1 - 1 / np.log10(max(len(coef), 11)))
     doubtful = int(count[~(tails <= limit)].sum())
     note = (

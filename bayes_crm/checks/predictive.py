@@ -1,13 +1,16 @@
 """Replicates of a whole test, and where the real one lies among them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import progress
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.tables import population_for
 from bayes_crm.answers.units import visible_survival
-from bayes_crm.lifetime.curves import Population
+from bayes_crm.bayes.priors import assign, draw_prior
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
@@ -15,6 +18,7 @@ from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.replay import Replay
 
 DISTANCE = "largest curve distance"
+LEVEL = 0.05
 _EARLY = 0.15  # the share of a step's expected failures that counts as early in it
 _GRID = 200
 
@@ -27,6 +31,12 @@ class Replayed(NamedTuple):
     grid: np.ndarray
     curves: np.ndarray  # replicates × grid
     censoring: str
+    source: str  # "prior" or "posterior"
+    changes_and_lags: list[tuple[float, float]]
+
+    @property
+    def flagged(self) -> list[str]:
+        return self.table.index[self.table["p_value"] < LEVEL].tolist()
 
 
 def _failures(likelihood: Likelihood, sample: Sample) -> tuple[Sample, np.ndarray, np.ndarray]:
@@ -71,16 +81,20 @@ def _grid(sample: Sample, observed: EmpiricalCurve) -> np.ndarray:
 
 
 def replay_test(
-    likelihood: Likelihood,
-    population: Population,
-    coef: np.ndarray,
-    typical: np.ndarray,
-    censoring: Any,
-    rng: np.random.Generator,
-    show: bool,
-    prior: bool,
+    record: FitRecord,
+    replicates: int,
+    censoring: str | float = "auto",
+    prior: bool = False,
+    seed: int | None = None,
+    show: bool = True,
 ) -> Replayed:
-    """Replay the test once for each coefficient vector, which `prior` says are not fitted."""
+    """Replay the test from some draws of the posterior, or of the prior."""
+    count, likelihood = check_count("replicates", replicates, 20), record.likelihood
+    seed = record.posterior.seed if seed is None else check_count("seed", seed, 0)
+    rng, typical = np.random.default_rng([1, seed]), record.typical
+    coef = record.draws[np.resize(rng.permutation(len(record.draws)), count)]
+    coef = draw_prior(likelihood, assign(likelihood), rng, count) if prior else coef
+    population = population_for(record, likelihood.patterns, 200 * len(likelihood.patterns.share))
     replay, steps, causes = (
         Replay(likelihood, censoring),
         likelihood.patterns.steps,
@@ -127,4 +141,6 @@ def replay_test(
         },
         index=[*names, DISTANCE],
     )
-    return Replayed(table, observed, grid, curves, replay.description)
+    source = "prior" if prior else "posterior"
+    marks = record.changes_and_lags()
+    return Replayed(table, observed, grid, curves, replay.description, source, marks)

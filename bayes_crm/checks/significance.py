@@ -1,8 +1,8 @@
 """Significance tests, and their parametric bootstrap."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def _bootstrap(
     replay: Replay,
     total: int,
     seed: int | None,
-    executor: Any,
+    executor: Executor | None,
     show: bool,
 ) -> TestResult:
     outcomes, seed = replicate(task, total, seed, "Bootstrap", executor, show)
@@ -122,9 +122,9 @@ def ks_test(
     likelihood: Likelihood,
     estimate: Estimate,
     total: int,
-    censoring: Any,
+    censoring: str | float,
     seed: int | None,
-    executor: Any,
+    executor: Executor | None,
     show: bool,
 ) -> TestResult:
     """Return the Kolmogorov-Smirnov distance with its bootstrap p-value."""
@@ -149,9 +149,9 @@ def nested(
     fits: tuple[Estimate, Estimate],
     statistic: str,
     total: int,
-    censoring: Any,
+    censoring: str | float,
     seed: int | None,
-    executor: Any,
+    executor: Executor | None,
     show: bool,
 ) -> TestResult:
     """Test a null model against a fuller one."""

@@ -1,7 +1,6 @@
 """The flags. Nothing heavy is imported here, so that --help is instant."""
 
 import argparse
-from typing import Any
 
 from bayes_crm._support.versions import version_of
 
@@ -18,7 +17,7 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
-def _lag(text: str) -> Any:
+def _lag(text: str) -> str | float | list[float]:
     if text == "estimate":
         return text
     values = _numbers(text)
@@ -63,7 +62,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--family",
         help="weibull (default), exponential, linear_failure_rate, generalized_exponential, "
-        "lognormal or loglogistic",
+        "lognormal, loglogistic, gompertz or birnbaum_saunders",
     )
     add(
         "--change-at",

@@ -9,9 +9,11 @@ from typing import Any
 
 from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
+from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
 from bayes_crm.errors import FitError, ModelError
+from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.output import model_file, text
 
@@ -41,11 +43,11 @@ def _targets(arguments: argparse.Namespace, request: Request) -> dict[str, str]:
     return targets
 
 
-def _fit(request: Request, show: bool) -> tuple[dict[str, Any], dict[str, str]]:
+def _fit(request: Request, show: bool) -> tuple[dict[str, Fit], dict[str, str]]:
     """Return the fits, and why any method gave none."""
-    model, frame, fits, failed = request.model, request.frame, {}, {}
+    model, frame, fits, failed = request.model, request.frame, dict[str, Fit](), {}
     check_options(**{name: value for name, value in request.sampling.items() if name != "seed"})
-    fit: Any
+    fit: Fit
     for method in request.methods:
         try:
             if method == "bayes":
@@ -62,7 +64,7 @@ def _fit(request: Request, show: bool) -> tuple[dict[str, Any], dict[str, str]]:
     return fits, failed
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """Return a value with null for NaN and text for infinities, which JSON lacks."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -71,7 +73,7 @@ def _finite(value: Any) -> Any:
     return value
 
 
-def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str:
+def _json(request: Request, fits: dict[str, Fit], failed: dict[str, str]) -> str:
     results: dict[str, Any] = {method: {"error": why} for method, why in failed.items()}
     for method, fit in fits.items():
         facts = {name: getattr(fit, name) for name in _FACTS if hasattr(fit, name)}
@@ -80,27 +82,35 @@ def _json(request: Request, fits: dict[str, Any], failed: dict[str, str]) -> str
             **facts,
             "warnings": fit.warnings,
         }
-    likelihood = fit._likelihood
+    likelihood = record_of(fit).likelihood
     count = int(likelihood.sample.count @ likelihood.sample.event)
-    data = {"units": likelihood.units, "failed": count, "survived": likelihood.units - count}
-    data["unused_columns"] = unused_columns(request.model, request.frame)
-    top = {"format": 1, "model": model_file.to_plain(request.model), "data": data, "fits": results}
+    data = {
+        "units": likelihood.units,
+        "failed": count,
+        "survived": likelihood.units - count,
+        "unused_columns": unused_columns(likelihood.spec, request.frame),
+    }
+    top = {
+        "format": 1,
+        "model": model_file.to_plain(likelihood.spec),
+        "data": data,
+        "fits": results,
+    }
     return json.dumps(_finite(top | {"versions": versions()}), indent=2, allow_nan=False)
 
 
-def _text(request: Request, fits: list[Any], notes: list[str]) -> str:
+def _text(request: Request, fits: list[FitRecord], notes: list[str]) -> str:
     heading = [request.credit, ""] if request.credit else []
-    heading += [repr(request.model), text.outcomes(fits[0]._likelihood)]
-    heading += text.readings(fits[0]._likelihood, request.frame)
+    heading += text.model_lines(fits[0])
     sections: dict[str, list[str]] = {}
     for fit in fits:
-        details = fit._details()
-        sections |= {fit._title: details.pop("Fit"), **details}
-    warnings = [*notes, *(f"{fit._label}: {note}" for fit in fits for note in fit.warnings)]
+        details = text.details(fit)
+        sections |= {text.title(fit): details.pop("Fit"), **details}
+    warnings = [*notes, *text.labelled_warnings(fits)]
     return text.Page(heading, text.side_by_side(fits), sections | {"Warnings": warnings}).plain()
 
 
-def _plot(fit: Any, path: str) -> None:
+def _plot(fit: Fit, path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.2, 4.4), layout="constrained")
@@ -118,9 +128,10 @@ def run(arguments: argparse.Namespace) -> None:
         list(by_method.values()),
         [f"No {name} fit: {why}" for name, why in failed.items()],
     )
+    records = [record_of(fit) for fit in fits]
     piped = arguments.json == "-"
     print(
-        _json(request, by_method, failed) if piped else _text(request, fits, notes) + "\n",
+        _json(request, by_method, failed) if piped else _text(request, records, notes) + "\n",
         flush=True,
     )
     for what, path in targets.items():
@@ -134,5 +145,5 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             from bayes_crm.output import report
 
-            report.write(path, fits, notes)
+            report.write(path, records, notes)
         print(f"Wrote {path}", file=sys.stderr if piped else sys.stdout)

@@ -1,25 +1,30 @@
 """Fits side by side: their estimates, their ranking, and tests of one inside another."""
 
-from typing import Any
+from collections.abc import Mapping
+from concurrent.futures import Executor
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm._support.progress import progress
-from bayes_crm.checks.loo import total_error
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.summaries import information_criteria
+from bayes_crm.answers.tables import LIMITS
+from bayes_crm.checks.loo import leave_one_out, total_error
 from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.classical.nested import Nesting
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, FitError, ModelError, warn
-from bayes_crm.fits.base import LIMITS, Fitted
+from bayes_crm.fits import fitting
 from bayes_crm.fits.classical import MLEFit
+from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.fits.posterior import Posterior
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import Model
+from bayes_crm.model import Model, spec_of
 from bayes_crm.spec.description import covariates, find
 
 
-def compare_estimates(*, prob: float = 0.95, **fits: Fitted) -> pd.DataFrame:
+def compare_estimates(*, prob: float = 0.95, **fits: Fit) -> pd.DataFrame:
     """Set the estimates and intervals of some fits side by side.
 
     Parameters
@@ -34,15 +39,15 @@ def compare_estimates(*, prob: float = 0.95, **fits: Fitted) -> pd.DataFrame:
     pandas.DataFrame
         A row for each parameter, and ``estimate``, ``lower`` and ``upper`` under each name.
     """
-    if not fits or not all(isinstance(fit, Fitted) for fit in fits.values()):
+    if not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise ModelError("Give fits by name: compare_estimates(mle=model.mle(data), bayes=…).")
     return pd.concat({name: fit.summary(prob)[list(LIMITS)] for name, fit in fits.items()}, axis=1)
 
 
-def _check_same_data(fits: dict[str, Any]) -> None:
+def _check_same_data(fits: dict[str, FitRecord]) -> None:
     (first, reference), *others = fits.items()
     for name, fit in others:
-        if fit._likelihood.sample.fingerprint() != reference._likelihood.sample.fingerprint():
+        if fit.likelihood.sample.fingerprint() != reference.likelihood.sample.fingerprint():
             raise ModelError(
                 f"{first} and {name} are fits of different data (or only one tells the causes "
                 "apart), so their likelihoods cannot be compared. Fit both to the same rows, in "
@@ -50,7 +55,7 @@ def _check_same_data(fits: dict[str, Any]) -> None:
             )
 
 
-def _criterion(criterion: str | None, candidates: dict[str, Any]) -> str:
+def _criterion(criterion: str | None, candidates: Mapping[str, object]) -> str:
     if criterion not in (None, "loo", "aic", "bic"):
         raise ModelError(f"criterion must be 'loo', 'aic' or 'bic', not {criterion!r}.")
     chosen = criterion or (
@@ -68,25 +73,27 @@ def _criterion(criterion: str | None, candidates: dict[str, Any]) -> str:
     return chosen
 
 
-def _by_information(fits: dict[str, Any], criterion: str) -> pd.DataFrame:
-    rows = {n: (f.loglik, f._layout.size, f.aic, f.bic) for n, f in fits.items()}
+def _by_information(fits: dict[str, FitRecord], criterion: str) -> pd.DataFrame:
+    rows = {
+        n: (f.estimate.loglik, f.layout.size, *information_criteria(f)) for n, f in fits.items()
+    }
     table = pd.DataFrame.from_dict(rows, "index", columns=["loglik", "parameters", "aic", "bic"])
     table = table.sort_values(criterion, kind="stable")
     return table.assign(difference=table[criterion] - table[criterion].min())
 
 
-def _by_loo(fits: dict[str, Any]) -> pd.DataFrame:
-    ranked = sorted(fits, key=lambda name: -fits[name]._loo.elpd)
+def _by_loo(fits: dict[str, FitRecord]) -> pd.DataFrame:
+    ranked = sorted(fits, key=lambda name: -leave_one_out(fits[name]).elpd)
     best, rows = fits[ranked[0]], {}
     for name in ranked:
-        loo, top = fits[name]._loo, best._loo
+        loo, top = leave_one_out(fits[name]), leave_one_out(best)
         paired = all(
             np.array_equal(*pair)
             for pair in zip(
-                fits[name]._likelihood.sample[:4], best._likelihood.sample[:4], strict=True
+                fits[name].likelihood.sample[:4], best.likelihood.sample[:4], strict=True
             )
         )
-        error = total_error(top._scores - loo._scores, loo._count) if paired else np.nan
+        error = total_error(top.row_scores - loo.row_scores, loo.row_counts) if paired else np.nan
         rows[name] = loo.elpd, loo.se, loo.p, top.elpd - loo.elpd, error
     return pd.DataFrame.from_dict(
         rows, "index", columns=["elpd", "se", "p", "difference", "difference_se"]
@@ -98,7 +105,7 @@ def compare_models(
     *,
     criterion: str | None = None,
     seed: int | None = None,
-    **fits: Any,
+    **fits: Fit | Model | Exception,
 ) -> pd.DataFrame:
     """Rank models of the same data, best first.
 
@@ -130,14 +137,11 @@ def compare_models(
             try:
                 if isinstance(candidate, Exception):
                     raise FitError(candidate)
-                if isinstance(candidate, Model):
-                    assert frame is not None
-                    candidate = (
-                        candidate._sample(frame, seed=seed)
-                        if criterion == "loo"
-                        else candidate._mle(frame)
-                    )
-                done[name] = candidate
+                if isinstance(candidate, Fit):
+                    done[name] = record_of(candidate)
+                elif frame is not None:
+                    method = "bayes" if criterion == "loo" else "direct"
+                    done[name] = fitting.fit(spec_of(candidate), frame, method, seed=seed)
             except (FitError, ModelError, DataError) as error:
                 failed[name] = str(error)
             bar.update()
@@ -147,7 +151,8 @@ def compare_models(
     _check_same_data(done)
     table = _by_loo(done) if criterion == "loo" else _by_information(done, criterion)
     notes = {
-        n: [*f.warnings, *(f._loo.warnings if criterion == "loo" else ())] for n, f in done.items()
+        n: [*f.result.warnings, *(leave_one_out(f).warnings if criterion == "loo" else ())]
+        for n, f in done.items()
     }
     warn(reasons)
     table = table.reindex([*table.index, *failed])
@@ -162,7 +167,7 @@ def nested_test(
     *,
     censoring: str | float = "auto",
     seed: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     progressbar: bool = True,
 ) -> TestResult:
     """Test a model against a fuller one that contains it.
@@ -197,17 +202,17 @@ def nested_test(
         raise ModelError(
             "nested_test takes two fits from model.mle(data). For others, use compare_models."
         )
-    _check_same_data({"null": null, "full": full})
-    inner, frame = null._likelihood, full._frame
-    if not null._frame.equals(frame):  # the same units, perhaps in another order
-        known = all(find(name, frame.columns) for name in covariates(null.model))
-        inner = Likelihood.bind(null.model, frame, null._layout) if known else inner
-        if not (known and np.isclose(inner.loglik(null._result.coef), null.loglik, 1e-9, 1e-6)):
+    small, large = record_of(null), record_of(full)
+    _check_same_data({"null": small, "full": large})
+    inner, frame, coef = small.likelihood, large.frame, small.estimate.coef
+    if not small.frame.equals(frame):  # the same units, perhaps in another order
+        known = all(find(name, frame.columns) for name in covariates(small.spec))
+        inner = Likelihood.bind(small.spec, frame, small.layout) if known else inner
+        if not (known and np.isclose(inner.loglik(coef), null.loglik, 1e-9, 1e-6)):
             raise ModelError("null and full are fits of different data: their covariates differ.")
-    nesting = Nesting(inner, full._likelihood, null._result.coef)
     result = nested(
-        nesting,
-        (null._result, full._result),
+        Nesting(inner, large.likelihood, coef),
+        (small.estimate, large.estimate),
         statistic,
         bootstrap,
         censoring,

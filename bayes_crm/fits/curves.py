@@ -1,22 +1,17 @@
 """The questions that every fit, and a model at known values, can answer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Generic, TypeVar
 
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
 from bayes_crm.answers.questions import Question
-from bayes_crm.errors import ModelError, suggest
-from bayes_crm.lifetime.curves import Population
+from bayes_crm.answers.scenario import At, Conditions, mode_of
+from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.likelihood.patterns import Patterns
-from bayes_crm.spec.description import find, label, longest_lag
 from bayes_crm.spec.steps import Steps
 
-At: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
 Result = TypeVar("Result")
 
 _SHARED = """at : dict or pandas.DataFrame, optional
@@ -44,31 +39,6 @@ def _shared(method: Method) -> Method:
     return method
 
 
-def mode_of(layout: Layout, cause: object) -> int:
-    """Return the index of a failure mode."""
-    if not layout.causes:
-        raise ModelError("This needs a model with competing=True; this one pools all causes.")
-    found = find(label(cause), layout.causes)
-    if found is None:
-        raise ModelError(f"There is no cause {cause!r}. {suggest(label(cause), layout.causes)}")
-    return layout.causes.index(found)
-
-
-def population_of(layout: Layout, patterns: Patterns, cause: object, lag: float) -> Population:
-    """Lay a model out over the units asked about. `lag` is the longest that it may take."""
-    room = longest_lag({str(i): schedule for i, schedule in enumerate(patterns.schedules)})
-    if lag > room * (1 + 1e-9):
-        raise ModelError(
-            f"The lag may be as long as {lag:.4g}, which runs past the next change in a schedule "
-            f"with changes {room:g} apart. Space the changes out, or fix a shorter lag."
-        )
-    population = layout.population(patterns)
-    if cause is None:
-        return population
-    mode, system = mode_of(layout, cause), population.system
-    return population._replace(system=system._replace(modes=system.modes[mode : mode + 1]))
-
-
 class Answers(ABC, Generic[Result]):
     """Curves and lives."""
 
@@ -77,15 +47,7 @@ class Answers(ABC, Generic[Result]):
     def _layout(self) -> Layout: ...
 
     @abstractmethod
-    def _answer(
-        self,
-        question: Question,
-        at: At,
-        steps: Steps | None,
-        prob: float,
-        cause: object,
-        use: At = None,
-    ) -> Result: ...
+    def _answer(self, question: Question, conditions: Conditions, prob: float) -> Result: ...
 
     @abstractmethod
     def _by_cause(self, results: dict[str, Result]) -> Result: ...
@@ -108,7 +70,7 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.survival(times), at, steps, prob, cause)
+        return self._answer(questions.survival(times), Conditions(at, steps, cause), prob)
 
     @_shared
     def hazard(
@@ -128,7 +90,7 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.hazard(times), at, steps, prob, cause)
+        return self._answer(questions.hazard(times), Conditions(at, steps, cause), prob)
 
     @_shared
     def cumulative_hazard(
@@ -148,7 +110,7 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.cumulative_hazard(times), at, steps, prob, cause)
+        return self._answer(questions.cumulative_hazard(times), Conditions(at, steps, cause), prob)
 
     @_shared
     def density(
@@ -168,7 +130,7 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.density(times), at, steps, prob, cause)
+        return self._answer(questions.density(times), Conditions(at, steps, cause), prob)
 
     @_shared
     def quantile(
@@ -188,7 +150,7 @@ class Answers(ABC, Generic[Result]):
             Shares that have failed; 0.1 gives the B10 life.
         {shared}
         """
-        return self._answer(questions.quantile(p), at, steps, prob, cause)
+        return self._answer(questions.quantile(p), Conditions(at, steps, cause), prob)
 
     @_shared
     def mean_life(
@@ -200,7 +162,7 @@ class Answers(ABC, Generic[Result]):
         ----------
         {shared}
         """
-        return self._answer(questions.mean_life(), at, steps, prob, cause)
+        return self._answer(questions.mean_life(), Conditions(at, steps, cause), prob)
 
     @_shared
     def reliability(
@@ -223,7 +185,7 @@ class Answers(ABC, Generic[Result]):
             The time that the unit has already survived.
         {shared}
         """
-        return self._answer(questions.reliability(mission, age), at, steps, prob, cause)
+        return self._answer(questions.reliability(mission, age), Conditions(at, steps, cause), prob)
 
     @_shared
     def remaining_life(
@@ -248,10 +210,8 @@ class Answers(ABC, Generic[Result]):
         """
         return self._answer(
             questions.mean_life(age) if p is None else questions.quantile(p, age),
-            at,
-            steps,
+            Conditions(at, steps, cause),
             prob,
-            cause,
         )
 
     def acceleration_factor(
@@ -271,7 +231,9 @@ class Answers(ABC, Generic[Result]):
         """
         if not (len(() if at is None else at) and len(() if use is None else use)):
             raise ModelError("Give both stresses, as in at={'volts': 2.4}, use={'volts': 2}.")
-        return self._answer(questions.acceleration_factor(p), at, None, prob, cause, use)
+        return self._answer(
+            questions.acceleration_factor(p), Conditions(at, None, cause, use), prob
+        )
 
     def cumulative_incidence(
         self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95
@@ -290,4 +252,6 @@ class Answers(ABC, Generic[Result]):
         """
         causes = self._layout.causes or ("",)
         asked = {c: questions.incidence(times, mode_of(self._layout, c)) for c in causes}
-        return self._by_cause({c: self._answer(q, at, steps, prob, None) for c, q in asked.items()})
+        return self._by_cause(
+            {c: self._answer(q, Conditions(at, steps), prob) for c, q in asked.items()}
+        )

@@ -1,46 +1,237 @@
-"""A fit beside its counterpart, MLE with Bayes: two plots and the report."""
+"""What every kind of fit can do. Each method is a thin call of a function of the record."""
+
+from __future__ import annotations
 
 import os
-import warnings
 from abc import abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_crm._support.files import check_target
-from bayes_crm.errors import FitError, FitWarning, ModelError, suggest
-from bayes_crm.fits.plotting import Plotted
+from bayes_crm.answers import tables
+from bayes_crm.answers.questions import Question
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.scenario import At, Conditions
+from bayes_crm.errors import FitError, ModelError, suggest
+from bayes_crm.fits import fitting
+from bayes_crm.fits.curves import Answers
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text
-from bayes_crm.output.plots import diagnostics
+from bayes_crm.output.plots import fitted
+from bayes_crm.output.plots.fitted import Grouping
+from bayes_crm.spec.steps import Steps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from bayes_crm.model import Model
 
 
-class Fit(Plotted):
-    """What every kind of fit can do."""
+def record_of(fit: Fit) -> FitRecord:
+    """Return what a fit wraps. It is no part of the public interface."""
+    return fit._record
+
+
+def _beside(record: FitRecord, other: Fit | bool | None) -> list[FitRecord]:
+    """Return a fit and the one to set beside it, the classical one first."""
+    if other is False:
+        return [record]
+    if other is None or other is True:
+        try:
+            if record.method == "bayes":
+                return [fitting.fit(record.spec, record.frame, "direct", True), record]
+            return [record, fitting.fit(record.spec, record.frame, "bayes", True, seed=0)]
+        except FitError:
+            return [record]
+    if not isinstance(other, Fit):
+        raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
+    pair = [record, record_of(other)]
+    if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
+        raise ModelError("The two fits are of different data, so they cannot stand side by side.")
+    return sorted(pair, key=lambda fit: fit.method == "bayes")
+
+
+class Fit(Answers[pd.DataFrame]):
+    """A model fitted to data. Each plot takes ``ax=``, and returns the matplotlib Axes.
+
+    Attributes
+    ----------
+    model : Model
+        What was fitted.
+    """
+
+    def __init__(self, model: Model, record: FitRecord) -> None:
+        self.model, self._record = model, record
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.model, self._record)
+
+    def __repr__(self) -> str:
+        return text.fit_page(self._record).plain()
+
+    def _repr_html_(self) -> str:
+        return text.fit_page(self._record).html()
+
+    @property
+    def _layout(self) -> Layout:
+        return self._record.layout
+
+    def _answer(self, question: Question, conditions: Conditions, prob: float) -> pd.DataFrame:
+        return tables.answer_table(self._record, question, conditions, prob)
+
+    def _by_cause(self, results: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(results, names=["cause"]).reset_index(level=0).reset_index(drop=True)
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """A copy of the data as they were read."""
+        return self._record.frame.copy()
+
+    @property
+    def warnings(self) -> list[str]:
+        """What needs care in this fit, and what to do about it."""
+        return list(self._record.result.warnings)
 
     @abstractmethod
-    def _counterpart(self) -> "Fit":
-        """Return the same model fitted the other way: by Bayes, or by maximum likelihood."""
+    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+        """Return a row for each parameter, with ``estimate``, ``lower`` and ``upper``."""
 
-    def _beside(self, other: Any) -> list["Fit"]:
-        """Return this fit and the one to set beside it, the classical one first."""
-        if other is None or other is True:
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", FitWarning)  # they stay in its own list
-                    other = self._counterpart()
-            except FitError:
-                other = False
-        if other is False:
-            return [self]
-        if not isinstance(other, Fit):
-            raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
-        if other._likelihood.sample.fingerprint() != self._likelihood.sample.fingerprint():
-            raise ModelError(
-                "The two fits are of different data, so they cannot stand side by side."
-            )
-        return sorted([self, other], key=lambda fit: hasattr(fit, "draws"))
+    def cure_probabilities(self, prob: float = 0.95) -> pd.DataFrame:
+        """Return each survivor's probability of being cured, given how long it has lasted.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``time``, ``estimate``, ``lower`` and ``upper``, indexed by the survivors' rows.
+        """
+        return tables.cure_table(self._record, prob)
+
+    def level_probabilities(self) -> pd.DataFrame:
+        """Return each field unit's probability of having been at each level of the latent stress.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each level, indexed by the rows whose stress is unknown.
+        """
+        return tables.level_table(self._record)
+
+    def plot_survival(
+        self,
+        ax: Axes | None = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Axes:
+        """Draw the survival curve and its band over Kaplan-Meier, with changes and lags marked.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        by : str or False, optional
+            A column whose groups get a curve each. By default the profile, or a sole
+            covariate with few values; False pools all units.
+        at, steps, prob
+            As for `survival`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        grouping = Grouping(by, at, steps)
+        return fitted.over_time(self._record, "Survival probability", grouping, prob, ax)
+
+    def plot_hazard(
+        self,
+        ax: Axes | None = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Axes:
+        """Draw the hazard and its band. The arguments are those of `plot_survival`."""
+        grouping = Grouping(by, at, steps)
+        return fitted.over_time(self._record, "Hazard", grouping, prob, ax)
+
+    def plot_cumulative_hazard(
+        self,
+        ax: Axes | None = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Axes:
+        """Draw the cumulative hazard and its band. The arguments are those of `plot_survival`."""
+        grouping = Grouping(by, at, steps)
+        return fitted.over_time(self._record, "Cumulative hazard", grouping, prob, ax)
+
+    def plot_probability(
+        self,
+        ax: Axes | None = None,
+        *,
+        by: str | bool | None = None,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+    ) -> Axes:
+        """Draw on Weibull probability paper. The arguments are those of `plot_survival`."""
+        return fitted.probability(self._record, Grouping(by, at, steps), prob, ax)
+
+    def plot_residuals(self, ax: Axes | None = None) -> Axes:
+        """Draw the Cox-Snell residuals against their own cumulative hazard.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        """
+        return fitted.residuals(self._record, ax)
+
+    def plot_life_stress(
+        self,
+        stress: str | None = None,
+        ax: Axes | None = None,
+        *,
+        p: ArrayLike = (0.1, 0.5),
+        use: float | None = None,
+        at: dict[str, Any] | None = None,
+        prob: float = 0.95,
+        cause: object = None,
+    ) -> Axes:
+        """Draw quantiles of life against a stress that is held constant.
+
+        Parameters
+        ----------
+        stress : str, optional
+            A stress or covariate in a formula; by default the first.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+        p : float or array_like
+            The shares failed, a curve for each.
+        use : float, optional
+            The stress in use, to which the curves are extended.
+        at : dict, optional
+            One value for each of the other stresses.
+        prob, cause
+            As for `survival`.
+        """
+        return fitted.life_stress(self._record, prob, ax, stress, p, use, at, cause)
 
     def plot_lag(
-        self, beside: "Fit | bool" = True, ax: Any = None, *, name: str | None = None
-    ) -> Any:
+        self, beside: Fit | bool = True, ax: Axes | None = None, *, name: str | None = None
+    ) -> Axes:
         """Draw the lag's profile likelihood beside its posterior.
 
         Parameters
@@ -57,18 +248,11 @@ class Fit(Plotted):
             raise ModelError(
                 f"This needs a lag that was fitted with lag='estimate'. {suggest(name or '', lags)}"
             )
-        fits: list[Any] = [fit for fit in self._beside(beside) if name in fit._layout.names]
-        profile = next((fit.profile(name) for fit in fits if hasattr(fit, "profile")), None)
-        draws = next((fit.draws[name].to_numpy() for fit in fits if hasattr(fit, "draws")), None)
-        if profile is None and draws is None:
-            raise ModelError(
-                "A least squares fit has no profile; set it beside an MLE or a posterior."
-            )
-        return diagnostics.lag(str(name), profile, draws, ax)
+        return fitted.lag(_beside(self._record, beside), str(name), ax)
 
     def plot_estimates(
-        self, beside: "Fit | bool" = True, ax: Any = None, *, prob: float = 0.95
-    ) -> Any:
+        self, beside: Fit | bool = True, ax: Axes | None = None, *, prob: float = 0.95
+    ) -> Axes:
         """Draw a forest plot of the estimates and intervals, MLE against Bayes.
 
         Parameters
@@ -78,13 +262,9 @@ class Fit(Plotted):
         prob : float
             The probability of the intervals.
         """
-        fits = self._beside(beside)
-        links = {
-            n: link for f in fits for n, link in zip(f._layout.names, f._layout.links, strict=True)
-        }
-        return diagnostics.forest(text.labelled(fits, prob), links, prob, ax)
+        return fitted.estimates(_beside(self._record, beside), prob, ax)
 
-    def report(self, path: str | os.PathLike[str], beside: "Fit | bool" = True) -> None:
+    def report(self, path: str | os.PathLike[str], beside: Fit | bool = True) -> None:
         """Write one self-contained HTML page: warnings, data, model, estimates, plots and checks.
 
         Parameters
@@ -97,6 +277,18 @@ class Fit(Plotted):
         from bayes_crm.output import report
 
         check_target(path)
-        fits = self._beside(beside)
+        fits = _beside(self._record, beside)
         lacking = ["These data give no maximum likelihood estimate; model.mle(data) says why."]
         report.write(path, fits, lacking if len(fits) == 1 and beside is not False else [])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, the data and the results to one netCDF file, for `bayes_crm.load`.
+
+        Parameters
+        ----------
+        path : path
+            A file that is there already is replaced only once the new one is whole.
+        """
+        from bayes_crm.output import storage
+
+        storage.write(path, self._record)

@@ -1,24 +1,24 @@
 """A model at known values."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import settle_seed
+from bayes_crm.answers.known import KnownModel, answer_values, plan_for
 from bayes_crm.answers.questions import Question
-from bayes_crm.answers.scenario import scenario, settings
+from bayes_crm.answers.scenario import Conditions
 from bayes_crm.data.reader import Source, read
-from bayes_crm.errors import ModelError, warn
-from bayes_crm.fits.curves import Answers, At, population_of
-from bayes_crm.likelihood import values
-from bayes_crm.likelihood.binding import Likelihood, lay_out, occupied
+from bayes_crm.errors import warn
+from bayes_crm.fits.curves import Answers
+from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.simulation.plan import Plan, enrol
-from bayes_crm.spec.description import covariates as covariates_of
-from bayes_crm.spec.steps import Steps
+
+if TYPE_CHECKING:
+    from bayes_crm.model import Model
 
 
 class Given(Answers[np.ndarray]):
@@ -32,65 +32,23 @@ class Given(Answers[np.ndarray]):
         The model.
     """
 
-    def __init__(self, model: Any, params: Any, frame: pd.DataFrame | None) -> None:
-        self.model, self._values, self._frame = model, values.named_values(params), frame
-        self._patterns, self._settled = None, None
-        rows = values.stand_in(model, self._values) if frame is None else occupied(frame)
-        if rows is not None:
-            self._settled = self._settle(rows)
-            if frame is not None:
-                self._patterns = lay_out(model, rows, self._layout)[1]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.model, self._values, self._frame)
-
-    def _settle(self, rows: pd.DataFrame | None) -> tuple[Layout, np.ndarray]:
-        """Return the layout and coefficients; `rows` supply what the formulas still need."""
-        if self._settled is not None:
-            return self._settled
-        if rows is None:
-            raise ModelError(
-                "A formula has categories, or a transform that learns from the data. Pass "
-                "those data too: model.given(params, data)."
-            )
-        names = values.causes_and_levels(self.model, self._values)
-        layout = lay_out(self.model, rows, None, *names)[0]
-        return layout, values.coefficients(layout, self._values)
+    def __init__(self, model: "Model", record: KnownModel) -> None:
+        self.model, self._record = model, record
 
     @property
     def _layout(self) -> Layout:
-        return self._settle(None)[0]
+        return self._record.lay_out()[0]
 
     @property
     def params(self) -> pd.Series:
         """The values, by name."""
-        if self._settled is None:
-            return pd.Series(self._values)
-        layout, coef = self._settled
+        if self._record.laid_out is None:
+            return pd.Series(self._record.values)
+        layout, coef = self._record.laid_out
         return pd.Series(layout.natural(layout.linked(coef)), layout.names)
 
-    def _answer(
-        self,
-        question: Question,
-        at: At,
-        steps: Steps | None,
-        prob: float,
-        cause: object,
-        use: At = None,
-    ) -> np.ndarray:
-        (layout, coef), found = self._settle(None), []
-        lag, uses = (
-            coef[layout.lags].max(initial=0.0),
-            [] if use is None else settings(self.model, use),
-        )
-        if len(uses) > 1:
-            raise ModelError("use must be one setting, such as {'volts': 2}.")
-        for setting in settings(self.model, at):
-            asked = [scenario(layout, self._patterns, own, steps) for own in (setting, *uses)]
-            measure = question.measure([population_of(layout, p, cause, lag) for p in asked])
-            found.append(measure.values(coef[None]).reshape(question.points.shape))
-        warn(layout.take_notes())
-        return found[0][()] if len(found) == 1 else np.array(found)
+    def _answer(self, question: Question, conditions: Conditions, prob: float) -> np.ndarray:
+        return answer_values(self._record, question, conditions)
 
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:
         return np.array(list(results.values()))
@@ -104,22 +62,10 @@ class Given(Answers[np.ndarray]):
             Anything that `bayes_crm.read` takes.
         """
         frame = read(data)
-        layout, coef = self._settle(occupied(frame))
-        likelihood = Likelihood.bind(self.model, frame, layout)
+        layout, coef = self._record.lay_out(occupied(frame))
+        likelihood = Likelihood.bind(layout.spec, frame, layout)
         warn(layout.take_notes())
         return likelihood.loglik(coef)
-
-    def _plan(
-        self, n: Any, covariates: Any = None, **design: Any
-    ) -> tuple[Plan, Layout, np.ndarray]:
-        table = self._frame if covariates is None else covariates
-        if table is None and (needed := covariates_of(self.model)):
-            raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
-        units = enrol(self.model, n, table)
-        layout, coef = self._settle(units)
-        plan = Plan(layout, units, **design)
-        warn(layout.take_notes())
-        return plan, layout, coef
 
     def simulate(
         self,
@@ -165,7 +111,7 @@ class Given(Answers[np.ndarray]):
             "removals": removals,
             "inspections": inspections,
         }
-        plan, _, coef = self._plan(n, covariates, **design)
+        plan, _, coef = plan_for(self._record, n, covariates, **design)
         rng = (
             seed
             if isinstance(seed, np.random.Generator)
@@ -175,3 +121,8 @@ class Given(Answers[np.ndarray]):
 
     def __repr__(self) -> str:
         return f"{self.model!r} at\n{self.params.to_string()}"
+
+
+def known_model_of(given: Given) -> KnownModel:
+    """Return what a `Given` wraps. It is no part of the public interface."""
+    return given._record

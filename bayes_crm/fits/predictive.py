@@ -1,13 +1,15 @@
 """The result of a predictive check."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes_crm.checks.predictive import Replayed
+from bayes_crm.checks.predictive import LEVEL, Replayed
 from bayes_crm.output import text
+from bayes_crm.output.plots.diagnostics import replicates
 
-_LEVEL = 0.05
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class PredictiveCheck:
@@ -23,21 +25,21 @@ class PredictiveCheck:
         How the replicates were censored.
     """
 
-    def __init__(self, replayed: Replayed, source: str, marks: list[tuple[float, float]]) -> None:
-        self._replayed, self._source, self._marks = replayed, source, marks
+    def __init__(self, replayed: Replayed) -> None:
+        self._replayed = replayed
         self.table, self.censoring = replayed.table, replayed.censoring
 
     @property
     def flagged(self) -> list[str]:
         """The statistics whose p-value is under 0.05."""
-        return self.table.index[self.table["p_value"] < _LEVEL].tolist()
+        return self._replayed.flagged
 
     @property
     def curves(self) -> pd.DataFrame:
         """The Kaplan-Meier curve of each replicate, one a column, indexed by time."""
         return pd.DataFrame(self._replayed.curves.T, pd.Index(self._replayed.grid, name="time"))
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the replicates' Kaplan-Meier curves around the observed one, with the p-values.
 
         Parameters
@@ -49,20 +51,15 @@ class PredictiveCheck:
         -------
         matplotlib.axes.Axes
         """
-        from bayes_crm.output.plots.diagnostics import replicates
-
-        p_values = self.table["p_value"]
-        return replicates(
-            self.curves, self._replayed.observed, p_values, self._source, self._marks, ax
-        )
+        return replicates(self._replayed, ax)
 
     def _page(self) -> text.Page:
         count = len(self._replayed.curves)
         heading = [
-            f"{self._source.capitalize()} predictive check",
+            f"{self._replayed.source.capitalize()} predictive check",
             f"{count:,} replicates, {self.censoring}",
         ]
-        return text.Page(heading, self.table, {f"Flagged (p < {_LEVEL})": self.flagged})
+        return text.Page(heading, self.table, {f"Flagged (p < {LEVEL})": self.flagged})
 
     def __repr__(self) -> str:
         return self._page().plain()

@@ -28,7 +28,7 @@ class ModelFile(NamedTuple):
     fit: dict[str, Any]
 
 
-def _table(where: str, table: Any, known: tuple[str, ...]) -> dict[str, Any]:
+def _table(where: str, table: object, known: tuple[str, ...]) -> dict[str, Any]:
     if not isinstance(table, dict):
         raise ModelError(f"{where} must be a table, not {table!r:.60}.")
     for key in table:
@@ -43,7 +43,7 @@ def to_plain(spec: Spec) -> dict[str, Any]:
     def schedule(steps: Steps) -> dict[str, Any]:
         return {"at": steps.at, **steps.stresses}
 
-    plain = {name: value for name, value in spec._keywords().items() if value is not None}
+    plain = {name: value for name, value in spec.keywords().items() if value is not None}
     if isinstance(spec.steps, Mapping):
         plain["steps"] = {name: schedule(steps) for name, steps in spec.steps.items()}
     elif spec.steps is not None:
@@ -51,7 +51,7 @@ def to_plain(spec: Spec) -> dict[str, Any]:
     return plain
 
 
-def from_plain(table: Any) -> dict[str, Any]:
+def from_plain(table: object) -> dict[str, Any]:
     """Return the arguments of Model."""
     keywords = _table("[model]", table, _MODEL_OPTIONS)
     steps = keywords.get("steps")

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import resources
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -16,8 +15,14 @@ from matplotlib.figure import Figure
 from bayes_crm._support.files import replacing
 from bayes_crm._support.progress import progress
 from bayes_crm._support.versions import versions
+from bayes_crm.answers import summaries
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.checks.loo import leave_one_out
+from bayes_crm.checks.predictive import Replayed, replay_test
+from bayes_crm.checks.significance import ks_distance
 from bayes_crm.errors import FitError, FitWarning, ModelError
 from bayes_crm.output import text
+from bayes_crm.output.plots import diagnostics, fitted
 
 _MOST_ROWS = 1000
 _MOST_WORK = 2e7  # units × replicates or draws; checks beyond this are left to the user
@@ -27,71 +32,79 @@ _RULES = {
 }
 
 
-def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, Any]:
+def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
     """Return a table as text, which the template escapes."""
     shown = table.astype(object).where(table.notna(), "") if exact else text.rounded(table)
     head = [" ".join(name) if isinstance(name, tuple) else name for name in table.columns]
     return {"head": head, "rows": list(shown.itertuples(name=None))}
 
 
-def _picture(draw: Callable[..., Any], height: float) -> str:
+def _picture(draw: Callable[..., object], height: float) -> str:
     figure, buffer = Figure(figsize=(7.2, height), layout="constrained"), io.BytesIO()
     draw(ax=figure.subplots())
     figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
     return base64.b64encode(buffer.getvalue()).decode()
 
 
-def _model(fit: Any) -> list[str]:
-    model, lines = fit.model, [f"{fit.model.family}: {fit._layout.family.formula}"]
-    for name, argument in model.arguments.items():
+def _model(fit: FitRecord) -> list[str]:
+    spec, lines = fit.spec, [f"{fit.spec.family}: {fit.layout.family.formula}"]
+    for name, argument in spec.arguments.items():
         link = "logit" if name == "cure" else "log"
         lines.append(
             f"{link}({name}) ~ {argument}"
             if isinstance(argument, str)
             else f"{name} = {argument:g}, fixed"
         )
-    if fit._likelihood.patterns.steps > 1:
-        lines += [_RULES[model.cumulative], f"lag: {model.lag}"]
-    return [repr(model), *lines, *text.readings(fit._likelihood, fit._frame)]
+    if fit.likelihood.patterns.steps > 1:
+        lines += [_RULES[spec.cumulative], f"lag: {spec.lag}"]
+    return [repr(spec), *lines, *text.readings(fit)]
 
 
-def _checks(fit: Any) -> tuple[list[str], Any]:
+def _checks(fit: FitRecord) -> tuple[list[str], Replayed | None]:
     """Return findings as lines, and any predictive check."""
-    units = fit._likelihood.units
-    if not hasattr(fit, "draws"):
-        return [f"{fit._label}: Kolmogorov-Smirnov distance {fit.ks_test(0).statistic:.4g}"], None
+    units = fit.likelihood.units
+    if fit.method != "bayes":
+        distance = ks_distance(fit.likelihood, fit.typical)
+        return [f"{text.label(fit)}: Kolmogorov-Smirnov distance {distance:.4g}"], None
     if 200 * units > _MOST_WORK:
         return ["With so many units, run predictive_check() and loo() on their own."], None
-    check = fit.predictive_check(200 if units > 2000 else 500)
+    check = replay_test(fit, 200 if units > 2000 else 500)
     lines = [f"Predictive check: replicates {check.censoring}"]
-    return lines + ([repr(fit.loo())] if units * len(fit._draws) <= _MOST_WORK else []), check
+    if units * len(fit.draws) <= _MOST_WORK:
+        lines.append(repr(leave_one_out(fit)))
+    return lines, check
 
 
-def _plots(fits: Sequence[Any], check: Any) -> dict[str, Callable[..., Any]]:
-    main, beside = fits[-1], fits[0] if len(fits) > 1 else False
-    plots = {"Survival": main.plot_survival, "Hazard": main.plot_hazard}
-    plots |= {
-        "Weibull probability paper": main.plot_probability,
-        "Cox-Snell residuals": main.plot_residuals,
+def _plots(fits: Sequence[FitRecord], check: Replayed | None) -> dict[str, Callable[..., object]]:
+    main, groups, prob = fits[-1], fitted.Grouping(), 0.95
+    plots: dict[str, Callable[..., object]] = {
+        "Survival": partial(fitted.over_time, main, "Survival probability", groups, prob),
+        "Hazard": partial(fitted.over_time, main, "Hazard", groups, prob),
+        "Weibull probability paper": partial(fitted.probability, main, groups, prob),
+        "Cox-Snell residuals": partial(fitted.residuals, main),
+        "Estimates": partial(fitted.estimates, fits, prob),
     }
-    plots |= {"Estimates": partial(main.plot_estimates, beside)}
-    plots |= {"The lag": partial(main.plot_lag, beside)} if main._layout.lags else {}
-    plots |= {"Life against stress": main.plot_life_stress} if len(main._laws()) == 1 else {}
-    return plots | ({} if check is None else {"Predictive check": check.plot})
+    if lags := main.layout.lags:
+        plots["The lag"] = partial(fitted.lag, fits, main.layout.names[lags[0]])
+    if len(fitted.laws_of(main)) == 1:
+        plots["Life against stress"] = partial(fitted.life_stress, main, prob)
+    if check is not None:
+        plots["Predictive check"] = partial(diagnostics.replicates, check)
+    return plots
 
 
-def write(path: str | os.PathLike[str], fits: Sequence[Any], notes: Sequence[str]) -> None:
+def write(path: str | os.PathLike[str], fits: Sequence[FitRecord], notes: Sequence[str]) -> None:
     """Write the page. The last fit is the one that is drawn; `notes` join the warnings."""
     main, lines, check, pictures = fits[-1], list[str](), None, {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they are on the page
         for fit in fits:
-            found, own = _checks(fit)
-            lines, check = lines + found, own or check
+            found, replayed = _checks(fit)
+            lines, check = lines + found, replayed or check
         plots = _plots(fits, check)
         with progress("Drawing the report", len(plots)) as bar:
             for title, draw in plots.items():
-                tall = 1.5 + 0.27 * main._layout.size * len(fits)
+                tall = 1.5 + 0.27 * main.layout.size * len(fits)
                 try:
                     pictures[title] = _picture(draw, tall if title == "Estimates" else 4.4)
                 except (ModelError, FitError) as error:
@@ -102,23 +115,28 @@ def write(path: str | os.PathLike[str], fits: Sequence[Any], notes: Sequence[str
         if check and check.flagged
         else []
     )
-    rows = main._frame.iloc[:_MOST_ROWS]
+    rows = main.frame.iloc[:_MOST_ROWS]
     source = (resources.files("bayes_crm.output") / "report.html").read_text(encoding="utf-8")
     page = jinja2.Template(
         source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(
         warnings=[
             *notes,
-            *(f"{fit._label}: {note}" for fit in fits for note in fit.warnings),
+            *text.labelled_warnings(fits),
             *flagged,
         ],
-        outcomes=text.outcomes(main._likelihood),
+        outcomes=text.outcomes(main.likelihood),
         data=_table(rows.set_axis(rows.index + 1), exact=True),
-        rows=len(main._frame),
-        models=list({fit.model: _model(fit) for fit in fits}.values()),
+        rows=len(main.frame),
+        models=list({fit.spec: _model(fit) for fit in fits}.values()),
         estimates=_table(text.side_by_side(fits)),
         fits=[
-            {"title": f._title, "table": _table(f.summary()), "details": f._details()} for f in fits
+            {
+                "title": text.title(f),
+                "table": _table(summaries.summary(f)),
+                "details": text.details(f),
+            }
+            for f in fits
         ],
         pictures=pictures,
         checks=lines,

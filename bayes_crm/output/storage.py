@@ -12,10 +12,10 @@ import pandas as pd
 
 from bayes_crm._support.files import replacing
 from bayes_crm._support.versions import versions
+from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
 from bayes_crm.errors import DataError
-from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import model_file
 from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import Format1Formula, from_format_1
@@ -43,7 +43,7 @@ def _pack_column(series: pd.Series) -> tuple[dict[str, Any], np.ndarray]:
     return {"type": kind, "labels": labels}, np.asarray(codes, dtype=np.int64)
 
 
-def _unpack_column(column: dict[str, Any], values: np.ndarray) -> Any:
+def _unpack_column(column: dict[str, Any], values: np.ndarray) -> np.ndarray | pd.Categorical:
     if "labels" not in column:
         return values.astype(np.dtype(column["type"]))
     if column["type"] == "labels":
@@ -97,13 +97,9 @@ def _checksum(header: str, arrays: Arrays) -> str:
     return digest.hexdigest()
 
 
-def write(
-    path: str | os.PathLike[str],
-    layout: Layout,
-    frame: pd.DataFrame,
-    result: Estimate | PosteriorDraws,
-) -> None:
+def write(path: str | os.PathLike[str], record: FitRecord) -> None:
     """Write a fit, so that a failure leaves any earlier file whole."""
+    layout, frame, result = record.layout, record.frame, record.result
     (facts, arrays), columns = _pack_result(result), []
     for i, name in enumerate(frame.columns):
         column, arrays[f"column_{i}"] = _pack_column(frame[name])
@@ -111,7 +107,7 @@ def write(
     parts = {
         "model": model_file.to_plain(layout.spec),
         "format_1_formulas": [
-            name for name, own in layout.encoders.items() if isinstance(own.text, Format1Formula)
+            name for name, text in layout.spec.arguments.items() if isinstance(text, Format1Formula)
         ],
         "parameters": layout.names,
         "columns": columns,
@@ -133,7 +129,7 @@ def write(
             )
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value.decode() if isinstance(value, bytes) else str(value)
 
 

@@ -3,18 +3,77 @@
 import html
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayes_crm.answers import summaries
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.tables import LIMITS
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50
+_LABELS = {"direct": "MLE", "em": "MLE", "least_squares": "least squares", "bayes": "Bayes"}
+_METHODS = {
+    "direct": "Maximum likelihood",
+    "em": "Maximum likelihood, by EM",
+    "least_squares": "Least squares",
+    "bayes": "Posterior",
+}
+_SAMPLERS = {"gibbs": "compiled Gibbs", "nuts": "NUTS", "slice": "slice steps"}
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
+
+
+def label(record: FitRecord) -> str:
+    """Return the short name of a fit's method, for a legend or a column."""
+    return _LABELS[record.method]
+
+
+def method_name(record: FitRecord) -> str:
+    """Return the full name of a fit's method."""
+    return _METHODS[record.method]
+
+
+def title(record: FitRecord) -> str:
+    """Return the method's name, and how any draws were made."""
+    if record.method != "bayes":
+        return method_name(record)
+    result = record.posterior
+    chains, draws = result.coef.shape[:2]
+    how = f"{_SAMPLERS[result.sampler]}: {chains} × {draws:,} draws, seed {result.seed}"
+    return f"{method_name(record)} ({how})"
+
+
+def _posterior_details(record: FitRecord) -> dict[str, list[str]]:
+    mixing, diverged = record.posterior.mixing, record.posterior.stats.get("diverging")
+    health = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
+    health += "" if diverged is None else f", {diverged.sum()} divergences"
+    fit = ["estimate is the posterior mean; 95% HPD intervals", health]
+    table = summaries.summary(record)
+    skewed = table.index[
+        (record.layout.links == "log") & (table["estimate"] > 10 * table["median"])
+    ]
+    if len(skewed):
+        fit.append(f"the mean of {', '.join(skewed)} is far out in a long tail: read its median")
+    return {
+        "Fit": fit,
+        "Priors": [f"{name}: {text}" for name, text in record.posterior.priors.items()],
+    }
+
+
+def details(record: FitRecord) -> dict[str, list[str]]:
+    """Return what to print below a fit's summary, under headings."""
+    if record.method == "bayes":
+        return _posterior_details(record)
+    if record.method == "least_squares":
+        return {"Fit": [f"sum of squares {record.estimate.trace[0]:.6g}; 95% sandwich intervals"]}
+    aic, bic = summaries.information_criteria(record)
+    line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
+    return {"Fit": [f"{line}; 95% confidence intervals"]}
 
 
 def outcomes(likelihood: Likelihood) -> str:
@@ -36,14 +95,14 @@ def outcomes(likelihood: Likelihood) -> str:
     return f"{units:,} units: {total:,} failed{detail}, {units - total:,} survived"
 
 
-def readings(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
+def readings(record: FitRecord) -> list[str]:
     """Say which terms the formulas came to, and which columns the model passed over."""
     lines = [
         f"{name} = {encoder.text!r} has the terms {parse(encoder.text).reading}"
-        for name, encoder in likelihood.layout.encoders.items()
+        for name, encoder in record.layout.encoders.items()
         if not parse(encoder.text).is_plain_sum
     ]
-    if unused := unused_columns(likelihood.spec, frame):
+    if unused := unused_columns(record.spec, record.frame):
         more = f" and {len(unused) - _MOST_NAMES:,} more" if len(unused) > _MOST_NAMES else ""
         lines.append(f"Columns not used: {', '.join(unused[:_MOST_NAMES])}{more}")
     return lines
@@ -65,16 +124,16 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table.apply(column) if len(table) else table
 
 
-def labelled(fits: Sequence[Any], prob: float = 0.95) -> dict[str, pd.DataFrame]:
+def labelled(fits: Sequence[FitRecord], prob: float = 0.95) -> dict[str, pd.DataFrame]:
     """Return each fit's estimates and limits under the name of its method."""
     found: dict[str, pd.DataFrame] = {}
     for fit in fits:
-        name = fit._label + " 2" * (fit._label in found)
-        found[name] = fit.summary(prob)[["estimate", "lower", "upper"]]
+        name = label(fit) + " 2" * (label(fit) in found)
+        found[name] = summaries.summary(fit, prob)[list(LIMITS)]
     return found
 
 
-def side_by_side(fits: Sequence[Any]) -> pd.DataFrame:
+def side_by_side(fits: Sequence[FitRecord]) -> pd.DataFrame:
     """Return the fits' estimates and limits in one table."""
     return pd.concat(labelled(fits), axis=1)
 
@@ -82,9 +141,9 @@ def side_by_side(fits: Sequence[Any]) -> pd.DataFrame:
 def listing(sections: dict[str, list[str]]) -> list[str]:
     """Return lines for the sections that are not empty."""
     lines = []
-    for title, items in sections.items():
+    for heading, items in sections.items():
         if items:
-            lines += ["", f"{title}:"]
+            lines += ["", f"{heading}:"]
             lines += [
                 textwrap.fill(i, 100, initial_indent="- ", subsequent_indent="  ") for i in items
             ]
@@ -106,8 +165,24 @@ class Page(NamedTuple):
     def html(self) -> str:
         first, *rest = map(html.escape, self.heading)
         parts = [f"<p><b>{first}</b><br>{'<br>'.join(rest)}</p>", rounded(self.table).to_html()]
-        for title, items in self.sections.items():
+        for heading, items in self.sections.items():
             if items:
                 entries = "".join(f"<li>{html.escape(item)}</li>" for item in items)
-                parts.append(f"<p><b>{title}</b></p><ul>{entries}</ul>")
+                parts.append(f"<p><b>{heading}</b></p><ul>{entries}</ul>")
         return f"<div>{''.join(parts)}</div>"
+
+
+def model_lines(record: FitRecord) -> list[str]:
+    """Return the model, the count of its units, and how the two were read."""
+    return [repr(record.spec), outcomes(record.likelihood), *readings(record)]
+
+
+def fit_page(record: FitRecord) -> Page:
+    """Return a fit as it is printed."""
+    sections = details(record) | {"Warnings": list(record.result.warnings)}
+    return Page([title(record), *model_lines(record)], summaries.summary(record), sections)
+
+
+def labelled_warnings(fits: Sequence[FitRecord]) -> list[str]:
+    """Return the warnings of some fits, each after the name of its method."""
+    return [f"{label(fit)}: {note}" for fit in fits for note in fit.result.warnings]

@@ -4,6 +4,7 @@ import hashlib
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -13,14 +14,18 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import Outcome, check_count, failures, replicate
 from bayes_crm.answers import questions
+from bayes_crm.answers.known import plan_for
 from bayes_crm.answers.measures import check_prob
+from bayes_crm.answers.summaries import summary
+from bayes_crm.answers.tables import LIMITS, question_limits
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.errors import ModelError, suggest, warn
-from bayes_crm.fits.base import LIMITS
-from bayes_crm.fits.given import Given
+from bayes_crm.fits import fitting
+from bayes_crm.fits.given import Given, known_model_of
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.model import Model
+from bayes_crm.model import Model, spec_of
 from bayes_crm.simulation.plan import Plan
+from bayes_crm.spec.description import Spec
 
 _ESTIMATORS = ("mle", "least_squares", "bayes")
 _DESIGN = ("failures", "removals", "inspections", "covariates")
@@ -32,29 +37,26 @@ def _survival_names(times: np.ndarray) -> list[str]:
 
 
 def _estimate(
-    model: Model,
+    spec: Spec,
     estimator: str,
     data: pd.DataFrame,
     times: np.ndarray,
     prob: float,
     sampling: dict[str, Any],
 ) -> dict[str, Any]:
-    fit: Any = (
-        model._sample(data, **sampling)
-        if estimator == "bayes"
-        else getattr(model, f"_{estimator}")(data)
-    )
-    limits = fit.summary(prob)[list(LIMITS)]
+    fit = fitting.fit(spec, data, "direct" if estimator == "mle" else estimator, **sampling)
+    limits = summary(fit, prob)[list(LIMITS)]
     found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
-    curve = fit._settle(questions.survival(times), [fit._likelihood.population], prob)
+    curve = question_limits(fit, questions.survival(times), [fit.likelihood.population], prob)
     found |= dict(zip(_survival_names(times), curve.T.tolist(), strict=True))
-    return {"limits": found, "edge": getattr(fit, "at_boundary", []), "warned": bool(fit.warnings)}
+    edge = [] if fit.method == "bayes" else list(fit.estimate.at_boundary)
+    return {"limits": found, "edge": edge, "warned": bool(fit.result.warnings)}
 
 
 def _replicate(
     plan: Plan,
     coef: np.ndarray,
-    model: Model,
+    spec: Spec,
     estimators: tuple[str, ...],
     times: np.ndarray,
     prob: float,
@@ -65,7 +67,7 @@ def _replicate(
     sampling = sampling | {"seed": int(rng.integers(2**32))}
     for name in estimators:
         try:
-            outcomes[name] = {"value": _estimate(model, name, data, times, prob, sampling)}
+            outcomes[name] = {"value": _estimate(spec, name, data, times, prob, sampling)}
         except Exception as error:  # the other estimators still count
             outcomes[name] = {"error": f"{type(error).__name__}: {error}"}
     return outcomes
@@ -86,13 +88,13 @@ def _true_values(
 def _tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
     fits, rows = [outcome["value"] for outcome in outcomes if "value" in outcome], {}
     for name in dict.fromkeys(name for fit in fits for name in fit["limits"]) or truth:
-        own = [fit for fit in fits if name in fit["limits"]]
+        having = [fit for fit in fits if name in fit["limits"]]
         true = truth.get(
             name, np.nan if name.startswith("log") else truth.get(name.partition("[")[0], np.nan)
         )
-        estimate, lower, upper = np.array([fit["limits"][name] for fit in own]).reshape(-1, 3).T
+        estimate, lower, upper = np.array([fit["limits"][name] for fit in having]).reshape(-1, 3).T
         # A lag at an end of its range is an estimate like any other.
-        edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in own], bool)
+        edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in having], bool)
         error = estimate[~edge] - true
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # NaN says that nothing was left
@@ -104,8 +106,8 @@ def _tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
                 "coverage": np.mean((lower <= true) & (true <= upper)) + 0 * true,
                 "used": len(error),
                 "at_boundary": int(edge.sum()),
-                "failed": len(outcomes) - len(own),
-                "warned": sum(fit["warned"] for fit in own),
+                "failed": len(outcomes) - len(having),
+                "warned": sum(fit["warned"] for fit in having),
             }
     return pd.DataFrame.from_dict(rows, "index")
 
@@ -121,7 +123,7 @@ def simulation_study(
     times: ArrayLike = (),
     prob: float = 0.95,
     seed: int | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progressbar: bool = True,
     **options: Any,
@@ -175,12 +177,14 @@ def simulation_study(
             raise ModelError(f"There is no {what} {name!r}. {suggest(name, known)}")
     sampling = {name: options.pop(name) for name in _SAMPLING if name in options}
     check_options(**sampling)
-    plan, layout, coef = truth._plan(n, end=end, **options)
+    plan, layout, coef = plan_for(
+        known_model_of(truth), n, options.pop("covariates", None), end=end, **options
+    )
     grid, total = (
         questions.numbers("times", times).ravel(),
         check_count("replicates", replicates, 1),
     )
-    settings = (model or truth.model, names, grid, check_prob(prob), sampling)
+    settings = (spec_of(model or truth.model), names, grid, check_prob(prob), sampling)
     # One run with a fixed seed stands for the design, and refuses an impossible one at once.
     pilot = plan(coef, np.random.default_rng(0)).to_csv(float_format="%.9g")
     design = (
@@ -199,9 +203,9 @@ def simulation_study(
     )
     true, tables = _true_values(layout, coef, plan, grid), {}
     for name in names:
-        own = [outcome["value"][name] if "value" in outcome else outcome for outcome in outcomes]
-        tables[name] = _tabulate(own, true)
-        warn(failures(own, f"{name} fits"))
+        runs = [outcome["value"][name] if "value" in outcome else outcome for outcome in outcomes]
+        tables[name] = _tabulate(runs, true)
+        warn(failures(runs, f"{name} fits"))
     table = pd.concat(tables, names=["estimator", "parameter"])
     table.attrs["seed"] = seed
     return table

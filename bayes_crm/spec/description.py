@@ -1,10 +1,11 @@
 """The immutable, checked description of a model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from bayes_crm.spec.steps import Steps
 
 Argument = float | str
 PLAIN = ("1", "step")
+OPTIONS = ("family", "steps", "cumulative", "lag", "latent", "competing", "priors")
 
 
 def label(value: object) -> str:
@@ -56,7 +58,7 @@ def _argument(name: str, value: Any) -> Argument:
     return float(value)
 
 
-def check_schedules(steps: Any) -> dict[str, Steps]:
+def check_schedules(steps: object) -> dict[str, Steps]:
     """Return the schedules by profile. The only schedule of a test has the profile ''."""
     if steps is None or isinstance(steps, Steps):
         return {"": steps or Steps()}
@@ -141,7 +143,7 @@ class Spec:
     priors: str | Mapping[str, str] | None
     arguments: Mapping[str, Argument]  # every parameter, cure included
     schedules: Mapping[str, Steps]
-    _given: Mapping[str, Any]
+    named: Mapping[str, Any]  # the arguments that the user gave
 
     def __init__(
         self,
@@ -205,38 +207,26 @@ class Spec:
             schedules=schedules,
         )
         # What the user named, so that a changed copy works out its own defaults.
-        chosen = {k: v for k, v in self._keywords().items() if k in given or k not in named}
-        self.__dict__["_given"] = chosen
-        self._check()
+        chosen = {k: v for k, v in self.keywords().items() if k in given or k not in named}
+        self.__dict__["named"] = chosen
 
-    def _check(self) -> None:
-        """Check what only the layers above can."""
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("A model cannot be changed; make another with model.replace(…).")
-
-    def _keywords(self) -> dict[str, Any]:
+    def keywords(self) -> dict[str, Any]:
         """Return the arguments that rebuild this model, defaults filled in."""
-        names = ("family", "steps", "cumulative", "lag", "latent", "competing", "priors")
-        found = {name: getattr(self, name) for name in names}
+        found = {name: getattr(self, name) for name in OPTIONS}
         plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in found.items()}
         return plain | dict(self.arguments)
 
-    @classmethod
-    def _from_keywords(cls, keywords: dict[str, Any]) -> Self:
-        return cls(**keywords)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._from_keywords, (self._given,)
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial(Spec, **self.named), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Spec) and self._keywords() == other._keywords()
+        return isinstance(other, Spec) and self.keywords() == other.keywords()
 
     def __hash__(self) -> int:
         return hash((self.family, self.cumulative, self.lag, tuple(self.arguments.items())))
 
     def __repr__(self) -> str:
-        keywords = self._keywords()
+        keywords = self.keywords()
         family = keywords.pop("family")
         shown = {k: v for k, v in keywords.items() if v and (k, v) != ("cumulative", "risk")}
         if shown.get("cure") == "1":
@@ -254,7 +244,7 @@ def stress_names(spec: Spec) -> tuple[str, ...]:
     return tuple(next(iter(spec.schedules.values())).stresses)
 
 
-def find(name: str, known: Any) -> Any:
+def find(name: str, known: Iterable[Any]) -> Any:
     """Return the one of `known` that is `name` but for case and stray spaces, or None."""
     known = list(known)
     if name in known:

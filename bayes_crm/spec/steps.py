@@ -1,18 +1,18 @@
 """A stress schedule."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_crm.errors import ModelError
 
 MAX_STEPS = 1000
 
 
-def _numbers(name: str, values: Any) -> tuple[float, ...]:
+def _numbers(name: str, values: ArrayLike) -> tuple[float, ...]:
     try:
         array = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -42,7 +42,7 @@ class Steps:
 
     __slots__ = ("_at", "_stresses")
 
-    def __init__(self, /, at: float | Iterable[float] = (), **stresses: Any) -> None:
+    def __init__(self, /, at: ArrayLike = (), **stresses: ArrayLike) -> None:
         self._at = _numbers("at", at)
         if len(self._at) >= MAX_STEPS:
             raise ModelError(f"A schedule may have at most {MAX_STEPS} steps; merge some.")
@@ -84,7 +84,7 @@ class Steps:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Steps):
             return NotImplemented
-        return (self._at, self._stresses) == (other._at, other._stresses)
+        return (self._at, self._stresses) == (other.at, other.stresses)
 
     def __hash__(self) -> int:
         return hash((self._at, frozenset(self._stresses.items())))

@@ -9,6 +9,7 @@ from scipy.special import gamma
 
 import bayes_crm as crm
 from bayes_crm.answers.thinning import thin
+from bayes_crm.fits.fit import record_of
 from tests import oracle
 from tests.cases import Case
 from tests.support import BULBS, LIMITS, SOLAR, unwarned, warned
@@ -178,7 +179,8 @@ def test_a_thinned_population_keeps_its_curve():
             20_000, 8, 1, covariates=units
         )
     )
-    assert len(thin(fit._layout, fit._likelihood.patterns, fit._draws).share) < 1000
+    record = record_of(fit)
+    assert len(thin(record.layout, record.likelihood.patterns, record.draws).share) < 1000
     times = np.geomspace(0.01, 30, 400)
     thinned, exact = fit.survival(times)[::80], fit.survival(times[::80])
     width = (exact["upper"] - exact["lower"]).to_numpy()[:, None]

@@ -1,13 +1,18 @@
 """Fitted curves with their bands, against time or stress."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PAPER = (0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 40, 63.2, 80, 95, 99.9)
 
@@ -21,13 +26,19 @@ class Curve(NamedTuple):
     last: float = np.nan  # the last observation
 
 
-def _band(ax: Any, table: pd.DataFrame, index: int, label: str) -> None:
+def _band(ax: Axes, table: pd.DataFrame, index: int, label: str) -> None:
     x, shown = table.index.to_numpy(), table.clip(-1e300, 1e300)
     ax.fill_between(x, shown["lower"], shown["upper"], color=colour(index), alpha=0.18, linewidth=0)
     ax.plot(x, table["estimate"], color=colour(index), linewidth=1.8, label=literal(label))
 
 
-def staircase(ax: Any, stairs: EmpiricalCurve, last: float, change: Any, **style: Any) -> None:
+def staircase(
+    ax: Axes,
+    stairs: EmpiricalCurve,
+    last: float,
+    change: Callable[[np.ndarray], np.ndarray],
+    **style: Any,
+) -> None:
     """Draw an empirical curve from time 0 to the last observation."""
     keep = np.unique(np.linspace(0, len(stairs.time) - 1, min(len(stairs.time), 3000)).astype(int))
     time = np.concatenate([[0.0], stairs.time[keep], [last]])
@@ -42,8 +53,8 @@ def over_time(
     marks: Sequence[tuple[float, float]],
     log: bool,
     title: str,
-    ax: Any,
-) -> Any:
+    ax: Axes | None,
+) -> Axes:
     """Draw survival, hazard or cumulative hazard."""
     ax = canvas(ax, "Time", what)
     change = (lambda s: s) if what.startswith("Survival") else (lambda s: -np.log(s))
@@ -70,8 +81,8 @@ def over_time(
 
 
 def probability_paper(
-    curves: Sequence[Curve], marks: Sequence[tuple[float, float]], title: str, ax: Any
-) -> Any:
+    curves: Sequence[Curve], marks: Sequence[tuple[float, float]], title: str, ax: Axes | None
+) -> Axes:
     """Draw survival on Weibull paper, where one Weibull is a straight line."""
 
     def height(survival: Any) -> Any:
@@ -109,16 +120,16 @@ def life_stress(
     tested: tuple[float, float],
     points: pd.DataFrame,
     title: str,
-    ax: Any,
-) -> Any:
+    ax: Axes | None,
+) -> Axes:
     """Draw quantiles of life against a stress, with the units that were held at one level."""
     ax = canvas(ax, stress, "Life at constant stress")
     for index, curve in enumerate(curves):
         _band(ax, curve.table, index, curve.label)
     for failed, symbol, label in ((True, "x", "Failed"), (False, "^", "Still running")):
-        own = points[points["event"] == failed].iloc[:2000]
-        if len(own):
-            ax.plot(own["stress"], own["time"], symbol, color=GREY, markersize=4, label=label)
+        shown = points[points["event"] == failed].iloc[:2000]
+        if len(shown):
+            ax.plot(shown["stress"], shown["time"], symbol, color=GREY, markersize=4, label=label)
     ax.axvspan(*tested, color=GREY, alpha=0.07, linewidth=0, label="Tested range")
     lives = np.concatenate([*(curve.table["estimate"] for curve in curves), points["time"]])
     lives = lives[np.isfinite(lives) & (lives > 0)]

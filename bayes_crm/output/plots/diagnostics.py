@@ -1,29 +1,29 @@
 """Plots that check a fit, or set two side by side."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayes_crm.checks.predictive import Replayed
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.curves import staircase
 from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 _MOST_LINES = 8
 
 
-def replicates(
-    curves: pd.DataFrame,
-    observed: EmpiricalCurve,
-    p_values: pd.Series,
-    source: str,
-    marks: Sequence[tuple[float, float]],
-    ax: Any,
-) -> Any:
+def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
     """Draw replicated empirical curves around the observed one."""
+    observed, p_values, source = replayed.observed, replayed.table["p_value"], replayed.source
     ax = canvas(ax, "Time", "Survival probability")
-    time, shown = np.append(0.0, curves.index), curves.to_numpy()[:, :100]
+    time, shown = np.append(0.0, replayed.grid), replayed.curves[:100].T
     ax.step(
         time,
         np.vstack([np.ones(shown.shape[1]), shown]),
@@ -34,7 +34,7 @@ def replicates(
     )
     ax.plot([], [], color=colour(0), linewidth=0.9, label=f"Replicates from the {source}")
     staircase(ax, observed, time[-1], lambda s: s, color="black", linewidth=1.6, label="Observed")
-    mark_changes(ax, marks)
+    mark_changes(ax, replayed.changes_and_lags)
     listed = p_values[p_values.index.isin(p_values.nsmallest(_MOST_LINES).index)]
     lines = [f"{p:.2f}  {literal(name)}{' *' * (p < 0.05)}" for name, p in listed.items()]
     box = {"facecolor": "white", "alpha": 0.85, "edgecolor": "none"}
@@ -50,7 +50,7 @@ def replicates(
     return legend(ax, loc="upper right")
 
 
-def residuals(stairs: EmpiricalCurve, ax: Any) -> Any:
+def residuals(stairs: EmpiricalCurve, ax: Axes | None) -> Axes:
     """Draw the cumulative hazard of Cox-Snell residuals, which should follow the diagonal."""
     ax = canvas(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
     time = stairs.time[:: 1 + len(stairs.time) // 1000]
@@ -62,7 +62,7 @@ def residuals(stairs: EmpiricalCurve, ax: Any) -> Any:
     return legend(ax)
 
 
-def lag(name: str, profile: pd.DataFrame | None, draws: np.ndarray | None, ax: Any) -> Any:
+def lag(name: str, profile: pd.DataFrame | None, draws: np.ndarray | None, ax: Axes | None) -> Axes:
     """Draw a lag's profile likelihood and its posterior, each relative to its peak."""
     ax = canvas(ax, name, "Relative to the peak")
     if draws is not None:
@@ -85,8 +85,8 @@ def lag(name: str, profile: pd.DataFrame | None, draws: np.ndarray | None, ax: A
 
 
 def forest(
-    summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], prob: float, ax: Any
-) -> Any:
+    summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], prob: float, ax: Axes | None
+) -> Axes:
     """Draw estimates and intervals, each parameter on a scale of its own, with the numbers."""
     rows = len(links) * len(summaries)
     ax = canvas(

@@ -1,7 +1,12 @@
 """What all plots share."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -22,7 +27,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$").lstrip("_")
 
 
-def canvas(ax: Any, x: str, y: str, height: float = 4.4) -> Any:
+def canvas(ax: Axes | None, x: str, y: str, height: float = 4.4) -> Axes:
     """Return labelled axes, on a new figure if none are given."""
     if ax is None:
         from matplotlib import pyplot
@@ -33,7 +38,7 @@ def canvas(ax: Any, x: str, y: str, height: float = 4.4) -> Any:
     return ax
 
 
-def mark_changes(ax: Any, marks: Iterable[tuple[float, float]]) -> None:
+def mark_changes(ax: Axes, marks: Iterable[tuple[float, float]]) -> None:
     """Draw a line at each stress change, and shade its lag."""
     for change, lag in marks:
         ax.axvline(change, color=GREY, linestyle="--", linewidth=0.9, label="Stress change")
@@ -41,7 +46,7 @@ def mark_changes(ax: Any, marks: Iterable[tuple[float, float]]) -> None:
             ax.axvspan(change, change + lag, color=GREY, alpha=0.1, linewidth=0, label="Lag")
 
 
-def legend(ax: Any, **options: Any) -> Any:
+def legend(ax: Axes, **options: Any) -> Axes:
     """Add a legend that names each label once, and return the axes."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))

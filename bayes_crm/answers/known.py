@@ -1,0 +1,78 @@
+"""A model at known values, and its answers as arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers.questions import Question
+from bayes_crm.answers.scenario import Conditions, population_of, scenarios
+from bayes_crm.errors import ModelError, warn
+from bayes_crm.likelihood import values
+from bayes_crm.likelihood.binding import lay_out, occupied
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.simulation.plan import Plan, enrol
+from bayes_crm.spec.description import Spec, covariates
+
+
+class KnownModel:
+    """A description, a value for each parameter by name, and perhaps the units it is about.
+
+    A formula with categories or centring has no layout until it meets some units.
+    """
+
+    def __init__(
+        self, spec: Spec, params: Mapping[str, object] | pd.Series, frame: pd.DataFrame | None
+    ) -> None:
+        self.spec, self.values, self.frame = spec, values.named_values(params), frame
+        self.patterns: Patterns | None = None
+        self.laid_out: tuple[Layout, np.ndarray] | None = None
+        rows = values.stand_in(spec, self.values) if frame is None else occupied(frame)
+        if rows is not None:
+            self.laid_out = self.lay_out(rows)
+            if frame is not None:
+                self.patterns = lay_out(spec, rows, self.laid_out[0])[1]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.spec, self.values, self.frame)
+
+    def lay_out(self, rows: pd.DataFrame | None = None) -> tuple[Layout, np.ndarray]:
+        """Return the layout and coefficients; `rows` supply what the formulas still need."""
+        if self.laid_out is not None:
+            return self.laid_out
+        if rows is None:
+            raise ModelError(
+                "A formula has categories, or a transform that learns from the data. Pass "
+                "those data too: model.given(params, data)."
+            )
+        layout = lay_out(self.spec, rows, None, *values.causes_and_levels(self.spec, self.values))[
+            0
+        ]
+        return layout, values.coefficients(layout, self.values)
+
+
+def answer_values(known: KnownModel, question: Question, conditions: Conditions) -> np.ndarray:
+    """Return values shaped like the question's points, with a first axis for several settings."""
+    (layout, coef), found = known.lay_out(), []
+    lag = coef[layout.lags].max(initial=0.0)
+    for _, asked in scenarios(layout, known.patterns, conditions):
+        measure = question.measure([population_of(layout, p, conditions.cause, lag) for p in asked])
+        found.append(measure.values(coef[None]).reshape(question.points.shape))
+    warn(layout.take_notes())
+    return found[0][()] if len(found) == 1 else np.array(found)
+
+
+def plan_for(
+    known: KnownModel, n: int | Mapping[Any, int], table: Any, **stopping: Any
+) -> tuple[Plan, Layout, np.ndarray]:
+    """Return a test of n units with the covariates in `table`, and the layout and values."""
+    table = known.frame if table is None else table
+    if table is None and (needed := covariates(known.spec)):
+        raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
+    units = enrol(known.spec, n, table)
+    layout, coef = known.lay_out(units)
+    plan = Plan(layout, units, **stopping)
+    warn(layout.take_notes())
+    return plan, layout, coef

@@ -1,0 +1,113 @@
+"""A fit's parameters: estimates, errors and intervals."""
+
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_crm._support import compat
+from bayes_crm.answers.measures import check_prob
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.classical.estimate import UNBOUNDED_SD, bounds
+from bayes_crm.classical.parameter_profile import parameter_profile
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.spec.description import longest_lag
+
+_NO_CURE = -15.0  # log odds
+
+
+def parameter_draws(record: FitRecord) -> pd.DataFrame:
+    """Return a posterior's draws of the parameters as they are reported."""
+    layout = record.layout
+    return pd.DataFrame(layout.natural(layout.linked(record.draws)), columns=layout.names)
+
+
+def estimates(record: FitRecord) -> pd.Series:
+    """Return the classical estimates or the posterior means."""
+    layout = record.layout
+    if record.method != "bayes":
+        values = layout.natural(layout.linked(record.estimate.coef))
+        return pd.Series(values, layout.names, name="estimate")
+    with np.errstate(over="ignore"):
+        return parameter_draws(record).mean().rename("estimate")
+
+
+def standard_errors(record: FitRecord) -> pd.Series:
+    """Return a classical fit's standard errors, by the delta method."""
+    value, links = estimates(record), record.layout.links
+    with np.errstate(all="ignore"):
+        slope = np.where(links == "log", value, np.where(links == "logit", value * (1 - value), 1))
+        return pd.Series(record.estimate.se * slope, value.index, name="se")
+
+
+def information_criteria(record: FitRecord) -> tuple[float, float]:
+    """Return AIC and BIC, the latter with n the number of units."""
+    size, deviance = record.layout.size, -2 * record.estimate.loglik
+    return 2 * size + deviance, float(np.log(record.likelihood.units)) * size + deviance
+
+
+def _classical_summary(record: FitRecord, prob: float) -> pd.DataFrame:
+    layout, result = record.layout, record.estimate
+    value, lower, upper = bounds(result, layout.linked, prob)
+    z = NormalDist().inv_cdf(0.5 + prob / 2)
+    edge = np.isin(layout.names, result.at_boundary)
+    edge[layout.lags] = False
+    if edge.any():  # on the side to which an estimate has run, the data set no limit
+        coordinates = record.likelihood.coordinates
+        run = value - layout.linked(
+            coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
+        )
+        lower, upper = (
+            np.where(edge & (run < 0), -np.inf, lower),
+            np.where(edge & (run > 0), np.inf, upper),
+        )
+        far = 0.1 * UNBOUNDED_SD * z
+        wide = edge & (layout.links != "identity")
+        lower, upper = (
+            np.where(wide & (value - lower > far), -np.inf, lower),
+            np.where(wide & (upper - value > far), np.inf, upper),
+        )
+    for profile in (profile for profile in result.profiles if profile.place not in layout.lags):
+        # A profile that is still inside at the end of its walk never leaves.
+        ends = profile.coef[[0, -1], profile.place][profile.deviance[[0, -1]] < z**2]
+        if layout.links[profile.place] == "logit" and np.any(ends < _NO_CURE):
+            lower[profile.place] = -np.inf
+    for limit in (lower, upper):
+        limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(record.spec.schedules))
+    columns = {"estimate": estimates(record), "se": standard_errors(record)}
+    return pd.DataFrame(columns | {"lower": layout.natural(lower), "upper": layout.natural(upper)})
+
+
+def _posterior_summary(record: FitRecord, prob: float) -> pd.DataFrame:
+    values = parameter_draws(record).to_numpy()
+    with np.errstate(all="ignore"):
+        size = np.maximum(np.abs(values).max(axis=0), 1e-300)  # squares of a rate can underflow
+        spread = (values / size).std(axis=0, ddof=1) * size
+        hpd = np.array([compat.hdi(column, prob) for column in values.T]).T
+        columns = [
+            estimates(record),
+            np.median(values, axis=0),
+            spread,
+            *hpd,
+            *record.posterior.mixing.T,
+        ]
+    names = ("estimate", "median", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat")
+    return pd.DataFrame(dict(zip(names, columns, strict=True)))
+
+
+def summary(record: FitRecord, prob: float = 0.95) -> pd.DataFrame:
+    """Return a row for each parameter, with ``estimate``, ``lower`` and ``upper`` among others."""
+    summarise = _posterior_summary if record.method == "bayes" else _classical_summary
+    return summarise(record, check_prob(prob))
+
+
+def profile_table(record: FitRecord, name: str, values: ArrayLike | None = None) -> pd.DataFrame:
+    """Return the profile log-likelihood of one parameter."""
+    names, estimate = record.layout.names, record.estimate
+    if name not in names:
+        raise ModelError(f"There is no parameter {name!r}. {suggest(name, names)}")
+    grid, loglik = parameter_profile(record.likelihood, estimate, names.index(name), values)
+    deviance = np.maximum(2 * (estimate.loglik - loglik), 0.0)
+    return pd.DataFrame({name: grid, "loglik": loglik, "deviance": deviance})

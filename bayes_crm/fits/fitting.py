@@ -1,0 +1,43 @@
+"""From a description and data to the record of a fit."""
+
+from typing import Any
+
+import pandas as pd
+
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.bayes.sample import PosteriorDraws, sample_posterior
+from bayes_crm.classical.estimate import Estimate
+from bayes_crm.classical.least_squares import least_squares
+from bayes_crm.classical.mle import maximum_likelihood
+from bayes_crm.data.reader import Source, read
+from bayes_crm.errors import ModelError
+from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.spec.description import Spec
+
+
+def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
+    """Return the checked data, the model bound to them, and warnings about the two."""
+    frame = read(data)
+    likelihood = Likelihood.bind(spec, frame)
+    if not likelihood.layout.size:
+        raise ModelError(
+            "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
+        )
+    return frame, likelihood, diagnostics.check(likelihood, frame)
+
+
+def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: Any) -> FitRecord:
+    """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued."""
+    frame, likelihood, notes = bind(spec, data)
+    result: Estimate | PosteriorDraws
+    if method == "bayes":
+        result = sample_posterior(likelihood, progressbar=show, **sampling)
+    elif method == "least_squares":
+        result = least_squares(likelihood)
+    else:
+        result = maximum_likelihood(likelihood, method, show)
+    large = diagnostics.overflow(likelihood, result.coef.reshape(-1, likelihood.layout.size))
+    return FitRecord(
+        frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *large))
+    )
