@@ -18,6 +18,8 @@ from bayes_crm.spec.description import Spec
 from bayes_crm.spec.steps import Steps
 
 _JUST_AFTER = 1 + 1e-12
+_Structure = tuple[str, tuple[str, ...], tuple[float, ...], bool, bool, bool]
+"""The family, its parameters, the changes; whether there is exposure, a lag and a cure."""
 
 
 class _Lifetime(pt.random.op.RandomVariable):
@@ -27,12 +29,12 @@ class _Lifetime(pt.random.op.RandomVariable):
     _print_name = ("CumulativeRisk", "\\operatorname{CumulativeRisk}")
     __props__ = (*pt.random.op.RandomVariable.__props__, "structure")
 
-    def __init__(self, *args: Any, structure: tuple[Any, ...], **kwargs: Any) -> None:
+    def __init__(self, *args: Any, structure: _Structure, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.structure = structure
 
     def system(
-        self, xp: Ops, count: Any, first: Array, second: Array, lag: Array, cure: Array
+        self, xp: Ops, count: Array, first: Array, second: Array, lag: Array, cure: Array
     ) -> System:
         """Lay the lifetime out over `count` patterns, from flat tables of their cells."""
         family, names, changes, exposure, lagged, cured = self.structure
@@ -85,7 +87,9 @@ class _Lifetime(pt.random.op.RandomVariable):
         return np.minimum(life.reshape(shape), end)
 
 
-def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> Any:
+def _evaluate(
+    op: _Lifetime, value: pt.TensorVariable, inputs: tuple[pt.TensorVariable, ...], what: str
+) -> pt.TensorVariable:
     """Return "logp", "logcdf" or "logccdf" of the lifetime, cut off at its end."""
     first, second, lag, cure, end = inputs[2:]
     changes = np.array(op.structure[2], dtype=float)
@@ -102,7 +106,7 @@ def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> 
     system = op.system(TENSOR, batch.size, *(table.ravel() for table in tables))
     state: State = lives(TENSOR, system, None)[0](points)
 
-    def shaped(x: Any) -> Any:
+    def shaped(x: pt.TensorVariable) -> pt.TensorVariable:
         return x.reshape(value.shape, ndim=value.ndim)
 
     survival = shaped(state.log_survival(TENSOR.logaddexp))
@@ -128,7 +132,9 @@ def _evaluate(op: _Lifetime, value: Any, inputs: tuple[Any, ...], what: str) -> 
 
 
 def _register(dispatcher: Any, what: str) -> None:
-    def density(op: _Lifetime, value: Any, *inputs: Any, **_: Any) -> Any:
+    def density(
+        op: _Lifetime, value: pt.TensorVariable, *inputs: pt.TensorVariable, **_: object
+    ) -> pt.TensorVariable:
         return _evaluate(op, value[0] if what == "logp" else value, inputs, what)
 
     dispatcher.register(_Lifetime)(density)
@@ -143,11 +149,13 @@ pm.distributions.transforms._default_transform.register(_Lifetime)(
 
 
 @pm.distributions.distribution._support_point.register(_Lifetime)
-def _support_point(op: _Lifetime, rv: Any, *inputs: Any) -> Any:
+def _support_point(
+    op: _Lifetime, rv: pt.TensorVariable, *inputs: pt.TensorVariable
+) -> pt.TensorVariable:
     return pt.broadcast_to(pt.minimum([*op.structure[2], 1.0][0], inputs[-1] / 2), rv.shape)
 
 
-def _by_step(name: str, value: Any, length: int, stepped: bool) -> Any:
+def _by_step(name: str, value: Array, length: int, stepped: bool) -> pt.TensorVariable:
     """Return a parameter with a last axis of `length`."""
     x = pt.as_tensor_variable(value).astype("float64")
     x = x if stepped and x.ndim else x[..., None]
@@ -204,10 +212,10 @@ class CumulativeRisk:
         *args: Any,
         observed: Any = None,
         event: Any = None,
-        dims: Any = None,
+        dims: str | tuple[str, ...] | None = None,
         initval: Any = None,
         **kwargs: Any,
-    ) -> Any:
+    ) -> pt.TensorVariable:
         model = pm.modelcontext(None)
         time = (
             None if observed is None else pt.as_tensor_variable(_plain(observed)).astype("float64")
@@ -221,7 +229,9 @@ class CumulativeRisk:
         dims = (dims,) if isinstance(dims, str) else dims
         if "size" not in kwargs and (dims or time is not None):
             kwargs["size"] = (
-                tuple(time.shape) if time is not None else [model.dim_lengths[d] for d in dims]
+                tuple(time.shape)
+                if time is not None
+                else [model.dim_lengths[d] for d in dims or ()]
             )
         return model.register_rv(
             cls.dist(*args, **kwargs),
@@ -243,7 +253,7 @@ class CumulativeRisk:
         end: Any = None,
         size: Any = None,
         **parameters: Any,
-    ) -> Any:
+    ) -> pt.TensorVariable:
         """Return the distribution with no name and no model; see the class for the arguments."""
         if not (steps is None or isinstance(steps, Steps)):
             raise ModelError(f"steps must be one schedule, Steps(at=[…]), not {steps!r}.")

@@ -70,7 +70,13 @@ def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Arr
 
 
 class Density(NamedTuple):
-    """A prior over the samplers' coordinates."""
+    """The prior over the samplers' free coordinates: from (..., size) to a log density (...).
+
+        log p = Σ log prior(value) + log Jacobians + Σ dirichlet·log(latent share) + a constant
+
+    Each group's prior is on coefficients or on working coordinates. The Jacobians are those of the
+    links, of opening out the `constraints`, and of the map between those two.
+    """
 
     reparameterization: Reparameterization
     direct: bool  # whether they are the coefficients and not the working coordinates

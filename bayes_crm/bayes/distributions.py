@@ -6,7 +6,7 @@ A prior is text that arrives in files, so it is matched against a pattern, never
 import math
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -142,7 +142,7 @@ class Prior(NamedTuple):
         )
 
 
-def to_link(x: Any, link: str) -> Any:
+def to_link(x: Array, link: str) -> Array:
     """Return natural values on a link scale."""
     with np.errstate(divide="ignore"):
         return x if link == "identity" else np.log(x) - (np.log1p(-x) if link == "logit" else 0)

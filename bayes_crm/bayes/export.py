@@ -1,6 +1,6 @@
 """Posterior draws in ArviZ's form."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -13,6 +13,9 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.simulation.replay import MOST_UNITS
 
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
 _AT_ONCE = 2_000_000  # a larger log-likelihood is worked out only when it is read
 _DRAWS = ("chain", "draw")
 
@@ -24,11 +27,11 @@ class _LogLikelihood(BackendArray):
         self.likelihood, self.coef, self.rows = likelihood, coef, likelihood.sample.units()
         self.shape, self.dtype = (*coef.shape[:2], len(self.rows)), np.dtype(float)
 
-    def __getitem__(self, key: Any) -> np.ndarray:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
 
-    def read(self, key: tuple[Any, ...]) -> np.ndarray:
+    def read(self, key: tuple[int | slice | np.ndarray, ...]) -> np.ndarray:
         coef, rows = self.coef[:, key[1]][key[0]], self.rows[key[2]]
         shape = (*coef.shape[:-1], *rows.shape)
         if 0 in shape:
@@ -56,7 +59,9 @@ def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def inference_data(likelihood: Likelihood, sampled: PosteriorDraws) -> Any:
+def inference_data(
+    likelihood: Likelihood, sampled: PosteriorDraws
+) -> "xr.DataTree | InferenceData":
     """Return the posterior, the sampler's statistics, the data and their log-likelihood."""
     groups = {"posterior": posterior_dataset(likelihood.layout, sampled.coef)}
     groups["posterior"].attrs.update(inference_library="bayes_crm", sampler=sampled.sampler)

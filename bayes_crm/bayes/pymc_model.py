@@ -1,7 +1,6 @@
 """The PyMC model: one free vector, and one observed variable with a term for each row."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -27,8 +26,8 @@ FREE = "z"
 
 
 def _free_vector(
-    xp: Ops, target: Target, size: int, random: Callable[..., Any] | None = None
-) -> Any:
+    xp: Ops, target: Target, size: int, random: Callable[..., np.ndarray] | None = None
+) -> pt.TensorVariable:
     return pm.CustomDist(
         FREE,
         pt.zeros(size),
@@ -39,18 +38,18 @@ def _free_vector(
     )
 
 
-def _terms(xp: Ops, target: Target, z: Any) -> list[Any]:
+def _terms(xp: Ops, target: Target, z: pt.TensorVariable) -> list[pt.TensorVariable]:
     return row_terms(xp, target.system, target.standardised(xp, target.free(z)), target.blocks)
 
 
-def reusable_model(target: Target) -> tuple[Any, list[Any]]:
+def reusable_model(target: Target) -> tuple[pm.Model, list[pt.TensorVariable]]:
     """Return a model for the samplers, and the variables that hold all its arrays.
 
     Equal rows are merged. Other data of the same structure can take their place.
     """
-    holders: list[Any] = []
+    holders: list[pt.TensorVariable] = []
 
-    def hold(array: np.ndarray) -> Any:
+    def hold(array: np.ndarray) -> pt.TensorVariable:
         holders.append(pytensor.shared(array, shape=(None,) * array.ndim))
         return holders[-1]
 
@@ -64,17 +63,19 @@ def reusable_model(target: Target) -> tuple[Any, list[Any]]:
     return model, holders
 
 
-def user_model(likelihood: Likelihood, priors: Priors) -> Any:
+def user_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
     """Return the model for users: named parameters, one term a unit, and random draws."""
     layout, plain, replay = likelihood.layout, make_target(likelihood, priors), Replay(likelihood)
     target = map_arrays(pt.as_tensor_variable, plain)
 
-    def draw_z(_: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def draw_z(_: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:
         coef = draw_prior(likelihood, priors, rng, int(np.prod(size or ())))
         z = np.linalg.solve(plain.root.T, (plain.density.pack(coef) - plain.centre).T).T
         return z.reshape(*(size or ()), layout.size)
 
-    def draw_times(_: np.ndarray, z: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def draw_times(
+        _: np.ndarray, z: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None
+    ) -> np.ndarray:
         z = np.broadcast_to(z, (*(size or z.shape[:-1]), layout.size))
         coefs = plain.coefficients(NUMPY, z.reshape(-1, layout.size))
         return np.array([replay(coef, rng).time for coef in coefs]).reshape(*z.shape[:-1], -1)

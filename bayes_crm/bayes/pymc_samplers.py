@@ -6,7 +6,6 @@ The model is built and differentiated once for each structure, and never compile
 import os
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any
 
 import numpy as np
 
@@ -27,11 +26,11 @@ _STATS = {
     "step_size": "step_size",
 }
 _WORTH_THREADS = 30_000  # operations in a gradient; with fewer, threads only queue for Python
-_models: dict[Hashable, tuple[Any, Program]] = {}
+_models: dict[Hashable, tuple[pm.Model, Program]] = {}
 _lock = threading.Lock()
 
 
-def record(target: Target, gradient: bool) -> tuple[Any, Tape]:
+def record(target: Target, gradient: bool) -> tuple[pm.Model, Tape]:
     """Return the PyMC model, and a tape of its log density and perhaps its gradient."""
     structure, arrays = flatten(target)
     with _lock:

@@ -1,6 +1,6 @@
 """The posterior as NUTS and slice steps see it: centred at its mode and roughly round."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,14 @@ _WIDEST = 1.5  # working units; where the mode is flatter than this, the tails s
 
 
 class Target(NamedTuple):
-    """Everything that the posterior density reads. Samplers move in z: free = centre + z @ root."""
+    """Everything that the posterior density reads. Samplers move in z, (..., size).
+
+        free = centre + z @ root
+        log p(z) = log L(free) + density.log_prior(free) + a constant
+
+    `centre` (size,) is the mode and `root` (size, size) about a square root of the covariance
+    there, so z is near a standard normal. Neither changes the posterior.
+    """
 
     density: Density
     system: System
@@ -36,7 +43,7 @@ class Target(NamedTuple):
         return self.density.unpack(xp, self.free(z))[1]
 
 
-def _log_posterior(xp: Ops, free: Array, target: Any) -> Array:
+def _log_posterior(xp: Ops, free: Array, target: Target) -> Array:
     data = log_likelihood(xp, target.system, target.standardised(xp, free), target.blocks)
     return data + target.density.log_prior(xp, free)
 

@@ -4,8 +4,6 @@ Wherever the likelihood adds two probabilities, the E-step puts in Jensen's lowe
 which touches it at the current estimate. The M-step maximises that bound.
 """
 
-from typing import Any
-
 import numpy as np
 
 from bayes_crm._support.progress import progress
@@ -13,14 +11,18 @@ from bayes_crm.classical.search import best, limits
 from bayes_crm.engine.gradients import Objective, differentiate
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import Array, Ops
-from bayes_crm.lifetime.likelihood import log_likelihood
+from bayes_crm.lifetime.likelihood import Rows, log_likelihood
+from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.reparameterization import Reparameterization
 
 _ROUNDS = 300
 _SUNK = 5.0  # working units below the start
 
 
-def _lower_bound(xp: Ops, working: Array, tree: Any) -> Array:
+def _lower_bound(
+    xp: Ops, working: Array, tree: tuple[Reparameterization, System, tuple[Rows, ...], Array]
+) -> Array:
     reparameterization, system, blocks, current = tree
     expected = []
 

@@ -23,7 +23,11 @@ class LikelihoodProfile(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """A point estimate. Its uncertainty is normal along `axes`, and profiled along `profiles`."""
+    """A point estimate. Its uncertainty is normal along `axes`, and profiled along `profiles`.
+
+    `coef` is (coefficients,), `se` (reported parameters,) and `spread` (directions,). The normal
+    part has covariance axes.T @ diag(spread²) @ axes; `bounds` joins it to the profiles.
+    """
 
     method: str
     coef: np.ndarray

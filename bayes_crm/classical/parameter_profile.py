@@ -1,8 +1,7 @@
 """The profile likelihood of any one parameter, as it is reported."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate
@@ -72,7 +71,7 @@ def _maxima(
     return value.reshape(len(values), -1).max(axis=1)
 
 
-def _on_link(likelihood: Likelihood, index: int, values: Any) -> np.ndarray:
+def _on_link(likelihood: Likelihood, index: int, values: ArrayLike) -> np.ndarray:
     layout, link = likelihood.layout, likelihood.layout.links[index]
     try:
         natural = np.ravel(np.asarray(values, dtype=float))
@@ -92,7 +91,7 @@ def _on_link(likelihood: Likelihood, index: int, values: Any) -> np.ndarray:
 
 
 def parameter_profile(
-    likelihood: Likelihood, estimate: Estimate, index: int, values: Any
+    likelihood: Likelihood, estimate: Estimate, index: int, values: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return values of a parameter, and the greatest log-likelihood at each."""
     layout, link = likelihood.layout, likelihood.layout.links[index]

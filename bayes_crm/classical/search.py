@@ -1,7 +1,6 @@
 """Finding the maximum of the likelihood at known lags, with no starting values asked for."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
@@ -9,14 +8,18 @@ from bayes_crm.engine.gradients import Objective, differentiate
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
-from bayes_crm.lifetime.likelihood import log_likelihood
+from bayes_crm.lifetime.likelihood import Rows, log_likelihood
+from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.reparameterization import Reparameterization
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
 
 
-def _log_likelihood(xp: Ops, working: Array, tree: Any) -> Array:
+def _log_likelihood(
+    xp: Ops, working: Array, tree: tuple[Reparameterization, System, tuple[Rows, ...]]
+) -> Array:
     reparameterization, system, blocks = tree
     return log_likelihood(xp, system, reparameterization.standardised(xp, working), blocks)
 

@@ -25,7 +25,10 @@ INTEGRAL_COST = len(_CUTS) * len(_NODES)
 
 
 class Population(NamedTuple):
-    """Patterns, and each one's share of the units."""
+    """A mixture of patterns: S(t) = Σ share·weight(level)·S(t | pattern).
+
+    `share` and `level` are (patterns,). The weight is 1 where the stress is known.
+    """
 
     system: System
     changes: np.ndarray  # patterns × changes, padded with inf
@@ -63,7 +66,9 @@ def invert(
 
 
 class Curves:
-    """A population at a batch of coefficients (values × coefficients).
+    """A population's curves at a batch of coefficients, (values, coefficients).
+
+        S(t) = Σ exp(log_share)·S(t | pattern),  H = −log S,  h = dH/dt
 
     Times come as (times,) or (values, times), and results are (values, times).
     """

@@ -33,11 +33,14 @@ class Nodes(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Rows of one kind. A row of unknown stress has `levels` entries in a run, others one.
+    """Merged rows of one kind, which add Σ weight·log P to the log-likelihood.
 
-    A row is a failure or a survivor at `at` or, with `before`, a failure between the two.
-    Late entry is a survivor at the time of entry whose weight is negative, and right
-    truncation a failure between entry and the limit whose weight is negative.
+    P is f(at) for a failure, S(at) for a survivor and, with `before`, S(before) − S(at). Late entry
+    is a survivor at the time of entry whose weight is negative, and right truncation a failure
+    between entry and the limit whose weight is negative.
+
+    `weight` is (rows,), and the other arrays but `nodes` are (rows·levels,): a row of unknown
+    stress has an entry for each latent level, and P = Σ share(level)·P(level).
     """
 
     levels: int

@@ -36,7 +36,13 @@ class Mode(NamedTuple):
 
 
 class System(NamedTuple):
-    """A model laid out over a set of patterns."""
+    """A model laid out over cells, which with coefficients gives every pattern's lifetime.
+
+        S(t) = Π over modes of [cure + (1 − cure)·exp(−H(t))]
+
+    Each mode's H is the family's, carried across the `schedule` (None at constant stress) by
+    cumulative exposure or cumulative risk. Coefficients (..., size) give parameters (..., cells).
+    """
 
     family: Family
     exposure: bool
@@ -57,7 +63,11 @@ def log_shares(xp: Ops, log_odds: Array) -> Array:
 
 
 class State(NamedTuple):
-    """One mode at some times. The hazards are those of the units that can fail."""
+    """One mode at some times; each array is (..., times).
+
+    The hazards are those of the units that can fail, so S = cured + susceptible·exp(−H) and
+    f = susceptible·h·exp(−H). `log_cured` is None where there is no cure fraction.
+    """
 
     log_hazard: Array
     cumulative_hazard: Array

@@ -1,7 +1,7 @@
 """A model bound to data."""
 
+from collections.abc import Iterable, Sized
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import row_terms
 from bayes_crm.likelihood.coordinates import Coordinates
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.likelihood.patterns import Patterns, group, latent_name, unit_columns
+from bayes_crm.likelihood.patterns import Levels, Patterns, group, latent_name, unit_columns
 from bayes_crm.likelihood.rows import Sample, make_rows
 from bayes_crm.spec.description import Spec, find, label
 
@@ -20,12 +20,12 @@ MAX_LEVELS = 100
 _CHUNK = 100_000  # numbers in one array
 
 
-def ordered(labels: Any) -> tuple[str, ...]:
+def ordered(labels: Iterable[str]) -> tuple[str, ...]:
     """Sort labels, as numbers where they are whole numbers."""
     return tuple(sorted(labels, key=lambda s: (0, int(s), "") if s.isdecimal() else (1, 0, s)))
 
 
-def _check_distinct(values: Any, column: str) -> None:
+def _check_distinct(values: Sized, column: str) -> None:
     if not 2 <= len(values) <= MAX_LEVELS:
         option = "competing=True" if column == "cause" else f"latent={column!r}"
         raise DataError(
@@ -47,7 +47,7 @@ def _causes(spec: Spec, frame: pd.DataFrame) -> tuple[str, ...]:
     return causes
 
 
-def _levels(spec: Spec, columns: dict[str, np.ndarray]) -> tuple[Any, ...]:
+def _levels(spec: Spec, columns: dict[str, np.ndarray]) -> Levels:
     name = latent_name(spec)
     if name is None:
         return ()
@@ -61,7 +61,7 @@ def lay_out(
     frame: pd.DataFrame,
     layout: Layout | None = None,
     causes: tuple[str, ...] | None = None,
-    levels: tuple[Any, ...] | None = None,
+    levels: Levels | None = None,
 ) -> tuple[Layout, Patterns, np.ndarray]:
     """Return the layout (learned from the frame unless given), patterns and rows' patterns."""
     columns, profile = unit_columns(spec, frame)
@@ -117,7 +117,15 @@ def occupied(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 class Likelihood:
-    """A layout, its population of patterns, and the sample seen from it."""
+    """A model bound to data: its layout, its population of patterns, and the sample seen.
+
+        log L = Σ count·[log P(what was seen) − log P(being in the sample)]
+
+    What was seen has probability f(t) for a failure, S(t) for a survivor and S(last_ok) − S(t) for
+    an inspected failure. Being in the sample has S(entry) − S(limit). `blocks` holds the merged
+    `Rows` that the sum runs over, and `sources` maps each back to the rows of `sample`.
+    Coefficients come as (coefficients,) or, in a batch, (values, coefficients).
+    """
 
     def __init__(
         self, layout: Layout, patterns: Patterns, population: Population, sample: Sample

@@ -120,7 +120,16 @@ def _reference(
 
 
 class Coordinates:
-    """The working coordinates of a sample, and the system in standardised coefficients."""
+    """The working coordinates of a sample, in which searches and samplers move.
+
+    There is one for each coefficient, described in `parameters`, and `reparameterization` maps
+    (..., size) arrays of the one to the other. `system` is the model with standardised designs:
+
+        log L(working) = log_likelihood(system, reparameterization.standardised(working))
+
+    `life_tables` has one for each mode, and `aliased` names the terms that the data cannot tell
+    from others.
+    """
 
     def __init__(self, layout: Layout, population: Population, sample: Sample) -> None:
         self.layout, size, system = layout, layout.size, population.system

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from bayes_crm.spec.factors import MATHS
 from bayes_crm.spec.formula import Format1Formula, is_read_differently, parse
 from bayes_crm.spec.syntax import quote
 from bayes_crm.spec.temperature import COLDEST, ROOM, unit_in_name
+
+if TYPE_CHECKING:
+    from formulaic import Formula, ModelMatrix, ModelSpec
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 MAX_COLUMNS = 1000
@@ -128,7 +131,7 @@ class Encoder:
             )
 
     def _table(self, patterns: Patterns) -> pd.DataFrame:
-        table: dict[str, Any] = {}
+        table: dict[str, np.ndarray | pd.Categorical] = {}
         for name in parse(self.text).variables:
             values = patterns.by_cell(name)
             if name in self.categories:
@@ -151,8 +154,8 @@ class Encoder:
         place = np.array([known.index(find(label(value), known)) for value in found])
         return pd.Categorical.from_codes(place[codes], self.categories[name])
 
-    def _evaluate(self, source: Any, table: pd.DataFrame) -> Any:
-        def inverse_temperature(kelvin: Any) -> Any:
+    def _evaluate(self, source: "Formula | ModelSpec", table: pd.DataFrame) -> "ModelMatrix":
+        def inverse_temperature(kelvin: pd.Series) -> pd.Series:
             coldest = float(np.min(kelvin))
             if coldest <= 0:
                 raise DataError(

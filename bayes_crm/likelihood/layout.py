@@ -5,7 +5,7 @@ logs, log odds, and the lag as it is. Fits keep these; `params` are their natura
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,16 @@ from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.lifetime.rules import make_schedule
 from bayes_crm.lifetime.system import Mode, Predictor, System, log_shares
 from bayes_crm.likelihood.encoder import Encoder
-from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.likelihood.patterns import Levels, Patterns
 from bayes_crm.spec.description import PLAIN, Spec, label, step_count
 
 
 class Block(NamedTuple):
-    """The run of coefficients that belongs to one parameter of one mode."""
+    """The run of coefficients, coef[..., start:stop], of one parameter of one mode.
+
+    Its length is 0 for kind "fixed", 1 for "1" and "lag", the number of `terms` for "step" and
+    "formula", and one fewer for "weight", whose log odds are against the first level.
+    """
 
     parameter: str
     mode: int
@@ -55,20 +59,29 @@ class Block(NamedTuple):
         return [f"{self.variable}[{term}]" for term in self.terms] or [self.variable]
 
 
-def expit(x: Any) -> Any:
+def expit(x: np.ndarray) -> np.ndarray:
     """Return 1/(1 + exp(-x))."""
     return np.exp(-np.logaddexp(0.0, -x))
 
 
 class Layout:
-    """A model with its formulas' encodings, its causes and its latent levels settled."""
+    """The order, names and links of a model's coefficients.
+
+    A vector has `size` coefficients, cut into `blocks`: mode by mode, each parameter and then the
+    lag; last, the latent weights. A parameter's value in each cell is
+
+        link(parameter) = coef[block.start:block.stop] @ design + offset
+
+    with a design of (the block's coefficients, cells). `names` and `links` have an entry for each
+    reported parameter, which is one more than `size` if there are weights, since those sum to 1.
+    """
 
     def __init__(
         self,
         spec: Spec,
         patterns: Patterns,
         causes: tuple[str, ...] = (),
-        levels: tuple[Any, ...] = (),
+        levels: Levels = (),
         orders: Mapping[str, list[str]] | None = None,
         count: np.ndarray | None = None,
     ) -> None:
@@ -138,7 +151,7 @@ class Layout:
             other = np.where(self.links == "logit", expit(linked), linked)
             return np.where(self.links == "log", np.exp(linked), other)
 
-    def _design(self, name: str, patterns: Patterns) -> tuple[Any, Any]:
+    def _design(self, name: str, patterns: Patterns) -> tuple[np.ndarray | None, np.ndarray | None]:
         argument, cells = self.spec.arguments[name], len(patterns.share) * patterns.steps
         if not isinstance(argument, str):
             link = np.log(argument) - (np.log1p(-argument) if name == "cure" else 0.0)

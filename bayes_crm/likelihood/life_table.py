@@ -10,10 +10,12 @@ from bayes_crm.likelihood.rows import Sample
 
 
 class LifeTable(NamedTuple):
-    """One mode's summary of each cell.
+    """One mode's summary of each cell. Each field is (cells,).
 
-    The typical times are geometric means over the failures. `weight` is the number of
-    failures plus a trace, so that a cell with none falls back on the time spent in it.
+    `reached` counts the units that got to the cell and `on_test` their time at risk in it, so
+    failures/on_test estimates a constant hazard. `log_time` and `log_elapsed` are means over the
+    failures of the log time since the test and the step began. `weight` is the number of failures
+    plus a trace, so that a cell with none falls back on the time spent in it.
     """
 
     reached: np.ndarray

@@ -1,10 +1,11 @@
 """Patterns: the distinct combinations of covariates and schedule among some units."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_crm.errors import DataError, ModelError, list_rows, suggest
 from bayes_crm.spec.description import Spec, covariates, find, label, stress_names
@@ -12,10 +13,17 @@ from bayes_crm.spec.steps import Steps
 
 OUTCOMES = ("time", "event", "count", "last_ok", "right_truncation", "cause")
 MAX_CELLS = 30_000_000
+Levels = tuple[float | str, ...]
+"""The values that a latent stress can take."""
 
 
 class Patterns(NamedTuple):
-    """Covariates and schedules. A unit of unknown stress has a run of one pattern a level."""
+    """The distinct combinations of covariates and schedule. Each array is (patterns,).
+
+    A *cell* is one step of one pattern, with index pattern·steps + step. `share` is the fraction of
+    the units that have the pattern. A unit of unknown stress has a run of patterns, one for each
+    latent level, which `level` numbers; elsewhere `level` is -1.
+    """
 
     columns: dict[str, np.ndarray]
     profile: np.ndarray  # an index into `schedules`
@@ -28,7 +36,9 @@ class Patterns(NamedTuple):
     def steps(self) -> int:
         return max(map(len, self.schedules))
 
-    def spread(self, rows: list[Any], width: int, fill: float | None = None) -> np.ndarray:
+    def spread(
+        self, rows: Sequence[Sequence[float | str]], width: int, fill: float | None = None
+    ) -> np.ndarray:
         """Give each pattern its schedule's row, padded with `fill` or with its last value."""
         padded = [[*row, *[row[-1] if fill is None else fill] * (width - len(row))] for row in rows]
         return np.array(padded).reshape(len(rows), width)[self.profile]
@@ -103,7 +113,7 @@ def column_values(spec: Spec, frame: pd.DataFrame, name: str) -> np.ndarray:
     return values
 
 
-def profile_index(schedules: Mapping[str, Steps], values: Any, where: str = "") -> np.ndarray:
+def profile_index(schedules: Mapping[str, Steps], values: ArrayLike, where: str = "") -> np.ndarray:
     """Return the index of the schedule that each profile names."""
     codes, found = pd.factorize(pd.Series(values), use_na_sentinel=False)
     names = list(schedules)
@@ -134,7 +144,7 @@ def group(
     columns: dict[str, np.ndarray],
     profile: np.ndarray,
     count: np.ndarray,
-    levels: tuple[Any, ...],
+    levels: Levels,
 ) -> tuple[Patterns, np.ndarray]:
     """Return the patterns among some units, and each unit's (first) pattern."""
     size, keys = len(profile), [profile]

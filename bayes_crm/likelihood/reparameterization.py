@@ -28,7 +28,15 @@ class ReferenceHazard(NamedTuple):
 
 
 class Reparameterization(NamedTuple):
-    """Working coordinates, in which the posterior is close to round and free of units."""
+    """Working coordinates, in which the posterior is close to round and free of units.
+
+        linear = working·gain + shift
+        standardised = linear·factor + term
+        coefficients = standardised @ matrix + origin
+
+    `references` give the factor and the term, which depend only on the shapes. Vectors are
+    (..., size); `gain`, `shift` and `origin` are (size,), and `matrix` and `inverse` (size, size).
+    """
 
     size: int
     gain: Array

@@ -18,7 +18,11 @@ _LOG_WEIGHT = np.log(np.pi * np.cosh(_S) / 8) + _LOG_X - np.logaddexp(0, np.pi *
 
 
 class Sample(NamedTuple):
-    """What was seen of each row of units."""
+    """What was seen of each row of `count` like units. Each field is (rows,).
+
+    A row's life T has T = time for an exact failure, last_ok < T ≤ time for an inspected one, and
+    T > time for a survivor. It is in the data only because entry < T ≤ limit.
+    """
 
     time: np.ndarray
     event: np.ndarray

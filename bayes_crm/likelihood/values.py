@@ -10,13 +10,14 @@ import pandas as pd
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import ordered
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Levels
 from bayes_crm.spec.description import PLAIN, Spec, covariates, label, longest_lag
 from bayes_crm.spec.formula import parse
 
 _NAME = re.compile(r"(?:(.*?):)?([a-z_]+)(?:\[(.*)\])?")
 
 
-def named_values(params: Any) -> dict[str, Any]:
+def named_values(params: object) -> dict[str, Any]:
     """Return parameters as a dict."""
     if not isinstance(params, Mapping | pd.Series):
         raise ModelError(
@@ -26,9 +27,7 @@ def named_values(params: Any) -> dict[str, Any]:
     return {str(name): value for name, value in params.items()}
 
 
-def causes_and_levels(
-    spec: Spec, values: Mapping[str, Any]
-) -> tuple[tuple[str, ...], tuple[Any, ...]]:
+def causes_and_levels(spec: Spec, values: Mapping[str, Any]) -> tuple[tuple[str, ...], Levels]:
     """Return the failure modes and latent levels that the parameters' names imply."""
     parts = [found.groups() for name in values if (found := _NAME.fullmatch(name))]
     causes = ordered({cause for cause, _, _ in parts if cause}) if spec.competing else ()
@@ -36,7 +35,7 @@ def causes_and_levels(
         raise ModelError(
             "With competing=True, put the cause before each name: '1:shape', '2:shape'."
         )
-    levels: list[Any] = [
+    levels: list[str] = [
         term for _, name, term in parts if name == "weight" and term and spec.latent
     ]
     if spec.latent and len(levels) < 2:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import check_count
 from bayes_crm.errors import ModelError
@@ -18,7 +19,9 @@ from bayes_crm.simulation.replay import MOST_UNITS
 from bayes_crm.spec.description import Spec, label
 
 
-def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
+def enrol(
+    spec: Spec, n: int | Mapping[Any, int], table: pd.DataFrame | Mapping[str, Any] | None
+) -> pd.DataFrame:
     """Return a row for each unit, with its covariates, profile and time of entry."""
     sizes = {label(k): v for k, v in n.items()} if isinstance(n, Mapping) else {"": n}
     total = check_count("n", sum(check_count("n", size, 0) for size in sizes.values()), 1)
@@ -47,7 +50,7 @@ def enrol(spec: Spec, n: Any, table: Any) -> pd.DataFrame:
     )
 
 
-def _times(name: str, values: Any) -> np.ndarray:
+def _times(name: str, values: ArrayLike) -> np.ndarray:
     try:
         times = np.ravel(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -64,10 +67,10 @@ class Plan:
         self,
         layout: Layout,
         units: pd.DataFrame,
-        end: Any = None,
+        end: ArrayLike | None = None,
         failures: int | None = None,
         removals: Sequence[int] | Mapping[float, int] | None = None,
-        inspections: Any = None,
+        inspections: ArrayLike | None = None,
     ) -> None:
         self.units, self.causes, size = units, layout.causes, len(units)
         _, patterns, self.pattern = lay_out(layout.spec, units, layout)
@@ -121,7 +124,7 @@ class Plan:
             raise ModelError("Some units never fail, so the test would not stop. Give end=.")
         interval = None if self.inspections is None else censoring.bracket(life, self.inspections)
         seen = censoring.observe(life, cause, self.entry, self.pattern, stop, interval)
-        columns: dict[str, Any] = {"time": seen.time, "event": seen.event.astype(np.int64)}
+        columns: dict[str, np.ndarray] = {"time": seen.time, "event": seen.event.astype(np.int64)}
         if interval is not None:
             columns["last_ok"] = seen.last_ok
         if self.causes:
