@@ -10,7 +10,7 @@ import bayes_crm as crm
 # distribution, and a factor that makes the cases' shapes (0.7 to 1.9) typical of it.
 FROM_SCIPY = {
     "gompertz": (stats.gompertz, 0.3),
-    "birnbaum_saunders": (stats.fatiguelife, 0.5),
+    "birnbaum_saunders": (stats.fatiguelife, 1.0),
 }
 FAMILIES = [
     "weibull",
