@@ -14,12 +14,14 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
 from tests import oracle
-from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
+from tests.cases import END, FAMILIES, FEATURES, FROM_SCIPY, MODEL_FEATURES, Case
 from tests.support import unwarned
 
 
-def cases(features):
-    grid = [(family, *own) for family in FAMILIES for own in [(), *zip(features)]]
+def cases(features, alone=()):
+    """Each family by itself and, unless it is in `alone`, with each feature."""
+    grid = [(family, *extra) for family in FAMILIES for extra in [(), *zip(features)]]
+    grid = [names for names in grid if len(names) == 1 or names[0] not in alone]
     grid.remove(("linear_failure_rate", "exposure"))
     return pytest.mark.parametrize(
         "case", [Case(*names) for names in grid], ids=map("-".join, grid)
@@ -172,7 +174,7 @@ def test_a_large_sample_recovers_the_parameters(case):
     assert truth.params.between(wide["lower"], wide["upper"]).all()
 
 
-@every_case
+@cases(FEATURES, alone=FROM_SCIPY)  # rows are merged before any family sees them
 def test_row_order_does_not_matter(case):
     data = case.data(400, seed=3, end=16.5)
     with unwarned():
