@@ -13,6 +13,7 @@ from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.model import spec_of
 from tests import oracle
 from tests.cases import END, FAMILIES, FEATURES, FROM_SCIPY, MODEL_FEATURES, Case
 from tests.support import unwarned
@@ -71,7 +72,7 @@ def test_features_combine(names):
     assert given.loglik(data) == pytest.approx(expected, rel=1e-8)
     # The same from the differentiated graph that the fits climb.
     layout, coef = known_model_of(given).lay_out(data)
-    likelihood = Likelihood.bind(case.model(), crm.read(data), layout)
+    likelihood = Likelihood.bind(spec_of(case.model()), crm.read(data), layout)
     point = likelihood.coordinates.reparameterization.working(NUMPY, coef)
     assert likelihood_objective(likelihood)(point[None])[0][0] == pytest.approx(expected, rel=1e-8)
 
@@ -121,7 +122,7 @@ def test_vanishing_lag_gives_the_model_without_one(case):
 
 def bound(case, data):
     layout, coef = known_model_of(case.given()).lay_out(data)
-    likelihood = Likelihood.bind(case.model(), crm.read(data), layout)
+    likelihood = Likelihood.bind(spec_of(case.model()), crm.read(data), layout)
     return likelihood, likelihood.coordinates.reparameterization.working(NUMPY, coef)
 
 
