@@ -203,7 +203,9 @@ def test_the_samplers_see_the_same_posterior(names):
     likelihood, _ = bound(Case(*names), Case(*names).data(40))
     target = make_target(likelihood, assign(likelihood))
     z = np.random.default_rng(0).normal(0, 0.3, likelihood.layout.size)
-    found, shifts = record(target, gradient=True)[1].player()(z), 1e-6 * np.eye(len(z))
+    tape = record(target, gradient=True)[1]
+    assert tape.unsupported is None
+    found, shifts = tape.player()(z), 1e-6 * np.eye(len(z))
     values = _log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
     assert found[0] == pytest.approx(values[0], rel=1e-12)
     assert found[1:] == pytest.approx(np.subtract(*np.split(values[1:], 2)) / 2e-6, abs=1e-5)

@@ -240,6 +240,7 @@ def test_failing_by_a_time_and_outlasting_it_are_the_two_outcomes(family, featur
 def test_the_likelihood_adds_over_rows(family, features, seed, cut):
     case = Case(family, *features)
     data, truth = case.data(12, seed), case.given()
+    cut = min(cut, len(data) - 1)  # truncation hides some of the units
     assert truth.loglik(data[:cut]) + truth.loglik(data[cut:]) == pytest.approx(
         truth.loglik(data), rel=1e-10
     )

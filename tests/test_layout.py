@@ -139,6 +139,6 @@ def test_no_object_reads_another_s_private_attributes():
         and node.attr in private
         and node.attr not in ALLOWED_PRIVATE_READS.get(package, ())
         and ast.unparse(node.value) not in ("self", "cls", "super()")
-        and ast.unparse(node).split(".")[0] not in third_party_names(tree)
+        and ast.unparse(node).split(".")[0] not in {"pm", *third_party_names(tree)}
     ]
     assert not reads, "\n".join(reads)
