@@ -22,7 +22,7 @@ lint: $(VENV)/.developing
 notebooks: $(VENV)/.developing
 	$(BIN)/python scripts/run_notebooks.py $(if $(WRITE),--write)
 
-bench: $(VENV)/.developing
+bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
@@ -40,3 +40,10 @@ $(VENV)/.developing: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q --disable-pip-version-check -e '.[dev]'
 	$(BIN)/python -m pip install -q --disable-pip-version-check --no-deps 'lifelines>=0.30,<0.31'
 	@touch $@ $(VENV)/.installed
+
+# pystan does not install everywhere; without it, the benchmarks skip Stan's rows.
+$(VENV)/.benchmarking: $(VENV)/.developing
+	@echo "Installing the benchmarks' peers into $(VENV), once."
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e '.[bench]'
+	$(BIN)/python -m pip install -q --disable-pip-version-check 'pystan>=3.10,<4' || echo "Going on without Stan."
+	@touch $@

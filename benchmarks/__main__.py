@@ -1,21 +1,23 @@
 """Run the benchmarks and print them as Markdown tables."""
 
 import argparse
-import os
 import platform
 import sys
 import warnings
 
+from bayes_crm._support.parallel import core_count
 from bayes_crm._support.versions import version_of, versions
-from benchmarks import classical, posterior, scale, startup
+from benchmarks import classical, laws, posterior, scale, startup
 
 RACES = {
     "posterior": posterior.lagged,
     "cure": posterior.cured,
+    "laws": laws.races,
     "exposure": classical.exposure,
     "regression": classical.regression,
     "startup": startup.first_summary,
 }
+PEERS = ("surpyval", "lifelines", "numpyro", "jax", "pystan", "httpstan")
 
 
 def main() -> int:
@@ -25,19 +27,20 @@ def main() -> int:
     if unknown := set(names) - {*RACES, "scale"}:
         parser.error(f"unknown benchmark: {', '.join(unknown)}")
     warnings.simplefilter("ignore")
-    software = versions() | {peer: version_of(peer) for peer in ("surpyval", "lifelines")}
+    software = versions() | {peer: version_of(peer) for peer in PEERS}
     print(
-        f"{platform.machine()}, {os.cpu_count()} cores;",
+        f"{platform.machine()}, {core_count()} cores;",
         *(f"{k} {v};" for k, v in software.items()),
     )
-    print("\n| Work | Ours | Peer | Ratio | Target | Answers agree |\n" + "| --- " * 6 + "|")
+    if set(names) & set(RACES):
+        print("\n| Work | Ours | Peer | Ratio | Target | Answers agree |\n" + "| --- " * 6 + "|")
     agreed = True
     for name in (name for name in names if name in RACES):
         for race in RACES[name]():
             print(race, flush=True)
             agreed &= race.agree
     if "scale" in names:
-        print("\n| Work | Seconds | Peak memory |\n| --- | --- | --- |")
+        print("\n| Work | Seconds | Peak memory | Target |\n" + "| --- " * 4 + "|")
         for line in scale.rows():
             print(line, flush=True)
     return 0 if agreed else 1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import bayes_crm as crm
-from bayes_crm._support.compat import mixing
+from benchmarks.efficiency import Run, our_run, title
 from benchmarks.race import Race, timed
 
 STEPS = crm.Steps(at=[15])
@@ -15,12 +15,9 @@ PRIORS = {"shape": "Gamma(2, 1)", "rate": "Gamma(1, 10)"}
 TRUTH = {"shape": [2, 1], "rate": [1 / 200, 1 / 50]}  # the design of the paper's Table 1
 
 
-def _digest(idata: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each parameter's bulk ESS, and the mean of its log with that mean's variance."""
+def _logs(idata: Any) -> np.ndarray:
     names = [name for name in ("shape", "rate", "cure", "lag") if name in idata.posterior]
-    logs = np.log(np.dstack([idata.posterior[name].values for name in names]))
-    ess = np.array([mixing(logs[..., i])[0] for i in range(logs.shape[-1])])
-    return ess, logs.mean(axis=(0, 1)), logs.var(axis=(0, 1)) / ess
+    return np.log(np.dstack([idata.posterior[name].values for name in names]))
 
 
 def _races(
@@ -37,17 +34,10 @@ def _races(
         peer = partial(sample, data, 15, None if model.lag == "estimate" else 10)
         peer(draws=10)  # the first call, which fills the compiler's caches
         their_time, idata = timed(peer)
-        their_ess, their_mean, their_variance = _digest(idata)
+        theirs = Run.of(their_time, _logs(idata))
         for sampler, target in targets.items():
-            ours = partial(model.sample, data, sampler, seed=1, progressbar=False)
-            ours(draws=10, tune=10)
-            our_time, fit = timed(ours, 3)
-            ess, mean, variance = _digest(fit.idata)
-            agree = bool(np.all(np.abs(mean - their_mean) < 4 * np.sqrt(variance + their_variance)))
-            work = f"{label}, {'default sampler' if sampler == 'auto' else 'NUTS'}, n = {n:,}"
-            yield Race(
-                work, ess.min() / our_time, their_ess.min() / their_time, "ESS/s", target, agree
-            )
+            ours = our_run(model, data, sampler, _logs)
+            yield ours.against(theirs, title(label, sampler, n), target)
 
 
 def lagged() -> Iterator[Race]:

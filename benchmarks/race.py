@@ -6,6 +6,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
+def verdict(target: str, missed: bool) -> str:
+    return target + (" (missed)" if missed else "")
+
+
 class Race(NamedTuple):
     work: str
     ours: float
@@ -19,7 +23,7 @@ class Race(NamedTuple):
         ours, peer, shown = (
             f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (self.ours, self.peer, ratio)
         )
-        target = f"{self.target:g}×" + (" (missed)" if ratio < self.target else "")
+        target = verdict(f"{self.target:g}×", ratio < self.target)
         cells = self.work, f"{ours} {self.unit}", f"{peer} {self.unit}", f"{shown}×", target
         return f"| {' | '.join(cells)} | {'yes' if self.agree else 'NO'} |"
 

@@ -12,7 +12,7 @@ import numpy as np
 import bayes_crm as crm
 from benchmarks.classical import REGRESSION, regression_data
 from benchmarks.posterior import STEPS, TRUTH
-from benchmarks.race import timed
+from benchmarks.race import timed, verdict
 
 LAGGED = crm.Model(steps=STEPS, lag=10)
 CASES = [
@@ -27,6 +27,10 @@ CASES = [
     ("Fifty steps under a law, MLE", 10_000),
     ("Fifty steps with a rate each, posterior and curves", 10_000),
 ]
+TARGETS = {
+    ("Lagged Weibull MLE, lag estimated", 10_000): {"s": 1.1},
+    ("Weibull regression posterior and curves", 100_000): {"s": 14.9, "GB": 1.5},
+}
 
 
 def _measure(work: str, n: int) -> tuple[float, float]:
@@ -58,4 +62,9 @@ def rows() -> Iterator[str]:
         # A fork server's children do not inherit this process's peak.
         with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             seconds, memory = pool.submit(_measure, work, n).result()
-        yield f"| {work}, n = {n:,} | {seconds:.3g} | {memory:.2f} GB |"
+        measured = {"s": seconds, "GB": memory}
+        targets = ", ".join(
+            verdict(f"under {limit:g} {unit}", measured[unit] >= limit)
+            for unit, limit in TARGETS.get((work, n), {}).items()
+        )
+        yield f"| {work}, n = {n:,} | {seconds:.3g} | {memory:.2f} GB | {targets} |"
