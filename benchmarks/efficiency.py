@@ -28,7 +28,7 @@ class Run(NamedTuple):
         error = np.sqrt(self.variance + other.variance)
         return bool(np.all(np.abs(self.mean - other.mean) < 4 * error))
 
-    def against(self, peer: Self, work: str, target: float) -> Race:
+    def against(self, peer: Self, work: str, target: float | None) -> Race:
         return Race(work, self.rate, peer.rate, "ESS/s", target, self.agrees(peer))
 
 

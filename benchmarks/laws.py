@@ -20,6 +20,7 @@ from benchmarks.race import Race
 SMALL, LARGE = 100, 10_000
 DRAWS = 1000  # of each chain, after as many of tuning: our default
 CHANGE, VOLTS = 10.0, [1.0, 2.0]
+COMPILED = "NumPyro with no tracing"
 SMALL_TARGETS = {"NumPyro": 10, "Stan": 5}
 
 
@@ -61,7 +62,9 @@ def _arrange(idata: Any) -> np.ndarray:
 
 
 def _sample(peer: str, problem: Problem, draws: int) -> tuple[float, np.ndarray]:
-    return import_module(f"benchmarks.peer_{peer.lower()}").sample(problem, draws, core_count())
+    module = import_module(f"benchmarks.peer_{peer.split()[0].lower()}")
+    options = {"compiled": True} if peer == COMPILED else {}
+    return module.sample(problem, draws, core_count(), **options)
 
 
 def _peer_run(peer: str, problem: Problem) -> Run:
@@ -73,6 +76,7 @@ def _peer_run(peer: str, problem: Problem) -> Run:
 def _races(case: Case, peers: dict[str, Run]) -> Iterator[Race]:
     n = len(case.data)
     ours, work = our_run(case.model, case.data, "auto", _arrange), title(case.label, "auto", n)
+    yield ours.against(_peer_run(COMPILED, case.problem), f"{work} ({COMPILED})", None)
     if n == SMALL:
         for name, peer in peers.items():
             yield ours.against(peer, f"{work} ({name})", SMALL_TARGETS[name])

@@ -1,5 +1,6 @@
 """The models of the `laws` race in NumPyro."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -40,8 +41,12 @@ def _lognormal(theta: jax.Array, data: dict[str, Any]) -> jax.Array:
 _LIKELIHOODS = {"exposure": _exposure, "weibull": _weibull, "lognormal": _lognormal}
 
 
-def sample(problem: Problem, draws: int, cores: int) -> tuple[float, np.ndarray]:
-    """Return the seconds of a second call, and its draws. This needs a process of its own."""
+def sample(problem: Problem, draws: int, cores: int, compiled: bool = False) -> tuple[float, np.ndarray]:
+    """Return the seconds of a second call, and its draws. This needs a process of its own.
+
+    `MCMC.run` traces and compiles on every call, even on a kept object. With `compiled`, it runs
+    under a kept `pmap`, and so repeats the first call's compiled code on the same data.
+    """
     numpyro.enable_x64()
     numpyro.set_host_device_count(CHAINS)  # a thread for each, whatever the number of cores
 
@@ -51,19 +56,19 @@ def sample(problem: Problem, draws: int, cores: int) -> tuple[float, np.ndarray]
         prior -= 0.5 * jnp.sum((coefficients / COEFFICIENT_SD) ** 2)
         return -prior - _LIKELIHOODS[problem.kind](theta, problem.data)
 
-    # `MCMC.run` traces and compiles on every call, even on a kept object. Under a kept `pmap`
-    # it does so once.
-    @jax.pmap
-    def chains(key: jax.Array, start: jax.Array) -> jax.Array:
-        kernel = NUTS(potential_fn=potential, dense_mass=True)
-        mcmc = MCMC(kernel, num_warmup=draws, num_samples=draws, progress_bar=False)
+    def chains(key: jax.Array, start: jax.Array, mcmc: MCMC) -> jax.Array:
         mcmc.run(key, init_params=start)
-        return mcmc.get_samples()
+        return mcmc.get_samples(group_by_chain=not compiled)
+
+    kernel = NUTS(potential_fn=potential, dense_mass=True)
+    options = {"num_warmup": draws, "num_samples": draws, "progress_bar": False}
+    run = partial(chains, mcmc=MCMC(kernel, num_chains=1 if compiled else CHAINS, **options))
+    run = jax.pmap(run) if compiled else run
 
     def call(seed: int) -> np.ndarray:
         jitter = np.random.default_rng(seed).uniform(-0.5, 0.5, (CHAINS, len(problem.start)))
         keys = jax.random.split(jax.random.PRNGKey(seed), CHAINS)
-        return problem.uncentred(chains(keys, problem.start + jitter))
+        return problem.uncentred(run(keys, jnp.asarray(problem.start + jitter)))
 
     call(0)
     return timed(lambda: call(1))

@@ -15,7 +15,7 @@ class Race(NamedTuple):
     ours: float
     peer: float
     unit: str  # "s", where less is better, or "ESS/s"
-    target: float
+    target: float | None
     agree: bool
 
     def __str__(self) -> str:
@@ -23,7 +23,7 @@ class Race(NamedTuple):
         ours, peer, shown = (
             f"{x:,.0f}" if x >= 100 else f"{x:.3g}" for x in (self.ours, self.peer, ratio)
         )
-        target = verdict(f"{self.target:g}×", ratio < self.target)
+        target = "" if self.target is None else verdict(f"{self.target:g}×", ratio < self.target)
         cells = self.work, f"{ours} {self.unit}", f"{peer} {self.unit}", f"{shown}×", target
         return f"| {' | '.join(cells)} | {'yes' if self.agree else 'NO'} |"
 

@@ -1,61 +1,121 @@
-"""Simulation-based calibration: a true value drawn from the prior has a uniform posterior rank.
-
-The coverage of intervals on the paper's designs comes from lagged_tables.py.
-"""
+"""Simulation-based calibration: a true value drawn from the prior has a uniform posterior rank."""
 
 import warnings
+from collections import Counter
+from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
-from studies import header, replicates, row
+from studies import header, options, row
 
 import bayes_crm as crm
 from bayes_crm._support.parallel import replicate
 from bayes_crm.fits.fit import record_of
 
+KEPT, BINS = 99, 10
+THINNING = {"gibbs": 15, "nuts": 15, "auto": 5}
 PRIORS = {"shape": "Gamma(12, 8)", "rate[1]": "Gamma(4, 12)", "rate[2]": "Gamma(4, 4)"}
 PLAIN = crm.Model(steps=crm.Steps(at=[1]), lag=0.3, priors=PRIORS)
-MODELS = {
-    "Known lag": PLAIN,
-    "Cure, unknown lag": PLAIN.replace(
-        lag="estimate", cure=True, priors=PRIORS | {"cure": "Beta(2, 8)", "lag": "Uniform(0, 0.8)"}
+CURE = {"cure": "Beta(2, 8)", "lag": "Uniform(0, 0.8)"}
+LAW = {"shape": "Gamma(4, 2)", "log_scale[Intercept]": "Normal(2, 0.5)"}
+LAW["log_scale[volts]"] = "Normal(-1, 0.3)"
+
+
+class Design(NamedTuple):
+    model: crm.Model
+    draw: Callable[[np.random.Generator], dict[str, Any]]  # from the model's priors
+    samplers: tuple[str, ...]
+    n: int = 50
+    covariates: dict[str, Any] | None = None
+
+
+def two_steps(rng: np.random.Generator) -> dict[str, Any]:
+    return {"shape": rng.gamma(12, 1 / 8, 2), "rate": rng.gamma(4, [1 / 12, 1 / 4])}
+
+
+def cure_and_lag(rng: np.random.Generator) -> dict[str, float]:
+    return {"cure": rng.beta(2, 8), "lag": rng.uniform(0, 0.8)}
+
+
+def cured_steps(rng: np.random.Generator) -> dict[str, Any]:
+    return two_steps(rng) | cure_and_lag(rng)
+
+
+def law(rng: np.random.Generator) -> dict[str, Any]:
+    return {"shape": rng.gamma(4, 1 / 2), "log_scale": rng.normal([2, -1], [0.5, 0.3])}
+
+
+def cured_law(rng: np.random.Generator) -> dict[str, Any]:
+    return law(rng) | cure_and_lag(rng)
+
+
+def latent_law(rng: np.random.Generator) -> dict[str, Any]:
+    shares = rng.dirichlet([1, 1, 1])
+    return law(rng) | {f"weight[{volts + 1}]": share for volts, share in enumerate(shares)}
+
+
+def long_lives(rng: np.random.Generator) -> dict[str, Any]:
+    return {"sigma": rng.gamma(8, 1 / 4), "scale": rng.lognormal(6.5, 1)}
+
+
+EXPOSURE = crm.Model(
+    steps=crm.Steps(at=[1], volts=[1, 2]), cumulative="exposure", scale="volts", priors=LAW
+)
+DESIGNS = {
+    "Known lag": Design(PLAIN, two_steps, ("gibbs", "nuts")),
+    "Cure, unknown lag": Design(
+        PLAIN.replace(lag="estimate", cure=True, priors=PRIORS | CURE),
+        cured_steps,
+        ("gibbs", "nuts"),
+    ),
+    "A law, 20 units": Design(EXPOSURE, law, ("auto",), 20),
+    "A law with cure and unknown lag": Design(
+        EXPOSURE.replace(lag="estimate", cure=True, priors=LAW | CURE), cured_law, ("auto",)
+    ),
+    "Latent levels": Design(
+        crm.Model(scale="volts", latent="volts", priors=LAW),
+        latent_law,
+        ("auto",),
+        30,
+        {"volts": [1, 2, 3, np.nan, np.nan, np.nan]},
+    ),
+    "Lognormal, few failures among 1,700": Design(
+        crm.Model("lognormal", priors={"sigma": "Gamma(8, 4)", "scale": "LogNormal(6.5, 1)"}),
+        long_lives,
+        ("auto",),
+        1700,
     ),
 }
-KEPT, THIN, BINS = 99, 15, 10
 
 
-def ranks(model: crm.Model, sampler: str, rng: np.random.Generator) -> dict[str, int]:
-    values = {"shape": rng.gamma(12, 1 / 8, 2), "rate": rng.gamma(4, [1 / 12, 1 / 4])}
-    if model.lag == "estimate":
-        values |= {"cure": rng.beta(2, 8), "lag": rng.uniform(0, 0.8)}
+def ranks(design: Design, sampler: str, rng: np.random.Generator) -> dict[str, Any]:
     warnings.simplefilter("ignore", crm.FitWarning)  # a worker starts with the usual filters
-    truth = model.given(values)
-    data = truth.simulate(50, end=3, seed=rng)
-    fit = model.sample(
-        data, sampler=sampler, draws=KEPT * THIN, tune=300, chains=1, seed=int(rng.integers(2**32))
-    )
-    found = (fit.draws[::THIN] < truth.params).sum().to_dict()
+    truth, thin = design.model.given(design.draw(rng)), THINNING[sampler]
+    data = truth.simulate(design.n, end=3, seed=rng, covariates=design.covariates)
+    fit = design.model.sample(data, sampler, KEPT * thin, 300, 1, int(rng.integers(2**32)), False)
+    found = (fit.draws[::thin] < truth.params).sum().to_dict()
     # Ranks of parameters alone would be uniform even if the data were ignored; this one is not.
     record = record_of(fit)
-    logliks = record.likelihood.pointwise(record.draws[::THIN]).sum(axis=1)
-    return found | {"log-likelihood": int(np.sum(logliks < truth.loglik(data)))}
+    logliks = record.likelihood.pointwise(record.draws[::thin]).sum(axis=1)
+    return found | {"log-likelihood": int(np.sum(logliks < truth.loglik(data))), "": fit.sampler}
 
 
 def main() -> None:
-    count = replicates(__doc__, 500)
-    header("Model", "Sampler", "Runs", "p-value of uniform ranks")
-    for name, model in MODELS.items():
-        for sampler in ("gibbs", "nuts"):
-            outcomes, _ = replicate(partial(ranks, model, sampler), count, 1, f"{name}, {sampler}")
+    count, chosen = options(__doc__, 500)
+    header("Model", "Runs by sampler", "p-value of uniform ranks")
+    for name, design in DESIGNS.items():
+        for sampler in (s for s in design.samplers if not chosen or s in chosen):
+            outcomes, _ = replicate(partial(ranks, design, sampler), count, 1, f"{name}, {sampler}")
             found = [outcome["value"] for outcome in outcomes if "value" in outcome]
-            cells = []
+            ran, cells = Counter(run.pop("") for run in found), []
             for quantity in found[0]:
                 bins = np.bincount(
-                    [run[quantity] * BINS // (KEPT + 1) for run in found], minlength=BINS
+                    [run[quantity] * BINS // (KEPT + 1) for run in found], None, BINS
                 )
                 cells.append(f"{quantity} {stats.chisquare(bins).pvalue:.2f}")
-            row(name, sampler, len(found), ", ".join(cells))
+            row(name, ", ".join(f"{n} {s}" for s, n in ran.items()), ", ".join(cells))
 
 
 if __name__ == "__main__":

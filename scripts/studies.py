@@ -23,12 +23,19 @@ def design(table: int) -> Any:
     return model.given({"shape": [shape, 1], "rate": [1 / 200, 1 / 50]})
 
 
-def replicates(about: str | None, default: int) -> int:
-    """Return the number of replicates asked for on the command line."""
+def options(about: str | None, default: int) -> tuple[int, list[str]]:
+    """Return the number of replicates, and any parts to run alone, from the command line."""
     warnings.simplefilter("ignore", crm.FitWarning)  # the tables count them
     parser = argparse.ArgumentParser(description=about)
+    parser.add_argument("parts", nargs="*")
     parser.add_argument("--replicates", type=int, default=default)
-    return parser.parse_args().replicates
+    arguments = parser.parse_args()
+    return arguments.replicates, arguments.parts
+
+
+def replicates(about: str | None, default: int) -> int:
+    """Return the number of replicates asked for on the command line."""
+    return options(about, default)[0]
 
 
 def checkpoint(name: str) -> Path:

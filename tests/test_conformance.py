@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayes_crm as crm
 from bayes_crm.bayes.priors import assign
-from bayes_crm.bayes.target import _log_posterior, make_target
+from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.fits.given import known_model_of
@@ -206,6 +206,6 @@ def test_the_samplers_see_the_same_posterior(names):
     tape = record(target, gradient=True)[1]
     assert tape.unsupported is None
     found, shifts = tape.player()(z), 1e-6 * np.eye(len(z))
-    values = _log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
+    values = log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
     assert found[0] == pytest.approx(values[0], rel=1e-12)
     assert found[1:] == pytest.approx(np.subtract(*np.split(values[1:], 2)) / 2e-6, abs=1e-5)

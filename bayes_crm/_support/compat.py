@@ -65,6 +65,18 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
     return float(stats.ess(draws, method="bulk")), float(tail), float(stats.rhat(chains))
 
 
+def pareto_k(weights: np.ndarray) -> float:
+    """Return the shape of the tail of some importance weights; above 0.7 it is too heavy."""
+    logs = np.log(np.maximum(weights, 1e-300))
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # the caller acts on a large k itself
+        if _has_arviz_1():
+            from arviz_stats.base import array_stats
+
+            return float(array_stats.psislw(-logs)[1])  # it takes log-likelihoods
+        return float(_arviz().psislw(logs)[1])
+
+
 def hdi(draws: np.ndarray, prob: float) -> np.ndarray:
     """Return the shortest interval that holds `prob` of some draws."""
     if _has_arviz_1():

@@ -34,6 +34,13 @@ class DaskClient(Protocol):
         """Return an executor that runs on the cluster."""
 
 
+def core_count() -> int:
+    """Return the cores that this process may use, by its affinity and its container's quota."""
+    import loky
+
+    return int(loky.cpu_count())
+
+
 def check_count(name: str, value: object, least: int) -> int:
     """Return a whole number of at least `least`, or say that it is not one."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -111,7 +118,7 @@ def _default_pool() -> Executor:
     import loky
 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return loky.get_reusable_executor(loky.cpu_count(), timeout=60, env=threads)
+    return loky.get_reusable_executor(core_count(), timeout=60, env=threads)
 
 
 def _run_on_workers(
@@ -193,7 +200,7 @@ def replicate(
             bar.update()
             spent.append(time.perf_counter() - began)
             pace = np.median(spent[1:][-20:]) if len(spent) > 2 else 0.0  # the first one warms up
-            if pace * len(todo) > _SECONDS_WORTH_WORKERS and (os.cpu_count() or 1) > 1:
+            if pace * len(todo) > _SECONDS_WORTH_WORKERS and core_count() > 1:
                 size = max(1, min(int(0.5 / pace), len(todo) // 16))
                 break
         for outcomes in _run_on_workers(task, seed, todo, size, executor):

@@ -2,7 +2,6 @@
 
 import gc
 import math
-import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -11,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm._support import compat
+from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import announce, progress
 from bayes_crm.bayes import gibbs_kernel as k
 from bayes_crm.bayes.distributions import to_link
@@ -240,7 +240,7 @@ def gibbs(
         with announce("Compiling the Gibbs sampler, once for this installation", show):
             run(0, 0, 0, 0)
         compat.import_statistics()
-    workers = min(chains, os.cpu_count() or 1)
+    workers = min(chains, core_count())
     with ThreadPoolExecutor(workers) as pool, progress("Sampling", tune + draws, show) as bar:
         for start, stop in zip([0, *stops], stops, strict=False):
             seeds = rng.integers(2**32, size=chains).tolist()

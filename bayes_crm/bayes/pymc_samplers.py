@@ -3,12 +3,12 @@
 The model is built and differentiated once for each structure, and never compiled.
 """
 
-import os
 import threading
 from collections.abc import Callable, Hashable
 
 import numpy as np
 
+from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import progress
 from bayes_crm.bayes.pymc_model import FREE, pm, pytensor, reusable_model
 from bayes_crm.bayes.target import Target
@@ -77,7 +77,7 @@ def nuts(
         draws=draws,
         tune=tune,
         chains=chains,
-        cores=min(chains, os.cpu_count() or 1) if tape.work > _WORTH_THREADS else 1,
+        cores=min(chains, core_count()) if tape.work > _WORTH_THREADS else 1,
         seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
         progress_bar=show,
         save_warmup=False,

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_crm._support.parallel import check_count, settle_seed
 from bayes_crm.bayes import diagnostics
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors import Priors, assign
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import plateau
@@ -50,6 +50,40 @@ def check_options(
     )
 
 
+def _run(
+    likelihood: Likelihood,
+    priors: Priors,
+    sampler: str,
+    sizes: tuple[int, int, int],
+    seed: int,
+    show: bool,
+    target_accept: float | None,
+) -> tuple[str, tuple[np.ndarray, dict[str, np.ndarray]]]:
+    """Return the sampler that served, and its draws and statistics. Each is imported if used."""
+    if sampler != "nuts":
+        from bayes_crm.bayes import gibbs
+
+        if gibbs.applies(likelihood, priors):
+            return "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, show)
+    from bayes_crm.bayes.target import make_target
+
+    target, (draws, _, chains) = make_target(likelihood, priors), sizes
+    if sampler == "auto" and target_accept is None:
+        from bayes_crm.bayes.independence import independence
+
+        if sound := independence(target, draws, chains, seed, show):
+            return "independence", sound
+    from bayes_crm.bayes import pymc_samplers
+
+    if sampler == "gibbs":
+        return "slice", pymc_samplers.slice_steps(target, *sizes, seed, show)
+    for accept in _ACCEPTS if target_accept is None else (target_accept,):
+        found = pymc_samplers.nuts(target, *sizes, seed, show, accept)
+        if not found[1]["diverging"].any():
+            break
+    return "nuts", found
+
+
 def sample_posterior(
     likelihood: Likelihood,
     sampler: str = "auto",
@@ -62,26 +96,10 @@ def sample_posterior(
 ) -> PosteriorDraws:
     """Return posterior draws with their diagnostics."""
     sizes = check_options(sampler, draws, tune, chains, target_accept)
-    seed, priors, compiled = settle_seed(seed), assign(likelihood), False
-    if sampler != "nuts":
-        from bayes_crm.bayes import gibbs
-
-        compiled = gibbs.applies(likelihood, priors)
-    if compiled:
-        sampler, (coef, stats) = "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, progressbar)
-    else:  # only these need PyMC, which is slow to import
-        from bayes_crm.bayes import pymc_samplers
-        from bayes_crm.bayes.target import make_target
-
-        arguments = (make_target(likelihood, priors), *sizes, seed, progressbar)
-        if sampler == "gibbs":
-            sampler, (coef, stats) = "slice", pymc_samplers.slice_steps(*arguments)
-        else:
-            sampler = "nuts"
-            for accept in _ACCEPTS if target_accept is None else (target_accept,):
-                coef, stats = pymc_samplers.nuts(*arguments, accept)
-                if not stats["diverging"].any():
-                    break
+    seed, priors = settle_seed(seed), assign(likelihood)
+    sampler, (coef, stats) = _run(
+        likelihood, priors, sampler, sizes, seed, progressbar, target_accept
+    )
     if not np.isfinite(coef).all():
         raise FitError(
             "The sampler ran off to infinity: with these data the priors do not hold the "

@@ -43,7 +43,7 @@ class Target(NamedTuple):
         return self.density.unpack(xp, self.free(z))[1]
 
 
-def _log_posterior(xp: Ops, free: Array, target: Target) -> Array:
+def log_posterior(xp: Ops, free: Array, target: Target) -> Array:
     data = log_likelihood(xp, target.system, target.standardised(xp, free), target.blocks)
     return data + target.density.log_prior(xp, free)
 
@@ -53,7 +53,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
     size, lag = likelihood.layout.size, coordinates.where("lag")
     target = Target(density, coordinates.system, likelihood.blocks, np.zeros(size), np.eye(size))
-    objective = differentiate(_log_posterior, target, likelihood.cost)
+    objective = differentiate(log_posterior, target, likelihood.cost)
     points = np.tile(coordinates.start, (3 if lag.any() else 1, 1))
     points[:, coordinates.where("cure")] = -1.5
     points[:, lag] = np.array([[0.1], [0.4], [0.7]])[: len(points)]

@@ -63,7 +63,7 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
 def find_maximum(likelihood: Likelihood, show: bool = False) -> LagSearch:
     """Return the maximum alone, for callers that need no intervals."""
     check_identified(likelihood)
-    objective = likelihood_objective(likelihood)
+    objective = likelihood_objective(likelihood, on_tape=bool(likelihood.layout.lags))
     if likelihood.layout.lags:
         found = search_lags(likelihood, objective, show)
     else:

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from bayes_crm.engine.gradients import Objective, differentiate
+from bayes_crm._support.parallel import core_count
+from bayes_crm.engine.gradients import Objective, differentiate, differentiate_on_tape
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
@@ -24,10 +25,15 @@ def _log_likelihood(
     return log_likelihood(xp, system, reparameterization.standardised(xp, working), blocks)
 
 
-def likelihood_objective(likelihood: Likelihood) -> Objective:
-    """Return the log-likelihood and its gradient in working coordinates."""
+def likelihood_objective(likelihood: Likelihood, on_tape: bool = False) -> Objective:
+    """Return the log-likelihood and its gradient in working coordinates.
+
+    A tape repays its recording where hundreds of points will be tried.
+    """
     coordinates = likelihood.coordinates
     tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
+    if on_tape:
+        return differentiate_on_tape(_log_likelihood, tree, likelihood.layout.size, core_count())
     return differentiate(_log_likelihood, tree, likelihood.cost)
 
 

@@ -5,7 +5,7 @@ PyTensor differentiates the graph once for each structure, with the data as inpu
 
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pytensor
@@ -15,6 +15,10 @@ from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.engine.program import DirectOps, Program
 from bayes_crm.engine.trees import flatten, map_arrays
 
+if TYPE_CHECKING:
+    from bayes_crm.engine.tape import Tape
+
+Function = Callable[[Ops, Array, Any], Array]
 Objective = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From points (batch × coordinates) to values (batch) and gradients (batch × coordinates)."""
 
@@ -27,7 +31,7 @@ _lock = threading.Lock()
 np.empty(30_000_000, np.uint8)
 
 
-def _build(function: Callable[[Ops, Array, Any], Array], tree: Any) -> Program:
+def _build(function: Function, tree: Any) -> Program:
     inputs = [pt.matrix("points", dtype="float64")]
 
     def symbol(array: np.ndarray) -> pt.TensorVariable:
@@ -38,16 +42,42 @@ def _build(function: Callable[[Ops, Array, Any], Array], tree: Any) -> Program:
     return Program(inputs, [value, pytensor.grad(value.sum(), inputs[0])])
 
 
-def differentiate(function: Callable[[Ops, Array, Any], Array], tree: Any, cost: int) -> Objective:
-    """Return the value and gradient of `function(xp, points, tree)` in its points.
-
-    `cost` is the length of the arrays that one point needs; long batches are split by it.
-    """
+def _program(function: Function, tree: Any) -> tuple[Program, list[np.ndarray]]:
     structure, arrays = flatten(tree)
     with _lock:
         if (function, structure) not in _programs:
             _programs[function, structure] = _build(function, tree)
-    program, size = _programs[function, structure], max(1, _BATCH_NUMBERS // cost)
+    return _programs[function, structure], arrays
+
+
+def record(function: Function, tree: Any, size: int, gradient: bool) -> "Tape":
+    """Return a tape of `function(xp, points, tree)`, its value first and then any gradient.
+
+    It takes a few milliseconds to record and loads Numba, which thousands of points repay.
+    """
+    from bayes_crm.engine.tape import Tape
+
+    program, arrays = _program(function, tree)
+    return Tape(program, (1, size), arrays, 1 + gradient)
+
+
+def differentiate_on_tape(function: Function, tree: Any, size: int, threads: int) -> Objective:
+    """Return what `differentiate` does, but several times quicker for each point."""
+    tape = record(function, tree, size, gradient=True)
+
+    def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        results = tape(points, threads)
+        return results[:, 0], results[:, 1:]
+
+    return objective
+
+
+def differentiate(function: Function, tree: Any, cost: int) -> Objective:
+    """Return the value and gradient of `function(xp, points, tree)` in its points.
+
+    `cost` is the length of the arrays that one point needs; long batches are split by it.
+    """
+    (program, arrays), size = _program(function, tree), max(1, _BATCH_NUMBERS // cost)
 
     def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):

@@ -5,6 +5,7 @@ most of a small fit checking its arguments. An operation with no shortcut here i
 PyTensor itself.
 """
 
+import copy
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from copy import deepcopy
@@ -242,6 +243,18 @@ class Program:
         for source, call in last_reader.items():
             if source not in self.outputs:
                 call.last_reads.append(source)
+
+    def leading(self, outputs: int) -> "Program":
+        """Return the program of the first few outputs alone."""
+        part = copy.copy(self)
+        part.outputs, part.calls = self.outputs[:outputs], []
+        needed = set(part.outputs)
+        for call in reversed(self.calls):
+            if call.target in needed:
+                needed.update(call.sources)
+                part.calls.append(call)
+        part.calls.reverse()
+        return part
 
     def __call__(
         self, inputs: list[Value], through: Callable[..., Value] | None = None

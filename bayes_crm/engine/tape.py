@@ -1,11 +1,14 @@
 """A program with its data filled in, recorded as a tape that one compiled loop can play.
 
-A sampler asks for some 50,000 gradients. NumPy's overhead makes that slow, and compiling
+A sampler asks for tens of thousands of values. NumPy's overhead makes that slow, and compiling
 each model with Numba takes half a minute or more. A tape is recorded in milliseconds:
 `tape_recorder` lists the steps, this module lays them out in memory, and `tape_kernel` runs them.
 """
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,44 +19,75 @@ from bayes_crm.engine.tape_recorder import BLOCK_BITS, Recorder, Traced, Unsuppo
 Player = Callable[[np.ndarray], np.ndarray]
 """From a point (size) to the outputs, flattened and joined in one float64 vector."""
 
+_WORTH_THREADS = 3_000_000  # elements; about a millisecond
+_LONG_RUN = 16  # a gather whose runs are this long on average is done run by run
+
 
 class Tape:
-    """A program's first `outputs` outputs as a function of its first input, a vector of `size`.
+    """A program's first `outputs` outputs as a function of its first input, an array of `shape`.
 
     `arrays` are its other inputs. If the kernel cannot do some operation, `unsupported` names
-    it, and players run the program itself: slower, but right. `work` is the number of elements
-    that the kernel computes in one play, free of Python's lock; 0 if the kernel is not used.
+    it, and the program itself is run: slower, but right. `work` is the number of elements that
+    the kernel computes for one point, free of Python's lock; 0 if the kernel is not used.
     """
 
-    def __init__(self, program: Program, size: int, arrays: list[np.ndarray], outputs: int) -> None:
-        self._program, self._arrays, self._outputs = program, arrays, outputs
+    def __init__(
+        self, program: Program, shape: int | tuple[int, ...], arrays: list[np.ndarray], outputs: int
+    ) -> None:
+        self._program, self._arrays = program.leading(outputs), arrays
+        self._shape = (shape,) if isinstance(shape, int) else shape
         self._recording: _Recording | None = None
         self.unsupported: str | None = None
         try:
-            self._recording = _Recording(program, size, arrays, outputs)
+            self._recording = _Recording(self._program, self._shape, arrays)
         except Unsupported as reason:
             self.unsupported = str(reason)
         self.work = self._recording.work if self._recording else 0
 
+    def __call__(self, points: np.ndarray, threads: int = 1) -> np.ndarray:
+        """Return the outputs (points × outputs, flattened) at some points (points × size)."""
+        points = np.ascontiguousarray(points, dtype=float)
+        if self._recording is None:
+            return np.array([self._run_program(point) for point in points])
+        threads = min(threads, len(points), self.work * len(points) // _WORTH_THREADS)
+        if threads < 2:
+            return self._recording.play(points)
+        with ThreadPoolExecutor(threads) as pool:
+            parts = pool.map(self._recording.play, np.array_split(points, threads))
+            return np.concatenate(list(parts))
+
     def player(self) -> Player:
-        """Return the function. Each thread needs a player of its own."""
-        return self._recording.player() if self._recording else self._run_program
+        """Return the function of one point."""
+        return self._run_program if self._recording is None else self._recording.player()
 
     def _run_program(self, point: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            results = self._program([np.asarray(point, dtype=float), *self._arrays])
-        return np.concatenate([np.ravel(x) for x in results[: self._outputs]], dtype=float)
+            first = np.asarray(point, dtype=float).reshape(self._shape)
+            results = self._program([first, *self._arrays])
+        return np.concatenate([np.ravel(x) for x in results], dtype=float)
+
+
+def _runs(sources: np.ndarray) -> list[tuple[int, int, int]] | None:
+    """Return a gather as (operation, start, length) for each run, if it has few."""
+    if len(sources) < _LONG_RUN:
+        return None
+    for op, stride in ((k.FILL, 0), (k.COPY, 1)):
+        starts = np.flatnonzero(sources[1:] - sources[:-1] != stride) + 1
+        if (len(starts) + 1) * _LONG_RUN <= len(sources):
+            edges = [0, *starts.tolist(), len(sources)]
+            return [(op, a, b - a) for a, b in pairwise(edges)]
+    return None
 
 
 class _Recording:
     """The kernel's code (steps × 6), and a plan of its memory: point, constants, then results."""
 
-    def __init__(self, program: Program, size: int, arrays: list[np.ndarray], outputs: int) -> None:
+    def __init__(self, program: Program, shape: tuple[int, ...], arrays: list[np.ndarray]) -> None:
         recorder = Recorder()
         with np.errstate(all="ignore"):
-            results = program([Traced(recorder.block((size,))), *arrays], recorder)[:outputs]
+            results = program([Traced(recorder.block(shape)), *arrays], recorder)
         joined = np.concatenate([recorder.addresses(x).ravel() for x in results])
-        answer = recorder.stretch(Traced(joined), joined.shape)
+        answer, size = recorder.stretch(Traced(joined), joined.shape), recorder.sizes[0]
         recorder.known.clear()
         last, steps = {answer >> BLOCK_BITS: -1, 0: -1}, []
         for step in reversed(recorder.steps):  # keep only what the answer needs
@@ -74,37 +108,54 @@ class _Recording:
             return start[address >> BLOCK_BITS] + (address & (1 << BLOCK_BITS) - 1)
 
         free: dict[int, list[int]] = {}  # spent blocks are used again, to stay in the cache
-        code, count = np.zeros((len(steps), 6), dtype=np.uint64), 0
-        indices = [np.zeros(0)]
-        for row, (op, out, operands, reads) in zip(code, steps, strict=True):
+        code: list[list[int | np.ndarray]] = []
+        indices, count, self.work = [np.zeros(0)], 0, 0
+        for op, out, operands, reads in steps:
             length = recorder.sizes[out]
-            start[out] = free[length].pop() if free.get(length) else used
-            used = max(used, start[out] + length)
-            if op in (k.GATHER, k.SCATTER):
+            start[out] = target = free[length].pop() if free.get(length) else used
+            used, self.work = max(used, target + length), self.work + length
+            if op == k.GATHER and (runs := _runs(sources := place(operands[0]))):
+                code += [[kind, n, target + i, sources[i], 0, 0] for kind, i, n in runs]
+            elif op in (k.GATHER, k.SCATTER):
                 indices.append(place(operands[0]) if op == k.GATHER else np.asarray(operands[1]))
-                operands = [count] if op == k.GATHER else [place(operands[0]), count, operands[2]]
+                rest: list[int | np.ndarray] = (
+                    [count, 0, 0] if op == k.GATHER else [place(operands[0]), count, operands[2]]
+                )
+                code.append([op, length, target, *rest])
                 count += len(indices[-1])
-            elif op in (k.SUM_RUNS, k.MAX_RUNS):
-                operands = [place(operands[0]), operands[1]]
             else:
-                operands = [place(address) for address in operands]
-            row[: 3 + len(operands)] = [op, length, start[out], *operands]
+                places = len(operands) - (op in (k.SUM_RUNS, k.MAX_RUNS, k.DOT))
+                rest = [*map(place, operands[:places]), *operands[places:], 0, 0]
+                code.append([op, length, target, *rest[:3]])
             for number in reads:
                 if last[number] == out and number not in recorder.constants:
                     free.setdefault(recorder.sizes[number], []).append(start[number])
-        self._code, self._indices = code, np.concatenate(indices).astype(np.uint32)
-        self._size, self._used = size, int(used)
-        self._answer = slice(place(answer), place(answer) + len(joined))
-        self.work = int(code[:, 1].sum())
+        self._code = np.array(code, dtype=np.uint64).reshape(-1, 6)
+        self._indices = np.concatenate(indices).astype(np.uint32)
+        self._used, self._answer, self._width = int(used), int(place(answer)), len(joined)
+        self._idle: list[np.ndarray] = []
+        self._lock = threading.Lock()
+
+    def _memory(self) -> np.ndarray:
+        memory = np.zeros(self._used)
+        memory[: len(self._constants)] = self._constants
+        return memory
+
+    def play(self, points: np.ndarray) -> np.ndarray:
+        with self._lock:  # each thread borrows a memory
+            memory = self._idle.pop() if self._idle else self._memory()
+        results = np.empty((len(points), self._width))
+        k.play(self._code, self._indices, memory, self._answer, points, results)
+        self._idle.append(memory)
+        return results
 
     def player(self) -> Player:
         """Return the function, with memory of its own so that threads do not meet."""
-        memory = np.zeros(self._used)
-        memory[: len(self._constants)] = self._constants
+        memory = self._memory()
 
         def evaluate(point: np.ndarray) -> np.ndarray:
-            memory[: self._size] = point
-            k.play(self._code, self._indices, memory)
-            return memory[self._answer].copy()
+            points, results = np.array(point, float, ndmin=2), np.empty((1, self._width))
+            k.play(self._code, self._indices, memory, self._answer, points, results)
+            return results[0]
 
         return evaluate

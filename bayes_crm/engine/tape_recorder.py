@@ -5,9 +5,10 @@ an array of addresses: so indexing and reshaping move addresses and cost nothing
 matched by their exact class, since a subclass may compute something else.
 """
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import reduce
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from bayes_crm.engine.program import Call, Value, fill, matmul, scatter, take
 
 BLOCK_BITS = 32  # an address is its block's number shifted by this, plus a place in the block
 _SHORT = 16  # an axis up to this long is reduced slice by slice
+_BY_ONE_NUMBER = {k.ADD: k.SHIFT, k.MULTIPLY: k.SCALE}
 _ARITHMETIC = {
     scalar.Sub: k.SUBTRACT,
     scalar.TrueDiv: k.DIVIDE,
@@ -70,15 +72,31 @@ class Step(NamedTuple):
 
 
 def _shape(x: Operand) -> tuple[int, ...]:
-    return np.shape(x.address if isinstance(x, Traced) else x)
+    return x.address.shape if isinstance(x, Traced) else np.shape(x)
 
 
-def _always(x: Operand, value: float) -> bool:
-    return not isinstance(x, Traced) and bool(np.all(x == value))
+def _single(x: Operand) -> Operand | None:
+    """Return the one element that an array repeats throughout, or None if it has several."""
+    array = x.address if isinstance(x, Traced) else np.asarray(x)
+    first = array.item(0)
+    if array.size > 1 and (
+        first != array.item(-1) or (any(array.strides) and (array != first).any())
+    ):
+        return None
+    return Traced(np.array(first)) if isinstance(x, Traced) else first
+
+
+def _broadcast(x: Operand, shape: tuple[int, ...]) -> Operand:
+    return x if _shape(x) == shape else _view(x, lambda a: np.broadcast_to(a, shape))
 
 
 def _view(x: Operand, change: Callable[..., np.ndarray]) -> Operand:
     return Traced(np.asarray(change(x.address))) if isinstance(x, Traced) else change(np.asarray(x))
+
+
+def _blocks(addresses: np.ndarray) -> set[int]:
+    numbers = addresses >> BLOCK_BITS
+    return {int(numbers[0]), *numbers[1:][numbers[1:] != numbers[:-1]].tolist()}
 
 
 class Recorder:
@@ -94,8 +112,9 @@ class Recorder:
         self.known: dict[Hashable, int] = {}
 
     def block(self, shape: tuple[int, ...]) -> np.ndarray:
-        self.sizes.append(int(np.prod(shape)))
-        return ((len(self.sizes) - 1 << BLOCK_BITS) + np.arange(self.sizes[-1])).reshape(shape)
+        first = len(self.sizes) << BLOCK_BITS
+        self.sizes.append(math.prod(shape))
+        return np.arange(first, first + self.sizes[-1]).reshape(shape)
 
     def addresses(self, x: Operand) -> np.ndarray:
         if isinstance(x, Traced):
@@ -109,20 +128,29 @@ class Recorder:
 
     def stretch(self, x: Operand, shape: tuple[int, ...]) -> int:
         """Return where x, broadcast to a shape, lies in one piece; gather it there if need be."""
-        flat = self.addresses(_view(x, lambda a: np.broadcast_to(a, shape))).ravel()
+        flat = self.addresses(_broadcast(x, shape)).ravel()
         if not flat.size:
             raise Unsupported("an empty array")
-        if np.all(np.diff(flat) == 1):
-            return int(flat[0])
+        first = flat.item(0)
+        if flat.item(-1) - first == flat.size - 1 and (
+            flat.size < 3 or (flat[1:] > flat[:-1]).all()
+        ):
+            return first
         number = self.known.setdefault(("gathered", flat.tobytes()), len(self.sizes))
         if number == len(self.sizes):
             self.block(shape)
-            self.steps.append(Step(k.GATHER, number, [flat], set(np.unique(flat >> BLOCK_BITS))))
+            self.steps.append(Step(k.GATHER, number, [flat], _blocks(flat)))
         return number << BLOCK_BITS
 
     def emit(
         self, op: int, shape: tuple[int, ...], stretches: list[int], *more: int | np.ndarray
     ) -> Traced:
+        if not any(isinstance(x, np.ndarray) for x in more):  # the same step is taken once
+            key = (op, math.prod(shape), *stretches, *map(int, more))
+            number = self.known.setdefault(key, len(self.sizes))
+            if number < len(self.sizes):
+                first = number << BLOCK_BITS
+                return Traced(np.arange(first, first + self.sizes[number]).reshape(shape))
         result = self.block(shape)
         reads = {start >> BLOCK_BITS for start in stretches}
         self.steps.append(Step(op, len(self.sizes) - 1, [*stretches, *more], reads))
@@ -130,16 +158,24 @@ class Recorder:
 
     def apply(self, op: int, *xs: Operand) -> Operand:
         """Record an elementwise step. A product with 0 is kept, since 0 × inf is not 0."""
-        shape, same = np.broadcast_shapes(*map(_shape, xs)), None
+        shapes = set(map(_shape, xs))
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         if 0 in shape:
             return np.zeros(shape)
-        if op == k.WHERE and (_always(xs[0], 1) or _always(xs[0], 0)):
-            same = xs[1] if _always(xs[0], 1) else xs[2]
-        elif op in (k.ADD, k.MULTIPLY):
-            neutral = 1 if op == k.MULTIPLY else 0
-            same = xs[1] if _always(xs[0], neutral) else xs[0] if _always(xs[1], neutral) else None
-        if same is not None:
-            return _view(same, lambda a: np.broadcast_to(a, shape))
+        singles = [_single(x) for x in xs]
+        if op == k.WHERE and not isinstance(singles[0], Traced | None):
+            return _broadcast(xs[1] if singles[0] else xs[2], shape)
+        if op in _BY_ONE_NUMBER:
+            for single, other in zip(singles, xs[::-1], strict=True):
+                if not isinstance(single, Traced | None) and single == (op == k.MULTIPLY):
+                    return _broadcast(other, shape)
+        repeated = [single for single in singles if single is not None]
+        if len(repeated) == len(xs):  # work it out once
+            return _broadcast(self.emit(op, (), [self.stretch(x, ()) for x in repeated]), shape)
+        if op in _BY_ONE_NUMBER and repeated:
+            array = xs[0] if singles[0] is None else xs[1]
+            places = [self.stretch(array, shape), self.stretch(repeated[0], ())]
+            return self.emit(_BY_ONE_NUMBER[op], shape, places)
         return self.emit(op, shape, [self.stretch(x, shape) for x in xs])
 
     def reduce_axes(self, op: int, x: Operand, axis: Sequence[int] | None) -> Operand:
@@ -157,15 +193,27 @@ class Recorder:
         start = self.stretch(Traced(runs), runs.shape)
         return self.emit(k.SUM_RUNS if op == k.ADD else k.MAX_RUNS, shape, [start], runs.shape[-1])
 
+    def dot(self, a: Operand, b: Operand) -> Operand:
+        shape = _shape(a)
+        return self.emit(k.DOT, (), [self.stretch(a, shape), self.stretch(b, shape)], shape[0])
+
     def product(self, a: Operand, b: Operand) -> Operand:
         """Record a product of matrices or vectors."""
         if max(len(_shape(a)), len(_shape(b))) > 2 or 0 in _shape(a) + _shape(b):
             raise Unsupported("a product of stacked or empty matrices")
         left, right = _view(a, np.atleast_2d), _view(b, lambda x: x.reshape(len(x), -1))
-        if _shape(left)[1] <= _SHORT < _shape(right)[1] * _shape(left)[0]:
+        rows, inner, columns = *_shape(left), _shape(right)[1]
+        if inner > _SHORT >= rows * columns:
+            dots = [
+                self.dot(_view(left, lambda x, i=i: x[i]), _view(right, lambda x, j=j: x[:, j]))
+                for i in range(rows)
+                for j in range(columns)
+            ]
+            result: Operand = Traced(np.array([self.addresses(dot) for dot in dots]))
+        elif inner <= _SHORT < rows * columns:
             pairs = [
                 (_view(left, lambda x, i=i: x[:, i, None]), _view(right, lambda x, i=i: x[i]))
-                for i in range(_shape(left)[1])
+                for i in range(inner)
             ]
             terms = [self.apply(k.MULTIPLY, *pair) for pair in pairs]
             result = reduce(lambda x, y: self.apply(k.ADD, x, y), terms)
@@ -200,10 +248,22 @@ class Recorder:
     def scatter(self, values: Operand, index: np.ndarray, shape: tuple[int, ...]) -> Operand:
         if not isinstance(values, Traced):
             return scatter(np.asarray(values), index, np.zeros(shape))
-        if len(shape) != 1 or index.ndim != 1 or _shape(values) != index.shape:
+        if math.prod(shape) != shape[-1] or index.ndim != 1 or values.address.size != index.size:
             raise Unsupported("a scatter along several axes")
-        cells = np.arange(shape[0])[index]  # checks the bounds, which the kernel does not
-        return self.emit(k.SCATTER, shape, [self.stretch(values, index.shape)], cells, len(cells))
+        cells = np.arange(shape[-1])[index]  # checks the bounds, which the kernel does not
+        source, result = values.address.ravel(), np.full(shape[-1], self.addresses(0.0))
+        edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
+        distinct = np.count_nonzero(np.bincount(cells))
+        if distinct == len(cells):  # nothing is added, only moved
+            result[cells] = source
+        elif distinct == len(edges) - 1 <= len(cells) // _SHORT:  # each cell has one long run
+            for start, stop in pairwise(edges):
+                total = self.reduce_axes(k.ADD, Traced(source[start:stop]), None)
+                result[cells[start]] = self.addresses(total)
+        else:
+            start = self.stretch(Traced(source), index.shape)
+            return self.emit(k.SCATTER, shape, [start], cells, len(cells))
+        return Traced(result.reshape(shape))
 
     def cumulate(self, op: int, x: Operand, axis: int | None) -> Traced:
         """Record running sums or products along an axis."""

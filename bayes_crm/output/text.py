@@ -24,7 +24,12 @@ _METHODS = {
     "least_squares": "Least squares",
     "bayes": "Posterior",
 }
-_SAMPLERS = {"gibbs": "compiled Gibbs", "nuts": "NUTS", "slice": "slice steps"}
+_SAMPLERS = {
+    "gibbs": "compiled Gibbs",
+    "nuts": "NUTS",
+    "slice": "slice steps",
+    "independence": "independence Metropolis",
+}
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
 
@@ -51,7 +56,11 @@ def title(record: FitRecord) -> str:
 def _posterior_details(record: FitRecord) -> dict[str, list[str]]:
     mixing, diverged = record.posterior.mixing, record.posterior.stats.get("diverging")
     health = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
-    health += "" if diverged is None else f", {diverged.sum()} divergences"
+    health += (
+        ""
+        if diverged is None or record.posterior.sampler != "nuts"
+        else f", {diverged.sum()} divergences"
+    )
     fit = ["estimate is the posterior mean; 95% HPD intervals", health]
     table = summaries.summary(record)
     skewed = table.index[

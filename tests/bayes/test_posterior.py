@@ -12,9 +12,10 @@ from scipy.special import logsumexp
 
 import bayes_crm as crm
 from bayes_crm.bayes import gibbs
-from bayes_crm.bayes.gibbs_kernel import _binomial, log_posterior
+from bayes_crm.bayes.gibbs_kernel import _binomial
+from bayes_crm.bayes.gibbs_kernel import log_posterior as gibbs_log_posterior
 from bayes_crm.bayes.priors import assign
-from bayes_crm.bayes.target import _log_posterior, make_target
+from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import spec_of
@@ -22,7 +23,7 @@ from tests.cases import Case
 from tests.support import BULBS, SOLAR, assert_share_below, unwarned, warned
 
 # The kernel's inner functions can be called only from compiled code.
-kernel_density = numba.njit(lambda *tables: log_posterior(*tables))
+kernel_density = numba.njit(lambda *tables: gibbs_log_posterior(*tables))
 SHARES = (0.025, 0.5, 0.975)
 VAGUE = {
     ("light_bulbs", BULBS, 8): {
@@ -210,7 +211,7 @@ def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     working, _, constraints = target.density.unpack(NUMPY, free)
     gibbs.expand_series(tables, working[0])
     gaps = [kernel_density(z, *tables) for z in working] - (
-        _log_posterior(NUMPY, free, target) - constraints
+        log_posterior(NUMPY, free, target) - constraints
     )
     assert np.ptp(gaps) < 1e-8
 
