@@ -41,7 +41,9 @@ def _lognormal(theta: jax.Array, data: dict[str, Any]) -> jax.Array:
 _LIKELIHOODS = {"exposure": _exposure, "weibull": _weibull, "lognormal": _lognormal}
 
 
-def sample(problem: Problem, draws: int, cores: int, compiled: bool = False) -> tuple[float, np.ndarray]:
+def sample(
+    problem: Problem, draws: int, cores: int, compiled: bool = False
+) -> tuple[float, np.ndarray]:
     """Return the seconds of a second call, and its draws. This needs a process of its own.
 
     `MCMC.run` traces and compiles on every call, even on a kept object. With `compiled`, it runs

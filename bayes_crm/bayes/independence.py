@@ -97,7 +97,10 @@ def _adapt(
 
 def _is_sound(batch: Proposed, thinning: int) -> bool:
     # Weights of finite variance have a maximum that grows no faster than the root of their number.
-    heaviest, harmless = batch.weight.max(), _HARMLESS * math.sqrt(len(batch.weight) / _LEAST_JUDGED)
+    heaviest, harmless = (
+        batch.weight.max(),
+        _HARMLESS * math.sqrt(len(batch.weight) / _LEAST_JUDGED),
+    )
     if heaviest > _LONGEST_STAY * thinning + harmless:
         return False
     return bool(heaviest < harmless or compat.pareto_k(batch.weight) < _MOST_PARETO_K)

@@ -13,7 +13,8 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import plateau
 
 SAMPLERS = ("auto", "nuts", "gibbs")
-_ACCEPTS = (0.9, 0.99)  # smaller steps are the cure for divergences, and worth a second run
+_ACCEPT, _ACCEPT_WHEN_ROUND, _MUCH_DATA = 0.9, 0.8, 5000  # so many rows allow longer steps
+_ACCEPT_AGAIN = 0.99  # smaller steps are the cure for divergences, and worth a second run
 
 
 class PosteriorDraws(NamedTuple):
@@ -77,7 +78,8 @@ def _run(
 
     if sampler == "gibbs":
         return "slice", pymc_samplers.slice_steps(target, *sizes, seed, show)
-    for accept in _ACCEPTS if target_accept is None else (target_accept,):
+    first = _ACCEPT_WHEN_ROUND if likelihood.cost > _MUCH_DATA else _ACCEPT
+    for accept in (first, _ACCEPT_AGAIN) if target_accept is None else (target_accept,):
         found = pymc_samplers.nuts(target, *sizes, seed, show, accept)
         if not found[1]["diverging"].any():
             break

@@ -1,12 +1,13 @@
-"""The posterior as NUTS and slice steps see it: centred at its mode and roughly round."""
+"""The posterior as the samplers see it: centred at its mode and roughly round."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm._support.parallel import core_count
 from bayes_crm.bayes.density import Density, make_density
 from bayes_crm.bayes.priors import Priors
-from bayes_crm.engine.gradients import differentiate
+from bayes_crm.engine.gradients import differentiate_on_tape
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
@@ -53,7 +54,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
     size, lag = likelihood.layout.size, coordinates.where("lag")
     target = Target(density, coordinates.system, likelihood.blocks, np.zeros(size), np.eye(size))
-    objective = differentiate(log_posterior, target, likelihood.cost)
+    objective = differentiate_on_tape(log_posterior, target, size, core_count())
     points = np.tile(coordinates.start, (3 if lag.any() else 1, 1))
     points[:, coordinates.where("cure")] = -1.5
     points[:, lag] = np.array([[0.1], [0.4], [0.7]])[: len(points)]

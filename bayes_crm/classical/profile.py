@@ -52,12 +52,22 @@ class ProfileSearch:
             return
         near = np.abs(values[:, None] - self.grid).argmin(axis=1)
         points = self.maxima.point[near]
+        if self.rough:  # much data make a smooth path, on which a point between two is nearer
+            points = np.transpose([np.interp(values, self.grid, x) for x in self.maxima.point.T])
         # A start far along a flat ridge would stay there, whatever the better place.
         flat = np.diagonal(self.maxima.information[near], axis1=1, axis2=2) < 1e-3
         points[:, self.free] = np.where(flat, self.fresh[self.free], points[:, self.free])
         points[:, self.place] = values
+        top = self.maxima.value.max() if self.rough else None
         found = maximise(
-            self.objective, points, self.free, self.limits, 60, tolerance=1e-8, rough=self.rough
+            self.objective,
+            points,
+            self.free,
+            self.limits,
+            60,
+            tolerance=1e-8,
+            rough=self.rough,
+            best_known=top,
         )
         self.maxima = Maxima(*map(np.concatenate, zip(self.maxima, found, strict=True)))
         self._tidy()
@@ -125,10 +135,19 @@ def search_lags(likelihood: Likelihood, objective: Objective, show: bool) -> Lag
             for place, grid in zip(places, grids, strict=True):
                 anchors = np.repeat(points, 3, axis=0)
                 anchors[:, place] = np.tile(grid[[0, len(grid) // 2, -1]], len(points))
-                seeds = maximise(objective, anchors, free, limits(likelihood))
+                rough = likelihood.cost > _COSTLY
+                seeds = maximise(
+                    objective,
+                    anchors,
+                    free,
+                    limits(likelihood),
+                    rough=rough,
+                    best_known=-np.inf if rough else None,
+                )
                 search = searches[place] = ProfileSearch(likelihood, objective, place, free, seeds)
                 bar.update()
-                search.visit(np.setdiff1d(grid, search.grid))
+                for part in (grid[::4], grid[::2], grid) if rough else (grid,):
+                    search.visit(np.setdiff1d(part, search.grid))
                 bar.update()
                 for depth in (4.0, 1.0, 0.3, 0.1, 0.03, 0.01):
                     search.zoom(depth)

@@ -175,7 +175,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         "--target-accept",
         type=float,
         metavar="P",
-        help="for NUTS (default: 0.9, then 0.99 if it diverges)",
+        help="use NUTS with this (its default: 0.9 or 0.8, then 0.99 if it diverges)",
     )
     add("--seed", type=int, metavar="N", help="the same seed gives the same draws")
     group = parser.add_argument_group("output")

@@ -11,6 +11,7 @@ from bayes_crm.engine.gradients import Objective
 
 STEP = 1e-5
 _TOLERANCE = 1e-9
+_FAR_BELOW = 20.0
 
 
 class Maxima(NamedTuple):
@@ -69,8 +70,12 @@ def maximise(
     step: float | np.ndarray = STEP,
     tolerance: float = _TOLERANCE,
     rough: bool = False,
+    best_known: float | None = None,
 ) -> Maxima:
-    """Climb from each start. A search stops, still `rising`, if it passes `limits` (low, high)."""
+    """Climb from each start. A search stops, still `rising`, if it passes `limits` (low, high).
+
+    With `best_known`, a search far below that or another's value gets its gap to four figures only.
+    """
     point = np.array(starts, dtype=float)
     free = np.ones(point.shape[1], dtype=bool) if free is None else free
     value, gradient, information = curvature(objective, point, free, step, rough)
@@ -89,7 +94,9 @@ def maximise(
         moves = slopes / sizes
         gains = 0.5 * slopes * moves
         noise = 1e-14 * np.abs(value[active])
-        done = (gains.sum(axis=1) < tolerance + noise) | (radius[active] < 1e-9)
+        gap = 0.0 if best_known is None else max(best_known, value.max()) - value[active]
+        slack = 1e-4 * np.maximum(gap - _FAR_BELOW, 0.0)
+        done = (gains.sum(axis=1) < tolerance + noise + slack) | (radius[active] < 1e-9)
         last = np.einsum("kij,kj->ki", axes, np.where(np.abs(moves) < 1e-3, moves, 0.0))
         point[np.ix_(active[done], free)] += last[done]
         active, axes, moves, gains, noise = (x[~done] for x in (active, axes, moves, gains, noise))

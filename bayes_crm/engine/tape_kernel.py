@@ -4,6 +4,7 @@ Numba's cache notices a change to this file alone, so touch it after changing `v
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numba import njit
@@ -31,6 +32,25 @@ def _dot(memory: np.ndarray, a: int, b: int, size: int) -> float:
     for i in range(size):
         total += memory[a + i] * memory[b + i]
     return total
+
+
+def _loop(function: Callable[[float], float]) -> Callable[[np.ndarray, int, int, int], None]:
+    """Return a loop over both halves of a stretch at once, as one polynomial leaves gaps."""
+
+    @njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    def loop(memory: np.ndarray, out: int, a: int, size: int) -> None:
+        half = size >> np.uint64(1)
+        for i in range(half):
+            x, y = function(memory[a + i]), function(memory[a + half + i])
+            memory[out + i], memory[out + half + i] = x, y
+        for i in range(half + half, size):
+            memory[out + i] = function(memory[a + i])
+
+    return loop
+
+
+_exp, _expm1, _log = _loop(vector_maths.exp), _loop(vector_maths.expm1), _loop(vector_maths.log)
+_log1p, _erfcx = _loop(vector_maths.log1p), _loop(vector_maths.erfcx)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -100,23 +120,18 @@ def play(
                 for i in range(size):
                     memory[out + i] = memory[a + i] <= memory[b + i]
             elif op == EXP:
-                for i in range(size):
-                    memory[out + i] = vector_maths.exp(memory[a + i])
+                _exp(memory, out, a, size)
             elif op == EXPM1:
-                for i in range(size):
-                    memory[out + i] = vector_maths.expm1(memory[a + i])
+                _expm1(memory, out, a, size)
             elif op == LOG:
-                for i in range(size):
-                    memory[out + i] = vector_maths.log(memory[a + i])
+                _log(memory, out, a, size)
             elif op == LOG1P:
-                for i in range(size):
-                    memory[out + i] = vector_maths.log1p(memory[a + i])
+                _log1p(memory, out, a, size)
             elif op == ERFCX:
+                _erfcx(memory, out, a, size)
                 negative = False
                 for i in range(size):
-                    x = memory[a + i]
-                    negative |= x < 0
-                    memory[out + i] = vector_maths.erfcx(abs(x))
+                    negative |= memory[a + i] < 0
                 if negative:
                     for i in range(size):
                         if memory[a + i] < 0:

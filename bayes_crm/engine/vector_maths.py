@@ -119,7 +119,8 @@ def log1p(x: float) -> float:
 
 @_inline
 def erfcx(x: float) -> float:
-    """Return exp(x²)·erfc(x) for x of 0 or more."""
+    """Return exp(x²)·erfc(|x|)."""
+    x = abs(x)
     t = 1.0 - 2 * _CENTRE / (x + _CENTRE)
     cube = t * t * t
     high, low = _twelve_terms(_ERFCX_SERIES, 0, t), _twelve_terms(_ERFCX_SERIES, 12, t)

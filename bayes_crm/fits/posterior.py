@@ -18,7 +18,7 @@ class Posterior(Fit):
 
     @property
     def sampler(self) -> str:
-        """The sampler that ran: "gibbs" (compiled), "nuts" or "slice"."""
+        """The sampler that ran: "gibbs" (compiled), "independence", "nuts" or "slice"."""
         return self._record.posterior.sampler
 
     @property

@@ -51,6 +51,7 @@ class Rows(NamedTuple):
     before: Points | None = None
     opened: Array | None = None  # whether `before` is later than time 0
     nodes: Nodes | None = None
+    by_density: bool = False  # all are failures, and the family's `log_density` serves
 
 
 def _seen(xp: Ops, states: list[State], rows: Rows, mix: Mix) -> Array:
@@ -119,6 +120,8 @@ def _between(xp: Ops, system: System, modes: list[Life], rows: Rows) -> Array:
 
 def entry_terms(xp: Ops, system: System, modes: list[Life], rows: Rows, mix: Mix) -> Array:
     """Return the log-probability of each entry of `rows`, its stress taken as known."""
+    if rows.by_density:
+        return modes[0].log_density(rows.at)
     if rows.before is not None:
         return _between(xp, system, modes, rows)
     return _seen(xp, [life(rows.at) for life in modes], rows, mix)

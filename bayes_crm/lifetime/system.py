@@ -120,6 +120,18 @@ class Life:
             take(self.log_susceptible, cell),
         )
 
+    def log_density(self, points: Points) -> Array:
+        """Return the log density at constant stress, by the family's own formula."""
+        xp, family = self.xp, self.path.family
+        assert family.log_density is not None
+        values = tuple(xp.take(table, points.cell) for table in self.path.values)
+        result = family.log_density(xp, values, points.log_time)
+        return (
+            result
+            if self.log_cured is None
+            else result + xp.take(self.log_susceptible, points.cell)
+        )
+
 
 def lives(xp: Ops, system: System, coef: Array) -> list[Life]:
     """Return each mode's lifetime."""

@@ -119,6 +119,8 @@ def _block(
         return Rows(levels, weight, at, None, before=before, opened=opened)
     cause = tuple(rows.cause == mode for mode in range(modes))
     block = Rows(levels, weight, locate(changes, pattern, rows.time), cause)
+    if kind == "density":
+        return block._replace(by_density=True)
     if kind == "seen":
         masked = rows.event & (rows.cause < 0)
         return block._replace(masked=masked if masked.any() else None)
@@ -133,8 +135,11 @@ def _block(
 def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...], list[Source]]:
     """Sort a sample into blocks, merging equal rows. A survivor at time 0 is in none."""
     unknown, inspected = population.level[sample.pattern] >= 0, sample.inspected
+    system = population.system
+    direct = bool(system.family.log_density) and system.schedule is None and len(system.modes) == 1
     kinds = {
-        "seen": ~inspected & (sample.time > 0),
+        "density": sample.event & ~inspected & direct,
+        "seen": ~inspected & (sample.time > 0) & ~(sample.event & direct),
         "between": inspected,
         "entry": (sample.entry > 0) & ~sample.truncated,
         "window": sample.truncated,

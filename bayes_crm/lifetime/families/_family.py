@@ -78,6 +78,8 @@ class Family(NamedTuple):
         From the logs of the parameters to the values that `terms` takes.
     terms
         From those values and log time to the log hazard and the cumulative hazard.
+    log_density
+        From the same to log h - H, where that is much cheaper than the two.
     power
         Where H is a power of time, the exponent. It lets H(t) - H(s) be taken without
         cancellation, and gives the likelihood a single peak.
@@ -111,6 +113,7 @@ class Family(NamedTuple):
     formula: str
     prepare: Callable[[Ops, Links], Values]
     terms: Callable[[Ops, Values, Array], tuple[Array, Array]]
+    log_density: Callable[[Ops, Values, Array], Array] | None = None
     power: Callable[[Values], Array] | None = None
     log_rate_power: Callable[[Links], Array] | None = None
     eyring_signs: tuple[tuple[str, int], ...] = (("scale", -1), ("rate", 1))

@@ -29,6 +29,12 @@ def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
     return log_hazard - log_sigma - log_t, cumulative_hazard
 
 
+def _log_density(xp: Ops, values: Values, log_t: Array) -> Array:
+    log_sigma, inverse_sigma, log_scale = values
+    z = (log_t - log_scale) * inverse_sigma
+    return -0.5 * z * z - log_sigma - (log_t + 0.5 * math.log(2 * math.pi))
+
+
 FAMILY = Family(
     name="lognormal",
     form="sigma",
@@ -36,6 +42,7 @@ FAMILY = Family(
     formula="S(t) = 1 − Φ(log(t/scale)/sigma)",
     prepare=_prepare,
     terms=_terms,
+    log_density=_log_density,
     anchor=anchor_on_clock,
     form_prior=("Gamma", (1.0, 0.25)),
     form_limits=(-SHARPEST, math.inf),
