@@ -51,18 +51,30 @@ def random_variable(op: "RandomVariable", *inputs: object, size: object) -> "Ten
     return op(*inputs, size=size, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]
 
 
-def mixing(draws: np.ndarray) -> tuple[float, float, float]:
-    """Return the bulk ESS, the tail ESS and R-hat of one parameter (chains × draws)."""
-    if _has_arviz_1():
-        from arviz_stats.base import array_stats as stats
+def _normal_scores(draws: np.ndarray) -> np.ndarray:
+    """Return Blom's normal scores, with tied draws sharing their mean rank."""
+    from scipy.special import ndtri
 
-        tail = stats.ess(draws, method="tail", prob=(0.05, 0.95))
-    else:
-        stats = _arviz()
-        tail = stats.ess(draws, method="tail")
+    _, group, sizes = np.unique(draws, return_inverse=True, return_counts=True)
+    ranks = sizes.cumsum() - (sizes - 1) / 2
+    return ndtri((ranks - 3 / 8) / (draws.size + 1 / 4))[group].reshape(draws.shape)
+
+
+def mixing(draws: np.ndarray) -> tuple[float, float, float]:
+    """Return the bulk ESS, the tail ESS and R-hat of one parameter (chains × draws).
+
+    They are ArviZ's, but share one ranking of the draws, which is most of their cost.
+    """
+    stats = import_module("arviz_stats.base").array_stats if _has_arviz_1() else _arviz()
+    half, ends = draws.shape[1] // 2, np.quantile(draws, (0.05, 0.95))
+    draws = np.hstack([draws[:, :half], draws[:, -half:]])
+    scores, folded = _normal_scores(draws), _normal_scores(np.abs(draws - np.median(draws)))
+    tail = min(stats.ess((draws <= end).astype(float), method="mean") for end in ends)
     # With one chain, its halves stand in for two.
-    chains = draws if len(draws) > 1 else draws[0, : draws.shape[1] // 2 * 2].reshape(2, -1)
-    return float(stats.ess(draws, method="bulk")), float(tail), float(stats.rhat(chains))
+    r_hat = max(
+        stats.rhat(x if len(x) > 1 else x.reshape(2, -1), method="split") for x in (scores, folded)
+    )
+    return float(stats.ess(scores, method="mean")), float(tail), float(r_hat)
 
 
 def pareto_k(weights: np.ndarray) -> float:

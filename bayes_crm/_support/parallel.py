@@ -5,7 +5,14 @@ import os
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
@@ -39,6 +46,20 @@ def core_count() -> int:
     import loky
 
     return int(loky.cpu_count())
+
+
+def in_threads(
+    function: Callable[[np.ndarray], np.ndarray], parts: list[np.ndarray], worth_it: bool
+) -> Iterator[np.ndarray]:
+    """Yield the function of each part, in order, on all cores if that is `worth_it`."""
+    if not worth_it:
+        yield from map(function, parts)
+        return
+    pool = ThreadPoolExecutor(core_count())
+    try:
+        yield from pool.map(function, parts)
+    finally:
+        pool.shutdown(cancel_futures=True)  # so that an interrupt does not wait for the rest
 
 
 def check_count(name: str, value: object, least: int) -> int:

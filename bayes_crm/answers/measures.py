@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm._support.parallel import in_threads
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate, Quantity, bounds
 from bayes_crm.errors import ModelError
 
 _CHUNK = 100_000  # numbers in one array; larger ones fall out of the cache
+_WORTH_THREADS = 16  # such arrays
 _HELD = 2_000_000  # draws × points held at once
 
 
@@ -33,14 +35,18 @@ class Measure(NamedTuple):
         quantity, width = self.quantity(run), run.stop - run.start
         rows = max(1, _CHUNK // (self.overhead + self.cost * width))
 
+        def evaluate_part(coef: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                return quantity(coef)
+
         def evaluate(coef: np.ndarray) -> np.ndarray:
-            parts = []
-            for i in range(0, len(coef), rows):
-                with np.errstate(all="ignore"):
-                    parts.append(quantity(coef[i : i + rows]))
+            parts, results = [coef[i : i + rows] for i in range(0, len(coef), rows)], []
+            # NumPy frees Python's lock while it works on arrays of this size.
+            for result in in_threads(evaluate_part, parts, len(parts) >= _WORTH_THREADS):
+                results.append(result)
                 if tick is not None:
-                    tick(parts[-1].size)
-            return np.concatenate(parts)
+                    tick(result.size)
+            return np.concatenate(results)
 
         return evaluate
 

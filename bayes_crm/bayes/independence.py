@@ -49,7 +49,7 @@ Score = Callable[[Mixture, int], Proposed]
 def _scorer(target: Target, rng: np.random.Generator, show: bool) -> tuple[Score, bool]:
     """Return a function that draws and weighs proposals, and whether each is costly."""
     tape = record(log_posterior, target, len(target.centre), gradient=False)
-    threads = core_count() if tape.work > 2000 else 1
+    threads = core_count()
 
     def score(proposal: Mixture, count: int) -> Proposed:
         z, values = proposal.draw(rng, count), []

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_crm._support.parallel import core_count
 from bayes_crm.bayes.density import Density, make_density
 from bayes_crm.bayes.priors import Priors
-from bayes_crm.engine.gradients import differentiate_on_tape
+from bayes_crm.engine.gradients import differentiate, differentiate_on_tape
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
@@ -15,6 +15,7 @@ from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
 
+_WORTH_A_TAPE = 1500  # numbers in an array
 _WIDEST = 1.5  # working units; where the mode is flatter than this, the tails say more than it does
 
 
@@ -54,7 +55,10 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
     size, lag = likelihood.layout.size, coordinates.where("lag")
     target = Target(density, coordinates.system, likelihood.blocks, np.zeros(size), np.eye(size))
-    objective = differentiate_on_tape(log_posterior, target, size, core_count())
+    if likelihood.cost > _WORTH_A_TAPE:
+        objective = differentiate_on_tape(log_posterior, target, size, core_count())
+    else:
+        objective = differentiate(log_posterior, target, likelihood.cost)
     points = np.tile(coordinates.start, (3 if lag.any() else 1, 1))
     points[:, coordinates.where("cure")] = -1.5
     points[:, lag] = np.array([[0.1], [0.4], [0.7]])[: len(points)]
@@ -79,7 +83,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
         60,
         step,
         1e-3,
-        rough=likelihood.cost > 1500,
+        rough=likelihood.cost > _WORTH_A_TAPE,
     )
     maximum = maxima.select(int(np.argmax(maxima.value)))
     if not np.isfinite(maximum.value):

@@ -92,10 +92,11 @@ class Curves:
         def unflatten(x: np.ndarray) -> np.ndarray:
             return np.broadcast_to(x, (self.size, len(pattern))).reshape(shape)
 
-        result = []
+        result, at_an_end = [], not np.all((flat > 0) & (flat < np.inf))
         for life in self.modes[modes]:
             log_hazard, cumulative, log_cured, log_susceptible = life(points)
-            cumulative = np.where(flat > 0, np.where(np.isinf(flat), 1 / TINY, cumulative), 0.0)
+            if at_an_end:
+                cumulative = np.where(flat > 0, np.where(np.isinf(flat), 1 / TINY, cumulative), 0.0)
             cured = None if log_cured is None else unflatten(log_cured)
             result.append(
                 State(
@@ -114,15 +115,23 @@ class Curves:
         log_hazard, cumulative = pattern_hazards(states)
         if self.patterns == 1:
             return log_hazard[:, 0], cumulative[:, 0]
-        log_share = self.log_share[..., None]
-        least = cumulative.min(axis=1)
-        alive = log_share - (cumulative - least[:, None])
-        log_alive = np.logaddexp.reduce(alive, axis=1)
-        # 1 - S is summed directly while it is small, to keep early quantiles exact.
-        failed = (np.exp(log_share) * -np.expm1(-cumulative)).sum(axis=1)
-        early = -np.log1p(-np.minimum(failed, 0.5))
-        log_density = np.logaddexp.reduce(alive + log_hazard, axis=1)
-        return log_density - log_alive, np.where(failed < 0.5, early, least - log_alive)
+        pooled, alive = self._pool(cumulative)
+        # The hazard of a pattern with no survivors may be vast, so it is weighed in logs.
+        terms = log_hazard + self.log_share[..., None] - (cumulative - cumulative.min(1)[:, None])
+        top = terms.max(axis=1)
+        density = np.exp(terms - top[:, None]).sum(axis=1)
+        return np.where(np.isinf(top), top, top + np.log(density / alive)), pooled
+
+    def _pool(self, cumulative: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the population's H from the patterns', and its S over their greatest S."""
+        share, least = np.exp(self.log_share), cumulative.min(axis=1)
+        alive = (share[:, None] @ np.exp(least[:, None] - cumulative))[:, 0]
+        pooled = least - np.log(alive)
+        # 1 - S is summed directly while it is tiny, to keep early quantiles exact.
+        rows, times = np.nonzero(pooled < 1e-3)
+        failed = (share[rows] * -np.expm1(-cumulative[rows, :, times])).sum(axis=1)
+        pooled[rows, times] = -np.log1p(-failed)
+        return pooled, alive
 
     def log_hazard(self, time: np.ndarray) -> np.ndarray:
         """Return the log hazard; at time 0, its limit."""
@@ -136,7 +145,8 @@ class Curves:
 
     def total(self, time: np.ndarray) -> np.ndarray:
         """Return the cumulative hazard, -log S."""
-        return self.hazards(time)[1]
+        cumulative = pattern_hazards(self.states(self._for_each_pattern(time)))[1]
+        return cumulative[:, 0] if self.patterns == 1 else self._pool(cumulative)[0]
 
     def time_at(self, cumulative_hazard: np.ndarray) -> np.ndarray:
         """Return the time at which the cumulative hazard reaches `total`."""
