@@ -1,11 +1,11 @@
-"""Confidence limits of a quantile that a cure fraction may put out of reach."""
+"""Wald's limits for a quantile that a cure fraction may put out of reach."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from bayes_crm.answers import questions
-from bayes_crm.answers.measures import classical_limits
+from bayes_crm.answers.intervals import wald_limits
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.lifetime.curves import Population
 
@@ -15,7 +15,7 @@ def mend_quantiles(
     estimate: Estimate,
     question: questions.Question,
     populations: Sequence[Population],
-    prob: float,
+    tail: float,
 ) -> np.ndarray:
     """Where the survival band may never fall far enough, read the limits off that band.
 
@@ -27,7 +27,7 @@ def mend_quantiles(
 
     def band(mission: np.ndarray) -> np.ndarray:
         measure = questions.reliability(mission, age).measure(populations)
-        return classical_limits(estimate, measure, prob)[1:]
+        return measure.natural(wald_limits(estimate, measure, tail)[:0:-1])
 
     least, most = band(np.array([np.inf]))[:, 0]
     open_ = (most >= left) & (left < 1)

@@ -1,15 +1,13 @@
-"""Quantities of the coefficients, and their estimates and intervals, in bounded memory."""
+"""Quantities of the coefficients, evaluated in bounded memory."""
 
 from collections.abc import Callable
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_crm._support.parallel import in_threads
-from bayes_crm._support.progress import progress
-from bayes_crm.classical.estimate import Estimate, Quantity, bounds
-from bayes_crm.errors import ModelError
+from bayes_crm.classical.estimate import Quantity
+from bayes_crm.engine.extremes import Paired
 
 _CHUNK = 100_000  # numbers in one array; larger ones fall out of the cache
 _WORTH_THREADS = 16  # such arrays
@@ -25,9 +23,29 @@ class Measure(NamedTuple):
     overhead: int  # numbers that one coefficient vector needs, and
     cost: int  # those that each point adds
     median: bool = False  # a posterior mean of times is often infinite
+    pairs: Paired | None = None  # from points (batch) and coefficients for each, if that is cheap
+    guide: "Measure | None" = None  # one point, whose extremes tell whether these can be infinite
 
-    def runs(self, values: int) -> list[slice]:
-        width = max(1, min(_HELD // values, _HELD // self.cost))
+    @property
+    def falls(self) -> bool:
+        """Whether the reported value falls as the unbounded one rises, as survival does."""
+        return bool(np.diff(self.natural(np.array([-1.0, 1.0]))) < 0)
+
+    def paired(self, run: slice) -> Paired:
+        """Return the quantity at some points of a run, each under its own coefficients."""
+        pairs, rows = self.pairs, max(1, _CHUNK // (self.overhead + self.cost))
+        if pairs is None:
+            every = self.batched(run)
+            return lambda points, coef: every(coef)[np.arange(len(coef)), points]
+
+        def evaluate(points: np.ndarray, coef: np.ndarray) -> np.ndarray:
+            parts = (slice(i, i + rows) for i in range(0, len(coef), rows))
+            return np.concatenate([pairs(run.start + points[part], coef[part]) for part in parts])
+
+        return evaluate
+
+    def runs(self, values: int, most: int = _HELD) -> list[slice]:
+        width = max(1, min(_HELD // values, _HELD // self.cost, most))
         return [slice(i, min(i + width, self.size)) for i in range(0, self.size, width)]
 
     def batched(self, run: slice, tick: Callable[[int], object] | None = None) -> Quantity:
@@ -58,44 +76,3 @@ class Measure(NamedTuple):
         """Return the quantities as reported: coefficient vectors × points."""
         parts = [self.batched(run)(coef) for run in self.runs(len(coef))]
         return self.natural(np.hstack([np.empty((len(coef), 0)), *parts]))
-
-
-def check_prob(prob: float) -> float:
-    """Return the probability of an interval, or say that it is not one."""
-    if not (isinstance(prob, Real) and 0 < float(prob) < 1):
-        raise ModelError(f"prob must lie between 0 and 1, such as 0.95, not {prob!r}.")
-    return float(prob)
-
-
-def classical_limits(estimate: Estimate, measure: Measure, prob: float) -> np.ndarray:
-    """Return the estimates and their lower and upper confidence limits, as three rows."""
-    result = np.empty((3, measure.size))
-    with progress("Working out intervals", measure.size) as bar:
-        for run in measure.runs(2 * len(estimate.axes) + 200):
-            result[:, run] = measure.natural(np.array(bounds(estimate, measure.batched(run), prob)))
-            bar.update(run.stop - run.start)
-    result[1:] = np.sort(result[1:], axis=0)
-    return result
-
-
-def shortest(ordered: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the HPD interval of each sorted column. Unlike ArviZ's, it takes infinite draws."""
-    inside = min(int(prob * len(ordered)), len(ordered) - 1)
-    with np.errstate(invalid="ignore"):
-        width = ordered[inside:] - ordered[: len(ordered) - inside]
-    width = np.where(np.isnan(width), np.inf, width)
-    first = np.where(np.isinf(width).all(axis=0), len(width) - 1, width.argmin(axis=0))
-    columns = np.arange(ordered.shape[1])
-    return ordered[first, columns], ordered[first + inside, columns]
-
-
-def posterior_limits(draws: np.ndarray, measure: Measure, prob: float) -> np.ndarray:
-    """Return the posterior means or medians and the ends of the HPD intervals, as three rows."""
-    result = np.empty((3, measure.size))
-    with progress("Working out intervals", measure.size * len(draws)) as bar:
-        for run in measure.runs(len(draws)):
-            values = np.sort(measure.natural(measure.batched(run, bar.update)(draws)), axis=0)
-            with np.errstate(over="ignore"):
-                centre = np.median(values, axis=0) if measure.median else values.mean(axis=0)
-            result[:, run] = centre, *shortest(values, prob)
-    return result

@@ -27,8 +27,7 @@ class Question(NamedTuple):
     median: bool = False
     integral: bool = False
     age: float | None = None  # for a quantile, the age from which it counts
-    # For a chance of failure, the share of all units that fail in the span asked about.
-    failing: Callable[[np.ndarray, Curves], np.ndarray] | None = None
+    one_time_a_row: bool = True  # whether `link` takes points as a column, one for each value
 
     def measure(self, populations: Sequence[Population]) -> Measure:
         """Return the question as a quantity of the coefficients."""
@@ -41,6 +40,12 @@ class Question(NamedTuple):
         modes, steps = len(first.system.modes), first.changes.shape[1] + 1
         each = len(first.share) * modes
         overhead = each * (steps + self.integral * (INTEGRAL_COST * modes + 20 * steps))
+
+        def pairs(index: np.ndarray, coef: np.ndarray) -> np.ndarray:
+            return self.link(points[index, None], *(Curves(p, coef) for p in populations))[:, 0]
+
+        # Cure puts a life out of reach where too few units ever fail.
+        guided = self.median and len(populations) == 1 and first.system.modes[0].cure is not None
         return Measure(
             len(points),
             quantity,
@@ -48,6 +53,8 @@ class Question(NamedTuple):
             overhead,
             each * (1 + 10 * self.integral),
             self.median,
+            pairs if self.one_time_a_row else None,
+            reliability(np.inf, self.age or 0.0).measure(populations) if guided else None,
         )
 
     def work(self, patterns: int) -> int:
@@ -91,8 +98,7 @@ def _over_time(
 
 
 def cumulative_hazard(times: ArrayLike) -> Question:
-    question = _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
-    return question._replace(failing=lambda time, curves: -np.expm1(-curves.total(time)))
+    return _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
 
 
 def survival(times: ArrayLike) -> Question:
@@ -111,15 +117,10 @@ def reliability(mission: ArrayLike, age: float) -> Question:
     start = _age(age)
 
     def link(time: np.ndarray, curves: Curves) -> np.ndarray:
-        total = curves.total(np.append(start, start + time))
-        return np.log(np.maximum(total[:, 1:] - total[:, :1], 0.0))
+        gathered = curves.total(start + time) - (curves.total(np.array([start])) if start else 0.0)
+        return np.log(np.maximum(gathered, 0.0))
 
-    def failing(time: np.ndarray, curves: Curves) -> np.ndarray:
-        left = np.exp(-curves.total(np.append(start, start + time)))
-        return left[:, :1] - left[:, 1:]
-
-    times = numbers("mission", mission)
-    return Question("mission", times, link, _survival, lambda t, _: start + t, failing=failing)
+    return Question("mission", numbers("mission", mission), link, _survival, lambda t, _: start + t)
 
 
 def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
@@ -168,11 +169,8 @@ def acceleration_factor(p: ArrayLike) -> Question:
 
 
 def incidence(times: ArrayLike, mode: int) -> Question:
-    def failing(time: np.ndarray, curves: Curves) -> np.ndarray:
-        return curves.incidence(time)[:, mode]
-
     def link(time: np.ndarray, curves: Curves) -> np.ndarray:
-        return np.log(-np.log1p(-failing(time, curves)))
+        return np.log(-np.log1p(-curves.incidence(time)[:, mode]))
 
     question = _over_time(times, link, lambda x: -np.expm1(-np.exp(x)))
-    return question._replace(integral=True, failing=failing)
+    return question._replace(integral=True, one_time_a_row=False)

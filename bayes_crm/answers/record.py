@@ -1,13 +1,15 @@
 """The record of a fit, which every answer, check and output is a function of."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.bayes.sample import PosteriorDraws
-from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate
+from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
+from bayes_crm.classical.ratio_bounds import RatioBounds
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import Spec, longest_lag
@@ -72,6 +74,20 @@ class FitRecord:
         if isinstance(self.result, Estimate):
             return self.result.coef
         return self.likelihood.coordinates.typical(self.draws)
+
+    @cached_property
+    def working_estimate(self) -> np.ndarray:
+        return self.likelihood.coordinates.reparameterization.working(NUMPY, self.estimate.coef)
+
+    @cached_property
+    def working_axes(self) -> np.ndarray:
+        """The estimate's principal axes, in working coordinates."""
+        to_working = partial(self.likelihood.coordinates.reparameterization.working, NUMPY)
+        return slopes(to_working, self.estimate.coef, self.estimate.axes)[1]
+
+    @cached_property
+    def ratio_bounds(self) -> RatioBounds:
+        return RatioBounds(self.likelihood, self.estimate)
 
     def changes_and_lags(self, schedules: tuple[Steps, ...] = ()) -> list[tuple[float, float]]:
         """Return each change time of some schedules, by default the tested ones, with its lag."""

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_crm._support import compat
-from bayes_crm.answers.measures import check_prob
+from bayes_crm.answers.intervals import Interval, classical_limits, credible, settle
+from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.estimate import UNBOUNDED_SD, bounds
 from bayes_crm.classical.parameter_profile import parameter_profile
@@ -25,13 +25,14 @@ def parameter_draws(record: FitRecord) -> pd.DataFrame:
 
 
 def estimates(record: FitRecord) -> pd.Series:
-    """Return the classical estimates or the posterior means."""
+    """Return the classical estimates, or the posterior means (medians, if those do not settle)."""
     layout = record.layout
     if record.method != "bayes":
         values = layout.natural(layout.linked(record.estimate.coef))
         return pd.Series(values, layout.names, name="estimate")
     with np.errstate(over="ignore"):
-        return parameter_draws(record).mean().rename("estimate")
+        draws, medians = parameter_draws(record), list(record.posterior.medians)
+        return draws.mean().mask(draws.columns.isin(medians), draws.median()).rename("estimate")
 
 
 def standard_errors(record: FitRecord) -> pd.Series:
@@ -48,10 +49,23 @@ def information_criteria(record: FitRecord) -> tuple[float, float]:
     return 2 * size + deviance, float(np.log(record.likelihood.units)) * size + deviance
 
 
-def _classical_summary(record: FitRecord, prob: float) -> pd.DataFrame:
+def parameter_measure(record: FitRecord) -> Measure:
+    """Return the parameters on their link scales, as a measure that reports them so."""
+    linked, size = record.layout.linked, len(record.layout.names)
+    return Measure(
+        size,
+        lambda run: lambda coef: linked(coef)[:, run],
+        lambda x: x,
+        size,
+        1,
+        pairs=lambda index, coef: linked(coef)[np.arange(len(coef)), index],
+    )
+
+
+def _wald_bounds(record: FitRecord, z: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the parameters' normal bounds on their link scales, open where one has run away."""
     layout, result = record.layout, record.estimate
-    value, lower, upper = bounds(result, layout.linked, prob)
-    z = NormalDist().inv_cdf(0.5 + prob / 2)
+    value, lower, upper = bounds(result, layout.linked, z)
     edge = np.isin(layout.names, result.at_boundary)
     edge[layout.lags] = False
     if edge.any():  # on the side to which an estimate has run, the data set no limit
@@ -74,33 +88,48 @@ def _classical_summary(record: FitRecord, prob: float) -> pd.DataFrame:
         ends = profile.coef[[0, -1], profile.place][profile.deviance[[0, -1]] < z**2]
         if layout.links[profile.place] == "logit" and np.any(ends < _NO_CURE):
             lower[profile.place] = -np.inf
+    return lower, upper
+
+
+def _classical_summary(record: FitRecord, interval: Interval) -> pd.DataFrame:
+    layout = record.layout
+    if interval.method == "wald":
+        lower, upper = _wald_bounds(record, NormalDist().inv_cdf(1 - interval.tail))
+    else:
+        lower, upper = classical_limits(record, parameter_measure(record), interval)[1:]
     for limit in (lower, upper):
         limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(record.spec.schedules))
     columns = {"estimate": estimates(record), "se": standard_errors(record)}
     return pd.DataFrame(columns | {"lower": layout.natural(lower), "upper": layout.natural(upper)})
 
 
-def _posterior_summary(record: FitRecord, prob: float) -> pd.DataFrame:
+def _posterior_summary(record: FitRecord, interval: Interval) -> pd.DataFrame:
     values = parameter_draws(record).to_numpy()
     with np.errstate(all="ignore"):
         size = np.maximum(np.abs(values).max(axis=0), 1e-300)  # squares of a rate can underflow
         spread = (values / size).std(axis=0, ddof=1) * size
-        hpd = np.array([compat.hdi(column, prob) for column in values.T]).T
-        columns = [
-            estimates(record),
-            np.median(values, axis=0),
-            spread,
-            *hpd,
-            *record.posterior.mixing.T,
-        ]
+        ends = credible(np.sort(values, axis=0), interval)
+        columns = [estimates(record), np.median(values, axis=0), spread, *ends]
     names = ("estimate", "median", "sd", "lower", "upper", "ess_bulk", "ess_tail", "r_hat")
-    return pd.DataFrame(dict(zip(names, columns, strict=True)))
+    return pd.DataFrame(dict(zip(names, [*columns, *record.posterior.mixing.T], strict=True)))
 
 
-def summary(record: FitRecord, prob: float = 0.95) -> pd.DataFrame:
+def summary(record: FitRecord, interval: Interval | None = None) -> pd.DataFrame:
     """Return a row for each parameter, with ``estimate``, ``lower`` and ``upper`` among others."""
-    summarise = _posterior_summary if record.method == "bayes" else _classical_summary
-    return summarise(record, check_prob(prob))
+    asked, layout = interval or Interval(), record.layout
+    interval = settle(asked, record.method)
+    if record.method != "bayes":
+        table = _classical_summary(record, interval)
+    else:
+        table = _posterior_summary(
+            record, interval._replace(method="hpd") if asked.method == "auto" else interval
+        )
+    if interval.side != "both":
+        open_side, sign = ("upper", 1) if interval.side == "lower" else ("lower", -1)
+        ends = np.full(len(table), sign * np.inf)
+        ends[layout.lags] = np.clip(ends[layout.lags], 0, longest_lag(record.spec.schedules))
+        table[open_side] = layout.natural(ends)
+    return table
 
 
 def profile_table(record: FitRecord, name: str, values: ArrayLike | None = None) -> pd.DataFrame:

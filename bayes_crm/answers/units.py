@@ -72,15 +72,25 @@ def level_shares(likelihood: Likelihood, rows: np.ndarray, level: int) -> Measur
     return Measure(len(rows), quantity, np.exp, 0, _cost(likelihood))
 
 
+def log_survival(likelihood: Likelihood, time: np.ndarray) -> Quantity:
+    """Return the log of the chance that each row's unit outlasts a time of its own."""
+    sample = likelihood.sample
+    running = sample._replace(
+        time=time,
+        event=np.zeros_like(sample.event),
+        entry=0 * time,
+        cause=0 * sample.cause - 1,
+        limit=np.full(len(time), np.inf),
+    )
+    return likelihood.with_sample(running).pointwise
+
+
 def cox_snell(likelihood: Likelihood, coef: np.ndarray) -> Sample:
     """Return the sample with each time turned into the unit's cumulative hazard by then."""
     sample = likelihood.sample
 
     def total(time: np.ndarray) -> np.ndarray:
-        running = sample._replace(
-            time=time, event=np.zeros_like(sample.event), cause=0 * sample.cause - 1
-        )._replace(entry=0 * time, limit=np.full(len(time), np.inf))
-        return np.maximum(-likelihood.with_sample(running).pointwise(coef[None])[0], 0.0)
+        return np.maximum(-log_survival(likelihood, time)(coef[None])[0], 0.0)
 
     last_ok = np.where(sample.inspected, total(sample.lower), np.nan)
     entry = total(sample.entry)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm.bayes.default_scales import Rescaling, on_prior_scales
 from bayes_crm.bayes.distributions import KINDS, Value, to_link
 from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.ops import NUMPY, Array, Ops
@@ -74,7 +75,8 @@ class Density(NamedTuple):
 
         log p = Σ log prior(value) + log Jacobians + Σ dirichlet·log(latent share) + a constant
 
-    Each group's prior is on coefficients or on working coordinates. The Jacobians are those of the
+    Each group's prior is on coefficients, or on working coordinates after any `rescalings`.
+    The Jacobians are those of the
     links, of opening out the `constraints`, and of the map between those two.
     """
 
@@ -85,6 +87,7 @@ class Density(NamedTuple):
     stretched: Array | None  # the sign with which each coordinate's Jacobian counts
     dirichlet: Array | None
     weights: int  # where the latent weights begin
+    rescalings: tuple[Rescaling, ...]
 
     def unpack(self, xp: Ops, free: Array) -> tuple[Array, Array, Array]:
         """Return the working coordinates, the coefficients and the walls' log Jacobian."""
@@ -100,8 +103,12 @@ class Density(NamedTuple):
 
     def log_prior(self, xp: Ops, free: Array) -> Array:
         working, coef, total = self.unpack(xp, free)
+        scaled, log_jacobian = on_prior_scales(
+            xp, self.rescalings, self.reparameterization, working
+        )
+        total = total + log_jacobian
         for group in self.groups:
-            value = xp.take(coef if group.reported else working, group.places)
+            value = xp.take(coef if group.reported else scaled, group.places)
             total = total + log_kernel(xp, group.kind, group.link, value, group.arguments).sum(-1)
         if self.stretched is not None:
             total = total + (
@@ -150,4 +157,5 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
         reported - direct if stretching else None,
         priors.dirichlet,
         len(priors.each),
+        priors.rescalings,
     )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_crm._support import compat
+from bayes_crm.bayes.default_scales import on_prior_scales
 from bayes_crm.bayes.density import log_kernel
 from bayes_crm.bayes.priors import Assigned, Priors
 from bayes_crm.engine.ops import NUMPY
@@ -10,6 +11,7 @@ from bayes_crm.likelihood import diagnostics
 from bayes_crm.likelihood.binding import Likelihood
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
+_SKEWED, _WILD = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
 _UNMOVED = 0.8  # posterior over prior interquartile range
 _PULL = 0.55  # posterior SDs that the mean would move if the prior counted twice
 
@@ -22,6 +24,18 @@ def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
     values = np.where(np.abs(linked).max(axis=(0, 1)) < 300, natural, linked)
     with np.errstate(all="ignore"):
         return np.array([compat.mixing(values[..., i]) for i in range(values.shape[-1])])
+
+
+def unsettled_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
+    """Return the parameters with so long a tail that a few draws decide their mean."""
+    layout, names = likelihood.layout, []
+    for name, link, logs in zip(layout.names, layout.links, layout.linked(coef).T, strict=True):
+        if link == "log":
+            values = np.exp(logs - logs.max())
+            spread = values.std() / values.mean()
+            if spread > _WILD or (spread > _SKEWED and compat.pareto_k(values) > 0.7):
+                names.append(name)
+    return tuple(names)
 
 
 def sampling_warnings(
@@ -72,13 +86,16 @@ def _decided_by_prior(assigned: Assigned, values: np.ndarray) -> bool:
 
 def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
     """Warn where the prior, and not the data, decides a parameter."""
-    coordinates, notes, ridge = likelihood.coordinates, [], []
+    coordinates, notes, ridge = likelihood.coordinates, diagnostics.empty_groups(likelihood), []
     decided = dict.fromkeys(diagnostics.without_failures(likelihood) + coordinates.aliased)
     with np.errstate(all="ignore"):
         working = coordinates.reparameterization.working(NUMPY, coef)
+        scaled = on_prior_scales(NUMPY, priors.rescalings, coordinates.reparameterization, working)[
+            0
+        ]
         for place, assigned in enumerate(priors.each):
             values, role = (
-                (coef if assigned.reported else working)[:, place],
+                (coef if assigned.reported else scaled)[:, place],
                 coordinates.parameters[place].role,
             )
             if role == "lag" and assigned.prior.name == "Uniform":

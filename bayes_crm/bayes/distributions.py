@@ -6,6 +6,7 @@ A prior is text that arrives in files, so it is matched against a pattern, never
 import math
 import re
 from collections.abc import Callable
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -121,7 +122,8 @@ class Prior(NamedTuple):
 
     @property
     def support(self) -> tuple[float, float]:
-        return KINDS[self.name].support or (self.arguments[-2], self.arguments[-1])
+        fixed = KINDS[self.name].support if self.name in KINDS else None
+        return fixed or (self.arguments[-2], self.arguments[-1])
 
     def draw(
         self, rng: np.random.Generator, size: int, low: float, high: float, link: str
@@ -140,6 +142,29 @@ class Prior(NamedTuple):
             f"The prior {self} has almost no mass between {low:g} and {high:g}, where its "
             "parameter must lie. Choose one that does."
         )
+
+
+def between(key: str, lower: float, upper: float, link: str) -> Prior:
+    """Return the distribution, for a parameter with this link, whose central 95% is a range."""
+    if link != "identity" and not (lower > 0 and (link == "log" or upper < 1)):
+        limits = "above 0" if link == "log" else "between 0 and 1"
+        raise ModelError(
+            f"Between() gives the central 95% of {key}, so both its ends must lie {limits}. For "
+            "hard limits use Uniform()."
+        )
+    low, high = to_link(np.array([lower, upper]), link).tolist()
+    centre, spread = (low + high) / 2, (high - low) / (2 * NormalDist().inv_cdf(0.975))
+    if link != "logit":
+        return Prior("LogNormal" if link == "log" else "Normal", (centre, spread))
+    from scipy.optimize import least_squares
+    from scipy.special import betaincinv
+
+    def gaps(logs: np.ndarray) -> np.ndarray:
+        ends = betaincinv(*np.exp(logs), [0.025, 0.975])
+        return (to_link(np.clip(ends, 1e-300, 1 - 1e-16), link) - (low, high)) / spread
+
+    guess = np.log(0.5 + (1 + np.exp([centre, -centre])) / spread**2)
+    return Prior("Beta", tuple(np.exp(least_squares(gaps, guess, xtol=1e-12).x).tolist()))
 
 
 def to_link(x: Array, link: str) -> Array:
@@ -161,7 +186,7 @@ def parse_prior(key: str, text: object) -> Prior:
             f"The prior for {key!r} must be text such as 'Gamma(2, 1)', a distribution with "
             f"plain numbers in PyMC's order, not {text!r}."
         )
-    known = {name.casefold(): name for name in (*KINDS, "Dirichlet")}
+    known = {name.casefold(): name for name in (*KINDS, "Dirichlet", "Between")}
     name = known.get(found[1].casefold())
     if name is None:
         raise ModelError(
@@ -169,11 +194,12 @@ def parse_prior(key: str, text: object) -> Prior:
             f"{suggest(found[1], known.values())}"
         )
     wanted = KINDS[name].arguments if name in KINDS else ("a",) * len(arguments)
+    wanted = ("lower", "upper") if name == "Between" else wanted
     prior = Prior(name, arguments)
     sound = len(wanted) == len(arguments) and all(
         value > 0 for word, value in zip(wanted, arguments, strict=True) if word not in _FREE
     )
-    if not sound or (name in KINDS and prior.support[0] >= prior.support[1]):
+    if not sound or (name != "Dirichlet" and prior.support[0] >= prior.support[1]):
         rule = " and ".join(f"{word} > 0" for word in dict.fromkeys(wanted) if word not in _FREE)
         raise ModelError(
             f"The prior for {key!r} must be {name}({', '.join(wanted)}) with "

@@ -130,8 +130,9 @@ def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
                 p.low,
                 p.high,
                 1.0,
+                power,
             )
-            for p in priors.each
+            for p, power in zip(priors.each, priors.form_powers(), strict=True)
         ]
     )
     extras = np.array(

@@ -29,7 +29,7 @@ FIRST_ROW, LAST_ROW, FIRST_SURVIVOR, LAST_SURVIVOR, BEYOND, CENTRE, MOST_LOG_RAT
 SPLIT, SETTLED, PASSED, BRIDGE_IN, BRIDGE_OUT, LOG_IN, LOG_OUT, COUNT, LOG_SUM = range(15, 24)
 STEP_COLUMNS = 24
 # Columns of `priors`, one row a coordinate, and entries of `extras`.
-ALPHA, BETA, ON_RATE, LOW, HIGH, WIDTH = range(6)
+ALPHA, BETA, ON_RATE, LOW, HIGH, WIDTH, SHAPE_POWER = range(7)
 LAG_PLACE, LAG_UNIT, CURE_PLACE, FIXED_CURE, FAILURES = range(5)
 
 TERMS, RADIUS = 24, 2.0  # 2^24/24! is below rounding error
@@ -134,11 +134,16 @@ def _exposure(j: int, shape: float, rows: Table, moments: Table, steps: Table) -
 
 @_inner
 def _log_beta(j: int, shape: float, steps: Table, priors: Table) -> float:
-    """Return the log rate of x's gamma prior, which depends on the shape if it is the rate's."""
+    """Return the log rate of x's gamma prior, which may depend on the shape."""
     place = int(steps[j, LEVEL])
     if priors[place, ON_RATE]:
         return math.log(priors[place, BETA] / shape) - (shape - 1) * steps[j, LOG_REFERENCE]
-    return math.log(priors[place, BETA]) + steps[j, LOG_UNIT]
+    log_beta = math.log(priors[place, BETA]) + steps[j, LOG_UNIT]
+    return (
+        log_beta - priors[place, SHAPE_POWER] * math.log(shape)
+        if priors[place, SHAPE_POWER]
+        else log_beta
+    )
 
 
 @_inner

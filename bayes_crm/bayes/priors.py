@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes.distributions import Prior, parse_prior
-from bayes_crm.engine.ops import NUMPY
+from bayes_crm.bayes.default_scales import Rescaling
+from bayes_crm.bayes.distributions import Prior, between, parse_prior
+from bayes_crm.bayes.jeffreys import Jeffreys, jeffreys
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.coordinates import WorkingParameter
+from bayes_crm.likelihood.layout import Block
 from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
@@ -36,6 +38,15 @@ class Priors(NamedTuple):
 
     each: tuple[Assigned, ...]
     dirichlet: np.ndarray | None
+    rescalings: tuple[Rescaling, ...] = ()  # to the quantities that default priors are on
+    jeffreys: tuple[Jeffreys, ...] = ()
+
+    def form_powers(self) -> np.ndarray:
+        """Return, for each coordinate, the power of the form that divides its quantity."""
+        powers = np.zeros(len(self.each))
+        for rescaling in self.rescalings:
+            powers[rescaling.start : rescaling.stop] = rescaling.power
+        return powers
 
     def texts(self) -> dict[str, str]:
         texts = {assigned.name: assigned.text for assigned in self.each}
@@ -80,7 +91,11 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
 def _reported(
     likelihood: Likelihood, name: str, working_parameter: WorkingParameter, prior: Prior
 ) -> Assigned:
-    low, high = _RANGE[working_parameter.block.link]
+    link, stated = working_parameter.block.link, ""
+    if prior.name == "Between":
+        stated = f"{prior}, which is "
+        prior = between(name, *prior.support, "log" if working_parameter.role == "lag" else link)
+    low, high = _RANGE[link]
     if working_parameter.role == "lag":
         low, high = 0.0, longest_lag(likelihood.spec.schedules)
         if prior.name == "Uniform" and prior.support[1] > high:
@@ -92,7 +107,79 @@ def _reported(
     low, high = max(low, prior.support[0]), min(high, prior.support[1])
     if low >= high:
         raise ModelError(f"The prior {prior} gives {name} no value that it can take.")
-    return Assigned(name, prior, True, working_parameter.block.link, low, high, text)
+    return Assigned(name, prior, True, link, low, high, stated + text)
+
+
+def _level_rescalings(
+    likelihood: Likelihood, block: Block, each: list[Assigned]
+) -> list[Rescaling]:
+    """Put the default priors of a block's levels on cumulative hazards, and say so in `each`."""
+    family, centres = likelihood.layout.family, likelihood.coordinates.centres[block]
+    form = likelihood.layout.block(family.form, block.mode)
+    if centres.form is None or form is None:
+        return []
+    # A shape with a prior of the user's is left to that prior.
+    by_default = form.kind != "fixed" and not any(a.reported for a in each[form.start : form.stop])
+    hazard, first = centres.anchor.is_hazard, centres.from_the_start.copy()
+    first[:1] = True
+    # From the start, a Weibull's hazard times the time is its H times its shape.
+    powers = first * (hazard + family.form_power * by_default)
+    found = []
+    for j, (power, log_time) in enumerate(zip(powers, centres.log_unit, strict=True)):
+        place = block.start + j
+        if each[place].reported or (hazard and not power):
+            continue
+        what = f"the cumulative hazard by time {np.exp(log_time):.4g}"
+        if hazard and not centres.from_the_start[j]:
+            what = f"{likelihood.coordinates.parameters[place].meaning} / {family.form}"
+        elif len(powers) < block.stop - block.start:
+            what += " at the centre of the data"
+        what += f" / {family.form}" * bool(power - hazard)
+        each[place] = each[place]._replace(text=f"{each[place].prior} on {what}")
+        kind, at = "hazard" if hazard else "cumulative", slice(j, j + 1)
+        one = centres.form.select(at)
+        found.append(
+            Rescaling(
+                kind,
+                place,
+                place + 1,
+                family,
+                block.parameter,
+                one,
+                centres.log_unit[at],
+                powers[at],
+            )
+        )
+    return found
+
+
+def _for_coverage(likelihood: Likelihood, each: list[Assigned]) -> Priors:
+    """Return the priors with what the defaults on rates and scales need beside a distribution."""
+    family, rescalings, factors = likelihood.layout.family, list[Rescaling](), list[Jeffreys]()
+    for block, centres in likelihood.coordinates.centres.items():
+        rescalings += _level_rescalings(likelihood, block, each)
+        levels = len(centres.log_unit)
+        slopes = range(block.start + levels, block.stop)
+        if not slopes or any(each[place].reported for place in slopes):
+            continue
+        form = likelihood.layout.block(family.form, block.mode)
+        in_rate = block.parameter == "rate" and family.log_rate_power is not None
+        if in_rate and levels and centres.form is not None and form and form.kind in ("1", "fixed"):
+            one, none = centres.form.select(slice(1)), np.zeros(1)
+            rescalings.append(
+                Rescaling("slopes", slopes.start, slopes.stop, family, "rate", one, none, none)
+            )
+            normal = Prior("Normal", (0.0, family.slope_sd("scale")))
+            for place in slopes:
+                text = f"{normal} on the effect of one SD / {family.form}"
+                each[place] = each[place]._replace(prior=normal, text=text)
+        if (factor := jeffreys(likelihood, block, levels)) is not None:
+            factors.append(factor)
+            for place in slopes:
+                each[place] = each[place]._replace(
+                    text=f"{each[place].text}, times Jeffreys's factor"
+                )
+    return Priors(tuple(each), None, tuple(rescalings), tuple(factors))
 
 
 def assign(likelihood: Likelihood) -> Priors:
@@ -128,44 +215,13 @@ def assign(likelihood: Likelihood) -> Priors:
     for key in given:
         if key not in known:
             raise ModelError(f"priors names {key!r}, which is no parameter. {suggest(key, known)}")
+    priors = _for_coverage(likelihood, each)
     if not layout.levels:
-        return Priors(tuple(each), None)
+        return priors
     weights = np.array(parse_prior("weight", given.get("weight", "Dirichlet(1)")).arguments)
     if len(weights) not in (1, len(layout.levels)):
         raise ModelError(
             f"The Dirichlet prior has {len(weights)} numbers, but there are "
             f"{len(layout.levels)} latent levels. Give one for each, or one for all."
         )
-    return Priors(tuple(each), np.resize(weights, len(layout.levels)))
-
-
-def draw_prior(
-    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
-) -> np.ndarray:
-    """Draw coefficients from the prior."""
-    reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
-    values = np.zeros((size, reparameterization.size))
-    for place, assigned in enumerate(priors.each):
-        values[:, place] = assigned.prior.draw(
-            rng, size, assigned.low, assigned.high, assigned.link
-        )
-    if priors.dirichlet is not None:
-        logs = [
-            Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet
-        ]
-        values[:, count:] = (np.array(logs[1:]) - logs[0]).T
-    reported = np.array(
-        [assigned.reported for assigned in priors.each] + [True] * (reparameterization.size - count)
-    )
-    # Each value fixes either a coefficient or a standardised one: a triangular system.
-    solver = np.linalg.inv(
-        np.where(reported, reparameterization.matrix, np.eye(reparameterization.size))
-    )
-    linear = values * reparameterization.gain + reparameterization.shift
-    standardised = np.where(reported, values - reparameterization.origin, linear) @ solver
-    with np.errstate(all="ignore"):
-        factor, term = reparameterization.shape_adjustment(NUMPY, np.clip(standardised, -300, 300))
-        standardised = (
-            np.where(reported, values - reparameterization.origin, linear * factor + term) @ solver
-        )
-    return standardised @ reparameterization.matrix + reparameterization.origin
+    return priors._replace(dirichlet=np.resize(weights, len(layout.levels)))

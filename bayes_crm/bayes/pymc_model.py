@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.priors import Priors, draw_prior
+from bayes_crm.bayes.prior_draws import draw_prior
+from bayes_crm.bayes.priors import Priors
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.engine.ops import NUMPY, Ops
 from bayes_crm.engine.program import DirectOps
@@ -31,7 +32,7 @@ def _free_vector(
     return pm.CustomDist(
         FREE,
         pt.zeros(size),
-        logp=lambda z, _: target.density.log_prior(xp, target.free(z)),
+        logp=lambda z, _: target.log_prior(xp, target.free(z)),
         random=random,
         support_point=lambda z, size, zeros: zeros,
         signature="(p)->(p)",

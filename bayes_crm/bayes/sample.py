@@ -28,6 +28,7 @@ class PosteriorDraws(NamedTuple):
     tune: int
     priors: dict[str, str]
     warnings: tuple[str, ...]
+    medians: tuple[str, ...] = ()  # the parameters whose means do not settle
 
 
 def check_options(
@@ -112,4 +113,14 @@ def sample_posterior(
     notes = diagnostics.sampling_warnings(likelihood.layout.names, table, stats)
     notes += diagnostics.prior_warnings(likelihood, priors, flat)
     notes += plateau(likelihood, likelihood.coordinates.typical(flat))
-    return PosteriorDraws(coef, stats, table, sampler, seed, tune, priors.texts(), tuple(notes))
+    return PosteriorDraws(
+        coef,
+        stats,
+        table,
+        sampler,
+        seed,
+        tune,
+        priors.texts(),
+        tuple(notes),
+        diagnostics.unsettled_means(likelihood, flat),
+    )

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm.bayes.density import Density, make_density
+from bayes_crm.bayes.jeffreys import Jeffreys
 from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.gradients import differentiate, differentiate_on_tape
 from bayes_crm.engine.newton import STEP, maximise
@@ -23,7 +24,7 @@ class Target(NamedTuple):
     """Everything that the posterior density reads. Samplers move in z, (..., size).
 
         free = centre + z @ root
-        log p(z) = log L(free) + density.log_prior(free) + a constant
+        log p(z) = log L(free) + log_prior(free) + a constant
 
     `centre` (size,) is the mode and `root` (size, size) about a square root of the covariance
     there, so z is near a standard normal. Neither changes the posterior.
@@ -34,6 +35,7 @@ class Target(NamedTuple):
     blocks: tuple[Rows, ...]
     centre: Array
     root: Array
+    jeffreys: tuple[Jeffreys, ...]
 
     def free(self, z: Array) -> Array:
         return self.centre + z @ self.root
@@ -41,20 +43,33 @@ class Target(NamedTuple):
     def standardised(self, xp: Ops, free: Array) -> Array:
         return self.density.reparameterization.standardised(xp, self.density.unpack(xp, free)[0])
 
+    def log_prior(self, xp: Ops, free: Array) -> Array:
+        total = self.density.log_prior(xp, free)
+        for factor in self.jeffreys:
+            total = total + factor.log_factor(xp, self.system, self.standardised(xp, free))
+        return total
+
     def coefficients(self, xp: Ops, z: Array) -> Array:
         return self.density.unpack(xp, self.free(z))[1]
 
 
 def log_posterior(xp: Ops, free: Array, target: Target) -> Array:
     data = log_likelihood(xp, target.system, target.standardised(xp, free), target.blocks)
-    return data + target.density.log_prior(xp, free)
+    return data + target.log_prior(xp, free)
 
 
 def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     """Find the posterior's mode and curvature, which serve only to condition the samplers."""
     coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
     size, lag = likelihood.layout.size, coordinates.where("lag")
-    target = Target(density, coordinates.system, likelihood.blocks, np.zeros(size), np.eye(size))
+    target = Target(
+        density,
+        coordinates.system,
+        likelihood.blocks,
+        np.zeros(size),
+        np.eye(size),
+        priors.jeffreys,
+    )
     if likelihood.cost > _WORTH_A_TAPE:
         objective = differentiate_on_tape(log_posterior, target, size, core_count())
     else:

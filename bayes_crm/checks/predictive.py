@@ -10,7 +10,8 @@ from bayes_crm._support.progress import progress
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import population_for
 from bayes_crm.answers.units import visible_survival
-from bayes_crm.bayes.priors import assign, draw_prior
+from bayes_crm.bayes.prior_draws import draw_prior
+from bayes_crm.bayes.priors import assign
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood

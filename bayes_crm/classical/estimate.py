@@ -1,7 +1,6 @@
 """A classical estimate with what its intervals need, and those intervals."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -67,15 +66,14 @@ def profile_range(
 
 
 def bounds(
-    estimate: Estimate, quantity: Quantity, prob: float
+    estimate: Estimate, quantity: Quantity, z: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a quantity with its confidence limits.
+    """Return a quantity with the limits of `interval="wald"`, z standard errors from it.
 
     On each side, the normal half-width and the distances travelled along the profiles add in
     squares. That is Wald's interval if the likelihood is quadratic, and the profile interval
     for a parameter that has its own profile.
     """
-    z = NormalDist().inv_cdf(0.5 + prob / 2)
     value, change = slopes(quantity, estimate.coef, estimate.axes)
     with np.errstate(invalid="ignore", over="ignore"):
         normal = ((z * estimate.spread[:, None] * change) ** 2).sum(axis=0)

@@ -110,6 +110,10 @@ def least_squares(likelihood: Likelihood) -> Estimate:
     from scipy.optimize import least_squares as solve
 
     curves, layout, coordinates = _curves(likelihood), likelihood.layout, likelihood.coordinates
+    if not likelihood.sample.event.any():
+        raise FitError(
+            "No unit failed, so least squares has nothing to match. Use model.mle(data)."
+        )
     check_identified(likelihood)
     fitted, target = _fitted(likelihood, curves), np.concatenate([c.target for c in curves])
     lag, identity, box = coordinates.where("lag"), np.eye(layout.size), limits(likelihood)

@@ -124,7 +124,7 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
         f"No finite optimum exists for {', '.join(names)}: the fit is best at the edge of their "
         f"range, or is flat along them (it stopped at "
         f"{', '.join(f'{shown[name]:.3g}' for name in names)}). Do not report those values. "
-        "Curves within the test are still right, but their intervals are approximate. To mend "
+        "Curves within the test are still right, and so are bounds by likelihood ratio. To mend "
         f"it: {'; or '.join(remedies)}."
     ]
 

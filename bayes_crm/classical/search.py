@@ -1,11 +1,12 @@
 """Finding the maximum of the likelihood at known lags, with no starting values asked for."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
-from bayes_crm.engine.gradients import Objective, differentiate, differentiate_on_tape
+from bayes_crm.engine.gradients import Objective, differentiate, differentiate_on_tape, record
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import FitError
@@ -35,6 +36,14 @@ def likelihood_objective(likelihood: Likelihood, on_tape: bool = False) -> Objec
     if on_tape:
         return differentiate_on_tape(_log_likelihood, tree, likelihood.layout.size, core_count())
     return differentiate(_log_likelihood, tree, likelihood.cost)
+
+
+def likelihood_values(likelihood: Likelihood) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the log-likelihood alone, in working coordinates, for many points at a time."""
+    coordinates, threads = likelihood.coordinates, core_count()
+    tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
+    tape = record(_log_likelihood, tree, likelihood.layout.size, gradient=False)
+    return lambda points: tape(points, threads)[:, 0]
 
 
 def starts(likelihood: Likelihood) -> np.ndarray:
@@ -134,10 +143,19 @@ def climb(likelihood: Likelihood, objective: Objective) -> Maxima:
 
 def check_identified(likelihood: Likelihood) -> None:
     """Refuse data on which no classical estimate exists."""
-    if not likelihood.sample.event.any():
+    coordinates, form = likelihood.coordinates, likelihood.layout.family.form
+    if not likelihood.sample.event.any() and coordinates.where("level").sum() < len(
+        coordinates.start
+    ):
+        known = (
+            f"a known {form}, as in Model({form}=2), and "
+            if coordinates.where("form").any()
+            else ""
+        )
         raise FitError(
-            "No unit failed, so the likelihood has no maximum. model.sample(data) can still "
-            "bound the life from below, given a prior."
+            f"No unit failed, so the likelihood has no maximum. With {known}no cure, lag or slope "
+            "to estimate, mle still gives exact lower bounds on life. So does model.sample(data), "
+            "given a prior."
         )
     if likelihood.coordinates.aliased:
         raise FitError(

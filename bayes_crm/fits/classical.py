@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import summaries
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.checks.significance import TestResult, ks_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit
@@ -35,23 +36,22 @@ class ClassicalFit(Fit):
         """The parameters whose best value lies at the edge of their range, or is not determined."""
         return list(self._record.estimate.at_boundary)
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"
+    ) -> pd.DataFrame:
         """Return each parameter's estimate, standard error and confidence interval.
-
-        Intervals are normal on the log or logit scale; those of a lag, and of a cure fraction
-        that is not well determined, come from the profile likelihood.
 
         Parameters
         ----------
-        prob : float
-            The confidence level.
+        prob, side, interval
+            As for `survival`. Least squares has only Wald's intervals.
 
         Returns
         -------
         pandas.DataFrame
             ``estimate``, ``se``, ``lower`` and ``upper``, indexed like `params`.
         """
-        return summaries.summary(self._record, prob)
+        return summaries.summary(self._record, Interval(prob, side, interval))
 
     def ks_test(
         self,

@@ -24,13 +24,15 @@ from bayes_crm.model import Model, spec_of
 from bayes_crm.spec.description import covariates, find
 
 
-def compare_estimates(*, prob: float = 0.95, **fits: Fit) -> pd.DataFrame:
+def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) -> pd.DataFrame:
     """Set the estimates and intervals of some fits side by side.
 
     Parameters
     ----------
     prob : float
         The probability of the intervals.
+    side : {"both", "lower", "upper"}
+        Which bounds to give.
     **fits
         The fits, each under the name that its columns should have.
 
@@ -39,9 +41,13 @@ def compare_estimates(*, prob: float = 0.95, **fits: Fit) -> pd.DataFrame:
     pandas.DataFrame
         A row for each parameter, and ``estimate``, ``lower`` and ``upper`` under each name.
     """
+    if isinstance(side, Fit):  # a fit that happens to have this name
+        fits, side = {"side": side, **fits}, "both"
     if not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise ModelError("Give fits by name: compare_estimates(mle=model.mle(data), bayes=…).")
-    return pd.concat({name: fit.summary(prob)[list(LIMITS)] for name, fit in fits.items()}, axis=1)
+    return pd.concat(
+        {name: fit.summary(prob, side=side)[list(LIMITS)] for name, fit in fits.items()}, axis=1
+    )
 
 
 def _check_same_data(fits: dict[str, FitRecord]) -> None:

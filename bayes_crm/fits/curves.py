@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import At, Conditions, mode_of
 from bayes_crm.errors import ModelError
@@ -20,7 +21,12 @@ _SHARED = """at : dict or pandas.DataFrame, optional
         steps : Steps, optional
             Another schedule.
         prob : float
-            The probability of the intervals.
+            The probability of the interval, or of the one bound.
+        side : {"both", "lower", "upper"}
+            Which bounds to give. The other end is then the end of the range.
+        interval : str
+            For an MLE: "auto" (likelihood ratio, corrected for a small test), "likelihood" (the
+            plain ratio) or "wald". For a posterior: "auto" or "equal" (equal tails), or "hpd".
         cause : str, optional
             With ``competing=True``, answer for this failure mode as if it acted alone.
 
@@ -47,7 +53,7 @@ class Answers(ABC, Generic[Result]):
     def _layout(self) -> Layout: ...
 
     @abstractmethod
-    def _answer(self, question: Question, conditions: Conditions, prob: float) -> Result: ...
+    def _answer(self, question: Question, conditions: Conditions, interval: Interval) -> Result: ...
 
     @abstractmethod
     def _by_cause(self, results: dict[str, Result]) -> Result: ...
@@ -60,6 +66,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return the probability of outlasting each time, the cured included.
@@ -70,7 +78,9 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.survival(times), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.survival(times), Conditions(at, steps, cause), Interval(prob, side, interval)
+        )
 
     @_shared
     def hazard(
@@ -80,6 +90,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return the hazard of the units still running, the cured included.
@@ -90,7 +102,9 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.hazard(times), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.hazard(times), Conditions(at, steps, cause), Interval(prob, side, interval)
+        )
 
     @_shared
     def cumulative_hazard(
@@ -100,6 +114,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return minus the log of the survival probability.
@@ -110,7 +126,11 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.cumulative_hazard(times), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.cumulative_hazard(times),
+            Conditions(at, steps, cause),
+            Interval(prob, side, interval),
+        )
 
     @_shared
     def density(
@@ -120,6 +140,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return the density of the time to failure; it integrates to 1 − cure.
@@ -130,7 +152,9 @@ class Answers(ABC, Generic[Result]):
             Times from the start of the test.
         {shared}
         """
-        return self._answer(questions.density(times), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.density(times), Conditions(at, steps, cause), Interval(prob, side, interval)
+        )
 
     @_shared
     def quantile(
@@ -140,6 +164,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return the time by which the share p has failed; inf if it never does.
@@ -150,11 +176,20 @@ class Answers(ABC, Generic[Result]):
             Shares that have failed; 0.1 gives the B10 life.
         {shared}
         """
-        return self._answer(questions.quantile(p), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.quantile(p), Conditions(at, steps, cause), Interval(prob, side, interval)
+        )
 
     @_shared
     def mean_life(
-        self, *, at: At = None, steps: Steps | None = None, prob: float = 0.95, cause: object = None
+        self,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
+        cause: object = None,
     ) -> Result:
         """Return the mean time to failure; inf if some units never fail.
 
@@ -162,7 +197,9 @@ class Answers(ABC, Generic[Result]):
         ----------
         {shared}
         """
-        return self._answer(questions.mean_life(), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.mean_life(), Conditions(at, steps, cause), Interval(prob, side, interval)
+        )
 
     @_shared
     def reliability(
@@ -173,6 +210,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return the probability that a unit of some age completes a mission.
@@ -185,7 +224,11 @@ class Answers(ABC, Generic[Result]):
             The time that the unit has already survived.
         {shared}
         """
-        return self._answer(questions.reliability(mission, age), Conditions(at, steps, cause), prob)
+        return self._answer(
+            questions.reliability(mission, age),
+            Conditions(at, steps, cause),
+            Interval(prob, side, interval),
+        )
 
     @_shared
     def remaining_life(
@@ -196,6 +239,8 @@ class Answers(ABC, Generic[Result]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Result:
         """Return the further life of a survivor: its mean, or its quantiles.
@@ -211,11 +256,19 @@ class Answers(ABC, Generic[Result]):
         return self._answer(
             questions.mean_life(age) if p is None else questions.quantile(p, age),
             Conditions(at, steps, cause),
-            prob,
+            Interval(prob, side, interval),
         )
 
     def acceleration_factor(
-        self, at: At, use: At, p: ArrayLike = 0.5, *, prob: float = 0.95, cause: object = None
+        self,
+        at: At,
+        use: At,
+        p: ArrayLike = 0.5,
+        *,
+        prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
+        cause: object = None,
     ) -> Result:
         """Return the life in use divided by the life at a raised stress.
 
@@ -226,23 +279,32 @@ class Answers(ABC, Generic[Result]):
         p : float or array_like
             The quantile of life to compare, among the units that can fail. It matters only
             if the shape depends on the stress.
-        prob, cause
+        prob, side, interval, cause
             As for `survival`, and so is the result.
         """
         if not (len(() if at is None else at) and len(() if use is None else use)):
             raise ModelError("Give both stresses, as in at={'volts': 2.4}, use={'volts': 2}.")
         return self._answer(
-            questions.acceleration_factor(p), Conditions(at, None, cause, use), prob
+            questions.acceleration_factor(p),
+            Conditions(at, None, cause, use),
+            Interval(prob, side, interval),
         )
 
     def cumulative_incidence(
-        self, times: ArrayLike, *, at: At = None, steps: Steps | None = None, prob: float = 0.95
+        self,
+        times: ArrayLike,
+        *,
+        at: At = None,
+        steps: Steps | None = None,
+        prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
     ) -> Result:
         """Return the probability of having failed by each cause, with all causes at work.
 
         Parameters
         ----------
-        times, at, steps, prob
+        times, at, steps, prob, side, interval
             As for `survival`.
 
         Returns
@@ -253,5 +315,8 @@ class Answers(ABC, Generic[Result]):
         causes = self._layout.causes or ("",)
         asked = {c: questions.incidence(times, mode_of(self._layout, c)) for c in causes}
         return self._by_cause(
-            {c: self._answer(q, Conditions(at, steps), prob) for c, q in asked.items()}
+            {
+                c: self._answer(q, Conditions(at, steps), Interval(prob, side, interval))
+                for c, q in asked.items()
+            }
         )

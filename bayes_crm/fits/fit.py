@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.files import check_target
 from bayes_crm.answers import tables
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import At, Conditions
@@ -78,8 +79,10 @@ class Fit(Answers[pd.DataFrame]):
     def _layout(self) -> Layout:
         return self._record.layout
 
-    def _answer(self, question: Question, conditions: Conditions, prob: float) -> pd.DataFrame:
-        return tables.answer_table(self._record, question, conditions, prob)
+    def _answer(
+        self, question: Question, conditions: Conditions, interval: Interval
+    ) -> pd.DataFrame:
+        return tables.answer_table(self._record, question, conditions, interval)
 
     def _by_cause(self, results: dict[str, pd.DataFrame]) -> pd.DataFrame:
         return pd.concat(results, names=["cause"]).reset_index(level=0).reset_index(drop=True)
@@ -95,23 +98,52 @@ class Fit(Answers[pd.DataFrame]):
         return list(self._record.result.warnings)
 
     @abstractmethod
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"
+    ) -> pd.DataFrame:
         """Return a row for each parameter, with ``estimate``, ``lower`` and ``upper``."""
 
-    def cure_probabilities(self, prob: float = 0.95) -> pd.DataFrame:
+    def cure_probabilities(
+        self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"
+    ) -> pd.DataFrame:
         """Return each survivor's probability of being cured, given how long it has lasted.
 
         Parameters
         ----------
-        prob : float
-            The probability of the intervals.
+        prob, side, interval
+            As for `survival`.
 
         Returns
         -------
         pandas.DataFrame
             ``time``, ``estimate``, ``lower`` and ``upper``, indexed by the survivors' rows.
         """
-        return tables.cure_table(self._record, prob)
+        return tables.cure_table(self._record, Interval(prob, side, interval))
+
+    def forecast(
+        self, horizons: ArrayLike, *, prob: float = 0.95, side: str = "both", interval: str = "auto"
+    ) -> pd.DataFrame:
+        """Return the further failures among the survivors, with a prediction interval.
+
+        Every unit that has not failed runs on from its own time, under its own schedule and
+        covariates. The interval allows for chance and for the uncertainty of the fit.
+
+        Parameters
+        ----------
+        horizons : float or array_like
+            The further time that each survivor runs.
+        prob, side, interval
+            As for `survival`, but the tails are always equal.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``horizon``; ``estimate``, the expected number; ``lower`` and ``upper``, whole numbers;
+            ``survivors``, the units at risk; and ``extrapolated``.
+        """
+        from bayes_crm.answers.forecast import forecast_table
+
+        return forecast_table(self._record, horizons, Interval(prob, side, interval))
 
     def level_probabilities(self) -> pd.DataFrame:
         """Return each field unit's probability of having been at each level of the latent stress.
@@ -131,6 +163,8 @@ class Fit(Answers[pd.DataFrame]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
     ) -> Axes:
         """Draw the survival curve and its band over Kaplan-Meier, with changes and lags marked.
 
@@ -141,7 +175,7 @@ class Fit(Answers[pd.DataFrame]):
         by : str or False, optional
             A column whose groups get a curve each. By default the profile, or a sole
             covariate with few values; False pools all units.
-        at, steps, prob
+        at, steps, prob, side, interval
             As for `survival`.
 
         Returns
@@ -149,7 +183,9 @@ class Fit(Answers[pd.DataFrame]):
         matplotlib.axes.Axes
         """
         grouping = Grouping(by, at, steps)
-        return fitted.over_time(self._record, "Survival probability", grouping, prob, ax)
+        return fitted.over_time(
+            self._record, "Survival probability", grouping, Interval(prob, side, interval), ax
+        )
 
     def plot_hazard(
         self,
@@ -159,10 +195,14 @@ class Fit(Answers[pd.DataFrame]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
     ) -> Axes:
         """Draw the hazard and its band. The arguments are those of `plot_survival`."""
         grouping = Grouping(by, at, steps)
-        return fitted.over_time(self._record, "Hazard", grouping, prob, ax)
+        return fitted.over_time(
+            self._record, "Hazard", grouping, Interval(prob, side, interval), ax
+        )
 
     def plot_cumulative_hazard(
         self,
@@ -172,10 +212,14 @@ class Fit(Answers[pd.DataFrame]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
     ) -> Axes:
         """Draw the cumulative hazard and its band. The arguments are those of `plot_survival`."""
         grouping = Grouping(by, at, steps)
-        return fitted.over_time(self._record, "Cumulative hazard", grouping, prob, ax)
+        return fitted.over_time(
+            self._record, "Cumulative hazard", grouping, Interval(prob, side, interval), ax
+        )
 
     def plot_probability(
         self,
@@ -185,9 +229,13 @@ class Fit(Answers[pd.DataFrame]):
         at: At = None,
         steps: Steps | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
     ) -> Axes:
         """Draw on Weibull probability paper. The arguments are those of `plot_survival`."""
-        return fitted.probability(self._record, Grouping(by, at, steps), prob, ax)
+        return fitted.probability(
+            self._record, Grouping(by, at, steps), Interval(prob, side, interval), ax
+        )
 
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
         """Draw the Cox-Snell residuals against their own cumulative hazard.
@@ -208,6 +256,8 @@ class Fit(Answers[pd.DataFrame]):
         use: float | None = None,
         at: dict[str, Any] | None = None,
         prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
         cause: object = None,
     ) -> Axes:
         """Draw quantiles of life against a stress that is held constant.
@@ -224,10 +274,12 @@ class Fit(Answers[pd.DataFrame]):
             The stress in use, to which the curves are extended.
         at : dict, optional
             One value for each of the other stresses.
-        prob, cause
+        prob, side, interval, cause
             As for `survival`.
         """
-        return fitted.life_stress(self._record, prob, ax, stress, p, use, at, cause)
+        return fitted.life_stress(
+            self._record, Interval(prob, side, interval), ax, stress, p, use, at, cause
+        )
 
     def plot_lag(
         self, beside: Fit | bool = True, ax: Axes | None = None, *, name: str | None = None
@@ -251,7 +303,13 @@ class Fit(Answers[pd.DataFrame]):
         return fitted.lag(_beside(self._record, beside), str(name), ax)
 
     def plot_estimates(
-        self, beside: Fit | bool = True, ax: Axes | None = None, *, prob: float = 0.95
+        self,
+        beside: Fit | bool = True,
+        ax: Axes | None = None,
+        *,
+        prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
     ) -> Axes:
         """Draw a forest plot of the estimates and intervals, MLE against Bayes.
 
@@ -259,10 +317,10 @@ class Fit(Answers[pd.DataFrame]):
         ----------
         beside, ax
             As for `plot_lag`.
-        prob : float
-            The probability of the intervals.
+        prob, side, interval
+            As for `survival`.
         """
-        return fitted.estimates(_beside(self._record, beside), prob, ax)
+        return fitted.estimates(_beside(self._record, beside), Interval(prob, side, interval), ax)
 
     def report(self, path: str | os.PathLike[str], beside: Fit | bool = True) -> None:
         """Write one self-contained HTML page: warnings, data, model, estimates, plots and checks.

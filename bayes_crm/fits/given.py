@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import settle_seed
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.known import KnownModel, answer_values, plan_for
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import Conditions
@@ -47,7 +48,7 @@ class Given(Answers[np.ndarray]):
         layout, coef = self._record.laid_out
         return pd.Series(layout.natural(layout.linked(coef)), layout.names)
 
-    def _answer(self, question: Question, conditions: Conditions, prob: float) -> np.ndarray:
+    def _answer(self, question: Question, conditions: Conditions, interval: Interval) -> np.ndarray:
         return answer_values(self._record, question, conditions)
 
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:

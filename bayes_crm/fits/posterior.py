@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from bayes_crm.answers import summaries
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit
+from bayes_crm.fits.per_draw import PerDraw
 from bayes_crm.fits.predictive import PredictiveCheck
 
 
@@ -38,8 +40,18 @@ class Posterior(Fit):
 
     @property
     def params(self) -> pd.Series:
-        """The posterior means, by name."""
+        """The posterior means, by name; the median where a long tail unsettles the mean."""
         return summaries.estimates(self._record)
+
+    @property
+    def per_draw(self) -> PerDraw:
+        """The answers as arrays with a row for each draw.
+
+        Examples
+        --------
+        >>> (posterior.per_draw.quantile(0.1, at={"volts": 2}) > 1000).mean()  # P(B10 > 1000)
+        """
+        return PerDraw(self._record)
 
     @cached_property
     def idata(self) -> Any:
@@ -48,21 +60,23 @@ class Posterior(Fit):
 
         return inference_data(self._record.likelihood, self._record.posterior)
 
-    def summary(self, prob: float = 0.95) -> pd.DataFrame:
+    def summary(
+        self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"
+    ) -> pd.DataFrame:
         """Return each parameter's posterior summary and convergence diagnostics.
 
         Parameters
         ----------
-        prob : float
-            The probability of the HPD intervals.
+        prob, side, interval
+            As for `survival`, but here "auto" means HPD intervals, as in ArviZ.
 
         Returns
         -------
         pandas.DataFrame
-            ``estimate`` (the mean), ``median``, ``sd``, ``lower``, ``upper``, ``ess_bulk``,
+            ``estimate`` (as in `params`), ``median``, ``sd``, ``lower``, ``upper``, ``ess_bulk``,
             ``ess_tail`` and ``r_hat``, indexed like `params`.
         """
-        return summaries.summary(self._record, prob)
+        return summaries.summary(self._record, Interval(prob, side, interval))
 
     def loo(self) -> Loo:
         """Estimate how well the model predicts each unit from the others, by PSIS-LOO.

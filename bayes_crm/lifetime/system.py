@@ -20,6 +20,12 @@ class Predictor(NamedTuple):
     design: Array | None  # coefficients × cells
     offset: Array | None
 
+    def select(self, cells: slice) -> "Predictor":
+        return self._replace(
+            design=None if self.design is None else self.design[:, cells],
+            offset=None if self.offset is None else self.offset[cells],
+        )
+
     def link(self, coef: Array) -> Array:
         if self.design is None:
             return self.offset

@@ -35,6 +35,15 @@ class WorkingParameter(NamedTuple):
     log_reference_time: float = np.nan
 
 
+class Centres(NamedTuple):
+    """Where the levels of one rate or scale stand."""
+
+    anchor: Anchor
+    form: Predictor | None  # the log shape or sigma at each, from standardised coefficients
+    log_unit: np.ndarray  # the time that each is measured against
+    from_the_start: np.ndarray  # whether that time is on the clock of the whole test
+
+
 class _Split(NamedTuple):
     levels: int
     member: np.ndarray  # levels × cells: the share of the level's failures in each cell
@@ -88,6 +97,14 @@ def _split(design: np.ndarray, life_table: LifeTable, by_units: bool) -> _Split:
     return _Split(levels, member, matrix, standard, [levels + j for j in aliased])
 
 
+def _averaged(predictor: Predictor, shares: np.ndarray) -> Predictor:
+    """Return a predictor's mean over each of some groups of cells (groups × cells)."""
+    return predictor._replace(
+        design=None if predictor.design is None else predictor.design @ shares.T,
+        offset=None if predictor.offset is None else shares @ predictor.offset,
+    )
+
+
 def _reference(
     anchor: Anchor, block: Block, split: _Split, shape: Predictor, life_table: LifeTable
 ) -> ReferenceHazard:
@@ -104,16 +121,12 @@ def _reference(
             fitted = np.linalg.lstsq((split.design * root).T, (inside * root).T, rcond=1e-10)[0]
             project = np.hstack([inside @ member.T, fitted[levels:].T])
             member = inside * life_table.weight / (inside @ life_table.weight)[:, None]
-    at_references = shape._replace(
-        design=None if shape.design is None else shape.design @ member.T,
-        offset=None if shape.offset is None else member @ shape.offset,
-    )
     return ReferenceHazard(
         anchor.adjust,
         anchor.stretches,
         block.start,
         block.stop,
-        at_references,
+        _averaged(shape, member),
         member @ life_table.log_time,
         project,
     )
@@ -136,6 +149,7 @@ class Coordinates:
         self.life_tables = life_tables(population, sample)
         self.parameters: list[WorkingParameter] = []
         self.aliased: list[str] = []
+        self.centres: dict[Block, Centres] = {}
         self._gain, self._shift, self._origin = np.ones(size), np.zeros(size), np.zeros(size)
         self._matrix = np.eye(size)
         self._references: list[ReferenceHazard] = []
@@ -216,6 +230,9 @@ class Coordinates:
             if anchor.adjust is not None and split.levels:
                 assert shape is not None
                 self._references.append(_reference(anchor, block, split, shape, life_table))
+            form = None if shape is None else _averaged(shape, split.member)
+            from_the_start = np.isclose(log_reference_time, log_stay, 0, 0.02) | self._exposure
+            self.centres[block] = Centres(anchor, form, log_unit, from_the_start)
             start = np.minimum(log_rate + log_typical, anchor.highest_start)
             for j, n in enumerate(failures):
                 what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")

@@ -8,7 +8,8 @@ from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood, occupied
-from bayes_crm.spec.description import Spec, covariates, find, stress_names, variables
+from bayes_crm.spec.description import Spec, covariates, find, label, stress_names, variables
+from bayes_crm.spec.formula import parse
 
 _PLATEAU = 0.05
 VAGUE_LAG = 0.7
@@ -118,6 +119,35 @@ def without_failures(likelihood: Likelihood) -> list[str]:
         for i, working_parameter in enumerate(likelihood.coordinates.parameters)
         if working_parameter.role == "level" and working_parameter.failures == 0
     ]
+
+
+def empty_groups(likelihood: Likelihood) -> list[str]:
+    """Warn where a formula lets the life of some units grow for ever, as none of them failed."""
+    coordinates, patterns, notes = likelihood.coordinates, likelihood.patterns, []
+    for block in (block for block in coordinates.centres if block.kind == "formula"):
+        table, mode = coordinates.life_tables[block.mode], coordinates.system.modes[block.mode]
+        design = next(p.design for p in mode.predictors if p.name == block.parameter)
+        assert design is not None
+        failing = design[:, table.failures > 0]
+        sizes, axes = np.linalg.eigh(failing @ failing.T)
+        loose = axes[:, sizes <= 1e-10 * sizes.max()].T @ design * (table.reached > 0)
+        if not len(cells := np.flatnonzero((np.abs(loose) > 1e-6).any(axis=0))):
+            continue
+        names = parse(likelihood.layout.encoders[block.parameter].text).variables
+        columns = {name: patterns.by_cell(name)[cells[:1000]] for name in names}
+        groups = [
+            ", ".join(f"{name} = {label(value)}" for name, value in zip(names, row, strict=True))
+            for row in dict.fromkeys(zip(*columns.values(), strict=True))
+        ]
+        cause = (
+            f" of cause {likelihood.layout.causes[block.mode]}" if likelihood.layout.causes else ""
+        )
+        notes.append(
+            f"No failure{cause} was seen at {'; '.join(groups[:4])}{'; …' * (len(groups) > 4)}, and "
+            f"the other units do not determine {block.variable} there. The data bound that "
+            "life only from below: quote lower bounds, as the prior decides the rest."
+        )
+    return notes
 
 
 def plateau(likelihood: Likelihood, coef: np.ndarray) -> list[str]:

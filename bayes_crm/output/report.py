@@ -16,6 +16,7 @@ from bayes_crm._support.files import replacing
 from bayes_crm._support.progress import progress
 from bayes_crm._support.versions import versions
 from bayes_crm.answers import summaries
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.checks.loo import leave_one_out
 from bayes_crm.checks.predictive import Replayed, replay_test
@@ -76,18 +77,18 @@ def _checks(fit: FitRecord) -> tuple[list[str], Replayed | None]:
 
 
 def _plots(fits: Sequence[FitRecord], check: Replayed | None) -> dict[str, Callable[..., object]]:
-    main, groups, prob = fits[-1], fitted.Grouping(), 0.95
+    main, groups, interval = fits[-1], fitted.Grouping(), Interval()
     plots: dict[str, Callable[..., object]] = {
-        "Survival": partial(fitted.over_time, main, "Survival probability", groups, prob),
-        "Hazard": partial(fitted.over_time, main, "Hazard", groups, prob),
-        "Weibull probability paper": partial(fitted.probability, main, groups, prob),
+        "Survival": partial(fitted.over_time, main, "Survival probability", groups, interval),
+        "Hazard": partial(fitted.over_time, main, "Hazard", groups, interval),
+        "Weibull probability paper": partial(fitted.probability, main, groups, interval),
         "Cox-Snell residuals": partial(fitted.residuals, main),
-        "Estimates": partial(fitted.estimates, fits, prob),
+        "Estimates": partial(fitted.estimates, fits, interval),
     }
     if lags := main.layout.lags:
         plots["The lag"] = partial(fitted.lag, fits, main.layout.names[lags[0]])
     if len(fitted.laws_of(main)) == 1:
-        plots["Life against stress"] = partial(fitted.life_stress, main, prob)
+        plots["Life against stress"] = partial(fitted.life_stress, main, interval)
     if check is not None:
         plots["Predictive check"] = partial(diagnostics.replicates, check)
     return plots

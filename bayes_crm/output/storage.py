@@ -56,7 +56,12 @@ def _pack_result(result: Estimate | PosteriorDraws) -> tuple[dict[str, Any], Arr
         facts = {name: getattr(result, name) for name in ("sampler", "seed", "priors", "warnings")}
         stats = {name: values.dtype.str for name, values in result.stats.items()}
         arrays = {f"stat_{name}": values.astype(float) for name, values in result.stats.items()}
-        facts |= {"method": "bayes", "tune": int(result.tune), "stats": stats}
+        facts |= {
+            "method": "bayes",
+            "tune": int(result.tune),
+            "stats": stats,
+            "medians": result.medians,
+        }
         return facts, {"coef": result.coef, "mixing": result.mixing, **arrays}
     facts = {
         name: getattr(result, name) for name in ("method", "loglik", "at_boundary", "warnings")
@@ -72,7 +77,14 @@ def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | Posterio
     if facts["method"] == "bayes":
         stats = {name: arrays[f"stat_{name}"].astype(kind) for name, kind in facts["stats"].items()}
         rest = {name: facts[name] for name in ("sampler", "seed", "tune", "priors")}
-        return PosteriorDraws(arrays["coef"], stats, arrays["mixing"], warnings=notes, **rest)
+        return PosteriorDraws(
+            arrays["coef"],
+            stats,
+            arrays["mixing"],
+            warnings=notes,
+            medians=tuple(facts.get("medians", ())),
+            **rest,
+        )
     profiles = tuple(
         LikelihoodProfile(place, arrays[f"trail_{i}_coef"], arrays[f"trail_{i}_deviance"])
         for i, place in enumerate(facts["trails"])

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers import summaries
+from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.lifetime.rules import locate
@@ -62,12 +63,8 @@ def _posterior_details(record: FitRecord) -> dict[str, list[str]]:
         else f", {diverged.sum()} divergences"
     )
     fit = ["estimate is the posterior mean; 95% HPD intervals", health]
-    table = summaries.summary(record)
-    skewed = table.index[
-        (record.layout.links == "log") & (table["estimate"] > 10 * table["median"])
-    ]
-    if len(skewed):
-        fit.append(f"the mean of {', '.join(skewed)} is far out in a long tail: read its median")
+    if medians := record.posterior.medians:
+        fit.append(f"for {', '.join(medians)} it is the median, as the mean does not settle")
     return {
         "Fit": fit,
         "Priors": [f"{name}: {text}" for name, text in record.posterior.priors.items()],
@@ -82,7 +79,7 @@ def details(record: FitRecord) -> dict[str, list[str]]:
         return {"Fit": [f"sum of squares {record.estimate.trace[0]:.6g}; 95% sandwich intervals"]}
     aic, bic = summaries.information_criteria(record)
     line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
-    return {"Fit": [f"{line}; 95% confidence intervals"]}
+    return {"Fit": [f"{line}; 95% likelihood-ratio intervals"]}
 
 
 def outcomes(likelihood: Likelihood) -> str:
@@ -133,12 +130,14 @@ def rounded(table: pd.DataFrame) -> pd.DataFrame:
     return table.apply(column) if len(table) else table
 
 
-def labelled(fits: Sequence[FitRecord], prob: float = 0.95) -> dict[str, pd.DataFrame]:
+def labelled(
+    fits: Sequence[FitRecord], interval: Interval | None = None
+) -> dict[str, pd.DataFrame]:
     """Return each fit's estimates and limits under the name of its method."""
     found: dict[str, pd.DataFrame] = {}
     for fit in fits:
         name = label(fit) + " 2" * (label(fit) in found)
-        found[name] = summaries.summary(fit, prob)[list(LIMITS)]
+        found[name] = summaries.summary(fit, interval)[list(LIMITS)]
     return found
 
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -14,43 +13,21 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import Outcome, check_count, failures, replicate
 from bayes_crm.answers import questions
+from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.known import plan_for
-from bayes_crm.answers.measures import check_prob
-from bayes_crm.answers.summaries import summary
-from bayes_crm.answers.tables import LIMITS, question_limits
+from bayes_crm.answers.scenario import At, settings
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.errors import ModelError, suggest, warn
 from bayes_crm.fits import fitting
 from bayes_crm.fits.given import Given, known_model_of
-from bayes_crm.likelihood.layout import Layout
 from bayes_crm.model import Model, spec_of
+from bayes_crm.planning.scoring import Asked, fitted_values, tabulate, true_values
 from bayes_crm.simulation.plan import Plan
 from bayes_crm.spec.description import Spec
 
-_ESTIMATORS = ("mle", "least_squares", "bayes")
+_ESTIMATORS = {"mle": "direct", "least_squares": "least_squares", "bayes": "bayes"}
 _DESIGN = ("failures", "removals", "inspections", "covariates")
 _SAMPLING = ("sampler", "draws", "tune", "chains", "target_accept")
-
-
-def _survival_names(times: np.ndarray) -> list[str]:
-    return [f"survival({time:.12g})" for time in times]
-
-
-def _estimate(
-    spec: Spec,
-    estimator: str,
-    data: pd.DataFrame,
-    times: np.ndarray,
-    prob: float,
-    sampling: dict[str, Any],
-) -> dict[str, Any]:
-    fit = fitting.fit(spec, data, "direct" if estimator == "mle" else estimator, **sampling)
-    limits = summary(fit, prob)[list(LIMITS)]
-    found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
-    curve = question_limits(fit, questions.survival(times), [fit.likelihood.population], prob)
-    found |= dict(zip(_survival_names(times), curve.T.tolist(), strict=True))
-    edge = [] if fit.method == "bayes" else list(fit.estimate.at_boundary)
-    return {"limits": found, "edge": edge, "warned": bool(fit.result.warnings)}
 
 
 def _replicate(
@@ -58,8 +35,7 @@ def _replicate(
     coef: np.ndarray,
     spec: Spec,
     estimators: tuple[str, ...],
-    times: np.ndarray,
-    prob: float,
+    asked: Asked,
     sampling: dict[str, Any],
     rng: np.random.Generator,
 ) -> dict[str, Outcome]:
@@ -67,49 +43,11 @@ def _replicate(
     sampling = sampling | {"seed": int(rng.integers(2**32))}
     for name in estimators:
         try:
-            outcomes[name] = {"value": _estimate(spec, name, data, times, prob, sampling)}
+            fit = fitting.fit(spec, data, _ESTIMATORS[name], **sampling)
+            outcomes[name] = {"value": fitted_values(fit, asked)}
         except Exception as error:  # the other estimators still count
             outcomes[name] = {"error": f"{type(error).__name__}: {error}"}
     return outcomes
-
-
-def _true_values(
-    layout: Layout, coef: np.ndarray, plan: Plan, times: np.ndarray
-) -> dict[str, float]:
-    """Return the truth under every name that a fit might report it by."""
-    spec = layout.spec
-    found = {"cure": 0.0} if layout.block("cure") is None else {}
-    found |= {k: v for k, v in {**spec.arguments, "lag": spec.lag}.items() if isinstance(v, float)}
-    found |= dict(zip(layout.names, layout.natural(layout.linked(coef)), strict=True))
-    curve = questions.survival(times).measure([plan.population]).values(coef[None])[0]
-    return found | dict(zip(_survival_names(times), curve, strict=True))
-
-
-def _tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
-    fits, rows = [outcome["value"] for outcome in outcomes if "value" in outcome], {}
-    for name in dict.fromkeys(name for fit in fits for name in fit["limits"]) or truth:
-        having = [fit for fit in fits if name in fit["limits"]]
-        true = truth.get(
-            name, np.nan if name.startswith("log") else truth.get(name.partition("[")[0], np.nan)
-        )
-        estimate, lower, upper = np.array([fit["limits"][name] for fit in having]).reshape(-1, 3).T
-        # A lag at an end of its range is an estimate like any other.
-        edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in having], bool)
-        error = estimate[~edge] - true
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # NaN says that nothing was left
-            rows[name] = {
-                "truth": true,
-                "bias": error.mean(),
-                "rmse": np.sqrt(np.mean(error**2)),
-                "median": np.median(estimate[~edge]),
-                "coverage": np.mean((lower <= true) & (true <= upper)) + 0 * true,
-                "used": len(error),
-                "at_boundary": int(edge.sum()),
-                "failed": len(outcomes) - len(having),
-                "warned": sum(fit["warned"] for fit in having),
-            }
-    return pd.DataFrame.from_dict(rows, "index")
 
 
 def simulation_study(
@@ -121,7 +59,12 @@ def simulation_study(
     estimators: Sequence[str] = ("mle",),
     model: Model | None = None,
     times: ArrayLike = (),
+    lives: ArrayLike = (),
+    at: At = None,
+    parameters: bool = True,
     prob: float = 0.95,
+    side: str = "both",
+    interval: str = "auto",
     seed: int | None = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -139,13 +82,19 @@ def simulation_study(
     replicates : int
         The number of simulated tests.
     estimators : list of {"mle", "least_squares", "bayes"}
-        All are fitted to the same samples. Bayes estimates are posterior means.
+        All are fitted to the same samples. Bayes estimates are those of a posterior.
     model : Model, optional
         The model to fit, if it is not the true one.
     times : array_like
         Times at which the survival probability is studied too.
-    prob : float
-        The probability of the intervals.
+    lives : array_like
+        Shares failed whose lives are studied too; 0.1 gives the B10 life.
+    at : dict or pandas.DataFrame, optional
+        The stress or covariates at which those are judged, as for a fit's `survival`.
+    parameters : bool
+        False leaves out the parameters, whose bounds take time.
+    prob, side, interval
+        As for a fit's `survival`.
     seed : int, optional
         The same seed gives the same result on any executor.
     executor : concurrent.futures.Executor or dask.distributed.Client, optional
@@ -164,7 +113,10 @@ def simulation_study(
         Indexed by estimator and parameter. ``bias``, ``rmse`` and ``median`` are over the
         ``used`` samples, which leave out those with no finite estimate (``at_boundary``) and
         those that gave no fit (``failed``). ``coverage`` is over all fits, and ``warned``
-        counts those with a warning. ``attrs["seed"]`` is the seed.
+        counts those with a warning. ``too_high`` is the share of fits whose lower bound was above
+        the truth, the unsafe side for a life, and ``too_low`` that whose upper bound was below
+        it; ``median_lower`` and ``median_upper`` are the median bounds. A parameter of another
+        family than the true one has no truth. ``attrs["seed"]`` is the seed.
     """
     if not isinstance(truth, Given) or not (model is None or isinstance(model, Model)):
         raise ModelError("truth must come from model.given(params), and model must be a Model.")
@@ -180,11 +132,19 @@ def simulation_study(
     plan, layout, coef = plan_for(
         known_model_of(truth), n, options.pop("covariates", None), end=end, **options
     )
-    grid, total = (
+    total, spec = check_count("replicates", replicates, 1), spec_of(model or truth.model)
+    asked = Asked(
+        bool(parameters),
         questions.numbers("times", times).ravel(),
-        check_count("replicates", replicates, 1),
+        questions.numbers("lives", lives, 1).ravel(),
+        settings(spec, at),
+        Interval(prob, side, interval),
     )
-    settings = (spec_of(model or truth.model), names, grid, check_prob(prob), sampling)
+    for name in names:
+        settle(asked.interval, _ESTIMATORS[name])
+    if not (true := true_values(layout, coef, plan.patterns, spec, asked)) and not parameters:
+        raise ModelError("There is nothing to study. Give times= or lives=, or parameters=True.")
+    work = (spec, names, asked, sampling)
     # One run with a fixed seed stands for the design, and refuses an impossible one at once.
     pilot = plan(coef, np.random.default_rng(0)).to_csv(float_format="%.9g")
     design = (
@@ -196,15 +156,15 @@ def simulation_study(
         plan.timed,
         plan.inspections,
     )
-    key = hashlib.sha256(repr((design, settings, pilot)).encode()).hexdigest()
-    task = partial(_replicate, plan, coef, *settings)
+    key = hashlib.sha256(repr((design, work, pilot)).encode()).hexdigest()
+    task = partial(_replicate, plan, coef, *work)
     outcomes, seed = replicate(
         task, total, seed, "Simulation study", executor, progressbar, checkpoint, key
     )
-    true, tables = _true_values(layout, coef, plan, grid), {}
+    tables = {}
     for name in names:
         runs = [outcome["value"][name] if "value" in outcome else outcome for outcome in outcomes]
-        tables[name] = _tabulate(runs, true)
+        tables[name] = tabulate(runs, true)
         warn(failures(runs, f"{name} fits"))
     table = pd.concat(tables, names=["estimator", "parameter"])
     table.attrs["seed"] = seed

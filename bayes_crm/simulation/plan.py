@@ -73,8 +73,8 @@ class Plan:
         inspections: ArrayLike | None = None,
     ) -> None:
         self.units, self.causes, size = units, layout.causes, len(units)
-        _, patterns, self.pattern = lay_out(layout.spec, units, layout)
-        self.population = layout.population(patterns)
+        _, self.patterns, self.pattern = lay_out(layout.spec, units, layout)
+        self.population = layout.population(self.patterns)
         self.entry = (
             units["entry"].fillna(0).to_numpy(dtype=float) if "entry" in units else np.zeros(size)
         )

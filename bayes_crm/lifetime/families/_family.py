@@ -40,6 +40,8 @@ class Anchor(NamedTuple):
         Whether `adjust` gives a factor, which priors then need in their Jacobian.
     highest_start
         The largest w at which a search may begin.
+    is_hazard
+        Whether the quantity is the hazard at the reference time.
     """
 
     quantity: str
@@ -49,6 +51,7 @@ class Anchor(NamedTuple):
     adjust: Adjustment | None = None
     stretches: bool = False
     highest_start: float = math.inf
+    is_hazard: bool = False
 
 
 def anchor_on_stay(parameter: str, exposure: bool) -> Anchor:
@@ -91,6 +94,9 @@ class Family(NamedTuple):
         From a level's name, and whether exposure accumulates over steps, to its `Anchor`.
     form_prior
         The form's default prior: a distribution's name, and its arguments.
+    form_power
+        The default prior on a level is on H/form^power. Where the form is a Weibull's shape or
+        like it, 1 makes that prior nearly flat in the log scale, whose bounds then cover rightly.
     slope_sds
         By parameter, the prior SD of the effect of one SD of a covariate, where it is not the
         usual 1 for the form and 10 for a level.
@@ -119,6 +125,7 @@ class Family(NamedTuple):
     eyring_signs: tuple[tuple[str, int], ...] = (("scale", -1), ("rate", 1))
     anchor: Callable[[str, bool], Anchor] = anchor_on_stay
     form_prior: tuple[str, tuple[float, ...]] = ("Gamma", (1.0, 0.1))
+    form_power: float = 0.0
     slope_sds: tuple[tuple[str, float], ...] = ()
     form_starts: tuple[float, ...] = (0.0, 1.5, -1.5)
     form_limits: tuple[float, float] = (-math.inf, SHARPEST)

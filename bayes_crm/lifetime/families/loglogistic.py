@@ -24,5 +24,6 @@ FAMILY = Family(
     prepare=prepare_shape_and_rate,
     terms=_terms,
     anchor=anchor_on_clock,
-    form_prior=("Gamma", (1.0, 0.1)),
+    form_prior=("Gamma", (0.25, 0.025)),
+    form_power=1.0,
 )

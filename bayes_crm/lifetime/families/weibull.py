@@ -58,8 +58,10 @@ def _anchor(parameter: str, exposure: bool) -> Anchor:
     if exposure:
         return Anchor("1/scale", adjust=_rate_from_inverse_scale, stretches=True)
     if parameter == "scale":
-        return Anchor("hazard at time {time}", adjust=_scale_from_hazard, stretches=True)
-    return Anchor("hazard at time {time}", adjust=_rate_from_hazard)
+        return Anchor(
+            "hazard at time {time}", adjust=_scale_from_hazard, stretches=True, is_hazard=True
+        )
+    return Anchor("hazard at time {time}", adjust=_rate_from_hazard, is_hazard=True)
 
 
 FAMILY = Family(
@@ -73,7 +75,8 @@ FAMILY = Family(
     log_rate_power=_log_rate_power,
     eyring_signs=(("scale", -1),),  # in the rate, the power of temperature would be the shape
     anchor=_anchor,
-    form_prior=("Gamma", (1.0, 0.1)),
+    form_prior=("Gamma", (0.25, 0.025)),
+    form_power=1.0,
     slope_sds=(("rate", 30.0),),  # the log rate is the log scale times the shape
     form_starts=(0.0, 1.2),
     from_exponential=at_unit_shape,

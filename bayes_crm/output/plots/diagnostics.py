@@ -85,13 +85,13 @@ def lag(name: str, profile: pd.DataFrame | None, draws: np.ndarray | None, ax: A
 
 
 def forest(
-    summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], prob: float, ax: Axes | None
+    summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], level: str, ax: Axes | None
 ) -> Axes:
     """Draw estimates and intervals, each parameter on a scale of its own, with the numbers."""
     rows = len(links) * len(summaries)
     ax = canvas(
         ax,
-        f"Estimate and {prob:.0%} interval, each parameter on its own scale",
+        f"Estimate and {level} interval, each parameter on its own scale",
         "Parameter",
         1.5 + 0.27 * rows,
     )

@@ -9,10 +9,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions, summaries, units
-from bayes_crm.answers.measures import check_prob
+from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import At, Conditions, scenario, settings
-from bayes_crm.answers.tables import LIMITS, answer_table, population_for, question_limits, untested
+from bayes_crm.answers.tables import (
+    LIMITS,
+    answer_table,
+    population_for,
+    populations_for,
+    question_limits,
+    untested,
+)
 from bayes_crm.errors import FitWarning, ModelError, suggest
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.patterns import Patterns
@@ -110,14 +117,14 @@ def _curves(
     ask: Callable[[np.ndarray], questions.Question],
     groups: list[_Group],
     log: bool,
-    prob: float,
+    interval: Interval,
 ) -> list[curves.Curve]:
-    found = []
+    found, interval = [], settle(interval, record.method)
     for name, patterns, sample in groups:
         time = _times(record, _Group(name, patterns, sample), log)
         question, observed = ask(time), None
-        population = population_for(record, patterns, question.work(len(patterns.share)))
-        limits = question_limits(record, question, [population], check_prob(prob))
+        population = populations_for(record, question, [patterns], None, interval)[0]
+        limits = question_limits(record, question, [population], interval)
         if sample is not None and ask is not questions.hazard:
             # Under truncation the data's curve is conditional; hang it on the fitted one.
             window = [sample.entry.min(), sample.limit.max()]
@@ -130,12 +137,13 @@ def _curves(
     return found
 
 
-def _caption(record: FitRecord, prob: float) -> str:
-    return f"{text.method_name(record)}, with {100 * prob:g}% pointwise band"
+def _caption(record: FitRecord, interval: Interval) -> str:
+    kind = "band" if interval.side == "both" else "bound"
+    return f"{text.method_name(record)}, with {interval} pointwise {kind}"
 
 
 def over_time(
-    record: FitRecord, what: str, grouping: Grouping, prob: float, ax: "Axes | None"
+    record: FitRecord, what: str, grouping: Grouping, interval: Interval, ax: "Axes | None"
 ) -> "Axes":
     """Draw the survival probability, the hazard or the cumulative hazard."""
     groups, sample = _groups(record, *grouping), record.likelihood.sample
@@ -143,16 +151,18 @@ def over_time(
     log = max(lasts) > 15 * min(lasts)
     marks = record.changes_and_lags(tuple(s for g in groups for s in g.patterns.schedules))
     empirical = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
-    drawn = _curves(record, _QUESTIONS[what], groups, log, prob)
-    return curves.over_time(drawn, what, empirical, marks, log, _caption(record, prob), ax)
+    drawn = _curves(record, _QUESTIONS[what], groups, log, interval)
+    return curves.over_time(drawn, what, empirical, marks, log, _caption(record, interval), ax)
 
 
-def probability(record: FitRecord, grouping: Grouping, prob: float, ax: "Axes | None") -> "Axes":
+def probability(
+    record: FitRecord, grouping: Grouping, interval: Interval, ax: "Axes | None"
+) -> "Axes":
     """Draw on Weibull probability paper."""
     groups = _groups(record, *grouping)
     marks = record.changes_and_lags(tuple(s for g in groups for s in g.patterns.schedules))
-    drawn = _curves(record, questions.survival, groups, True, prob)
-    return curves.probability_paper(drawn, marks, _caption(record, prob), ax)
+    drawn = _curves(record, questions.survival, groups, True, interval)
+    return curves.probability_paper(drawn, marks, _caption(record, interval), ax)
 
 
 def residuals(record: FitRecord, ax: "Axes | None") -> "Axes":
@@ -171,7 +181,7 @@ def laws_of(record: FitRecord) -> list[str]:
 
 def life_stress(
     record: FitRecord,
-    prob: float,
+    interval: Interval,
     ax: "Axes | None",
     stress: str | None = None,
     p: ArrayLike = (0.1, 0.5),
@@ -195,7 +205,7 @@ def life_stress(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # the plot shades what was tested
         conditions = Conditions({**(at or {}), name: grid}, cause=cause)
-        table = answer_table(record, questions.quantile(shares), conditions, prob)
+        table = answer_table(record, questions.quantile(shares), conditions, interval)
     limits = table[list(LIMITS)].to_numpy().reshape(len(grid), len(shares), 3)
     drawn = [
         curves.Curve(f"B{100 * s:g} life", pd.DataFrame(limits[:, i], grid, LIMITS))
@@ -209,7 +219,9 @@ def life_stress(
     points = pd.DataFrame(
         {"stress": levels[constant.pattern, 0], "time": constant.time, "event": constant.event}
     )
-    return curves.life_stress(drawn, name, (ends[0], ends[1]), points, _caption(record, prob), ax)
+    return curves.life_stress(
+        drawn, name, (ends[0], ends[1]), points, _caption(record, interval), ax
+    )
 
 
 def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
@@ -225,7 +237,7 @@ def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
     return diagnostics.lag(name, profile, draws, ax)
 
 
-def estimates(fits: Sequence[FitRecord], prob: float, ax: "Axes | None") -> "Axes":
+def estimates(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":
     """Draw a forest plot of some fits' estimates and intervals."""
     links = {n: link for f in fits for n, link in zip(f.layout.names, f.layout.links, strict=True)}
-    return diagnostics.forest(text.labelled(fits, prob), links, prob, ax)
+    return diagnostics.forest(text.labelled(fits, interval), links, str(interval), ax)

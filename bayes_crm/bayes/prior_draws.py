@@ -1,0 +1,83 @@
+"""Random draws from the prior."""
+
+import math
+
+import numpy as np
+
+from bayes_crm.bayes.distributions import Prior
+from bayes_crm.bayes.priors import Priors
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.binding import Likelihood
+
+_CANDIDATES = 200  # for each draw
+_MOST_WORK = 50_000_000
+
+
+def _draw_each(
+    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """Draw standardised coefficients from the priors without Jeffreys's factors."""
+    reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
+    values = np.zeros((size, reparameterization.size))
+    for place, assigned in enumerate(priors.each):
+        values[:, place] = assigned.prior.draw(
+            rng, size, assigned.low, assigned.high, assigned.link
+        )
+    if priors.dirichlet is not None:
+        logs = [
+            Prior("Gamma", (a, 1.0)).draw(rng, size, 0, math.inf, "log") for a in priors.dirichlet
+        ]
+        values[:, count:] = (np.array(logs[1:]) - logs[0]).T
+    reported = np.array(
+        [assigned.reported for assigned in priors.each] + [True] * (reparameterization.size - count)
+    )
+    # Each value fixes either a coefficient or a standardised one: a triangular system.
+    solver = np.linalg.inv(
+        np.where(reported, reparameterization.matrix, np.eye(reparameterization.size))
+    )
+
+    def standardise(values: np.ndarray) -> np.ndarray:
+        linear = values * reparameterization.gain + reparameterization.shift
+        shapes = np.where(reported, values - reparameterization.origin, linear) @ solver
+        factor, term = reparameterization.shape_adjustment(NUMPY, np.clip(shapes, -300, 300))
+        return (
+            np.where(reported, values - reparameterization.origin, linear * factor + term) @ solver
+        )
+
+    with np.errstate(all="ignore"):
+        zeroed = values.copy()
+        for rescaling in priors.rescalings:
+            zeroed[:, rescaling.start : rescaling.stop] = 0.0
+        at_zero = standardise(zeroed)
+        for rescaling in priors.rescalings:
+            run = slice(rescaling.start, rescaling.stop)
+            values[:, run] = rescaling.undo(values[:, run], at_zero)
+        return standardise(values)
+
+
+def draw_prior(
+    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """Draw coefficients from the prior; Jeffreys's factors enter by importance resampling."""
+    coordinates = likelihood.coordinates
+    count = (
+        max(size, min(_CANDIDATES * size, _MOST_WORK // likelihood.cost))
+        if priors.jeffreys
+        else size
+    )
+    drawn = _draw_each(likelihood, priors, rng, count)
+    if priors.jeffreys:
+        with np.errstate(all="ignore"):
+            logs = np.concatenate(
+                [
+                    sum(
+                        factor.log_factor(NUMPY, coordinates.system, part)
+                        for factor in priors.jeffreys
+                    )
+                    for part in np.array_split(drawn, 1 + count * likelihood.cost // 100_000)
+                    if len(part)
+                ]
+            )
+        weight = np.exp(np.nan_to_num(logs - np.nanmax(logs), nan=-np.inf))
+        drawn = drawn[rng.choice(count, size, p=weight / weight.sum())]
+    return drawn @ coordinates.reparameterization.matrix + coordinates.reparameterization.origin

@@ -1,0 +1,107 @@
+"""What a simulation study asks of each fit, the true answers, and how the two compare."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm._support.parallel import Outcome
+from bayes_crm.answers import questions
+from bayes_crm.answers.intervals import Interval, settle
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.scenario import Setting, population_of, scenario
+from bayes_crm.answers.summaries import summary
+from bayes_crm.answers.tables import LIMITS, populations_for, question_limits
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.spec.description import Spec, label
+
+
+class Asked(NamedTuple):
+    """The quantities that are studied."""
+
+    parameters: bool
+    times: np.ndarray
+    lives: np.ndarray
+    settings: list[Setting]
+    interval: Interval
+
+    def each(self) -> Iterator[tuple[list[str], questions.Question, Setting]]:
+        """Yield each question with its setting, after the names of its points."""
+        for setting in self.settings:
+            where = "".join(
+                f", {k}={label(v)}" for k, v in setting.items() if len(self.settings) > 1
+            )
+            for name, points in (("survival", self.times), ("quantile", self.lives)):
+                if len(points):
+                    names = [f"{name}({point:.12g}{where})" for point in points]
+                    yield names, getattr(questions, name)(points), setting
+
+
+def fitted_values(fit: FitRecord, asked: Asked) -> dict[str, Any]:
+    """Return each quantity's estimate and bounds, as JSON can hold them."""
+    found, interval = {}, settle(asked.interval, fit.method)
+    if asked.parameters:
+        limits = summary(fit, asked.interval)[list(LIMITS)]
+        found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
+    for names, question, setting in asked.each():
+        patterns = scenario(fit.layout, fit.likelihood.patterns, setting, None)
+        populations = populations_for(fit, question, [patterns], None, interval)
+        rows = question_limits(fit, question, populations, interval).T.tolist()
+        found |= dict(zip(names, rows, strict=True))
+    edge = [] if fit.method == "bayes" else list(fit.estimate.at_boundary)
+    return {"limits": found, "edge": edge, "warned": bool(fit.result.warnings)}
+
+
+def true_values(
+    layout: Layout, coef: np.ndarray, units: Patterns, fitted: Spec, asked: Asked
+) -> dict[str, float]:
+    """Return the truth under every name that a fit of the model `fitted` might report it by."""
+    spec = layout.spec
+    found = {"cure": 0.0} if layout.block("cure") is None else {}
+    found |= {k: v for k, v in {**spec.arguments, "lag": spec.lag}.items() if isinstance(v, float)}
+    found |= dict(zip(layout.names, layout.natural(layout.linked(coef)), strict=True))
+    if fitted.family != spec.family:  # one family's scale or shape is not another's
+        foreign = {*layout.family.parameters}
+        foreign |= {n for b in layout.blocks if b.parameter in foreign for n in b.names}
+        found = {name: value for name, value in found.items() if name not in foreign}
+    found = found if asked.parameters else {}
+    for names, question, setting in asked.each():
+        population = population_of(layout, scenario(layout, units, setting, None), None, 0.0)
+        found |= dict(zip(names, question.measure([population]).values(coef[None])[0], strict=True))
+    return found
+
+
+def tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
+    """Return a row for each quantity, with its errors and its coverage."""
+    fits, rows = [outcome["value"] for outcome in outcomes if "value" in outcome], {}
+    for name in dict.fromkeys(name for fit in fits for name in fit["limits"]) or truth:
+        having = [fit for fit in fits if name in fit["limits"]]
+        true = truth.get(
+            name, np.nan if name.startswith("log") else truth.get(name.partition("[")[0], np.nan)
+        )
+        estimate, lower, upper = np.array([fit["limits"][name] for fit in having]).reshape(-1, 3).T
+        # A lag at an end of its range is an estimate like any other.
+        edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in having], bool)
+        unknown = np.nan if np.isnan(true) else 0.0
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # NaN says that nothing was left
+            error = estimate[~edge] - true
+            rows[name] = {
+                "truth": true,
+                "bias": error.mean(),
+                "rmse": np.sqrt(np.mean(error**2)),
+                "median": np.median(estimate[~edge]),
+                "coverage": np.mean((lower <= true) & (true <= upper)) + unknown,
+                "used": len(error),
+                "at_boundary": int(edge.sum()),
+                "failed": len(outcomes) - len(having),
+                "warned": sum(fit["warned"] for fit in having),
+                "too_high": np.mean(lower > true) + unknown,
+                "too_low": np.mean(upper < true) + unknown,
+                "median_lower": np.median(lower),
+                "median_upper": np.median(upper),
+            }
+    return pd.DataFrame.from_dict(rows, "index")
