@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.default_scales import Rescaling, on_prior_scales
 from bayes_crm.bayes.distributions import KINDS, Value, to_link
-from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood

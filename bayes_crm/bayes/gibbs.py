@@ -13,8 +13,8 @@ from bayes_crm._support import compat
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import announce, progress
 from bayes_crm.bayes import gibbs_kernel as k
+from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.distributions import to_link
-from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood

@@ -8,6 +8,9 @@ The data cannot object, and the life in use comes out too long. So the prior is 
 over the cells, with n the units that reach one, F their chance of failing in it before the test
 stops, and x its row of the design matrix. The levels' share of the determinant is left out, since
 their gamma priors stand for it. For categories, it is a Gamma(0.5) on each one's hazard.
+
+An extrapolation magnifies what is left of that error. So each numeric term counts once more, by its
+SD among the expected failures, which is near 0 where these all come from one level of stress.
 """
 
 from typing import NamedTuple
@@ -16,7 +19,7 @@ import numpy as np
 
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.rules import Points
-from bayes_crm.lifetime.system import Life, System
+from bayes_crm.lifetime.system import Life, Predictor, System
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block
 
@@ -29,14 +32,22 @@ class Jeffreys(NamedTuple):
 
     mode: int
     levels: int
-    size: int
     design: Array
     leverage: Array | None  # for each cell, where the determinant is taken as a product
     ends: Points
     starts: Points | None
     later: Array | None  # whether a cell starts after time 0
+    numeric: tuple[bool, ...]  # for each coefficient
+    form: Predictor | None = None  # the factor also has a power of the shape or sigma
+    form_power: Array | None = None
 
     def log_factor(self, xp: Ops, system: System, standardised: Array) -> Array:
+        total = self._log_determinant(xp, system, standardised)
+        if self.form is None:
+            return total
+        return total + (self.form.link(standardised) * self.form_power).sum(axis=-1)
+
+    def _log_determinant(self, xp: Ops, system: System, standardised: Array) -> Array:
         life = Life(xp, system, system.modes[self.mode], standardised)
         gathered = life(self.ends).cumulative_hazard
         if self.starts is not None:
@@ -48,11 +59,16 @@ class Jeffreys(NamedTuple):
             return 0.5 * ((log_chance * self.leverage).sum(-1) - xp.safe_log(by_level).sum(-1))
         # Gram and Schmidt: the determinant is the product of the rows' squared residual lengths.
         rows, total = xp.exp(0.5 * log_chance)[..., None, :] * self.design, 0.0
-        for j in range(self.size):
+        log_root_failures = 0.0
+        for j, numeric in enumerate(self.numeric):
             first = rows[..., 0, :]
             length = xp.maximum((first * first).sum(axis=-1), 1e-140)
-            total = total + 0.5 * xp.log(length) if j >= self.levels else total
-            if j + 1 < self.size:
+            log_root = 0.5 * xp.log(length)
+            if j < self.levels:
+                log_root_failures = log_root_failures + log_root / self.levels
+            else:
+                total = total + (2 * log_root - log_root_failures if numeric else log_root)
+            if j + 1 < len(self.numeric):
                 rest, first = rows[..., 1:, :], first[..., None, :]
                 rows = rest - ((rest * first).sum(axis=-1) / length[..., None])[..., None] * first
         return total
@@ -72,9 +88,8 @@ def _stops(likelihood: Likelihood) -> np.ndarray:
 def jeffreys(likelihood: Likelihood, block: Block, levels: int) -> Jeffreys | None:
     """Return the factor for a formula whose first `levels` coefficients are levels."""
     coordinates, changes = likelihood.coordinates, likelihood.population.changes
-    mode = coordinates.system.modes[block.mode]
-    design = next(p.design for p in mode.predictors if p.name == block.parameter)
-    assert design is not None
+    design = coordinates.system.modes[block.mode].design(block.parameter)
+    typed = likelihood.population.system.modes[block.mode].design(block.parameter)
     start = np.pad(changes, ((0, 0), (1, 0))).ravel()
     end = np.pad(changes, ((0, 0), (0, 1)), constant_values=np.inf)
     end = np.minimum(end, _stops(likelihood)[:, None]).ravel()
@@ -103,7 +118,6 @@ def jeffreys(likelihood: Likelihood, block: Block, levels: int) -> Jeffreys | No
     return Jeffreys(
         block.mode,
         levels,
-        len(design),
         rows,
         leverage if len(design) > _MOST_EXACT else None,
         Points(cells, np.log(end), end - start),
@@ -115,4 +129,5 @@ def jeffreys(likelihood: Likelihood, block: Block, levels: int) -> Jeffreys | No
         if later.any()
         else None,
         later if later.any() else None,
+        tuple(bool(levels and ((row != 0) & (np.abs(row) != 1)).any()) for row in typed),
     )

@@ -2,57 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes.default_scales import Rescaling
+from bayes_crm.bayes.assigned import Assigned, Priors
+from bayes_crm.bayes.coverage_priors import for_coverage
 from bayes_crm.bayes.distributions import Prior, between, parse_prior
-from bayes_crm.bayes.jeffreys import Jeffreys, jeffreys
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.coordinates import WorkingParameter
-from bayes_crm.likelihood.layout import Block
 from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
 _LEVEL = Prior("Gamma", (0.5, 0.001))
 _CURE_SLOPE_SD = 2.5  # of the effect of one SD of a covariate on the log odds
 _RANGE = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "identity": (-math.inf, math.inf)}
-
-
-class Assigned(NamedTuple):
-    """The prior of one coordinate."""
-
-    name: str
-    prior: Prior
-    reported: bool  # on the reported parameter, not on its working coordinate
-    link: str
-    low: float
-    high: float
-    text: str
-
-
-class Priors(NamedTuple):
-    """A prior for each coordinate but the latent weights, which share a Dirichlet."""
-
-    each: tuple[Assigned, ...]
-    dirichlet: np.ndarray | None
-    rescalings: tuple[Rescaling, ...] = ()  # to the quantities that default priors are on
-    jeffreys: tuple[Jeffreys, ...] = ()
-
-    def form_powers(self) -> np.ndarray:
-        """Return, for each coordinate, the power of the form that divides its quantity."""
-        powers = np.zeros(len(self.each))
-        for rescaling in self.rescalings:
-            powers[rescaling.start : rescaling.stop] = rescaling.power
-        return powers
-
-    def texts(self) -> dict[str, str]:
-        texts = {assigned.name: assigned.text for assigned in self.each}
-        if self.dirichlet is not None:
-            texts["weight"] = str(Prior("Dirichlet", tuple(self.dirichlet)))
-        return texts
 
 
 def check_priors(spec: Spec) -> None:
@@ -110,78 +74,6 @@ def _reported(
     return Assigned(name, prior, True, link, low, high, stated + text)
 
 
-def _level_rescalings(
-    likelihood: Likelihood, block: Block, each: list[Assigned]
-) -> list[Rescaling]:
-    """Put the default priors of a block's levels on cumulative hazards, and say so in `each`."""
-    family, centres = likelihood.layout.family, likelihood.coordinates.centres[block]
-    form = likelihood.layout.block(family.form, block.mode)
-    if centres.form is None or form is None:
-        return []
-    # A shape with a prior of the user's is left to that prior.
-    by_default = form.kind != "fixed" and not any(a.reported for a in each[form.start : form.stop])
-    hazard, first = centres.anchor.is_hazard, centres.from_the_start.copy()
-    first[:1] = True
-    # From the start, a Weibull's hazard times the time is its H times its shape.
-    powers = first * (hazard + family.form_power * by_default)
-    found = []
-    for j, (power, log_time) in enumerate(zip(powers, centres.log_unit, strict=True)):
-        place = block.start + j
-        if each[place].reported or (hazard and not power):
-            continue
-        what = f"the cumulative hazard by time {np.exp(log_time):.4g}"
-        if hazard and not centres.from_the_start[j]:
-            what = f"{likelihood.coordinates.parameters[place].meaning} / {family.form}"
-        elif len(powers) < block.stop - block.start:
-            what += " at the centre of the data"
-        what += f" / {family.form}" * bool(power - hazard)
-        each[place] = each[place]._replace(text=f"{each[place].prior} on {what}")
-        kind, at = "hazard" if hazard else "cumulative", slice(j, j + 1)
-        one = centres.form.select(at)
-        found.append(
-            Rescaling(
-                kind,
-                place,
-                place + 1,
-                family,
-                block.parameter,
-                one,
-                centres.log_unit[at],
-                powers[at],
-            )
-        )
-    return found
-
-
-def _for_coverage(likelihood: Likelihood, each: list[Assigned]) -> Priors:
-    """Return the priors with what the defaults on rates and scales need beside a distribution."""
-    family, rescalings, factors = likelihood.layout.family, list[Rescaling](), list[Jeffreys]()
-    for block, centres in likelihood.coordinates.centres.items():
-        rescalings += _level_rescalings(likelihood, block, each)
-        levels = len(centres.log_unit)
-        slopes = range(block.start + levels, block.stop)
-        if not slopes or any(each[place].reported for place in slopes):
-            continue
-        form = likelihood.layout.block(family.form, block.mode)
-        in_rate = block.parameter == "rate" and family.log_rate_power is not None
-        if in_rate and levels and centres.form is not None and form and form.kind in ("1", "fixed"):
-            one, none = centres.form.select(slice(1)), np.zeros(1)
-            rescalings.append(
-                Rescaling("slopes", slopes.start, slopes.stop, family, "rate", one, none, none)
-            )
-            normal = Prior("Normal", (0.0, family.slope_sd("scale")))
-            for place in slopes:
-                text = f"{normal} on the effect of one SD / {family.form}"
-                each[place] = each[place]._replace(prior=normal, text=text)
-        if (factor := jeffreys(likelihood, block, levels)) is not None:
-            factors.append(factor)
-            for place in slopes:
-                each[place] = each[place]._replace(
-                    text=f"{each[place].text}, times Jeffreys's factor"
-                )
-    return Priors(tuple(each), None, tuple(rescalings), tuple(factors))
-
-
 def assign(likelihood: Likelihood) -> Priors:
     """Return the prior of every parameter. The most specific name that the user gave wins."""
     spec, layout, each = likelihood.spec, likelihood.layout, []
@@ -215,7 +107,7 @@ def assign(likelihood: Likelihood) -> Priors:
     for key in given:
         if key not in known:
             raise ModelError(f"priors names {key!r}, which is no parameter. {suggest(key, known)}")
-    priors = _for_coverage(likelihood, each)
+    priors = for_coverage(likelihood, each)
     if not layout.levels:
         return priors
     weights = np.array(parse_prior("weight", given.get("weight", "Dirichlet(1)")).arguments)

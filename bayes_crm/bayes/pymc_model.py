@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_crm._support import compat
+from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.prior_draws import draw_prior
-from bayes_crm.bayes.priors import Priors
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.engine.ops import NUMPY, Ops
 from bayes_crm.engine.program import DirectOps

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayes_crm._support.parallel import check_count, settle_seed
 from bayes_crm.bayes import diagnostics
-from bayes_crm.bayes.priors import Priors, assign
+from bayes_crm.bayes.assigned import Priors
+from bayes_crm.bayes.priors import assign
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import plateau

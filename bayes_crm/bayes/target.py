@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
+from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.density import Density, make_density
 from bayes_crm.bayes.jeffreys import Jeffreys
-from bayes_crm.bayes.priors import Priors
 from bayes_crm.engine.gradients import differentiate, differentiate_on_tape
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops

@@ -40,6 +40,10 @@ class Mode(NamedTuple):
     cure: Predictor | None
     lag: int | None  # the place of an estimated lag among the coefficients
 
+    def design(self, parameter: str) -> Array:
+        """Return the design matrix of one of the family's parameters."""
+        return next(p.design for p in self.predictors if p.name == parameter)
+
 
 class System(NamedTuple):
     """A model laid out over cells, which with coefficients gives every pattern's lifetime.

@@ -42,6 +42,7 @@ class Centres(NamedTuple):
     form: Predictor | None  # the log shape or sigma at each, from standardised coefficients
     log_unit: np.ndarray  # the time that each is measured against
     from_the_start: np.ndarray  # whether that time is on the clock of the whole test
+    failed: np.ndarray  # the share of the units at each level that failed there
 
 
 class _Split(NamedTuple):
@@ -154,6 +155,7 @@ class Coordinates:
         self._matrix = np.eye(size)
         self._references: list[ReferenceHazard] = []
         self._exposure = system.exposure and system.schedule is not None
+        self._steps = population.changes.shape[1] + 1
         self.lag_limit = self._lag_limit(population, sample)
         made: dict[tuple[str, int], Predictor] = {}
         for block in layout.blocks:
@@ -232,7 +234,14 @@ class Coordinates:
                 self._references.append(_reference(anchor, block, split, shape, life_table))
             form = None if shape is None else _averaged(shape, split.member)
             from_the_start = np.isclose(log_reference_time, log_stay, 0, 0.02) | self._exposure
-            self.centres[block] = Centres(anchor, form, log_unit, from_the_start)
+            # A unit that passes through several of a level's cells counts once.
+            units = (
+                (indicator * life_table.reached)
+                .reshape(split.levels, len(life_table.reached) // self._steps, self._steps)
+                .max(axis=-1)
+            )
+            failed = failures / np.maximum(units.sum(axis=-1), 1e-300)
+            self.centres[block] = Centres(anchor, form, log_unit, from_the_start, failed)
             start = np.minimum(log_rate + log_typical, anchor.highest_start)
             for j, n in enumerate(failures):
                 what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")

@@ -125,9 +125,8 @@ def empty_groups(likelihood: Likelihood) -> list[str]:
     """Warn where a formula lets the life of some units grow for ever, as none of them failed."""
     coordinates, patterns, notes = likelihood.coordinates, likelihood.patterns, []
     for block in (block for block in coordinates.centres if block.kind == "formula"):
-        table, mode = coordinates.life_tables[block.mode], coordinates.system.modes[block.mode]
-        design = next(p.design for p in mode.predictors if p.name == block.parameter)
-        assert design is not None
+        table = coordinates.life_tables[block.mode]
+        design = coordinates.system.modes[block.mode].design(block.parameter)
         failing = design[:, table.failures > 0]
         sizes, axes = np.linalg.eigh(failing @ failing.T)
         loose = axes[:, sizes <= 1e-10 * sizes.max()].T @ design * (table.reached > 0)
@@ -143,8 +142,8 @@ def empty_groups(likelihood: Likelihood) -> list[str]:
             f" of cause {likelihood.layout.causes[block.mode]}" if likelihood.layout.causes else ""
         )
         notes.append(
-            f"No failure{cause} was seen at {'; '.join(groups[:4])}{'; …' * (len(groups) > 4)}, and "
-            f"the other units do not determine {block.variable} there. The data bound that "
+            f"No failure{cause} was seen at {'; '.join(groups[:4])}{'; …' * (len(groups) > 4)}, "
+            f"and the other units do not determine {block.variable} there. The data bound that "
             "life only from below: quote lower bounds, as the prior decides the rest."
         )
     return notes

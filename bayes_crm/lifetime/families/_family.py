@@ -94,9 +94,9 @@ class Family(NamedTuple):
         From a level's name, and whether exposure accumulates over steps, to its `Anchor`.
     form_prior
         The form's default prior: a distribution's name, and its arguments.
-    form_power
-        The default prior on a level is on H/form^power. Where the form is a Weibull's shape or
-        like it, 1 makes that prior nearly flat in the log scale, whose bounds then cover rightly.
+    steepness
+        For a family of location and scale in log time, 1 if its form is the inverse of that
+        scale and -1 if it is that scale. The default priors are then chosen for coverage.
     slope_sds
         By parameter, the prior SD of the effect of one SD of a covariate, where it is not the
         usual 1 for the form and 10 for a level.
@@ -125,7 +125,7 @@ class Family(NamedTuple):
     eyring_signs: tuple[tuple[str, int], ...] = (("scale", -1), ("rate", 1))
     anchor: Callable[[str, bool], Anchor] = anchor_on_stay
     form_prior: tuple[str, tuple[float, ...]] = ("Gamma", (1.0, 0.1))
-    form_power: float = 0.0
+    steepness: int = 0
     slope_sds: tuple[tuple[str, float], ...] = ()
     form_starts: tuple[float, ...] = (0.0, 1.5, -1.5)
     form_limits: tuple[float, float] = (-math.inf, SHARPEST)

@@ -25,5 +25,5 @@ FAMILY = Family(
     terms=_terms,
     anchor=anchor_on_clock,
     form_prior=("Gamma", (0.25, 0.025)),
-    form_power=1.0,
+    steepness=1,
 )

@@ -44,6 +44,7 @@ FAMILY = Family(
     terms=_terms,
     log_density=_log_density,
     anchor=anchor_on_clock,
-    form_prior=("Gamma", (1.0, 0.25)),
+    form_prior=("Gamma", (0.5, 0.125)),
+    steepness=-1,
     form_limits=(-SHARPEST, math.inf),
 )

@@ -1,0 +1,43 @@
+"""The record of which prior each parameter has."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes.default_scales import Rescaling
+from bayes_crm.bayes.distributions import Prior
+from bayes_crm.bayes.jeffreys import Jeffreys
+
+
+class Assigned(NamedTuple):
+    """The prior of one coordinate."""
+
+    name: str
+    prior: Prior
+    reported: bool  # on the reported parameter, not on its working coordinate
+    link: str
+    low: float
+    high: float
+    text: str
+
+
+class Priors(NamedTuple):
+    """A prior for each coordinate but the latent weights, which share a Dirichlet."""
+
+    each: tuple[Assigned, ...]
+    dirichlet: np.ndarray | None
+    rescalings: tuple[Rescaling, ...] = ()  # to the quantities that default priors are on
+    jeffreys: tuple[Jeffreys, ...] = ()
+
+    def form_powers(self) -> np.ndarray:
+        """Return, for each coordinate, the power of the form that divides its quantity."""
+        powers = np.zeros(len(self.each))
+        for rescaling in self.rescalings:
+            powers[rescaling.start : rescaling.stop] = rescaling.power
+        return powers
+
+    def texts(self) -> dict[str, str]:
+        texts = {assigned.name: assigned.text for assigned in self.each}
+        if self.dirichlet is not None:
+            texts["weight"] = str(Prior("Dirichlet", tuple(self.dirichlet)))
+        return texts

@@ -1,0 +1,107 @@
+"""What the default priors on rates and scales need so that each tail covers as it should.
+
+Bounds match confidence bounds under a prior that is flat in the log shape and, if all units fail,
+in the log scale; or, if few do, in the log of the cumulative hazard H. The two differ by a factor
+of the shape for each coefficient, so the defaults move between them with the share that failed.
+"""
+
+import numpy as np
+
+from bayes_crm.bayes.assigned import Assigned, Priors
+from bayes_crm.bayes.default_scales import Rescaling
+from bayes_crm.bayes.distributions import Prior
+from bayes_crm.bayes.jeffreys import Jeffreys, jeffreys
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.layout import Block
+
+_LEAST_ALPHA = 0.1
+
+
+class _Defaults:
+    """Rewrites the default priors in `each` that belong to one rate or scale."""
+
+    def __init__(self, likelihood: Likelihood, block: Block, each: list[Assigned]) -> None:
+        self.likelihood, self.block, self.each = likelihood, block, each
+        self.family, self.centres = likelihood.layout.family, likelihood.coordinates.centres[block]
+        self.slopes = range(block.start + len(self.centres.log_unit), block.stop)
+        form = likelihood.layout.block(self.family.form, block.mode)
+        self.one_form = form is not None and form.kind in ("1", "fixed")
+        # A shape that is fixed, or has a prior of the user's, is left to that.
+        places = range(form.start, form.stop) if form else range(0)
+        by_default = bool(places) and not any(each[place].reported for place in places)
+        self.steepness = self.family.steepness * by_default
+        # Raising the stress in steps cuts each stress short, however many units fail in the end.
+        stepped_law = bool(self.slopes) and likelihood.patterns.steps > 1
+        self.failed = self.centres.failed * (not stepped_law)
+
+    def levels(self) -> list[Rescaling]:
+        centres, family, found = self.centres, self.family, []
+        for j, log_time in enumerate(centres.log_unit):
+            place, hazard = self.block.start + j, centres.anchor.is_hazard
+            assigned, meaning = (
+                self.each[place],
+                self.likelihood.coordinates.parameters[place].meaning,
+            )
+            if assigned.reported:
+                continue
+            first, prior, power = j == 0 or centres.from_the_start[j], assigned.prior, 0.0
+            if not first:  # as Jeffreys's prior does, it flattens where all that are left fail
+                alpha = max(round(prior.arguments[0] * (1 - self.failed[j]), 2), _LEAST_ALPHA)
+                prior = Prior("Gamma", (float(alpha), prior.arguments[1]))
+            elif self.steepness:  # this undoes the form's gamma shape, and adds the share failed
+                power = round(2 * (family.form_prior[1][0] + self.steepness * self.failed[j]), 1)
+            # From the start, a Weibull's hazard times the time is its H times its shape.
+            whole_power = power + (hazard and first)
+            if centres.form is not None and (whole_power or not hazard):
+                if hazard and not centres.from_the_start[j]:
+                    power = whole_power
+                else:
+                    meaning = f"the cumulative hazard by time {np.exp(log_time):.4g}"
+                    meaning += " at the centre of the data" * bool(self.slopes)
+                meaning += f" × {family.form}^{-power:.2g}" * bool(power)
+                at, kind = slice(j, j + 1), "hazard" if hazard else "cumulative"
+                rest = centres.form.select(at), centres.log_unit[at], np.array([float(whole_power)])
+                found.append(Rescaling(kind, place, place + 1, family, self.block.parameter, *rest))
+            self.each[place] = assigned._replace(prior=prior, text=f"{prior} on {meaning}")
+        return found
+
+    @property
+    def has_default_slopes(self) -> bool:
+        return bool(self.slopes) and not any(self.each[place].reported for place in self.slopes)
+
+    def as_slopes_of_scale(self) -> list[Rescaling]:
+        """Give the slopes of a Weibull's log rate the prior of those of its log scale."""
+        family, form, slopes = self.family, self.centres.form, self.slopes
+        in_rate = self.block.parameter == "rate" and family.log_rate_power is not None
+        if not (in_rate and self.one_form and form is not None and len(self.centres.log_unit)):
+            return []
+        normal, none = Prior("Normal", (0.0, family.slope_sd("scale"))), np.zeros(1)
+        for place in slopes:
+            text = f"{normal} on the effect of one SD / {family.form}"
+            self.each[place] = self.each[place]._replace(prior=normal, text=text)
+        one = form.select(slice(1))
+        return [Rescaling("slopes", slopes.start, slopes.stop, family, "rate", one, none, none)]
+
+    def jeffreys(self) -> list[Jeffreys]:
+        factor = jeffreys(self.likelihood, self.block, len(self.centres.log_unit))
+        if factor is None:
+            return []
+        if self.steepness and self.one_form and self.centres.form is not None and len(self.failed):
+            power = self.steepness * len(self.slopes) * (1 - self.failed.mean(keepdims=True))
+            factor = factor._replace(form=self.centres.form.select(slice(1)), form_power=power)
+        for place in self.slopes:
+            text = f"{self.each[place].text}, times Jeffreys's factor"
+            self.each[place] = self.each[place]._replace(text=text)
+        return [factor]
+
+
+def for_coverage(likelihood: Likelihood, each: list[Assigned]) -> Priors:
+    """Return the priors, given a first choice for each coordinate. The user's stay as they are."""
+    each, rescalings, factors = list(each), list[Rescaling](), list[Jeffreys]()
+    for block in likelihood.coordinates.centres:
+        defaults = _Defaults(likelihood, block, each)
+        rescalings += defaults.levels()
+        if defaults.has_default_slopes:
+            rescalings += defaults.as_slopes_of_scale()
+            factors += defaults.jeffreys()
+    return Priors(tuple(each), None, tuple(rescalings), tuple(factors))
