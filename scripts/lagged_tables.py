@@ -1,17 +1,6 @@
-"""Tables 1-4 of the lagged Weibull paper by MLE, least squares and Bayes, with coverage."""
+"""Tables 1-4 of the lagged Weibull paper by maximum likelihood and least squares."""
 
-from studies import (
-    END,
-    ONE_CHAIN,
-    TABLES,
-    TIMES,
-    checkpoint,
-    design,
-    header,
-    percents,
-    replicates,
-    row,
-)
+from studies import END, TABLES, checkpoint, design, header, replicates, row
 
 import bayes_crm as crm
 
@@ -51,7 +40,7 @@ PUBLISHED = {
     (4, 100, "MLE"): "0.2587 0.1246 0.0051 0.0091",
     (4, 100, "LS"): "0.6527 0.1001 0.0049 0.0312",
 }
-LABELS = {"mle": "MLE", "least_squares": "LS", "bayes": "Bayes"}
+LABELS = {"mle": "MLE", "least_squares": "LS"}
 
 
 def main() -> None:
@@ -63,10 +52,9 @@ def main() -> None:
             END,
             replicates=count,
             estimators=list(LABELS),
-            times=TIMES,
+            interval="wald",  # the cheapest; only the estimates are used
             seed=1000 * k + n,
             checkpoint=checkpoint(f"table_{k}_{n}"),
-            **ONE_CHAIN,
         )
         for k in TABLES
         for n in SIZES
@@ -84,10 +72,6 @@ def main() -> None:
         # The large-sample errors at n = 100, which an MLE's root MSE should not beat by much.
         errors = 100 * design(k).model.mle(design(k).simulate(1_000_000, END, seed=k)).se
         row(k, *(f"{value:.2f}" for value in errors.iloc[:2]))
-    header("Table", "n", "MLE", "Bayes")
-    for (k, n), table in results.items():
-        if n != 75:
-            row(k, n, *(percents(table.loc[m, "coverage"].iloc[-3:]) for m in ("mle", "bayes")))
 
 
 if __name__ == "__main__":

@@ -21,19 +21,25 @@ def main() -> None:
     modes = crm.Model(
         steps=heated, cumulative="exposure", scale="arrhenius(kelvin)", competing=True
     )
+    pet, cases = crm.datasets.load("pet_film"), FOLDER.parents[1] / "data" / "cases"
+    few, truncated = crm.read(cases / "few_failures.csv"), crm.read(cases / "right_truncated.csv")
     small = {"draws": 50, "chains": 2, "seed": 1}
     fits = {
         "mle": lagged.mle(bulbs),
         "em": crm.Model(rate="kv", latent="kv").mle(oil, "em"),
         "least_squares": lagged.replace(lag=8, rate="step + C(batch)").least_squares(bulbs),
         "gibbs": lagged.replace(cure=True, priors={"shape": "Gamma(2, 1)"}).sample(bulbs, **small),
-        "nuts": modes.sample(solar, **small),
+        "nuts": modes.sample(solar, "nuts", **small),
+        "independence": crm.Model(scale="1/kv + kv**2").sample(pet, **small),
+        "median": crm.Model(scale="1").sample(few, chains=2, draws=200, seed=1),
+        "right_truncated": crm.Model().mle(truncated),
     }
     FOLDER.mkdir(parents=True)
     expected = {}
     for name, fit in fits.items():
         fit.save(FOLDER / f"{name}.nc")
-        curve = fit.survival([5.5, 120])[["estimate", "lower", "upper"]]
+        interval = "hpd" if hasattr(fit, "draws") else "wald"
+        curve = fit.survival([5.5, 120], interval=interval)[["estimate", "lower", "upper"]]
         expected[name] = {"params": fit.params.to_dict(), "survival": curve.to_numpy().tolist()}
     (FOLDER / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
 

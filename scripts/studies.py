@@ -2,7 +2,6 @@
 
 import argparse
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +51,3 @@ def header(*cells: str) -> None:
     print()
     row(*cells)
     row(*["---"] * len(cells))
-
-
-def percents(shares: Iterable[float]) -> str:
-    return ", ".join(f"{100 * share:.1f}" for share in shares)

@@ -11,11 +11,10 @@ import pytest
 import bayes_crm as crm
 
 ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "data" / "cases"
 BULBS = crm.Steps(at=[96], volts=[2.25, 2.44])
 SOLAR = crm.Steps(at=[5], kelvin=[293, 353])
 LIMITS = ["estimate", "lower", "upper"]
-# Lets this one warning pass; any other FitWarning is still an error.
-few_failures = pytest.mark.filterwarnings("ignore:.*so few failures:bayes_crm.errors.FitWarning")
 
 
 @contextmanager

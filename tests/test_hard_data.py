@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 import bayes_crm as crm
 from tests import oracle
 from tests.cases import FAMILIES, FEATURES, Case
-from tests.support import BULBS, LIMITS, few_failures, unwarned, warned
+from tests.support import BULBS, LIMITS, unwarned, warned
 
 
 @pytest.mark.parametrize("factor", [1e-8, 1e7])
@@ -117,7 +117,6 @@ NO_MAXIMUM = {
 
 
 @pytest.mark.parametrize("name", NO_MAXIMUM)
-@few_failures
 def test_no_finite_maximum(name):
     arguments, data = NO_MAXIMUM[name]
     model = crm.Model(**arguments)

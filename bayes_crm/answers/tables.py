@@ -15,6 +15,7 @@ from bayes_crm.answers.thinning import thin
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.likelihood.binding import occupied
+from bayes_crm.likelihood.diagnostics import plateau
 from bayes_crm.likelihood.patterns import Patterns, distinct
 
 LIMITS = ("estimate", "lower", "upper")
@@ -69,6 +70,16 @@ def _boundary_warnings(record: FitRecord) -> list[str]:
     ]
 
 
+def _plateau_warnings(record: FitRecord) -> list[str]:
+    if not plateau(record.likelihood, record.typical):
+        return []
+    return [
+        "This answer reaches beyond the data, which show no plateau. There the prior on the cure "
+        "fraction holds survival up, so the lower bound is too high if few units are really "
+        "cured. Quote the bound from a model with no cure, or test for longer."
+    ]
+
+
 def _warn(record: FitRecord, ranges: list[str], notes: list[str]) -> None:
     notes = notes + [n for n in record.layout.take_notes() if n not in record.result.warnings]
     if ranges:
@@ -110,12 +121,15 @@ def answer_table(
     for setting, asked in scenarios(layout, record.likelihood.patterns, conditions):
         populations = populations_for(record, question, asked, conditions.cause, interval)
         limits = question_limits(record, question, populations, interval)
-        beyond = np.zeros(len(points), bool)
+        beyond, late = np.zeros(len(points), bool), False
         for patterns, population in zip(asked, populations, strict=True):
             ranges += (found := untested(record, patterns))
             with np.errstate(all="ignore"):
                 latest = question.latest_time(points, Curves(population, record.typical[None]))
-            beyond |= bool(found) | (latest.ravel() > horizon(record.spec, patterns, last))
+            after = latest.ravel() > horizon(record.spec, patterns, last)
+            beyond, late = beyond | bool(found) | after, late or bool(after.any())
+        if late and record.method == "bayes":
+            notes += _plateau_warnings(record)
         if beyond.any() and record.method != "bayes":
             notes += _boundary_warnings(record)
         taken = (*LIMITS, question.column, "extrapolated")

@@ -48,7 +48,8 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
         sd = _CURE_SLOPE_SD if parameter == "cure" else family.slope_sd(parameter)
         return Prior("Normal", (0.0, sd)), "identity"
     if working_parameter.role == "cure":
-        return Prior("Beta", (1.0, 1.0)), "logit"
+        # Leaning towards no cure keeps a test with no plateau from promising long lives.
+        return Prior("Beta", (1.0 if likelihood.spec.priors == "vague" else 0.5, 1.0)), "logit"
     return (Prior(*family.form_prior) if working_parameter.role == "form" else _LEVEL), "log"
 
 
@@ -107,7 +108,7 @@ def assign(likelihood: Likelihood) -> Priors:
     for key in given:
         if key not in known:
             raise ModelError(f"priors names {key!r}, which is no parameter. {suggest(key, known)}")
-    priors = for_coverage(likelihood, each)
+    priors = Priors(tuple(each), None) if spec.priors == "vague" else for_coverage(likelihood, each)
     if not layout.levels:
         return priors
     weights = np.array(parse_prior("weight", given.get("weight", "Dirichlet(1)")).arguments)

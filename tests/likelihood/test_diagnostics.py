@@ -1,28 +1,30 @@
-"""Warnings of risks that rest on few failures."""
+"""Warnings of groups whose life the data bound only from below."""
 
 import numpy as np
+import pytest
 
 import bayes_crm as crm
-from tests.support import warned
+from tests.support import CASES, unwarned, warned
 
 
-def test_a_posterior_warns_of_a_risk_that_rests_on_few_failures(bulbs):
-    model = crm.Model("exponential")
-    posterior, rate = model.sample(bulbs, seed=1), bulbs["event"].sum() / bulbs["time"].sum()
-    tenth = -np.log1p(-10 / 64) / rate  # when ten of the 64 are expected to have failed
-    early, late = round(0.8 * tenth), round(1.2 * tenth)
-    for ask in (posterior.survival, posterior.cumulative_hazard, posterior.reliability):
-        with warned(rf" {early} and below, .*\(n = 64\) expects fewer than 10 failures"):
-            ask([1, early, late])
-        ask([0, late])  # a FitWarning here is an error
-    with warned(f"At mission {late}, "):
-        posterior.reliability(late, age=100)  # fewer units are left to fail
-    model.mle(bulbs).survival(early)
+@pytest.mark.parametrize("method", ["mle", "sample"])
+def test_a_category_with_no_failures_is_named(method):
+    data = {
+        "time": [9, 2, 4, 9, 1, 3],
+        "event": [0, 1, 1, 0, 1, 1],
+        "count": [10, 2, 2, 6, 5, 5],
+        "lot": list("abbbcc"),
+    }
+    with warned("lot" if method == "mle" else "No failure was seen at lot = a,"):
+        getattr(crm.Model("exponential", rate="lot"), method)(data)
 
 
-def test_few_failures_are_counted_by_cause_and_by_unit(solar):
-    model = crm.Model("exponential", competing=True)
-    with warned("so few failures"):
-        model.sample(solar, seed=1).cumulative_incidence(2)
-    table = model.sample(solar.assign(count=10), seed=1).cumulative_incidence(2)
-    assert (350 * table["estimate"] > 10).all()
+def test_a_law_determines_an_empty_level_only_if_two_others_have_failures():
+    data, model = crm.read(CASES / "top_stress_only.csv"), crm.Model(scale="arrhenius(K)")
+    with warned("No failure was seen at K = 358; K = 378"):
+        model.sample(data, seed=1)
+    data.loc[data["time"].isin([700, 880]), "K"] = 378
+    with unwarned():
+        fit = model.sample(data, seed=1)
+    assert np.isfinite(fit.params).all()
+    assert not any("No failure" in note for note in fit.warnings)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_crm as crm
 from tests.cases import Case
-from tests.support import BULBS, few_failures, unwarned
+from tests.support import BULBS, unwarned
 
 
 def line(ax, label):
@@ -25,7 +25,6 @@ def fits():
 
 @pytest.mark.parametrize("label", ["MLE", "Bayes"])
 @pytest.mark.parametrize("curve", ["survival", "hazard", "cumulative_hazard"])
-@few_failures
 def test_curves_over_time(fits, label, curve):
     ax = Figure().subplots()
     assert getattr(fits[label], f"plot_{curve}")(ax=ax) is ax

@@ -13,7 +13,7 @@ import xarray as xr
 import bayes_crm as crm
 from bayes_crm.output import storage
 from tests.cases import Case
-from tests.support import BULBS, LIMITS, ROOT, few_failures, unwarned
+from tests.support import BULBS, LIMITS, ROOT, unwarned
 
 FIXTURES = ROOT / "tests" / "fixtures"
 
@@ -45,7 +45,6 @@ def fit(request, bulbs):
         )
 
 
-@few_failures
 def test_a_fit_comes_back_whole(fit, tmp_path):
     fit.save(tmp_path / "fit.nc")
     for again in (crm.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit))):
@@ -63,15 +62,21 @@ def test_a_fit_comes_back_whole(fit, tmp_path):
 @pytest.mark.parametrize(
     "path", sorted(FIXTURES.glob("*/*.nc")), ids=lambda p: f"{p.parent.name}-{p.stem}"
 )
-@few_failures
 def test_files_of_every_released_format_open(path):
     with unwarned() if path.parent.name == "format_1_formulas" else nullcontext():
         fit = crm.load(path)
     expected = json.loads((path.parent / "expected.json").read_text())[path.stem]
     assert fit.params.to_dict() == pytest.approx(expected["params"])
-    assert fit.survival([5.5, 120])[LIMITS].to_numpy() == pytest.approx(
-        np.array(expected["survival"]), rel=1e-6
-    )
+    # The fixtures hold the intervals that are plain arithmetic on what was saved.
+    with unwarned():
+        found = fit.survival([5.5, 120], interval="hpd" if hasattr(fit, "draws") else "wald")
+    assert found[LIMITS].to_numpy() == pytest.approx(np.array(expected["survival"]), rel=1e-6)
+
+
+def test_a_saved_posterior_keeps_the_priors_that_it_was_drawn_with():
+    priors = crm.load(FIXTURES / "format_1" / "nuts.nc").priors
+    assert priors["1:shape"] == "Gamma(1, 0.1)"
+    assert not any("Jeffreys" in text for text in priors.values())
 
 
 def test_a_newer_file(tmp_path):

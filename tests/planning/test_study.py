@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from scipy import stats
 
 import bayes_crm as crm
 from bayes_crm._support import parallel
@@ -91,3 +92,37 @@ def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
     assert len(calls) == 25
     with pytest.raises(crm.ModelError, match="not the checkpoint of this study"):
         study(checkpoint=path, times=[1])
+
+
+def test_each_tail_of_a_life_in_use_is_counted_apart():
+    model = crm.Model("lognormal", scale="log(volts)")
+    truth, volts = model.given({"sigma": 0.5, "log_scale": [10, -3]}), np.repeat([3, 5], 3)
+    row = crm.simulation_study(
+        truth,
+        6,
+        replicates=300,
+        covariates={"volts": volts},
+        lives=[0.1],
+        at={"volts": 3},
+        parameters=False,
+        interval="wald",
+        seed=1,
+    ).loc[("mle", "quantile(0.1)")]
+    z, wald = stats.norm.ppf(0.9), stats.norm.ppf(0.975)
+    assert row["truth"] == pytest.approx(np.exp(10 - 0.5 * z) / 27)
+    # A Wald bound is the group's mean less a multiple of the SD, so its misses are noncentral t.
+    multiples = z + np.array([1, -1]) * wald * np.sqrt(1 / 3 + z**2 / 12)
+    above = stats.nct.sf(multiples * np.sqrt(3 * 4 / 6), 4, z * np.sqrt(3))
+    for found, exact in ((row["too_high"], above[0]), (row["too_low"], 1 - above[1])):
+        assert found == pytest.approx(exact, abs=4 * np.sqrt(exact * (1 - exact) / 300))
+    assert row["coverage"] == pytest.approx(1 - row["too_high"] - row["too_low"])
+    assert row["median_lower"] < row["median"] < row["median_upper"]
+
+
+def test_one_familys_scale_is_not_scored_against_anothers():
+    truth = crm.Model(scale="1").given({"shape": 2, "scale": 5})
+    table = crm.simulation_study(
+        truth, 30, replicates=3, model=crm.Model("loglogistic"), times=[5], seed=1
+    ).loc["mle"]
+    assert table.loc[["shape", "scale"], ["truth", "bias", "coverage"]].isna().all(axis=None)
+    assert table.loc["survival(5)", "truth"] == pytest.approx(np.exp(-1))
