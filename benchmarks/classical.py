@@ -20,7 +20,7 @@ def regression_data(n: int) -> pd.DataFrame:
 
 
 def _summary(model: crm.Model, data: pd.DataFrame) -> pd.DataFrame:
-    return model.mle(data).summary()
+    return model.mle(data).summary(interval="wald")  # as the peers give it
 
 
 def _second_call(work: Callable[[], Any]) -> tuple[float, Any]:

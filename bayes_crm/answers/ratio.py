@@ -64,6 +64,6 @@ def ratio_limits(
                 aim = bounds.in_working(measure.paired(run), sign, which)
                 found = bounds.search(aim, len(which), tail, corrected, guide).value
                 found = np.fmax(found, sign * wald[0, run.start + which])
-                result[1 + (sign > 0), run.start + which] = sign * found
+                result[1 + (sign > 0), run.start + which] = sign * found + 0.0  # not -0
             bar.update(run.stop - run.start)
     return result

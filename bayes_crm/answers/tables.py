@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers import units
-from bayes_crm.answers.cure_quantiles import mend_quantiles
+from bayes_crm.answers.cure_quantiles import correct_unreached, mend_quantiles
 from bayes_crm.answers.intervals import Interval, measure_limits, open_one_side, settle
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
@@ -46,6 +46,9 @@ def question_limits(
 ) -> np.ndarray:
     """Return `measure_limits` for a question about some populations."""
     limits = measure_limits(record, question.measure(populations), interval)
+    by_ratio = interval.method in ("auto", "likelihood")
+    if by_ratio and interval.side != "upper" and interval.tail < 0.5:
+        return correct_unreached(limits, record, question, populations, interval)
     if interval.method != "wald" or interval.tail >= 0.5 or question.age is None:
         return limits
     mended = mend_quantiles(limits, record.estimate, question, populations, interval.tail)

@@ -18,20 +18,20 @@ Z = stats.norm.ppf(0.975)
 BOLTZMANN = 8.617333262e-5
 
 
-def test_exponential_limits_have_their_closed_form(bulbs):
+def test_exponential_wald_limits_have_their_closed_form(bulbs):
     fit, failures = crm.Model("exponential").mle(bulbs), bulbs["event"].sum()
     rate = failures / bulbs["time"].sum() * np.exp(np.array([0, -Z, Z]) / np.sqrt(failures))
     flipped = rate[[0, 2, 1]]
     for table, exact in (
-        (fit.summary(), rate),
-        (fit.hazard(30), rate),
-        (fit.cumulative_hazard(30), 30 * rate),
-        (fit.survival(30), np.exp(-30 * flipped)),
-        (fit.reliability(30, age=50), np.exp(-30 * flipped)),
-        (fit.quantile(0.1), -np.log(0.9) / flipped),
-        (fit.mean_life(), 1 / flipped),
-        (fit.remaining_life(50), 1 / flipped),
-        (fit.remaining_life(50, 0.5), np.log(2) / flipped),
+        (fit.summary(interval="wald"), rate),
+        (fit.hazard(30, interval="wald"), rate),
+        (fit.cumulative_hazard(30, interval="wald"), 30 * rate),
+        (fit.survival(30, interval="wald"), np.exp(-30 * flipped)),
+        (fit.reliability(30, age=50, interval="wald"), np.exp(-30 * flipped)),
+        (fit.quantile(0.1, interval="wald"), -np.log(0.9) / flipped),
+        (fit.mean_life(interval="wald"), 1 / flipped),
+        (fit.remaining_life(50, interval="wald"), 1 / flipped),
+        (fit.remaining_life(50, 0.5, interval="wald"), np.log(2) / flipped),
     ):
         assert table[LIMITS].iloc[0].to_numpy() == pytest.approx(exact, rel=1e-6)
 

@@ -11,14 +11,17 @@ from tests.support import LIMITS, SOLAR, unwarned
 @pytest.mark.parametrize("method", ["mle", "sample"])
 def test_cure_puts_quantiles_out_of_reach(solar, method):
     model = crm.Model(steps=SOLAR, shape="1", cure=True, lag=0.1)
-    fit = model.mle(solar) if method == "mle" else model.sample(solar, seed=1)
+    with unwarned():
+        fit = model.mle(solar) if method == "mle" else model.sample(solar, seed=1)
     table = fit.quantile([0.5, 0.85, 0.95])
     assert np.isinf(table[LIMITS]).to_numpy().tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 1]]
     assert fit.mean_life()["estimate"][0] == np.inf
     if method == "mle":
-        assert fit.survival(table["lower"][1:])["lower"].to_numpy() == pytest.approx(
-            [0.15, 0.05], abs=1e-6
-        )
+        # Wald's bound is found by bisection, and the others by searches that stop sooner.
+        for how, error in (("wald", 1e-6), ("likelihood", 2e-4), ("auto", 2e-4)):
+            lives = fit.quantile([0.85, 0.95], interval=how)["lower"]
+            found = fit.survival(lives, interval=how)["lower"].to_numpy()
+            assert found == pytest.approx([0.15, 0.05], abs=error)
 
 
 def test_cure_probabilities(solar):

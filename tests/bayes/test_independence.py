@@ -85,7 +85,7 @@ def test_cure_with_no_plateau():
     total = stats.norm.logpdf(log_shape) + stats.norm.logpdf(log_scale, 3, 3)
     total = total + sum(life.logpdf(t) for t in failed) + (len(failed) + 1) * np.log1p(-cure)
     total = total + np.log(cure) + (60 - len(failed)) * np.log(cure + (1 - cure) * life.sf(10))
-    priors = {"shape": "LogNormal(0, 1)", "scale": "LogNormal(3, 3)"}
+    priors = {"shape": "LogNormal(0, 1)", "scale": "LogNormal(3, 3)", "cure": "Beta(1, 1)"}
     values = {"shape": log_shape, "scale": log_scale, "cure": np.log(cure)}
     assert_posterior(crm.Model(scale="1", cure=True, priors=priors), data, total, values)
 

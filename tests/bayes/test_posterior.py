@@ -235,7 +235,7 @@ def test_the_time_unit_changes_no_prediction(bulbs, sampler):
         model = crm.Model(steps=crm.Steps(at=[96 * unit]), shape="1", lag="estimate", cure=True)
         with unwarned():
             fit = model.sample(bulbs.assign(time=bulbs["time"] * unit), sampler, seed=seed)
-        found.append(fit.survival(np.array([50, 100, 130, 200]) * unit))
+            found.append(fit.survival(np.array([50, 100, 130, 200]) * unit))
     spread = (found[0]["upper"] - found[0]["lower"]) / 4
     error = spread * np.sqrt(2 / fit.summary()["ess_bulk"].min())
     assert ((found[0]["estimate"] - found[1]["estimate"]).abs() < 4 * error).all()

@@ -31,9 +31,9 @@ def test_a_study_finds_the_known_bias_and_error():
 def test_samples_with_no_estimate_are_counted():
     with warned("of 40 mle fits failed.*No unit failed"):
         table = crm.simulation_study(
-            EXPONENTIAL,
+            WEIBULL,
             3,
-            0.5,
+            1.5,
             replicates=40,
             estimators=["mle", "bayes"],
             seed=1,
