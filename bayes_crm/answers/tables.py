@@ -20,6 +20,7 @@ from bayes_crm.likelihood.patterns import Patterns, distinct
 
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned
+_FAILURES_A_PARAMETER = 5  # with fewer, the coverage study found extrapolations optimistic
 _SEARCHED = 2000  # about the coefficient vectors that a likelihood-ratio bound tries
 
 
@@ -83,13 +84,25 @@ def _plateau_warnings(record: FitRecord) -> list[str]:
     ]
 
 
+def _few_failures(record: FitRecord) -> str:
+    sample = record.likelihood.sample
+    failures = sample.count @ sample.event
+    if record.method != "bayes" or failures >= _FAILURES_A_PARAMETER * record.layout.size:
+        return ""
+    return (
+        f" With so few failures ({failures:.0f}), a posterior's lower bound there can be too high "
+        "up to twice as often as it claims, unless the priors hold real knowledge."
+    )
+
+
 def _warn(record: FitRecord, ranges: list[str], notes: list[str]) -> None:
     notes = notes + [n for n in record.layout.take_notes() if n not in record.result.warnings]
     if ranges:
         notes.insert(
             0,
             f"This answer is an extrapolation to {'; '.join(list(dict.fromkeys(ranges))[:3])}. It "
-            "holds only if the formula holds there too, and the interval does not allow for that.",
+            "holds only if the formula holds there too, and the interval does not allow for that."
+            + _few_failures(record),
         )
     warn(dict.fromkeys(notes))
 
