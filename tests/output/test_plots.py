@@ -87,3 +87,11 @@ def test_the_predictive_plot(fits):
     ax = check.plot()
     assert ax.lines[0].get_ydata()[1:] == pytest.approx(check.curves[0])
     assert f"{check.table['p_value']['survivors']:.2f}  survivors" in ax.texts[0].get_text()
+
+
+def test_a_one_sided_band_runs_from_the_bound_to_the_estimate(fits):
+    ax = fits["MLE"].plot_cumulative_hazard(side="lower")
+    edge = ax.collections[0].get_paths()[0].vertices
+    row = fits["MLE"].cumulative_hazard(edge[:, 0].max(), side="lower").iloc[0]
+    heights = edge[edge[:, 0] == row["time"], 1]
+    assert [heights.min(), heights.max()] == pytest.approx([row["lower"], row["estimate"]], 1e-3)

@@ -133,8 +133,16 @@ def _curves(
             observed = sample.empirical().between(top, bottom * (window[1] < np.inf))
         table = pd.DataFrame(limits.T, time, LIMITS)
         last = np.nan if sample is None else sample.time.max()
-        found.append(curves.Curve(name or text.label(record), table, observed, last))
+        found.append(
+            curves.Curve(name or text.label(record), _band(table, interval), observed, last)
+        )
     return found
+
+
+def _band(table: pd.DataFrame, interval: Interval) -> pd.DataFrame:
+    """Shade a one-sided bound only as far as the estimate, so that other curves stay visible."""
+    unbounded = {"lower": ["upper"], "upper": ["lower"]}.get(interval.side, [])
+    return table.assign(**dict.fromkeys(unbounded, table["estimate"]))
 
 
 def _caption(record: FitRecord, interval: Interval) -> str:
@@ -208,7 +216,9 @@ def life_stress(
         table = answer_table(record, questions.quantile(shares), conditions, interval)
     limits = table[list(LIMITS)].to_numpy().reshape(len(grid), len(shares), 3)
     drawn = [
-        curves.Curve(f"B{100 * s:g} life", pd.DataFrame(limits[:, i], grid, LIMITS))
+        curves.Curve(
+            f"B{100 * s:g} life", _band(pd.DataFrame(limits[:, i], grid, LIMITS), interval)
+        )
         for i, s in enumerate(shares)
     ]
     levels = by_cell.reshape(-1, likelihood.patterns.steps)
