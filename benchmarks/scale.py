@@ -52,7 +52,7 @@ def _measure(work: str, n: int) -> tuple[float, float]:
         else:
             model.sample(data, seed=1, progressbar=False).survival(np.linspace(1, 50, 50))
 
-    model.mle(data[:: n // 1000], progressbar=False)  # imports are not the work
+    model.mle(data[:: n // 1000], progressbar=False).summary()  # imports are not the work
     seconds, peak = timed(fit)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 

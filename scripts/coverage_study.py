@@ -29,11 +29,20 @@ def study(name: str, estimator: str, count: int) -> pd.DataFrame:
     ).loc[estimator]
 
 
-def cell(found: pd.Series) -> list[str]:
-    high, low = 100 * found["too_high"], 100 * found["too_low"]
-    misses = f"{high:.1f}, {low:.1f}"
-    on_aim = high <= 4.5 and 2 <= high + low <= 8
-    return [misses if on_aim else f"**{misses}**", f"{found['median_lower'] / found['truth']:.2g}"]
+def cells(found: pd.DataFrame) -> list[str]:
+    """Return each answer's misses, in bold where they are off the aim, and its median bound."""
+    misses = []
+    for high, low in (100 * found[["too_high", "too_low"]]).round(9).to_numpy():
+        text, on_aim = f"{high:.1f}/{low:.1f}", high <= 4.5 and 2 <= high + low <= 8
+        misses.append(text if on_aim else f"**{text}**")
+    ratios = found["median_lower"] / found["truth"]
+    return [", ".join(misses), ", ".join(f"{ratio:.2g}" for ratio in ratios)]
+
+
+def short(answer: str) -> str:
+    if life := re.fullmatch(r"quantile\((.*)\)", answer):
+        return f"B{100 * float(life[1]):g}"
+    return answer.replace("survival", "S")
 
 
 def main() -> None:
@@ -41,15 +50,15 @@ def main() -> None:
     estimators = [name for name in ESTIMATORS if name in parts] or list(ESTIMATORS)
     parts = [part for part in parts if part not in ESTIMATORS] or [""]
     titles = [f"{ESTIMATORS[e]} {what}" for e in estimators for what in ("misses", "bound/truth")]
-    header("Test", "Answer", *titles, "No fit")
+    header("Test", "Answers", *titles, "No fit")
     tables: dict[str, list[pd.DataFrame]] = {estimator: [] for estimator in estimators}
     for name in (name for name in DESIGNS if any(part in name for part in parts)):
         found = [study(name, estimator, count) for estimator in estimators]
         for estimator, table in zip(estimators, found, strict=True):
             tables[estimator].append(table)
-        for answer in found[0].index:
-            cells = [text for table in found for text in cell(table.loc[answer])]
-            row(name, answer, *cells, ", ".join(str(table["failed"].max()) for table in found))
+        answers = ", ".join(map(short, found[0].index))
+        refused = sum(table["failed"].max() for table in found)
+        row(name, answers, *(text for table in found for text in cells(table)), refused)
     header("Method", "Cells", "Too high, mean", "Too high, worst", "Too low, mean", "Within 92-98%")
     for estimator, each in tables.items():
         table = pd.concat(each)
