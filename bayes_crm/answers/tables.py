@@ -75,12 +75,18 @@ def _boundary_warnings(record: FitRecord) -> list[str]:
 
 
 def _plateau_warnings(record: FitRecord) -> list[str]:
-    if not plateau(record.likelihood, record.typical):
+    if not any(b.parameter == "cure" and b.stop > b.start for b in record.layout.blocks):
+        return []
+    # The bounds that miss come from tests that only seem to level off, so the fit cannot judge.
+    sample = record.likelihood.sample
+    quiet = sample.time[sample.event].max(initial=0.0) <= 0.5 * sample.time.max()
+    if quiet and not plateau(record.likelihood, record.typical):
         return []
     return [
-        "This answer reaches beyond the data, which show no plateau. There the prior on the cure "
-        "fraction holds survival up, so the lower bound is too high if few units are really "
-        "cured. Quote the bound from a model with no cure, or test for longer."
+        "This answer reaches beyond the data, which show no plateau or only a short one. There "
+        "the cure fraction holds survival up, and the lower bound is too high more often than it "
+        "claims if few units are really cured. Quote the bound from a model with no cure, or test "
+        "for longer."
     ]
 
 
@@ -144,7 +150,7 @@ def answer_table(
                 latest = question.latest_time(points, Curves(population, record.typical[None]))
             after = latest.ravel() > horizon(record.spec, patterns, last)
             beyond, late = beyond | bool(found) | after, late or bool(after.any())
-        if late and record.method == "bayes":
+        if late:
             notes += _plateau_warnings(record)
         if beyond.any() and record.method != "bayes":
             notes += _boundary_warnings(record)

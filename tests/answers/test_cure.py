@@ -8,6 +8,7 @@ from tests.cases import Case
 from tests.support import LIMITS, SOLAR, unwarned
 
 
+@pytest.mark.filterwarnings("ignore:.*no plateau:bayes_crm.errors.FitWarning")
 @pytest.mark.parametrize("method", ["mle", "sample"])
 def test_cure_puts_quantiles_out_of_reach(solar, method):
     model = crm.Model(steps=SOLAR, shape="1", cure=True, lag=0.1)

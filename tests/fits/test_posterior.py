@@ -79,13 +79,23 @@ def test_a_posterior_warns_of_an_extrapolation_from_few_failures(pet):
         many.quantile(0.1, at=use)
 
 
-def test_a_posterior_warns_beyond_data_that_show_no_plateau():
+@pytest.mark.parametrize("method", ["mle", "sample"])
+def test_an_answer_warns_beyond_data_that_show_no_plateau(method):
     truth = crm.Model(scale="1", cure=True).given({"shape": 1.3, "scale": 2800, "cure": 0.1})
     with unwarned():
-        fit = truth.model.sample(truth.simulate(70, end=1000, seed=1), seed=1)
+        data = truth.simulate(70, end=1000, seed=1)
+        fit = truth.model.mle(data) if method == "mle" else truth.model.sample(data, seed=1)
     fit.survival(900)  # a FitWarning here is an error
     with warned("no plateau.*lower bound is too high"):
         fit.survival(2000)
+
+
+def test_only_a_long_plateau_silences_that_warning():
+    truth = crm.Model(scale="1", cure=True).given({"shape": 4, "scale": 100, "cure": 0.4})
+    short, long = (truth.model.mle(truth.simulate(100, end=end, seed=1)) for end in (200, 500))
+    with warned("only a short one"):
+        short.survival(1000)
+    assert long.survival(1000)["estimate"][0] == pytest.approx(long.params["cure"])
 
 
 @pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
