@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
 from bayes_crm.classical.ratio_bounds import RatioBounds
+from bayes_crm.data.time_unit import unit_of
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
@@ -36,6 +37,11 @@ class FitRecord:
     @property
     def layout(self) -> Layout:
         return self.likelihood.layout
+
+    @property
+    def time_unit(self) -> str | None:
+        """The name of the data's unit of time, where it is known."""
+        return unit_of(self.frame)
 
     @property
     def method(self) -> str:

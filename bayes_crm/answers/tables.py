@@ -137,7 +137,7 @@ def answer_table(
         settle(interval, record.method),
         question.points.ravel(),
     )
-    last = record.likelihood.sample.time.max()
+    first, last = record.likelihood.sample.entry.min(), record.likelihood.sample.time.max()
     layout.take_notes()
     tables, ranges, notes = [], list[str](), list[str]()
     for setting, asked in scenarios(layout, record.likelihood.patterns, conditions):
@@ -150,6 +150,7 @@ def answer_table(
                 latest = question.latest_time(points, Curves(population, record.typical[None]))
             after = latest.ravel() > horizon(record.spec, patterns, last)
             beyond, late = beyond | bool(found) | after, late or bool(after.any())
+            beyond |= latest.ravel() < first
         if late:
             notes += _plateau_warnings(record)
         if beyond.any() and record.method != "bayes":

@@ -1,18 +1,15 @@
-"""What a fit says of single units: whether cured, at what stress, and their residuals."""
+"""What a fit says of single units: whether cured, at what stress, and how long they will last."""
 
 import numpy as np
 
-from bayes_crm.answers import questions
 from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.engine.ops import NUMPY, TINY
-from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import entry_terms
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import expit
-from bayes_crm.likelihood.rows import Sample
 
 
 def _cost(likelihood: Likelihood) -> int:
@@ -83,29 +80,3 @@ def log_survival(likelihood: Likelihood, time: np.ndarray) -> Quantity:
         limit=np.full(len(time), np.inf),
     )
     return likelihood.with_sample(running).pointwise
-
-
-def cox_snell(likelihood: Likelihood, coef: np.ndarray) -> Sample:
-    """Return the sample with each time turned into the unit's cumulative hazard by then."""
-    sample = likelihood.sample
-
-    def total(time: np.ndarray) -> np.ndarray:
-        return np.maximum(-log_survival(likelihood, time)(coef[None])[0], 0.0)
-
-    last_ok = np.where(sample.inspected, total(sample.lower), np.nan)
-    entry = total(sample.entry)
-    time = np.maximum(total(sample.time), np.nextafter(entry, np.inf))
-    limit = np.maximum(total(np.where(sample.truncated, sample.limit, 0.0)), time)
-    limit = np.where(sample.truncated, limit, np.inf)
-    return sample._replace(time=time, entry=entry, last_ok=last_ok, limit=limit)
-
-
-def visible_survival(
-    sample: Sample, population: Population, coef: np.ndarray, time: np.ndarray
-) -> np.ndarray:
-    """Return the curves (values × times) that `Sample.empirical` estimates."""
-    start, limit = sample.entry.min(), sample.limit.max()
-    ages = np.maximum(np.append(time, limit) - start, 0.0)
-    curves = questions.reliability(ages, start).measure([population]).values(coef)
-    unseen = curves[:, -1:] if limit < np.inf else 0.0
-    return (curves[:, :-1] - unseen) / np.maximum(1 - unseen, TINY)

@@ -8,20 +8,30 @@ import pandas as pd
 from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.tables import population_for
-from bayes_crm.answers.units import visible_survival
 from bayes_crm.bayes.prior_draws import draw_prior
 from bayes_crm.bayes.priors import assign
+from bayes_crm.checks.residuals import cox_snell, curve_gaps, hazard_shape, spread_between
+from bayes_crm.checks.tallies import Tallies
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.rows import Sample
-from bayes_crm.simulation.replay import Replay
+from bayes_crm.likelihood.strata import Strata, groupings, tested_groups
+from bayes_crm.simulation.counts import quickest_replay
 
 DISTANCE = "largest curve distance"
+SHAPE = "shape of the hazard"
+SPREAD = "spread between groups"
 LEVEL = 0.05
-_EARLY = 0.15  # the share of a step's expected failures that counts as early in it
 _GRID = 200
+_DRAWN = 30  # replicates of each group that a plot shows
+
+
+class GroupCurves(NamedTuple):
+    """The empirical curves of one group of like units, each with its last observation."""
+
+    name: str
+    observed: tuple[EmpiricalCurve, float]
+    replicated: list[tuple[EmpiricalCurve, float]]
 
 
 class Replayed(NamedTuple):
@@ -31,45 +41,15 @@ class Replayed(NamedTuple):
     observed: EmpiricalCurve
     grid: np.ndarray
     curves: np.ndarray  # replicates × grid
+    groups: list[GroupCurves]  # empty unless the units fall into a few
     censoring: str
     source: str  # "prior" or "posterior"
     changes_and_lags: list[tuple[float, float]]
+    time_unit: str | None
 
     @property
     def flagged(self) -> list[str]:
         return self.table.index[self.table["p_value"] < LEVEL].tolist()
-
-
-def _failures(likelihood: Likelihood, sample: Sample) -> tuple[Sample, np.ndarray, np.ndarray]:
-    """Return the failures, the step in which each was seen, and how long after its start."""
-    failed = sample.select(sample.event)
-    points = locate(likelihood.population.changes, failed.pattern, failed.time)
-    return failed, points.cell % likelihood.patterns.steps, points.elapsed
-
-
-def _windows(
-    likelihood: Likelihood, replay: Replay, typical: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, list[str]]:
-    """Return, for each step, the length and name of the stretch that follows its change.
-
-    Where the model has no lag, its first failures stand in: that is where a lag would show.
-    """
-    layout, steps = likelihood.layout, likelihood.patterns.steps
-    lag = typical[layout.lags].max() if layout.lags else likelihood.spec.lag
-    lengths = np.append(0.0, np.resize(np.asarray(lag, dtype=float), steps - 1))
-    pilots = [
-        _failures(likelihood, replay(typical, rng))[1:]
-        for _ in range(min(20, 1 + 5000 // likelihood.units))
-    ]
-    step, elapsed = map(np.concatenate, zip(*pilots, strict=True))
-    names = []
-    for j in range(1, steps):
-        lagged = lengths[j] > 0
-        if not lagged and np.any(step == j):
-            lengths[j] = np.quantile(elapsed[step == j], _EARLY, method="inverted_cdf")
-        stretch = "lag" if lagged else f"first {lengths[j]:.3g}"
-        names.append(f"failures in the {stretch} of step {j + 1}")
-    return lengths, names
 
 
 def _grid(sample: Sample, observed: EmpiricalCurve) -> np.ndarray:
@@ -79,6 +59,54 @@ def _grid(sample: Sample, observed: EmpiricalCurve) -> np.ndarray:
     if sample.inspected.any():  # the empirical curve is known only at inspections
         return np.unique(times)
     return np.union1d(times, np.linspace(sample.entry.min(), last, _GRID)[1:])
+
+
+def _by_group(strata: Strata | None, sample: Sample) -> list[tuple[EmpiricalCurve, float]]:
+    if strata is None:
+        return []
+    group = strata.group[sample.pattern]
+    parts = (sample.select(group == k) for k in range(len(strata.names)))
+    return [(part.empirical(), part.time.max(initial=0.0)) for part in parts]
+
+
+def _discrepancies(
+    likelihood: Likelihood, groups: list[Strata], replicate: Sample, coef: np.ndarray
+) -> np.ndarray:
+    """Return how far the real test and a replicate lie from one draw: 2 × statistics."""
+    both = [cox_snell(likelihood.population, s, coef) for s in (likelihood.sample, replicate)]
+    gaps = list(map(curve_gaps, both))
+    reach, found = min(gap.reach for gap in gaps), []
+    for gap, residuals in zip(gaps, both, strict=True):
+        spread = sum(spread_between(residuals, g.group[residuals.pattern]) for g in groups)
+        found.append([gap.largest(reach), hazard_shape(residuals), *[spread] * bool(groups)])
+    return np.array(found)
+
+
+def _from_the_mean(curves: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Return the same for a prior, whose draws are not meant to lie near the data."""
+    known = ~np.isnan(curves)
+    mean = np.nansum(curves, axis=0) / np.maximum(known.sum(axis=0), 1)
+    gaps = np.where(known, np.abs([observed + 0 * curves - mean, curves - mean]), 0.0)
+    return gaps.max(axis=-1).T[..., None]
+
+
+def _table(
+    tallies: Tallies, seen: np.ndarray, counted: np.ndarray, distances: np.ndarray
+) -> pd.DataFrame:
+    real, replicated = distances[:, 0], distances[:, 1]
+    above = (counted > seen).mean(axis=0) + 0.5 * (counted == seen).mean(axis=0)
+    values = np.hstack([counted, replicated])
+    lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")
+    return pd.DataFrame(
+        {
+            "observed": np.append(seen, real.mean(axis=0)),
+            "expected": values.mean(axis=0),
+            "lower": lower,
+            "upper": upper,
+            "p_value": np.append(2 * np.minimum(above, 1 - above), (replicated >= real).mean(0)),
+        },
+        index=[*tallies.names, *(DISTANCE, SHAPE, SPREAD)[: real.shape[1]]],
+    )
 
 
 def replay_test(
@@ -92,56 +120,36 @@ def replay_test(
     """Replay the test from some draws of the posterior, or of the prior."""
     count, likelihood = check_count("replicates", replicates, 20), record.likelihood
     seed = record.posterior.seed if seed is None else check_count("seed", seed, 0)
-    rng, typical = np.random.default_rng([1, seed]), record.typical
+    rng, real = np.random.default_rng([1, seed]), likelihood.sample
     coef = record.draws[np.resize(rng.permutation(len(record.draws)), count)]
     coef = draw_prior(likelihood, assign(likelihood), rng, count) if prior else coef
-    population = population_for(record, likelihood.patterns, 200 * len(likelihood.patterns.share))
-    replay, steps, causes = (
-        Replay(likelihood, censoring),
-        likelihood.patterns.steps,
-        likelihood.layout.causes,
-    )
-    lengths, window_names = _windows(likelihood, replay, typical, rng)
-    names = [f"failures in step {j + 1}" for j in range(steps)] if steps > 1 else ["failures"]
-    names += [*window_names, *(f"failures of cause {cause}" for cause in causes), "survivors"]
-
-    def counts(sample: Sample) -> np.ndarray:
-        failed, step, elapsed = _failures(likelihood, sample)
-        early = np.bincount(step, failed.count * (elapsed <= lengths[step]), steps)[1:]
-        by_cause = np.bincount(failed.cause + 1, failed.count, len(causes) + 2)[1 : len(causes) + 1]
-        left = sample.count.sum() - failed.count.sum()
-        return np.concatenate([np.bincount(step, failed.count, steps), early, by_cause, [left]])
-
-    observed = likelihood.sample.empirical()
-    grid = _grid(likelihood.sample, observed)
-    fitted = visible_survival(likelihood.sample, population, coef, grid)
-    counted, curves = np.empty((len(coef), len(names))), np.empty((len(coef), len(grid)))
-    with progress("Replaying the test", len(coef), show) as bar, np.errstate(all="ignore"):
+    replay = quickest_replay(likelihood, censoring)
+    pilots = [replay(record.typical, rng) for _ in range(min(20, 1 + 5000 // likelihood.units))]
+    tallies, observed = Tallies(likelihood, record.typical, pilots), real.empirical()
+    groups = groupings(record.spec, likelihood.patterns)
+    alike, grid = tested_groups(record.spec, likelihood.patterns), _grid(real, observed)
+    counted, curves, distances, drawn = [], np.empty((count, len(grid))), [], []
+    with progress("Replaying the test", count, show) as bar, np.errstate(all="ignore"):
         for i, values in enumerate(coef):
             sample = replay(values, rng)
-            counted[i], stairs = counts(sample), sample.empirical()
-            seen = (grid <= sample.time.max()) | (stairs.at(grid) == 0)
-            curves[i] = np.where(seen, stairs.at(grid), np.nan)
+            counted.append(tallies(sample))
+            heights = sample.empirical().at(grid)
+            curves[i] = np.where((grid <= sample.time.max()) | (heights == 0), heights, np.nan)
+            if not prior:
+                distances.append(_discrepancies(likelihood, groups, sample, values))
+            if i < _DRAWN:
+                drawn.append(_by_group(alike, sample))
             bar.update()
-    # Each draw's own curve is the yardstick for both, over the stretch that both cover. A prior's
-    # draws are not meant to lie near the data, so there it is their mean curve.
-    fitted = np.nanmean(fitted, axis=0) if prior else fitted
-    gaps = np.abs([curves - fitted, observed.at(grid) + 0 * curves - fitted])
-    replicated, real = np.nan_to_num(gaps).max(axis=-1)
-    seen = counts(likelihood.sample)
-    above = (counted > seen).mean(axis=0) + 0.5 * (counted == seen).mean(axis=0)
-    values = np.column_stack([counted, replicated])
-    lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")
-    table = pd.DataFrame(
-        {
-            "observed": np.append(seen, real.mean()),
-            "expected": values.mean(axis=0),
-            "lower": lower,
-            "upper": upper,
-            "p_value": np.append(2 * np.minimum(above, 1 - above), np.mean(replicated >= real)),
-        },
-        index=[*names, DISTANCE],
+    apart = _from_the_mean(curves, observed.at(grid)) if prior else np.array(distances)
+    by_group = zip(alike.names if alike else [], _by_group(alike, real), *drawn, strict=True)
+    return Replayed(
+        _table(tallies, tallies(real), np.array(counted), apart),
+        observed,
+        grid,
+        curves,
+        [GroupCurves(name, seen, others) for name, seen, *others in by_group],
+        replay.description,
+        "prior" if prior else "posterior",
+        record.changes_and_lags(),
+        record.time_unit,
     )
-    source = "prior" if prior else "posterior"
-    marks = record.changes_and_lags()
-    return Replayed(table, observed, grid, curves, replay.description, source, marks)

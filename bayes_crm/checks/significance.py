@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from bayes_crm._support.parallel import Task, check_count, failures, replicate
-from bayes_crm.answers.thinning import thin
-from bayes_crm.answers.units import visible_survival
+from bayes_crm.checks.residuals import cox_snell, curve_gaps
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import find_maximum
@@ -16,6 +15,7 @@ from bayes_crm.classical.nested import Nesting, statistic_of
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.simulation.counts import CountedReplay, quickest_replay
 from bayes_crm.simulation.replay import Replay
 
 STATISTICS = {"lr": "Likelihood ratio", "wald": "Wald", "score": "Score"}
@@ -63,7 +63,7 @@ class TestResult:
 def _bootstrap(
     result: TestResult,
     task: Task,
-    replay: Replay,
+    replay: Replay | CountedReplay,
     total: int,
     seed: int | None,
     executor: Executor | None,
@@ -86,21 +86,8 @@ def _bootstrap(
 
 
 def ks_distance(likelihood: Likelihood, coef: np.ndarray) -> float:
-    """Return the greatest gap between the fitted and empirical curves within the test."""
-    sample, population = likelihood.sample, likelihood.population
-    stairs = sample.empirical()
-    time = np.append(stairs.time, sample.time.max())
-    if len(time) * len(population.share) > 2e7:
-        population = likelihood.layout.population(
-            thin(likelihood.layout, likelihood.patterns, coef[None])
-        )
-    fitted = visible_survival(sample, population, coef[None], time)[0]
-    gaps = np.abs(fitted - stairs.at(time))
-    # Between inspections the empirical curve is not known.
-    exact = np.isin(time, sample.time[sample.event & ~sample.inspected])
-    return float(
-        max(gaps.max(), np.abs(fitted - stairs.at(time, before=True))[exact].max(initial=0))
-    )
+    """Return the greatest gap between the empirical curve of the residuals and the exact one."""
+    return float(curve_gaps(cox_snell(likelihood.population, likelihood.sample, coef)).gap.max())
 
 
 def _refit(likelihood: Likelihood, method: str) -> np.ndarray:
@@ -112,7 +99,11 @@ def _refit(likelihood: Likelihood, method: str) -> np.ndarray:
 
 
 def _ks_replicate(
-    likelihood: Likelihood, replay: Replay, coef: np.ndarray, method: str, rng: np.random.Generator
+    likelihood: Likelihood,
+    replay: Replay | CountedReplay,
+    coef: np.ndarray,
+    method: str,
+    rng: np.random.Generator,
 ) -> float:
     again = likelihood.with_sample(replay(coef, rng))
     return ks_distance(again, _refit(again, method))
@@ -132,7 +123,7 @@ def ks_test(
     result = TestResult("Kolmogorov-Smirnov", distance, None, np.nan, "no bootstrap was asked for")
     if not check_count("bootstrap", total, 0):
         return result
-    replay = Replay(likelihood, censoring)
+    replay = quickest_replay(likelihood, censoring)
     task = partial(_ks_replicate, likelihood, replay, estimate.coef, estimate.method)
     return _bootstrap(result, task, replay, total, seed, executor, show)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayes_crm.data.reader import read
+from bayes_crm.data.time_unit import mark
 from bayes_crm.errors import DataError, suggest
 
 __all__ = ["describe", "load", "names"]
@@ -78,9 +79,9 @@ def load(name: str) -> pd.DataFrame:
     pandas.DataFrame
         A fresh table with the standard columns, as `read` gives it.
     """
-    _entry(name)
+    unit = _entry(name).unit
     with (resources.files(__package__) / "bundled" / f"{name}.csv").open("rb") as file:
-        return read(file)
+        return mark(read(file), unit)
 
 
 def describe(name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bayes_crm.data import names
+from bayes_crm.data import names, time_unit
 from bayes_crm.data.columns import covariate_columns, standard_columns
 from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.layouts import dates, readouts, survivors
@@ -94,7 +94,7 @@ def read(
         Whether 03/04/2024 is in April. Needed if no date in the table settles it.
     unit : {"seconds", "minutes", "hours", "days", "weeks", "years"}, optional
         The unit in which to express dates and durations such as ``1:30:00``. Plain numbers are
-        taken to be in this unit already.
+        taken to be in this unit already. It labels the plots, as does a unit in the column's name.
     sheet : str, optional
         The name of a workbook's sheet. Needed if several could hold the data.
     encoding : str, optional
@@ -159,12 +159,13 @@ def read(
     standard = standard_columns(numbers, roles, options, codes, seconds, running)
     frame = pd.DataFrame(standard | covariate_columns(numbers, roles, options, standard), copy=True)
     if "failures" in roles:
-        return readouts.expand(numbers, roles, frame, at_start)
-    if name := roles.get("withdrawn"):
-        return readouts.add_withdrawals(numbers, name, frame)
-    if name := roles.get("suspensions"):
-        return survivors.add_suspensions(table, name, frame, read_times(name, numbers, seconds)[0])
-    return frame
+        frame = readouts.expand(numbers, roles, frame, at_start)
+    elif name := roles.get("withdrawn"):
+        frame = readouts.add_withdrawals(numbers, name, frame)
+    elif name := roles.get("suspensions"):
+        frame = survivors.add_suspensions(table, name, frame, read_times(name, numbers, seconds)[0])
+    stated = time_unit.spelt_out(unit) if unit else time_unit.in_name(roles["time"])
+    return time_unit.mark(frame, stated or time_unit.unit_of(frame, source))
 
 
 def _padded(source: Source, choices: names.Choices) -> Source:

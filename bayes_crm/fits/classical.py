@@ -62,8 +62,9 @@ class ClassicalFit(Fit):
         executor: Executor | None = None,
         progressbar: bool = True,
     ) -> TestResult:
-        """Test the fit by the Kolmogorov-Smirnov distance from the Kaplan-Meier curve.
+        """Test the fit by the Kolmogorov-Smirnov distance of its Cox-Snell residuals.
 
+        Where all units are alike, that is the distance between the fitted curve and Kaplan-Meier's.
         The tabled p-value is wrong for fitted parameters, so the test is simulated and refitted.
 
         Parameters

@@ -21,7 +21,7 @@ from bayes_crm.fits.curves import Answers
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text
 from bayes_crm.output.plots import fitted
-from bayes_crm.output.plots.fitted import Grouping
+from bayes_crm.output.plots.groups import Grouping
 from bayes_crm.spec.steps import Steps
 
 if TYPE_CHECKING:
@@ -159,6 +159,7 @@ class Fit(Answers[pd.DataFrame]):
         self,
         ax: Axes | None = None,
         *,
+        beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
         steps: Steps | None = None,
@@ -172,9 +173,12 @@ class Fit(Answers[pd.DataFrame]):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
+        beside : fit or bool
+            Another fit of the same data to draw too. True fits this model the other way.
         by : str or False, optional
-            A column whose groups get a curve each. By default the profile, or a sole
-            covariate with few values; False pools all units.
+            A column whose groups get a curve each. By default the groups of like units, if they
+            are few. False pools all units, and ends Kaplan-Meier's curve where stops that differ
+            between them would bias it.
         at, steps, prob, side, interval
             As for `survival`.
 
@@ -184,13 +188,18 @@ class Fit(Answers[pd.DataFrame]):
         """
         grouping = Grouping(by, at, steps)
         return fitted.over_time(
-            self._record, "Survival probability", grouping, Interval(prob, side, interval), ax
+            _beside(self._record, beside),
+            "Survival probability",
+            grouping,
+            Interval(prob, side, interval),
+            ax,
         )
 
     def plot_hazard(
         self,
         ax: Axes | None = None,
         *,
+        beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
         steps: Steps | None = None,
@@ -201,13 +210,14 @@ class Fit(Answers[pd.DataFrame]):
         """Draw the hazard and its band. The arguments are those of `plot_survival`."""
         grouping = Grouping(by, at, steps)
         return fitted.over_time(
-            self._record, "Hazard", grouping, Interval(prob, side, interval), ax
+            _beside(self._record, beside), "Hazard", grouping, Interval(prob, side, interval), ax
         )
 
     def plot_cumulative_hazard(
         self,
         ax: Axes | None = None,
         *,
+        beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
         steps: Steps | None = None,
@@ -218,13 +228,18 @@ class Fit(Answers[pd.DataFrame]):
         """Draw the cumulative hazard and its band. The arguments are those of `plot_survival`."""
         grouping = Grouping(by, at, steps)
         return fitted.over_time(
-            self._record, "Cumulative hazard", grouping, Interval(prob, side, interval), ax
+            _beside(self._record, beside),
+            "Cumulative hazard",
+            grouping,
+            Interval(prob, side, interval),
+            ax,
         )
 
     def plot_probability(
         self,
         ax: Axes | None = None,
         *,
+        beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
         steps: Steps | None = None,
@@ -234,7 +249,10 @@ class Fit(Answers[pd.DataFrame]):
     ) -> Axes:
         """Draw on Weibull probability paper. The arguments are those of `plot_survival`."""
         return fitted.probability(
-            self._record, Grouping(by, at, steps), Interval(prob, side, interval), ax
+            _beside(self._record, beside),
+            Grouping(by, at, steps),
+            Interval(prob, side, interval),
+            ax,
         )
 
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
@@ -252,6 +270,7 @@ class Fit(Answers[pd.DataFrame]):
         stress: str | None = None,
         ax: Axes | None = None,
         *,
+        beside: Fit | bool = False,
         p: ArrayLike = (0.1, 0.5),
         use: float | None = None,
         at: dict[str, Any] | None = None,
@@ -274,11 +293,20 @@ class Fit(Answers[pd.DataFrame]):
             The stress in use, to which the curves are extended.
         at : dict, optional
             One value for each of the other stresses.
+        beside
+            As for `plot_survival`.
         prob, side, interval, cause
             As for `survival`.
         """
         return fitted.life_stress(
-            self._record, Interval(prob, side, interval), ax, stress, p, use, at, cause
+            _beside(self._record, beside),
+            Interval(prob, side, interval),
+            ax,
+            stress,
+            p,
+            use,
+            at,
+            cause,
         )
 
     def plot_lag(

@@ -93,7 +93,8 @@ class Given(Answers[np.ndarray]):
             Stop at this failure (Type II), or at `end` if that comes first.
         removals : list of int, or dict, optional
             Progressive censoring: the survivors withdrawn at random at each failure, the test
-            stopping at the last; or ``{time: number}``.
+            stopping at the last; or ``{time: number}``. With `inspections`, all units are
+            inspected at those times too, since the survivors must be found.
         inspections : array_like, optional
             Failures are seen only at these times and at `end`, by default the last of them.
             With an `end` for each unit, ``inspections=[inf]`` gives one-shot devices.

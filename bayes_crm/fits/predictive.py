@@ -20,7 +20,7 @@ class PredictiveCheck:
     table : pandas.DataFrame
         For each statistic: ``observed``; ``expected``, ``lower`` and ``upper``, the mean and
         the central 95% of the replicates; and ``p_value``. That is two-sided for counts, with
-        ties counted as half, and one-sided for the distance. Small values show misfit.
+        ties counted as half, and one-sided for the rest. Small values show misfit.
     censoring : str
         How the replicates were censored.
     """

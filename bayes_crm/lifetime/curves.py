@@ -235,6 +235,31 @@ def pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
     return reduce(np.logaddexp, log_hazards), reduce(np.add, cumulative_hazards)
 
 
+def unit_hazards(
+    population: Population, coef: np.ndarray, pattern: np.ndarray, time: np.ndarray
+) -> np.ndarray:
+    """Return −log S of each unit at a time of its own, for one vector of coefficients.
+
+    A unit of unknown stress comes with the first of its patterns.
+    """
+    system, (pattern, time) = population.system, np.broadcast_arrays(pattern, time)
+    modes, result, later = lives(NUMPY, system, coef), np.zeros(time.shape), time > 0
+    unknown = later & (population.level[pattern] >= 0)
+
+    def known(which: np.ndarray, when: np.ndarray) -> np.ndarray:
+        points = locate(population.changes, which, np.minimum(when, 1 / TINY))
+        return pattern_hazards([life(points) for life in modes])[1]
+
+    result[later] = known(pattern[later], time[later])
+    if unknown.any():
+        weights = np.exp(system.log_weights(NUMPY, coef))
+        each = np.array([known(pattern[unknown] + k, time[unknown]) for k in range(len(weights))])
+        least = each.min(axis=0)
+        lost = np.minimum(weights @ -np.expm1(least - each), np.nextafter(1, 0))
+        result[unknown] = least - np.log1p(-lost)
+    return np.maximum(result, 0.0)
+
+
 def _without_trace_cure(states: list[State]) -> list[State]:
     return [
         state

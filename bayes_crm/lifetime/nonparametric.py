@@ -39,6 +39,77 @@ def kaplan_meier(
     return EmpiricalCurve(times, np.cumprod(1 - failures / at_risk))
 
 
+def _monotone(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    from scipy.optimize import isotonic_regression
+
+    return isotonic_regression(values, weights=weights).x
+
+
+def _one_inspection(time: np.ndarray, event: np.ndarray, count: np.ndarray) -> EmpiricalCurve:
+    """Return the estimate where each unit was looked at once: the shares failed, made to rise."""
+    times, which = np.unique(time, return_inverse=True)
+    units, failed = np.bincount(which, count), np.bincount(which, count * event)
+    return EmpiricalCurve(times[failed > 0], 1 - _monotone(failed / units, units)[failed > 0])
+
+
+class _Ranges(NamedTuple):
+    """Merged rows as ranges of the `size` places where mass may lie; the last is after the test.
+
+    A row's life is in places first to last − 1, and it is seen only if in entered to closed − 1.
+    """
+
+    size: int
+    first: np.ndarray
+    last: np.ndarray
+    entered: np.ndarray
+    closed: np.ndarray
+    count: np.ndarray  # type: ignore[assignment]
+
+    def self_consistent(self, mass: np.ndarray, truncated: np.ndarray) -> np.ndarray:
+        """Take one step of Turnbull's iteration."""
+        later, ends = np.append(mass[::-1].cumsum()[::-1], 0.0), self.size + 1
+
+        def cover(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+            """Add up, at each place, count/probability over the ranges that hold it."""
+            weight = self.count / np.maximum(later[start] - later[stop], 1e-300)
+            steps = np.bincount(start, weight, ends) - np.bincount(stop, weight, ends)
+            return np.maximum(steps.cumsum()[:-1], 0.0)
+
+        seen, visible = cover(self.first, self.last), cover(self.entered, self.closed)
+        if truncated.any():  # Efron and Petrosian's step, which is far quicker here
+            updated = mass * seen / np.maximum(visible, 1e-300)
+            updated[-1] *= not truncated.all()
+        else:  # each late entrant stands also for those that failed before they could enter
+            updated = mass * (seen + visible[-1] - visible)
+        return updated / updated.sum()
+
+    def convex_minorant(self, mass: np.ndarray) -> np.ndarray:
+        """Take a Newton step in the cumulative hazard, made monotone, as Wellner and Zhan do.
+
+        Turnbull's step alone needs thousands of rounds to empty a place.
+        """
+        failed = self.last < self.size
+        low, high, count = self.first[failed], self.last[failed], self.count[failed]
+        linear = np.bincount(self.entered, self.count, self.size)
+        linear -= np.bincount(self.first, self.count, self.size)
+
+        def loglik(total: np.ndarray) -> float:
+            chance = np.maximum(-np.expm1(total[low] - total[high]), 1e-300)
+            return float(linear @ total + count @ np.log(chance))
+
+        total = -np.log(np.clip(mass[::-1].cumsum()[::-1], 1e-300, 1.0))
+        odds = 1 / np.expm1(np.clip(total[high] - total[low], 1e-100, 300))
+        pull, bend = count * odds, count * odds * (1 + odds)
+        slope = linear + np.bincount(high, pull, self.size) - np.bincount(low, pull, self.size)
+        weight = np.bincount(high, bend, self.size) + np.bincount(low, bend, self.size) + 1e-9
+        aim = np.append(0.0, np.clip(_monotone((total + slope / weight)[1:], weight[1:]), 0, 600))
+        before = loglik(total)
+        for share in 0.5 ** np.arange(8):
+            if loglik(tried := total + share * (aim - total)) > before:
+                return np.maximum(-np.diff(np.exp(-tried), append=0.0), 0.0)
+        return mass
+
+
 def turnbull(
     lower: np.ndarray,
     time: np.ndarray,
@@ -47,7 +118,7 @@ def turnbull(
     entry: np.ndarray,
     limit: np.ndarray,
 ) -> EmpiricalCurve:
-    """Return the self-consistent estimate, with each drop at the end of its interval.
+    """Return the nonparametric maximum likelihood estimate, each drop at the end of its interval.
 
     A failure lies in (lower, time], or at `time` where the two are equal. A unit is in the data
     only because its life lies in (entry, limit].
@@ -57,28 +128,25 @@ def turnbull(
     between = np.searchsorted(ends, time[wide]) - np.searchsorted(ends, lower[wide], side="right")
     if not (between.any() or truncated.any()):  # nothing happens inside any interval
         return kaplan_meier(time, event, count, entry)
-    size = len(times) + 1  # the last place stands for failure after the test
-    first = np.searchsorted(times, lower, side="right") - (event & ~wide)
-    last = np.where(event, np.searchsorted(times, time, side="right"), size)
-    entered = np.searchsorted(times, entry, side="right")
-    closed = np.where(truncated, np.searchsorted(times, limit, side="right"), size)
-
-    def cover(later: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
-        """Add up, at each place, count/probability over the ranges that hold it."""
-        weight = count / np.maximum(later[start] - later[stop], 1e-300)
-        steps = np.bincount(start, weight, size + 1) - np.bincount(stop, weight, size + 1)
-        return np.maximum(steps.cumsum()[:-1], 0.0)
-
+    if not (truncated.any() or entry.any() or lower[event].any()):
+        return _one_inspection(time, event, count)
+    size = len(times) + 1
+    places = np.array(
+        [
+            np.searchsorted(times, lower, side="right") - (event & ~wide),
+            np.where(event, np.searchsorted(times, time, side="right"), size),
+            np.searchsorted(times, entry, side="right"),
+            np.where(truncated, np.searchsorted(times, limit, side="right"), size),
+        ]
+    )
+    places = places[:, order := np.lexsort(places)]
+    fresh = np.flatnonzero(np.diff(places, prepend=-1).any(axis=0))
+    first, last, entered, closed = places[:, fresh]
+    ranges = _Ranges(size, first, last, entered, closed, np.add.reduceat(count[order], fresh))
     mass = np.full(size, 1 / size)
     for _ in range(2000):
-        later = np.append(mass[::-1].cumsum()[::-1], 0.0)
-        visible = cover(later, entered, closed)
-        if truncated.any():  # Efron and Petrosian's step, which is far quicker here
-            updated = mass * cover(later, first, last) / np.maximum(visible, 1e-300)
-            updated[-1] *= not truncated.all()
-        else:  # each late entrant stands also for those that failed before they could enter
-            updated = mass * (cover(later, first, last) + visible[-1] - visible)
-        updated /= updated.sum()
+        updated = ranges.self_consistent(mass, truncated)
+        updated = updated if truncated.any() else ranges.convex_minorant(updated)
         change, mass = np.abs((updated - mass).cumsum()).max(), updated
         if change < 1e-7:
             break

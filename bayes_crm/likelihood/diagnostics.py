@@ -16,19 +16,24 @@ VAGUE_LAG = 0.7
 """An interval that spans this share of the lag's range says little."""
 
 
-def _late_changes(likelihood: Likelihood) -> list[str]:
+def _check_changes(likelihood: Likelihood) -> None:
+    """Refuse a schedule of which the test ran too little. A law does without the later steps."""
     sample, changes = likelihood.sample, likelihood.population.changes
     last, known = sample.time.max(), changes[np.isfinite(changes)]
-    if not np.any(known >= last):
-        return []
-    message = (
-        f"The stress changes at {known[known >= last].min():g}, but the last observation is at "
-        f"{last:g}. Usually the two are in different units: give both in the same one. "
-        "Otherwise leave out the changes that the test never reached."
-    )
-    if known.min() >= last or "step" in variables(likelihood.spec):
-        raise DataError(message)
-    return [message]
+    if len(known) and known.min() >= last:
+        raise DataError(
+            f"The stress first changes at {known.min():g}, but the last observation is at "
+            f"{last:g}. Usually the two are in different units: give both in the same one. "
+            "Otherwise leave out the changes that the test never reached."
+        )
+    if len(known) and "step" in variables(likelihood.spec):
+        begins = changes.min(axis=0)
+        if (unreached := np.flatnonzero(begins >= last)).size:
+            raise DataError(
+                f"The test ended at {last:g}, before step {unreached[0] + 2} began at "
+                f"{begins[unreached[0]]:g}, so nothing can be said of that step's own values. "
+                "Leave out the changes that the test never reached, or fit a life-stress law."
+            )
 
 
 def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
@@ -101,7 +106,8 @@ def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
             f"latent={spec.latent!r} estimates weights from the rows where that column is empty, "
             "and there are none. Drop latent=, or add the field units."
         )
-    notes += _late_changes(likelihood) + _profiles(likelihood, frame) + _shadowed(likelihood, frame)
+    _check_changes(likelihood)
+    notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame)
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(

@@ -65,6 +65,16 @@ class Sample(NamedTuple):
             return turnbull(self.lower, self.time, self.event, self.count, self.entry, self.limit)
         return kaplan_meier(self.time, self.event, self.count, self.entry)
 
+    def plotting_positions(self) -> EmpiricalCurve:
+        """Return the empirical curve's height at each failure, to set against a smooth curve.
+
+        An exact failure stands half-way down its drop. At an inspection the whole drop is past.
+        """
+        stairs = self.empirical()
+        exact = np.isin(stairs.time, self.time[self.event & ~self.inspected])
+        middle = 0.5 * (stairs.survival + stairs.at(stairs.time, before=True))
+        return stairs._replace(survival=np.where(exact, middle, stairs.survival))
+
     def fingerprint(self) -> bytes:
         """Return a digest of the outcomes that ignores the order and merging of rows."""
         columns = (self.time, self.event, self.lower, self.entry, self.cause, self.limit)

@@ -15,6 +15,7 @@ from bayes_crm._support.versions import versions
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
+from bayes_crm.data.time_unit import mark
 from bayes_crm.errors import DataError
 from bayes_crm.output import model_file
 from bayes_crm.spec.description import PLAIN
@@ -123,6 +124,7 @@ def write(path: str | os.PathLike[str], record: FitRecord) -> None:
         ],
         "parameters": layout.names,
         "columns": columns,
+        "time_unit": record.time_unit,
     }
     header = json.dumps(parts | {"result": facts, "versions": versions()})
     # As bytes, not as an attribute: HDF5 can hang on a damaged heap of long strings.
@@ -194,7 +196,7 @@ def read(
             for i, c in enumerate(header["columns"])
         }
         names, result = header["parameters"], _unpack_result(header["result"], arrays)
-        frame = pd.DataFrame(columns)
+        frame = mark(pd.DataFrame(columns), header.get("time_unit"))
         model, kept = header["model"], header.get("format_1_formulas")
     except DataError:
         raise

@@ -39,6 +39,12 @@ def label(record: FitRecord) -> str:
     return _LABELS[record.method]
 
 
+def labels(fits: Sequence[FitRecord]) -> list[str]:
+    """Return a short name for each fit, numbering a second of one method."""
+    names = list(map(label, fits))
+    return [name + " 2" * (name in names[:k]) for k, name in enumerate(names)]
+
+
 def method_name(record: FitRecord) -> str:
     """Return the full name of a fit's method."""
     return _METHODS[record.method]
@@ -90,7 +96,9 @@ def outcomes(likelihood: Likelihood) -> str:
         step = locate(likelihood.population.changes, failed.pattern, failed.time).cell % steps
         counts = np.bincount(step, failed.count, steps)
         found = "found " * bool(sample.inspected.any())
-        parts.append(", ".join(f"{n:,.0f} {found}in step {j + 1}" for j, n in enumerate(counts)))
+        run = 1 + np.sum(likelihood.population.changes.min(axis=0) < sample.time.max())
+        each = [f"{n:,.0f} {found}in step {j + 1}" for j, n in enumerate(counts[:run])]
+        parts.append(", ".join(each + [f"step {run + 1} not reached"] * int(run < steps)))
     if causes := likelihood.layout.causes:
         counts = np.bincount(failed.cause + 1, failed.count, len(causes) + 1)[1:]
         parts.append(
@@ -134,11 +142,8 @@ def labelled(
     fits: Sequence[FitRecord], interval: Interval | None = None
 ) -> dict[str, pd.DataFrame]:
     """Return each fit's estimates and limits under the name of its method."""
-    found: dict[str, pd.DataFrame] = {}
-    for fit in fits:
-        name = label(fit) + " 2" * (label(fit) in found)
-        found[name] = summaries.summary(fit, interval)[list(LIMITS)]
-    return found
+    tables = (summaries.summary(fit, interval)[list(LIMITS)] for fit in fits)
+    return dict(zip(labels(fits), tables, strict=True))
 
 
 def side_by_side(fits: Sequence[FitRecord]) -> pd.DataFrame:

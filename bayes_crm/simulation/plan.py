@@ -95,6 +95,11 @@ class Plan:
         for number in (*self.removals, *self.timed.values()):
             check_count("Each of removals", number, 0)
         _times("The keys of removals", list(self.timed) or 1)
+        if self.inspections is not None:
+            # To pick survivors one must look at every unit. If only those picked got that look,
+            # it would be given for being alive, and the data would be biased.
+            looks = [time for time, number in self.timed.items() if number]
+            self.inspections = np.union1d(self.inspections, looks)
         if max(self.failures or 0, len(self.removals) + sum(self.removals)) > size:
             raise ModelError(f"The failures and removals asked for need more than {size:,} units.")
         if (self.failures or self.removals) and self.inspections is not None:

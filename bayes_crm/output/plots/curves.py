@@ -7,14 +7,34 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
-from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
+from bayes_crm.output.plots.style import (
+    GREY,
+    canvas,
+    colour,
+    legend,
+    literal,
+    mark_changes,
+    marker,
+    with_unit,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PAPER = (0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 40, 63.2, 80, 95, 99.9)
+_PAPER = (0.001, 0.01, 0.1, 0.5, 1, 2, 5, 10, 20, 40, 63.2, 80, 95, 99.9)
+
+
+class Observed(NamedTuple):
+    """The data's own curve."""
+
+    label: str
+    stairs: EmpiricalCurve
+    points: EmpiricalCurve  # the plotting positions
+    last: float
+    inspected: bool
 
 
 class Curve(NamedTuple):
@@ -22,14 +42,43 @@ class Curve(NamedTuple):
 
     label: str
     table: pd.DataFrame  # estimate, lower and upper, indexed by time or stress
-    observed: EmpiricalCurve | None = None
-    last: float = np.nan  # the last observation
+    colour: int
+    dashed: bool = False
+    observed: Observed | None = None
 
 
-def _band(ax: Axes, table: pd.DataFrame, index: int, label: str) -> None:
-    x, shown = table.index.to_numpy(), table.clip(-1e300, 1e300)
-    ax.fill_between(x, shown["lower"], shown["upper"], color=colour(index), alpha=0.18, linewidth=0)
-    ax.plot(x, table["estimate"], color=colour(index), linewidth=1.8, label=literal(label))
+class Labels(NamedTuple):
+    """A plot's title, and the unit of time."""
+
+    title: str
+    unit: str | None
+
+
+def _band(ax: Axes, curve: Curve) -> None:
+    x, shown = curve.table.index.to_numpy(), curve.table.clip(-1e300, 1e300)
+    tone = colour(curve.colour)
+    if curve.dashed:  # a second shading in one colour could not be told from the first
+        ax.plot(x, shown[["lower", "upper"]], color=tone, linewidth=0.8, linestyle=":")
+    else:
+        ax.fill_between(x, shown["lower"], shown["upper"], color=tone, alpha=0.18, linewidth=0)
+    style = "--" if curve.dashed else "-"
+    ax.plot(
+        x, curve.table["estimate"], style, color=tone, linewidth=1.8, label=literal(curve.label)
+    )
+
+
+def _observed(curves: Sequence[Curve]) -> list[tuple[Observed, str, str]]:
+    """Return the empirical curves, each with its colour and marker."""
+    found = [(c.observed, colour(c.colour), marker(c.colour)) for c in curves if c.observed]
+    return [(found[0][0], "black", "o")] if len(found) == 1 else found
+
+
+def _dots(ax: Axes, x: ArrayLike, y: ArrayLike, symbol: str, tone: str, label: str = "") -> None:
+    ax.plot(x, y, symbol, color=tone, markersize=4, markerfacecolor="white", label=label or None)
+
+
+def _thinned(points: EmpiricalCurve) -> EmpiricalCurve:
+    return EmpiricalCurve(*(x[:: 1 + len(points.time) // 1000] for x in points))
 
 
 def staircase(
@@ -49,25 +98,29 @@ def staircase(
 def over_time(
     curves: Sequence[Curve],
     what: str,
-    empirical: str,
     marks: Sequence[tuple[float, float]],
     log: bool,
-    title: str,
+    labels: Labels,
     ax: Axes | None,
 ) -> Axes:
     """Draw survival, hazard or cumulative hazard."""
-    ax = canvas(ax, "Time", what)
+    rate = what == "Hazard" and labels.unit
+    ax = canvas(ax, with_unit("Time", labels.unit), with_unit(what, f"1/{rate}" if rate else None))
     change = (lambda s: s) if what.startswith("Survival") else (lambda s: -np.log(s))
-    for index, curve in enumerate(curves):
-        _band(ax, curve.table, index, curve.label)
-        if curve.observed is not None:
-            tone = "black" if len(curves) == 1 else colour(index)
-            staircase(ax, curve.observed, curve.last, change, color=tone, linewidth=1.0)
-    if any(curve.observed is not None for curve in curves):
-        ax.plot([], [], color="black", linewidth=1.0, label=empirical)
+    for curve in curves:
+        _band(ax, curve)
+    for observed, tone, symbol in _observed(curves):
+        if observed.inspected:  # between inspections the data say nothing
+            time, survival = _thinned(observed.stairs)
+            with np.errstate(divide="ignore"):
+                _dots(ax, time, change(survival), symbol, tone)
+            _dots(ax, [], [], "o", "black", observed.label)
+        else:
+            staircase(ax, observed.stairs, observed.last, change, color=tone, linewidth=1.0)
+            ax.plot([], [], color="black", linewidth=1.0, label=observed.label)
     mark_changes(ax, marks)
     joined = pd.concat([curve.table for curve in curves]).replace(np.inf, np.nan)
-    ax.set(xscale="log" if log else "linear", title=title)
+    ax.set(xscale="log" if log else "linear", title=labels.title)
     ax.set_xlim(joined.index.min() if log else 0, joined.index.max() * (1.3 if log else 1))
     if what.startswith("Survival"):
         ax.set_ylim(0, 1.02)
@@ -81,35 +134,29 @@ def over_time(
 
 
 def probability_paper(
-    curves: Sequence[Curve], marks: Sequence[tuple[float, float]], title: str, ax: Axes | None
+    curves: Sequence[Curve], marks: Sequence[tuple[float, float]], labels: Labels, ax: Axes | None
 ) -> Axes:
     """Draw survival on Weibull paper, where one Weibull is a straight line."""
 
     def height(survival: Any) -> Any:
         return np.log(-np.log(np.clip(survival, 1e-12, 1 - 1e-12)))
 
-    ax, heights = canvas(ax, "Time", "Failed (%), Weibull scale"), [np.zeros(0)]
-    for index, curve in enumerate(curves):
-        _band(ax, height(curve.table), index, curve.label)
-        if curve.observed is not None:
-            time = curve.observed.time[:: 1 + len(curve.observed.time) // 1000]
-            # Half-way up each drop, so that the last failure has a place too.
-            heights.append(height((curve.observed.at(time) + curve.observed.at(time, True)) / 2))
-            ax.plot(
-                time,
-                heights[-1],
-                marker(index),
-                color=colour(index),
-                markersize=4,
-                markerfacecolor="white",
-            )
+    ax = canvas(ax, with_unit("Time", labels.unit), "Failed (%), Weibull scale")
+    heights = [np.zeros(0)]
+    for curve in curves:
+        _band(ax, curve._replace(table=height(curve.table)))
+    for observed, tone, symbol in _observed(curves):
+        time, survival = _thinned(observed.points)
+        on_paper = (survival > 1e-9) & (survival < 1 - 1e-9)
+        heights.append(height(survival[on_paper]))
+        _dots(ax, time[on_paper], heights[-1], symbol, tone)
     shown = np.concatenate(heights)
     if len(shown):
-        ax.plot([], [], "o", color=GREY, markersize=4, markerfacecolor="white", label="Failures")
+        _dots(ax, [], [], "o", GREY, "Failures")
     low, high = (shown.min() - 0.7, shown.max() + 0.7) if len(shown) else (-7.0, 2.0)
     mark_changes(ax, marks)
     ax.set_yticks(height(1 - np.array(_PAPER) / 100), [f"{share:g}" for share in _PAPER])
-    ax.set(xscale="log", ylim=(low, high), title=title)
+    ax.set(xscale="log", ylim=(low, high), title=labels.title)
     ax.grid(alpha=0.25, which="both")
     return legend(ax)
 
@@ -118,14 +165,17 @@ def life_stress(
     curves: Sequence[Curve],
     stress: str,
     tested: tuple[float, float],
+    use: float | None,
     points: pd.DataFrame,
-    title: str,
+    labels: Labels,
     ax: Axes | None,
 ) -> Axes:
     """Draw quantiles of life against a stress, with the units that were held at one level."""
-    ax = canvas(ax, stress, "Life at constant stress")
-    for index, curve in enumerate(curves):
-        _band(ax, curve.table, index, curve.label)
+    ax = canvas(ax, stress, with_unit("Life at constant stress", labels.unit))
+    for curve in curves:
+        _band(ax, curve)
+    if use is not None:
+        ax.axvline(use, color=GREY, linestyle="--", linewidth=0.9, label="In use")
     for failed, symbol, label in ((True, "x", "Failed"), (False, "^", "Still running")):
         shown = points[points["event"] == failed].iloc[:2000]
         if len(shown):
@@ -133,6 +183,6 @@ def life_stress(
     ax.axvspan(*tested, color=GREY, alpha=0.07, linewidth=0, label="Tested range")
     lives = np.concatenate([*(curve.table["estimate"] for curve in curves), points["time"]])
     lives = lives[np.isfinite(lives) & (lives > 0)]
-    ax.set(title=title, ylim=(lives.min() / 5, lives.max() * 5) if len(lives) else (1, 10))
+    ax.set(title=labels.title, ylim=(lives.min() / 5, lives.max() * 5) if len(lives) else (1, 10))
     ax.set_yscale("log")
     return legend(ax)

@@ -11,29 +11,53 @@ import pandas as pd
 from bayes_crm.checks.predictive import Replayed
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.curves import staircase
-from bayes_crm.output.plots.style import GREY, canvas, colour, legend, literal, mark_changes, marker
+from bayes_crm.output.plots.style import (
+    GREY,
+    canvas,
+    colour,
+    legend,
+    literal,
+    mark_changes,
+    marker,
+    method_index,
+    with_unit,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES = 8
+_MOST_GROUPS = 7
+
+
+def _pooled(replayed: Replayed, ax: Axes) -> None:
+    time, shown = np.append(0.0, replayed.grid), replayed.curves[:100].T
+    heights = np.vstack([np.ones(shown.shape[1]), shown])
+    ax.step(time, heights, where="post", color=colour(0), alpha=0.15, linewidth=0.7)
+    ax.plot([], [], color=colour(0), linewidth=0.9, label=f"Replicates from the {replayed.source}")
+    staircase(ax, replayed.observed, time[-1], np.array, color="black", lw=1.6, label="Observed")
+    ax.set_xlim(0, time[-1])
+
+
+def _by_group(replayed: Replayed, ax: Axes) -> None:
+    for k, group in enumerate(replayed.groups):
+        for stairs, last in group.replicated:
+            staircase(ax, stairs, last, np.array, color=colour(k), alpha=0.15, lw=0.7)
+        staircase(ax, *group.observed, np.array, color=colour(k), lw=2, label=literal(group.name))
+    ax.plot([], [], color=GREY, linewidth=0.7, label=f"Replicates from the {replayed.source}")
+    lasts = [group.observed[1] for group in replayed.groups]
+    if max(lasts) > 15 * min(lasts) > 0:
+        first = replayed.observed.time.min(initial=min(lasts))
+        ax.set(xscale="log", xlim=(first / 3, max(lasts)))
+    else:
+        ax.set_xlim(0, max(lasts))
 
 
 def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
-    """Draw replicated empirical curves around the observed one."""
-    observed, p_values, source = replayed.observed, replayed.table["p_value"], replayed.source
-    ax = canvas(ax, "Time", "Survival probability")
-    time, shown = np.append(0.0, replayed.grid), replayed.curves[:100].T
-    ax.step(
-        time,
-        np.vstack([np.ones(shown.shape[1]), shown]),
-        where="post",
-        color=colour(0),
-        alpha=0.15,
-        linewidth=0.7,
-    )
-    ax.plot([], [], color=colour(0), linewidth=0.9, label=f"Replicates from the {source}")
-    staircase(ax, observed, time[-1], lambda s: s, color="black", linewidth=1.6, label="Observed")
+    """Draw replicated empirical curves around the observed one, by group if there are a few."""
+    p_values, source = replayed.table["p_value"], replayed.source
+    ax = canvas(ax, with_unit("Time", replayed.time_unit), "Survival probability")
+    (_by_group if 0 < len(replayed.groups) <= _MOST_GROUPS else _pooled)(replayed, ax)
     mark_changes(ax, replayed.changes_and_lags)
     listed = p_values[p_values.index.isin(p_values.nsmallest(_MOST_LINES).index)]
     lines = [f"{p:.2f}  {literal(name)}{' *' * (p < 0.05)}" for name, p in listed.items()]
@@ -46,25 +70,31 @@ def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
         fontsize="small",
         bbox=box,
     )
-    ax.set(xlim=(0, time[-1]), ylim=(0, 1.02), title=f"{source.capitalize()} predictive check")
+    ax.set(ylim=(0, 1.02), title=f"{source.capitalize()} predictive check")
     return legend(ax, loc="upper right")
 
 
-def residuals(stairs: EmpiricalCurve, ax: Axes | None) -> Axes:
+def residuals(points: EmpiricalCurve, method: int, ax: Axes | None) -> Axes:
     """Draw the cumulative hazard of Cox-Snell residuals, which should follow the diagonal."""
     ax = canvas(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
-    time = stairs.time[:: 1 + len(stairs.time) // 1000]
-    total = -np.log(np.maximum((stairs.at(time) + stairs.at(time, before=True)) / 2, 1e-300))
+    shown = np.flatnonzero(points.survival > 1e-9)[:: 1 + len(points.time) // 1000]
+    time, total = points.time[shown], -np.log(points.survival[shown])
     top = 1.05 * max(time.max(initial=0.0), total.max(initial=0.0)) or 1.0
     ax.plot([0, top], [0, top], color=GREY, linestyle="--", linewidth=0.9, label="A perfect fit")
-    ax.plot(time, total, "o", color=colour(0), markersize=4, label="Failures")
+    ax.plot(time, total, "o", color=colour(method), markersize=4, label="Failures")
     ax.set(xlim=(0, top), ylim=(0, top), title="Cox-Snell residuals")
     return legend(ax)
 
 
-def lag(name: str, profile: pd.DataFrame | None, draws: np.ndarray | None, ax: Axes | None) -> Axes:
+def lag(
+    name: str,
+    unit: str | None,
+    profile: pd.DataFrame | None,
+    draws: np.ndarray | None,
+    ax: Axes | None,
+) -> Axes:
     """Draw a lag's profile likelihood and its posterior, each relative to its peak."""
-    ax = canvas(ax, name, "Relative to the peak")
+    ax = canvas(ax, with_unit(name, unit), "Relative to the peak")
     if draws is not None:
         counts, edges = np.histogram(draws, 24)
         ax.stairs(
@@ -108,8 +138,9 @@ def forest(
         placed = np.clip((placed - finite.min()) / (np.ptp(finite) or 1.0), -0.06, 1.06)
         for k, (low, mid, high), numbers in zip(found, placed, natural, strict=True):
             y = row + 0.75 * ((k + 0.5) / len(summaries) - 0.5)
-            ax.plot([low, high], [y, y], color=colour(k), linewidth=1.6)
-            ax.plot(mid, y, marker(k), color=colour(k), label=literal(list(summaries)[k]))
+            own = method_index(method := list(summaries)[k])
+            ax.plot([low, high], [y, y], color=colour(own), linewidth=1.6)
+            ax.plot(mid, y, marker(own), color=colour(own), label=literal(method))
             ax.text(
                 1.1,
                 y,

@@ -2,38 +2,28 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_crm.answers import questions, summaries, units
+from bayes_crm.answers import questions, summaries
 from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import At, Conditions, scenario, settings
-from bayes_crm.answers.tables import (
-    LIMITS,
-    answer_table,
-    population_for,
-    populations_for,
-    question_limits,
-    untested,
-)
+from bayes_crm.answers.scenario import Conditions, settings
+from bayes_crm.answers.tables import LIMITS, answer_table, populations_for, question_limits
+from bayes_crm.checks.residuals import cox_snell
 from bayes_crm.errors import FitWarning, ModelError, suggest
-from bayes_crm.likelihood.binding import occupied
-from bayes_crm.likelihood.patterns import Patterns
-from bayes_crm.likelihood.rows import Sample
 from bayes_crm.output import text
 from bayes_crm.output.plots import curves, diagnostics
-from bayes_crm.spec.description import covariates, find, label, stress_names, variables
-from bayes_crm.spec.steps import Steps
+from bayes_crm.output.plots.groups import Grouping, groups_of, observed_of, times_for
+from bayes_crm.output.plots.style import method_index
+from bayes_crm.spec.description import find, stress_names, variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_GROUPS = 7
-_POINTS = 120
 _QUESTIONS = {
     "Survival probability": questions.survival,
     "Hazard": questions.hazard,
@@ -41,142 +31,96 @@ _QUESTIONS = {
 }
 
 
-class Grouping(NamedTuple):
-    """Which curves to draw: one for each group of the data, or for other units."""
-
-    by: str | bool | None = None
-    at: At = None
-    steps: Steps | None = None
-
-
-class _Group(NamedTuple):
-    name: str
-    patterns: Patterns
-    sample: Sample | None
-
-
-def _natural_groups(record: FitRecord) -> str | None:
-    used = ["profile"] if len(record.spec.schedules) > 1 else covariates(record.spec)
-    column = find(used[0], record.frame.columns) if len(used) == 1 else None
-    few = column is not None and record.frame[column].nunique(dropna=False) <= _MOST_GROUPS
-    return column if few else None
-
-
-def _groups(record: FitRecord, by: str | bool | None, at: At, steps: Steps | None) -> list[_Group]:
-    likelihood = record.likelihood
-    if at is not None or steps is not None:
-        if by:
-            raise ModelError("by= groups the data, and at= or steps= asks of other units; use one.")
-        groups = []
-        for setting in settings(record.spec, at):
-            asked = scenario(record.layout, likelihood.patterns, setting, steps)
-            beyond = untested(record, asked)
-            name = ", ".join(f"{k} = {label(v)}" for k, v in setting.items()) or "New schedule"
-            groups.append(_Group(name + " (extrapolated)" * bool(beyond), asked, None))
-        return groups
-    by = _natural_groups(record) if by is None else by
-    if not by:
-        return [_Group("", likelihood.patterns, likelihood.sample)]
-    known = [c for c in record.frame.columns if c not in ("time", "event", "cause", "last_ok")]
-    if (column := find(str(by), known)) is None:
-        raise ModelError(f"The units cannot be grouped by {by!r}. {suggest(str(by), known)}")
-    codes, values = pd.factorize(occupied(record.frame)[column], sort=True, use_na_sentinel=False)
-    if len(values) > 2 * _MOST_GROUPS:
-        raise ModelError(
-            f"{by!r} has {len(values):,} values, too many to draw. Choose some with at=."
-        )
-    parts = [likelihood.part(np.flatnonzero(codes == code)) for code in range(len(values))]
-    names = [f"{column} unknown" if pd.isna(v) else f"{column} = {label(v)}" for v in values]
-    return [_Group(name, p.patterns, p.sample) for name, p in zip(names, parts, strict=True)]
-
-
-def _times(record: FitRecord, group: _Group, log: bool) -> np.ndarray:
-    """Return where to draw a group's curve: over its data, or until most have failed."""
-    sample = group.sample or record.likelihood.sample
-    seen = sample.time[sample.event] if sample.event.any() else sample.time[sample.time > 0]
-    first, last = seen.min(initial=record.likelihood.sample.time.max()) / 2, sample.time.max()
-    if group.sample is None:
-        population = population_for(record, group.patterns, 10 * len(group.patterns.share))
-        early, late = (
-            questions.quantile([0.005, 0.95]).measure([population]).values(record.typical[None])[0]
-        )
-        first, last = (early, late) if late < 1e6 * last else (min(first, early), 2 * last)
-    last = max(last, 2 * first)
-    grid = np.geomspace(first, last, _POINTS) if log else np.linspace(last / 500, last, _POINTS)
-    corners = np.array(
-        [
-            (c, c * (1 + 1e-9), c + lag)
-            for c, lag in record.changes_and_lags(group.patterns.schedules)
-        ]
-    )
-    return np.union1d(grid, corners[(corners > grid[0]) & (corners < last)])
-
-
-def _curves(
-    record: FitRecord,
-    ask: Callable[[np.ndarray], questions.Question],
-    groups: list[_Group],
-    log: bool,
-    interval: Interval,
-) -> list[curves.Curve]:
-    found, interval = [], settle(interval, record.method)
-    for name, patterns, sample in groups:
-        time = _times(record, _Group(name, patterns, sample), log)
-        question, observed = ask(time), None
-        population = populations_for(record, question, [patterns], None, interval)[0]
-        limits = question_limits(record, question, [population], interval)
-        if sample is not None and ask is not questions.hazard:
-            # Under truncation the data's curve is conditional; hang it on the fitted one.
-            window = [sample.entry.min(), sample.limit.max()]
-            ends = questions.survival(window).measure([population])
-            top, bottom = ends.values(record.typical[None])[0]
-            observed = sample.empirical().between(top, bottom * (window[1] < np.inf))
-        table = pd.DataFrame(limits.T, time, LIMITS)
-        last = np.nan if sample is None else sample.time.max()
-        found.append(
-            curves.Curve(name or text.label(record), _band(table, interval), observed, last)
-        )
+def _for_each(fits: Sequence[FitRecord], interval: Interval) -> list[Interval]:
+    """Return each fit's interval. A method that only one of two has is taken as for that one."""
+    found, refusal = [], None
+    for fit in fits:
+        try:
+            found.append(settle(interval, fit.method))
+        except ModelError as error:
+            if refusal or len(fits) == 1:
+                raise
+            refusal = error
+            found.append(settle(interval._replace(method="auto"), fit.method))
     return found
 
 
-def _band(table: pd.DataFrame, interval: Interval) -> pd.DataFrame:
-    """Shade a one-sided bound only as far as the estimate, so that other curves stay visible."""
-    unbounded = {"lower": ["upper"], "upper": ["lower"]}.get(interval.side, [])
-    return table.assign(**dict.fromkeys(unbounded, table["estimate"]))
+def _curve(
+    fits: Sequence[FitRecord], k: int, names: list[str], j: int, table: pd.DataFrame, side: str
+) -> curves.Curve:
+    """Return fit k's curve for group j: in the method's colour if alone, else in the group's."""
+    # A one-sided bound is shaded only as far as the estimate, so that other curves stay visible.
+    unbounded = {"lower": ["upper"], "upper": ["lower"]}.get(side, [])
+    table = table.assign(**dict.fromkeys(unbounded, table["estimate"]))
+    method = text.labels(fits)[k]
+    name = ", ".join(filter(None, [names[j], method * (len(fits) > 1 or not names[j])]))
+    if len(names) == 1:
+        return curves.Curve(name, table, method_index(method))
+    return curves.Curve(name, table, j, dashed=k < len(fits) - 1)
 
 
-def _caption(record: FitRecord, interval: Interval) -> str:
+def _curves(
+    fits: Sequence[FitRecord],
+    ask: Callable[[np.ndarray], questions.Question],
+    grouping: Grouping,
+    log: bool,
+    interval: Interval,
+) -> list[curves.Curve]:
+    found = []
+    for k, (fit, own) in enumerate(zip(fits, _for_each(fits, interval), strict=True)):
+        groups = groups_of(fit, grouping)
+        for j, group in enumerate(groups):
+            question = ask(time := times_for(fit, group, log))
+            population = populations_for(fit, question, [group.patterns], None, own)[0]
+            limits = question_limits(fit, question, [population], own)
+            names, table = [g.name for g in groups], pd.DataFrame(limits.T, time, LIMITS)
+            with_data = fit is fits[-1] and ask is not questions.hazard
+            observed = observed_of(fit, group) if with_data else None
+            found.append(_curve(fits, k, names, j, table, own.side)._replace(observed=observed))
+    return found
+
+
+def _labels(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> curves.Labels:
     kind = "band" if interval.side == "both" else "bound"
-    return f"{text.method_name(record)}, with {interval} pointwise {kind}"
+    who = " and ".join(text.labels(fits)) if len(fits) > 1 else text.method_name(fits[0])
+    title = f"{who}, with {interval} pointwise {kind}{'s' * (len(fits) > 1)}"
+    if ax is not None and ax.lines and ax.get_title() != title:  # another fit is there already
+        title = f"Estimates with pointwise {kind}s"
+    return curves.Labels(title, fits[-1].time_unit)
+
+
+def _marks(record: FitRecord, grouping: Grouping) -> tuple[list[tuple[float, float]], bool]:
+    """Return the changes and lags to mark, and whether the curves' lengths call for log time."""
+    groups = groups_of(record, grouping)
+    lasts = [times_for(record, group, False)[-1] for group in groups]
+    marks = record.changes_and_lags(tuple(s for g in groups for s in g.patterns.schedules))
+    return [mark for mark in marks if mark[0] < max(lasts)], max(lasts) > 15 * min(lasts)
 
 
 def over_time(
-    record: FitRecord, what: str, grouping: Grouping, interval: Interval, ax: "Axes | None"
+    fits: Sequence[FitRecord], what: str, grouping: Grouping, interval: Interval, ax: "Axes | None"
 ) -> "Axes":
-    """Draw the survival probability, the hazard or the cumulative hazard."""
-    groups, sample = _groups(record, *grouping), record.likelihood.sample
-    lasts = [_times(record, group, False)[-1] for group in groups]
-    log = max(lasts) > 15 * min(lasts)
-    marks = record.changes_and_lags(tuple(s for g in groups for s in g.patterns.schedules))
-    empirical = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
-    drawn = _curves(record, _QUESTIONS[what], groups, log, interval)
-    return curves.over_time(drawn, what, empirical, marks, log, _caption(record, interval), ax)
+    """Draw the survival probability, the hazard or the cumulative hazard of one fit or two."""
+    marks, log = _marks(fits[-1], grouping)
+    drawn = _curves(fits, _QUESTIONS[what], grouping, log, interval)
+    return curves.over_time(drawn, what, marks, log, _labels(fits, interval, ax), ax)
 
 
 def probability(
-    record: FitRecord, grouping: Grouping, interval: Interval, ax: "Axes | None"
+    fits: Sequence[FitRecord], grouping: Grouping, interval: Interval, ax: "Axes | None"
 ) -> "Axes":
     """Draw on Weibull probability paper."""
-    groups = _groups(record, *grouping)
-    marks = record.changes_and_lags(tuple(s for g in groups for s in g.patterns.schedules))
-    drawn = _curves(record, questions.survival, groups, True, interval)
-    return curves.probability_paper(drawn, marks, _caption(record, interval), ax)
+    drawn = _curves(fits, questions.survival, grouping, True, interval)
+    marks = _marks(fits[-1], grouping)[0]
+    return curves.probability_paper(drawn, marks, _labels(fits, interval, ax), ax)
 
 
 def residuals(record: FitRecord, ax: "Axes | None") -> "Axes":
     """Draw the Cox-Snell residuals."""
-    found = units.cox_snell(record.likelihood, record.typical)
-    return diagnostics.residuals(found.empirical().between(1.0, np.exp(-found.limit.max())), ax)
+    found = cox_snell(record.likelihood.population, record.likelihood.sample, record.typical)
+    ends = np.exp(-np.array([found.entry.min(), found.limit.max()]))
+    points = found.plotting_positions().between(*ends)
+    return diagnostics.residuals(points, method_index(text.label(record)), ax)
 
 
 def laws_of(record: FitRecord) -> list[str]:
@@ -188,7 +132,7 @@ def laws_of(record: FitRecord) -> list[str]:
 
 
 def life_stress(
-    record: FitRecord,
+    fits: Sequence[FitRecord],
     interval: Interval,
     ax: "Axes | None",
     stress: str | None = None,
@@ -198,6 +142,7 @@ def life_stress(
     cause: object = None,
 ) -> "Axes":
     """Draw quantiles of life against a stress that is held constant."""
+    record = fits[-1]
     likelihood, laws = record.likelihood, laws_of(record)
     if not laws or (name := find(stress or laws[0], laws)) is None:
         raise ModelError(
@@ -207,20 +152,19 @@ def life_stress(
     by_cell = likelihood.patterns.by_cell(name).astype(float)
     tested = by_cell[likelihood.coordinates.life_tables[0].reached > 0]
     ends = [tested.min(), tested.max(), *([] if use is None else [use])]
-    grid, shares = np.linspace(min(ends), max(ends), 31), np.ravel(questions.numbers("p", p, 1))
+    grid, shares = np.linspace(min(ends), max(ends), 41), np.ravel(questions.numbers("p", p, 1))
     if len(settings(record.spec, at)) > 1:
         raise ModelError("Here at takes one value for each of the other stresses.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # the plot shades what was tested
-        conditions = Conditions({**(at or {}), name: grid}, cause=cause)
-        table = answer_table(record, questions.quantile(shares), conditions, interval)
-    limits = table[list(LIMITS)].to_numpy().reshape(len(grid), len(shares), 3)
-    drawn = [
-        curves.Curve(
-            f"B{100 * s:g} life", _band(pd.DataFrame(limits[:, i], grid, LIMITS), interval)
-        )
-        for i, s in enumerate(shares)
-    ]
+    drawn, names = [], [f"B{100 * share:g} life" for share in shares]
+    for k, (fit, own) in enumerate(zip(fits, _for_each(fits, interval), strict=True)):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)  # the plot shades what was tested
+            conditions = Conditions({**(at or {}), name: grid}, cause=cause)
+            table = answer_table(fit, questions.quantile(shares), conditions, own)
+        limits = table[list(LIMITS)].to_numpy().reshape(len(grid), len(shares), 3)
+        for j in range(len(shares)):
+            band = pd.DataFrame(limits[:, j], grid, LIMITS)
+            drawn.append(_curve(fits, k, names, j, band, own.side))
     levels = by_cell.reshape(-1, likelihood.patterns.steps)
     held = ((np.ptp(levels, axis=1) == 0) & (likelihood.patterns.level < 0))[
         likelihood.sample.pattern
@@ -229,9 +173,8 @@ def life_stress(
     points = pd.DataFrame(
         {"stress": levels[constant.pattern, 0], "time": constant.time, "event": constant.event}
     )
-    return curves.life_stress(
-        drawn, name, (ends[0], ends[1]), points, _caption(record, interval), ax
-    )
+    labels = _labels(fits, interval, ax)
+    return curves.life_stress(drawn, name, (ends[0], ends[1]), use, points, labels, ax)
 
 
 def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
@@ -244,7 +187,7 @@ def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
             profile = summaries.profile_table(fit, name)
     if profile is None and draws is None:
         raise ModelError("A least squares fit has no profile; set it beside an MLE or a posterior.")
-    return diagnostics.lag(name, profile, draws, ax)
+    return diagnostics.lag(name, fits[-1].time_unit, profile, draws, ax)
 
 
 def estimates(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":

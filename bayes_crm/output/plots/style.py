@@ -11,11 +11,21 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>"
+_METHODS = ("Bayes", "MLE", "least squares")
 GREY = "#555555"
 
 
 def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
+
+
+def method_index(label: str) -> int:
+    """Return the colour and the marker that a method has in every plot."""
+    return _METHODS.index(label) if label in _METHODS else len(_METHODS)
+
+
+def with_unit(label: str, unit: str | None) -> str:
+    return f"{label} ({unit})" if unit else label
 
 
 def marker(index: int) -> str:

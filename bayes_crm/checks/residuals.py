@@ -1,0 +1,112 @@
+"""Cox-Snell residuals, and how far they are from what a right model gives.
+
+A unit's residual is its own cumulative hazard at its time. Under a right model these are a censored
+sample of the unit exponential, whatever each unit's stress and stop. A pooled curve of the times
+themselves estimates nothing once the stops differ between stresses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.engine.ops import TINY
+from bayes_crm.lifetime.curves import Population, unit_hazards
+from bayes_crm.likelihood.rows import Sample
+
+_EDGES = np.geomspace(1e-4, 1.0, 64)  # as shares of the largest residual
+
+
+def cox_snell(population: Population, sample: Sample, coef: np.ndarray) -> Sample:
+    """Return the sample with each time turned into the unit's cumulative hazard by then."""
+    inspected, truncated = sample.inspected, sample.truncated
+    times = [
+        sample.time,
+        sample.entry,
+        sample.lower * inspected,
+        np.where(truncated, sample.limit, 0),
+    ]
+    with np.errstate(all="ignore"):
+        time, entry, lower, limit = unit_hazards(population, coef, sample.pattern, np.array(times))
+    time = np.maximum(time, np.nextafter(entry, np.inf))
+    return sample._replace(
+        time=time,
+        entry=entry,
+        last_ok=np.where(inspected, lower, np.nan),
+        limit=np.where(truncated, np.maximum(limit, time), np.inf),
+    )
+
+
+class Gaps(NamedTuple):
+    """The distance between the residuals' empirical survival curve and the exact one."""
+
+    residual: np.ndarray
+    gap: np.ndarray
+    reach: float  # the empirical curve is known up to here
+
+    def largest(self, reach: float) -> float:
+        return float(self.gap[self.residual <= reach].max(initial=0.0))
+
+
+def curve_gaps(residuals: Sample) -> Gaps:
+    """Return the gap at each drop of the empirical curve, and at its end."""
+    stairs = residuals.empirical()
+    at = np.append(stairs.time, residuals.time.max())
+    # Under truncation the empirical curve is of the units that could be seen.
+    start, limit = residuals.entry.min(), residuals.limit.max()
+    exact = np.exp(start - at) * np.expm1(at - limit) / min(np.expm1(start - limit), -TINY)
+    gap = np.abs(exact - stairs.at(at))
+    # Just before an inspection the empirical curve is not known.
+    watched = np.isin(at, residuals.time[residuals.event & ~residuals.inspected])
+    gap = np.maximum(gap, watched * np.abs(exact - stairs.at(at, before=True)))
+    return Gaps(at, gap, np.inf if stairs.at(at[-1]) == 0 else at[-1])
+
+
+def _within(low: np.ndarray, high: np.ndarray, upto: np.ndarray | float) -> np.ndarray:
+    """Return the chance of failing by some residual, and the hazard gathered by then on average.
+
+    Both are for a unit that is known to fail between `low` and `high`, and count from `low`.
+    """
+    width = np.clip(high - low, 1e-12, 700.0)
+    run = np.clip(upto - low, 0.0, width)
+    failed = np.expm1(-run) / np.expm1(-width)
+    return np.array([failed, failed - run / np.expm1(width)])
+
+
+def spread_between(residuals: Sample, group: np.ndarray) -> float:
+    """Return Σ (failures − hazard gathered)²/their mean, over groups of the rows.
+
+    As in the log-rank test, the two agree in every group if the model is right.
+    """
+    lower, entry = residuals.lower, residuals.entry
+    gathered = lower - entry + residuals.inspected * _within(lower, residuals.time, np.inf)[1]
+    if (cut := residuals.truncated).any():  # such a unit had to fail, and early
+        gathered += cut * (1 - _within(entry, residuals.limit, np.inf)[1])
+    seen, expected = (np.bincount(group, residuals.count * x) for x in (residuals.event, gathered))
+    return float(np.sum((seen - expected) ** 2 / (0.5 * (seen + expected) + 0.5)))
+
+
+def hazard_shape(residuals: Sample) -> float:
+    """Return Anderson and Darling's distance of the residuals' hazard from a constant.
+
+    It sets the failures by each residual against the hazard gathered by then, scaled to agree at
+    the end. So it sees a wrong family however unsure the scale is, which a curve's distance cannot.
+    """
+    edges, count = residuals.time.max() * _EDGES, residuals.count
+
+    def running(until: np.ndarray) -> np.ndarray:
+        place, size = np.searchsorted(edges, until), len(edges) + 1
+        ended, spent = (np.bincount(place, x, size).cumsum()[:-1] for x in (count, count * until))
+        return spent + (count.sum() - ended) * edges
+
+    def shared(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        return _within(low[rows], high[rows], edges[:, None]) @ count[rows]
+
+    exact, lower = residuals.event & ~residuals.inspected, residuals.lower
+    failed, gathered = shared(residuals.inspected, lower, residuals.time)
+    failed += np.bincount(np.searchsorted(edges, lower[exact]), count[exact], len(edges)).cumsum()
+    gathered += running(lower) - running(residuals.entry)
+    bound_to = shared(residuals.truncated, residuals.entry, residuals.limit)
+    excess = failed - gathered - (bound_to[0] - bound_to[1])
+    share = np.clip(gathered / max(gathered[-1], TINY), 0.0, 1.0)
+    weight = np.gradient(share) / np.maximum(share * (1 - share), 1e-9)
+    return float((excess - share * excess[-1]) ** 2 @ weight / max(failed[-1], 1.0))

@@ -1,0 +1,74 @@
+"""The counts of failures that a predictive check compares."""
+
+import numpy as np
+
+from bayes_crm.lifetime.rules import Points, locate
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.rows import Sample
+from bayes_crm.likelihood.strata import Strata, groupings, stress_levels
+
+_EARLY = 0.15  # the share of a step's expected failures that counts as early in it
+_MOST_GROUPS = 24  # with more counts than this, some would always be flagged
+
+
+class Tallies:
+    """Counts a test's failures by step, just after each change, by stress level and by cause.
+
+    `pilots` are replicates at the `typical` coefficients.
+    """
+
+    def __init__(self, likelihood: Likelihood, typical: np.ndarray, pilots: list[Sample]) -> None:
+        self.changes, self.steps = likelihood.population.changes, likelihood.patterns.steps
+        self.causes, steps = likelihood.layout.causes, self.steps
+        self.names = [f"failures in step {j + 1}" for j in range(steps)]
+        self.names = self.names if steps > 1 else ["failures"]
+        self._add_windows(likelihood, typical, pilots)
+        self.levels: list[Strata] = []  # by cell
+        by_unit = groupings(likelihood.spec, likelihood.patterns)
+        by_cell = [strata._replace(group=strata.group.repeat(steps)) for strata in by_unit]
+        for strata in (stress_levels(likelihood.spec, likelihood.patterns), *by_cell):
+            if strata and strata.names and sum(len(s.names) for s in self.levels) < _MOST_GROUPS:
+                self.levels.append(strata)
+                self.names += [f"failures at {name}" for name in strata.names]
+        self.names += [*(f"failures of cause {cause}" for cause in self.causes), "survivors"]
+
+    def _failures(self, sample: Sample) -> tuple[Sample, Points]:
+        failed = sample.select(sample.event)
+        return failed, locate(self.changes, failed.pattern, failed.time)
+
+    def _add_windows(
+        self, likelihood: Likelihood, typical: np.ndarray, pilots: list[Sample]
+    ) -> None:
+        """Settle the stretch that follows each change.
+
+        Where the model has no lag, a step's first failures stand in: that is where one would show.
+        """
+        lags = likelihood.layout.lags
+        lag = typical[lags].max() if lags else likelihood.spec.lag
+        self.windows = np.append(0.0, np.resize(np.asarray(lag, dtype=float), self.steps - 1))
+        failed, points = self._failures(Sample(*map(np.concatenate, zip(*pilots, strict=True))))
+        for j in range(1, self.steps):
+            lagged, inside = self.windows[j] > 0, points.cell % self.steps == j
+            if not lagged and inside.any():
+                self.windows[j] = np.quantile(
+                    points.elapsed[inside],
+                    _EARLY,
+                    method="inverted_cdf",
+                    weights=failed.count[inside],
+                )
+            stretch = "lag" if lagged else f"first {self.windows[j]:.3g}"
+            self.names.append(f"failures in the {stretch} of step {j + 1}")
+
+    def __call__(self, sample: Sample) -> np.ndarray:
+        """Return a count for each of `names`."""
+        (failed, points), causes = self._failures(sample), len(self.causes)
+        step, count = points.cell % self.steps, failed.count
+        return np.concatenate(
+            [
+                np.bincount(step, count, self.steps),
+                np.bincount(step, count * (points.elapsed <= self.windows[step]), self.steps)[1:],
+                *(np.bincount(s.group[points.cell], count, len(s.names)) for s in self.levels),
+                np.bincount(failed.cause + 1, count, causes + 2)[1 : causes + 1],
+                [sample.count.sum() - count.sum()],
+            ]
+        )

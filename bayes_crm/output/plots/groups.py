@@ -1,0 +1,127 @@
+"""The groups of units that get a curve each, and what their data show."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers import questions
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.scenario import At, scenario, settings
+from bayes_crm.answers.tables import population_for, untested
+from bayes_crm.checks.pooling import comparable_until
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.nonparametric import EmpiricalCurve
+from bayes_crm.likelihood.binding import Likelihood, occupied
+from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.likelihood.strata import tested_groups
+from bayes_crm.output.plots.curves import Observed
+from bayes_crm.spec.description import find, label
+from bayes_crm.spec.steps import Steps
+
+_MOST_GROUPS = 7
+_POINTS = 160
+
+
+class Grouping(NamedTuple):
+    """Which curves to draw: one for each group of the data, or for other units."""
+
+    by: str | bool | None = None
+    at: At = None
+    steps: Steps | None = None
+
+
+class Group(NamedTuple):
+    """The units of one curve, with their data if they were tested."""
+
+    name: str
+    patterns: Patterns
+    data: Likelihood | None
+
+
+def _by_column(record: FitRecord, by: str) -> tuple[list[str], np.ndarray]:
+    known = [c for c in record.frame.columns if c not in ("time", "event", "cause", "last_ok")]
+    if (column := find(by, known)) is None:
+        raise ModelError(f"The units cannot be grouped by {by!r}. {suggest(by, known)}")
+    codes, values = pd.factorize(occupied(record.frame)[column], sort=True, use_na_sentinel=False)
+    if len(values) > 2 * _MOST_GROUPS:
+        raise ModelError(
+            f"{by!r} has {len(values):,} values, too many to draw. Choose some with at=."
+        )
+    return [f"{column} unknown" if pd.isna(v) else f"{column} = {label(v)}" for v in values], codes
+
+
+def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
+    """Return the groups asked for; by default those of like units, if they are few."""
+    likelihood, (by, at, steps) = record.likelihood, grouping
+    if at is not None or steps is not None:
+        if by:
+            raise ModelError("by= groups the data, and at= or steps= asks of other units; use one.")
+        groups = []
+        for setting in settings(record.spec, at):
+            asked = scenario(record.layout, likelihood.patterns, setting, steps)
+            beyond = untested(record, asked)
+            name = ", ".join(f"{k} = {label(v)}" for k, v in setting.items()) or "New schedule"
+            groups.append(Group(name + " (extrapolated)" * bool(beyond), asked, None))
+        return groups
+    alike = tested_groups(record.spec, likelihood.patterns) if by is None else None
+    if by:
+        names, codes = _by_column(record, str(by))
+    elif alike and len(alike.names) <= _MOST_GROUPS:
+        names, codes = alike.names, alike.group[likelihood.sample.pattern]
+    elif by is None and 1 < len(np.unique(likelihood.patterns.profile)) <= _MOST_GROUPS:
+        names, codes = _by_column(record, "profile")
+    else:
+        return [Group("", likelihood.patterns, likelihood)]
+    parts = [likelihood.part(np.flatnonzero(codes == code)) for code in range(len(names))]
+    return [Group(name, part.patterns, part) for name, part in zip(names, parts, strict=True)]
+
+
+def times_for(record: FitRecord, group: Group, log: bool) -> np.ndarray:
+    """Return where to draw a group's curve: over its data, or until most have failed."""
+    sample = (group.data or record.likelihood).sample
+    seen = sample.time[sample.event] if sample.event.any() else sample.time[sample.time > 0]
+    first, last = seen.min(initial=record.likelihood.sample.time.max()) / 2, sample.time.max()
+    if group.data is None:
+        population = population_for(record, group.patterns, 10 * len(group.patterns.share))
+        early, late = (
+            questions.quantile([0.005, 0.95]).measure([population]).values(record.typical[None])[0]
+        )
+        first, last = (early, late) if late < 1e6 * last else (min(first, early), 2 * last)
+    last = max(last, 2 * first)
+    grid = np.geomspace(first, last, _POINTS) if log else np.linspace(last / 500, last, _POINTS)
+    corners = np.array(
+        [
+            (c, c * (1 + 1e-9), c + lag)
+            for c, lag in record.changes_and_lags(group.patterns.schedules)
+        ]
+    )
+    return np.union1d(grid, corners[(corners > grid[0]) & (corners < last)])
+
+
+def observed_of(record: FitRecord, group: Group) -> Observed | None:
+    """Return a group's empirical curve, as far as it can be set against the fitted one."""
+    if group.data is None:
+        return None
+    sample, patterns = group.data.sample, group.patterns
+    population = population_for(
+        record, patterns, 1 + 100 * len(patterns.share) // len(record.draws)
+    )
+    # Under truncation the data's curve is conditional; hang it on the fitted one.
+    window = [sample.entry.min(), sample.limit.max()]
+    top, bottom = questions.survival(window).measure([population]).values(record.typical[None])[0]
+    until = comparable_until(group.data, population, record.typical)
+
+    def shown(curve: EmpiricalCurve) -> EmpiricalCurve:
+        hung = curve.between(top, bottom * (window[1] < np.inf))
+        return EmpiricalCurve(*(x[hung.time <= until] for x in hung))
+
+    name = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
+    last = sample.time.max()
+    return Observed(
+        name + ", while the units left stand for all" * bool(until < last),
+        shown(sample.empirical()),
+        shown(sample.plotting_positions()),
+        min(until, last),
+        bool(sample.inspected.any()),
+    )

@@ -1,0 +1,125 @@
+"""Running the real test again by counts, so that the cost follows its rows and not its units.
+
+Like units with one stop and one set of inspections fall into a few outcomes, whose numbers are
+multinomial. Only a failure's exact time or its cause is drawn unit by unit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.lifetime.curves import unit_hazards
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.patterns import distinct
+from bayes_crm.likelihood.rows import Sample
+from bayes_crm.simulation.lifetimes import draw_truncated
+from bayes_crm.simulation.replay import Replay
+from bayes_crm.simulation.schemes import Group, Protocol, common_inspections, staying
+
+_LEAST_SAVING = 4  # units for each outcome
+
+
+class _Stops(NamedTuple):
+    """For each row of a group, the times at which it may be stopped: rows × choices."""
+
+    time: np.ndarray
+    chance: np.ndarray
+
+
+def _stops(protocol: Protocol, group: Group, most: float) -> _Stops | None:
+    """Return a group's stops, or None if they depend on its failures or would be too many."""
+    rows = protocol.sample.select(group.rows)
+    if group.inspection == "once":
+        fixed = rows.time
+    elif protocol.end is not None or group.scheme == "shared":
+        fixed = np.full(len(rows.time), protocol.end or protocol.sample.time.max())
+    elif group.scheme == "type1" or not rows.event.any():
+        fixed = np.full(len(rows.time), rows.time.max())
+    elif group.scheme == "random" and len(rows.time) * len((stays := staying(rows)).time) < most:
+        times = np.append(stays.time, rows.time.max())
+        chance = -np.diff([1.0, *stays.survival, 0.0]) * (times >= rows.time[:, None])
+        chance[:, -1] += 1e-300
+        time = np.where(rows.event[:, None], times, rows.time[:, None])
+        return _Stops(time, chance / chance.sum(axis=1, keepdims=True))
+    else:
+        return None
+    return _Stops(fixed[:, None], np.ones((len(fixed), 1)))
+
+
+def _inspections(protocol: Protocol, group: Group) -> np.ndarray | None:
+    """Return the times of a group's inspections before its stop, or None if units differ."""
+    rows, everyone = protocol.sample.select(group.rows), protocol.sample
+    source = rows if rows.event.any() else everyone
+    if group.inspection == "spaced" or (group.inspection and any(source.event ^ source.inspected)):
+        return None
+    return common_inspections(rows, everyone) if group.inspection == "common" else np.zeros(0)
+
+
+class CountedReplay:
+    """Simulates the test that a likelihood's data came from, with like units in one row.
+
+    A *cohort* is the units of one group with one pattern, entry and stop. Its `edges` run from the
+    entry through the inspections to the stop, which fills the rest of the row.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        protocol: Protocol,
+        stops: list[_Stops],
+        inspections: list[np.ndarray],
+    ) -> None:
+        self.population, self.description = likelihood.population, protocol.description
+        sample, groups = likelihood.sample, protocol.groups
+        self.draws = [(sample.count[g.rows], s.chance) for g, s in zip(groups, stops, strict=True)]
+        each = [np.repeat(g.rows, s.time.shape[1]) for g, s in zip(groups, stops, strict=True)]
+        rows, group = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
+        stop = np.maximum(np.concatenate([s.time.ravel() for s in stops]), sample.entry[rows])
+        first, self.cohort = distinct(group, sample.pattern[rows], sample.entry[rows], stop)
+        self.pattern, entry = sample.pattern[rows[first]], sample.entry[rows[first]]
+        width = max(map(len, inspections))
+        looks = np.array([[0, *x, *[np.inf] * (1 + width - len(x))] for x in inspections])
+        self.edges = np.clip(looks[group[first]], entry[:, None], stop[first, None])
+        self.watched = np.array([not g.inspection for g in groups])[group[first]]
+        failures = sample.count * sample.event
+        self.masked = failures @ (sample.cause < 0) / max(failures.sum(), 1)
+
+    def __call__(self, coef: np.ndarray, rng: np.random.Generator) -> Sample:
+        """Return a replicate with a row for each outcome that came up."""
+        stopped = np.concatenate([rng.multinomial(*draw).ravel() for draw in self.draws])
+        units = np.bincount(self.cohort, stopped).astype(np.int64)
+        total = unit_hazards(self.population, coef, self.pattern[:, None], self.edges)
+        alive = np.exp(total[:, :1] - np.maximum.accumulate(total, axis=1))
+        counts = rng.multinomial(units, -np.diff(alive, append=0.0))
+        cohort, place = np.nonzero(counts)
+        count, event = counts[cohort, place], place < self.edges.shape[1] - 1
+        singly = event & (self.watched[cohort] | (len(self.population.system.modes) > 1))
+        row = np.repeat(np.arange(len(count)), np.where(singly, count, 1))
+        cohort, place, event, singly = cohort[row], place[row], event[row], singly[row]
+        last_ok, time = self.edges[cohort, place], self.edges[cohort, place + event]
+        pattern, cause, watched = self.pattern[cohort], np.where(event, 0, -1), self.watched[cohort]
+        if singly.any():
+            window = last_ok[singly], time[singly]
+            life, cause[singly] = draw_truncated(
+                self.population, coef, pattern[singly], window, rng
+            )
+            time[singly] = np.where(watched[singly], life, time[singly])
+            cause[rng.random(len(cause)) < self.masked] = -1
+        last_ok, limit = np.where(event & ~watched, last_ok, np.nan), np.full(len(row), np.inf)
+        count, entry = np.where(singly, 1, count[row]), self.edges[cohort, 0]
+        return Sample(time, event, count, entry, last_ok, cause, pattern, limit)
+
+
+def quickest_replay(
+    likelihood: Likelihood, censoring: str | float = "auto"
+) -> Replay | CountedReplay:
+    """Return a replay by counts where the test allows one that saves work, and else by units."""
+    protocol, most = Protocol(likelihood, censoring), likelihood.units / _LEAST_SAVING
+    if len(likelihood.patterns.share) < most and not likelihood.sample.truncated.any():
+        stops = [s for g in protocol.groups if (s := _stops(protocol, g, 4 * most)) is not None]
+        looks = [x for g in protocol.groups if (x := _inspections(protocol, g)) is not None]
+        if len(stops) == len(looks) == len(protocol.groups):
+            counted = CountedReplay(likelihood, protocol, stops, looks)
+            if counted.edges.size < most:
+                return counted
+    return Replay(likelihood, censoring)
