@@ -25,10 +25,7 @@ def _lag(text: str) -> str | float | list[float]:
 
 
 def _parameter(text: str) -> float | str:
-    try:
-        return text if text == "1" else float(text)
-    except ValueError:
-        return text
+    return text if text == "1" else _number_or_label(text)
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -41,6 +38,19 @@ def _pair(text: str) -> tuple[str, str]:
 def _stress(text: str) -> tuple[str, list[float]]:
     name, levels = _pair(text)
     return name, _numbers(levels)
+
+
+def _conditions(text: str) -> list[tuple[str, float | str]]:
+    parts = text.split(",")
+    pairs = map(_pair, parts if all("=" in part for part in parts) else [text])
+    return [(name, _number_or_label(value.strip())) for name, value in pairs]
+
+
+def _number_or_label(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _column(text: str) -> str | bool:
@@ -158,7 +168,35 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
 
 
+def _add_answer(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the answer").add_argument
+    add(
+        "--use",
+        type=_conditions,
+        action="extend",
+        metavar="NAME=VALUE",
+        help="a stress in use, such as volts=2; may be repeated",
+    )
+    add(
+        "--life",
+        type=_numbers,
+        action="extend",
+        metavar="SHARE",
+        help="the share failed, 0.1 for the B10 life; may be repeated (default: 0.1,0.5)",
+    )
+    add(
+        "--mission",
+        type=_numbers,
+        action="extend",
+        metavar="TIME",
+        help="give the reliability over this time; may be repeated",
+    )
+    add("--prob", type=float, metavar="P", help="of every interval or bound (default: 0.95)")
+    add("--side", choices=("both", "lower", "upper"), help="the answer's bounds (default: both)")
+
+
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
+    _add_answer(parser)
     add = parser.add_argument_group("fitting").add_argument
     add(
         "--method",

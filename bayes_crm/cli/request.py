@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayes_crm.answers.in_use import Inquiry, use_setting
 from bayes_crm.cli.arguments import METHODS, PARAMETERS
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
 from bayes_crm.errors import FitWarning, ModelError
-from bayes_crm.model import Model
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.model import Model, spec_of
 from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile
 from bayes_crm.spec.steps import Steps
@@ -35,6 +37,7 @@ class Request(NamedTuple):
     credit: str
     methods: list[str]
     sampling: dict[str, Any]
+    inquiry: Inquiry
 
 
 def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -70,6 +73,14 @@ def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
     return Model(**base | flags)
 
 
+def _inquiry(arguments: argparse.Namespace, filed: dict[str, Any]) -> Inquiry:
+    flags = _given(arguments, Inquiry._fields)
+    if "use" in flags:
+        earlier = filed["use"] if isinstance(filed.get("use"), dict) else {}
+        flags["use"] = earlier | dict(flags["use"])
+    return Inquiry(**filed | flags)
+
+
 def gather(arguments: argparse.Namespace) -> Request:
     """Read and check everything that the fit needs."""
     path = Path(getattr(arguments, "source", "light_bulbs"))
@@ -89,6 +100,7 @@ def gather(arguments: argparse.Namespace) -> Request:
         _model(arguments, file.model),
         file.fit | _given(arguments, model_file.FIT_OPTIONS),
     )
+    inquiry = _inquiry(arguments, {k: options.pop(k) for k in Inquiry._fields if k in options})
     methods = options.pop("methods", ["mle", "bayes"])
     if not (isinstance(methods, list) and methods and all(method in METHODS for method in methods)):
         raise ModelError(
@@ -104,6 +116,8 @@ def gather(arguments: argparse.Namespace) -> Request:
         )
     for warning in assumed:
         print(f"bayes-crm: warning: {warning.message}", file=sys.stderr)
+    # A question that no fit could answer is refused before any time is spent.
+    use_setting(Likelihood.bind(spec_of(model), frame), inquiry)
     credit = datasets.describe(str(source)) if bundled else ""
     return Request(
         path.stem,
@@ -113,4 +127,5 @@ def gather(arguments: argparse.Namespace) -> Request:
         credit,
         [m for m in METHODS if m in methods],
         options,
+        inquiry,
     )

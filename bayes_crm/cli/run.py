@@ -3,12 +3,16 @@
 import argparse
 import json
 import math
+import shlex
 import sys
 from pathlib import Path
 from typing import Any
 
 from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
+from bayes_crm.answers.in_use import Answer, answer
+from bayes_crm.answers.intervals import Interval
+from bayes_crm.answers.quoted import quoted
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
@@ -16,6 +20,9 @@ from bayes_crm.errors import FitError, ModelError
 from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.output import model_file, text
+from bayes_crm.output.answer_text import answer_text
+from bayes_crm.output.plots import fitted
+from bayes_crm.output.plots.groups import Grouping
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _FACTS = ("loglik", "aic", "bic", "at_boundary", "sum_of_squares", "sampler", "seed", "priors")
@@ -68,17 +75,31 @@ def _finite(value: object) -> object:
     """Return a value with null for NaN and text for infinities, which JSON lacks."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
 
 
-def _json(request: Request, fits: dict[str, Fit], failed: dict[str, str]) -> str:
+def _answer(request: Request, fits: dict[str, Fit], answers: list[Answer]) -> dict[str, Any]:
+    inquiry, unit = request.inquiry, record_of(next(iter(fits.values()))).time_unit
+    found = {"use": inquiry.use, "prob": inquiry.prob, "side": inquiry.side, "time_unit": unit}
+    return found | {
+        method: {"rows": table.reset_index(names="name").to_dict("records"), "warnings": notes}
+        for method, (table, notes) in zip(fits, answers, strict=True)
+    }
+
+
+def _json(
+    request: Request, fits: dict[str, Fit], failed: dict[str, str], answers: list[Answer]
+) -> str:
     results: dict[str, Any] = {method: {"error": why} for method, why in failed.items()}
     for method, fit in fits.items():
         facts = {name: getattr(fit, name) for name in _FACTS if hasattr(fit, name)}
         results[method] = {
-            "parameters": fit.summary().to_dict("index"),
+            "parameters": fit.summary(request.inquiry.prob).to_dict("index"),
+            "quoted": quoted(record_of(fit), request.inquiry.prob).to_dict("index"),
             **facts,
             "warnings": fit.warnings,
         }
@@ -91,7 +112,9 @@ def _json(request: Request, fits: dict[str, Fit], failed: dict[str, str]) -> str
         "unused_columns": unused_columns(likelihood.spec, request.frame),
     }
     top = {
+        **({"answer": _answer(request, fits, answers)} if answers else {}),
         "format": 1,
+        "prob": request.inquiry.prob,
         "model": model_file.to_plain(likelihood.spec),
         "data": data,
         "fits": results,
@@ -99,22 +122,31 @@ def _json(request: Request, fits: dict[str, Fit], failed: dict[str, str]) -> str
     return json.dumps(_finite(top | {"versions": versions()}), indent=2, allow_nan=False)
 
 
-def _text(request: Request, fits: list[FitRecord], notes: list[str]) -> str:
-    heading = [request.credit, ""] if request.credit else []
-    heading += text.model_lines(fits[0])
+def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: list[Answer]) -> str:
+    inquiry, opening = request.inquiry, list[str]()
     sections: dict[str, list[str]] = {}
     for fit in fits:
-        details = text.details(fit)
+        details = text.details(fit, inquiry.prob)
         sections |= {text.title(fit): details.pop("Fit"), **details}
     warnings = [*notes, *text.labelled_warnings(fits)]
-    return text.Page(heading, text.side_by_side(fits), sections | {"Warnings": warnings}).plain()
+    if answers:
+        found = answer_text(fits, answers, inquiry)
+        opening = [f"{found.heading}:", found.table.to_string(), *found.key]
+        opening += [*text.listing({"Warnings": found.warnings + warnings}), ""]
+    else:
+        sections["Warnings"] = warnings
+    if inquiry.use is None and (laws := fitted.laws_of(fits[-1])):
+        sections["Next"] = [f"For the life in use, add --use {shlex.quote(f'{laws[0]}=VALUE')}."]
+    heading = [*opening, *[request.credit, ""] * bool(request.credit), *text.model_lines(fits[0])]
+    return text.Page(heading, text.side_by_side(fits, inquiry.prob), sections).plain()
 
 
-def _plot(fit: Fit, path: str) -> None:
+def _plot(fits: list[FitRecord], prob: float, path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7.2, 4.4), layout="constrained")
-    fit.plot_survival(figure.subplots())
+    pair = [fits[0], fits[-1]][: len(fits)]
+    fitted.over_time(pair, "Survival probability", Grouping(), Interval(prob), figure.subplots())
     with replacing(path) as scratch:
         figure.savefig(scratch, format=Path(path).suffix[1:], dpi=120)
 
@@ -129,21 +161,26 @@ def run(arguments: argparse.Namespace) -> None:
         [f"No {name} fit: {why}" for name, why in failed.items()],
     )
     records = [record_of(fit) for fit in fits]
+    answers = [answer(record, request.inquiry) for record in records if request.inquiry.asked]
     piped = arguments.json == "-"
     print(
-        _json(request, by_method, failed) if piped else _text(request, records, notes) + "\n",
+        _json(request, by_method, failed, answers)
+        if piped
+        else _text(request, records, notes, answers) + "\n",
         flush=True,
     )
     for what, path in targets.items():
         if what == "save":
             fits[-1].save(path)
         elif what == "plot":
-            _plot(fits[-1], path)
+            _plot(records, request.inquiry.prob, path)
         elif what == "json":
             with replacing(path) as scratch:
-                scratch.write_text(_json(request, by_method, failed) + "\n", encoding="utf-8")
+                scratch.write_text(
+                    _json(request, by_method, failed, answers) + "\n", encoding="utf-8"
+                )
         else:
             from bayes_crm.output import report
 
-            report.write(path, records, notes)
+            report.write(path, records, notes, request.inquiry)
         print(f"Wrote {path}", file=sys.stderr if piped else sys.stdout)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.files import check_target
 from bayes_crm.answers import tables
+from bayes_crm.answers.in_use import Inquiry, use_setting
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
@@ -350,8 +351,18 @@ class Fit(Answers[pd.DataFrame]):
         """
         return fitted.estimates(_beside(self._record, beside), Interval(prob, side, interval), ax)
 
-    def report(self, path: str | os.PathLike[str], beside: Fit | bool = True) -> None:
-        """Write one self-contained HTML page: warnings, data, model, estimates, plots and checks.
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        beside: Fit | bool = True,
+        *,
+        use: dict[str, Any] | None = None,
+        life: ArrayLike | None = None,
+        mission: ArrayLike | None = None,
+        prob: float = 0.95,
+        side: str = "both",
+    ) -> None:
+        """Write one self-contained HTML page: the answer, warnings, pictures, checks and details.
 
         Parameters
         ----------
@@ -359,13 +370,25 @@ class Fit(Answers[pd.DataFrame]):
             A file that is there already is replaced only once the new one is whole.
         beside : fit or bool
             The fit to set beside this one. True fits the same model the other way.
+        use : dict, optional
+            The stresses in use, such as ``{"volts": 2}``. Without it, lives are as tested.
+        life : float or array_like, optional
+            The shares failed whose times are wanted; by default 0.1 and 0.5, for B10 and B50.
+        mission : float or array_like, optional
+            Times over which the reliability is wanted.
+        prob : float
+            The probability of every interval.
+        side : {"both", "lower", "upper"}
+            Which bounds the answer has.
         """
         from bayes_crm.output import report
 
         check_target(path)
+        inquiry = Inquiry(use, life, mission, prob, side)
+        use_setting(self._record.likelihood, inquiry)
         fits = _beside(self._record, beside)
         lacking = ["These data give no maximum likelihood estimate; model.mle(data) says why."]
-        report.write(path, fits, lacking if len(fits) == 1 and beside is not False else [])
+        report.write(path, fits, lacking if len(fits) == 1 and beside is not False else [], inquiry)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, the data and the results to one netCDF file, for `bayes_crm.load`.

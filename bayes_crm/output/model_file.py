@@ -16,6 +16,7 @@ FORMAT = 1
 _MAX_BYTES = 2**20
 READ_OPTIONS = tuple(inspect.signature(reader.read).parameters)[1:]
 FIT_OPTIONS = ("methods", "sampler", "draws", "tune", "chains", "seed", "target_accept")
+ANSWER_OPTIONS = ("use", "life", "mission", "prob", "side")
 _MODEL_OPTIONS = tuple(inspect.signature(Spec).parameters)
 
 
@@ -82,6 +83,8 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
             f"{path} has format {top['format']!r}, and this release reads format {FORMAT}. "
             "Upgrade bayes-crm."
         )
+    if astray := [key for key in top if key in FIT_OPTIONS + ANSWER_OPTIONS]:
+        raise ModelError(f"In {path}, {astray[0]!r} belongs in the [fit] table. Move it there.")
     _table(str(path), top, ("format", "data", "model", "fit"))
     if "model" not in top:
         raise ModelError(
@@ -95,5 +98,8 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
         datasets.describe(named["dataset"])  # refuses an unknown name
     source = file.parent / named["file"] if "file" in named else named.get("dataset")
     return ModelFile(
-        from_plain(top["model"]), source, options, _table("[fit]", top.get("fit", {}), FIT_OPTIONS)
+        from_plain(top["model"]),
+        source,
+        options,
+        _table("[fit]", top.get("fit", {}), FIT_OPTIONS + ANSWER_OPTIONS),
     )

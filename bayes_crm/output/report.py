@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from bayes_crm._support.files import replacing
 from bayes_crm._support.progress import progress
 from bayes_crm._support.versions import versions
-from bayes_crm.answers import summaries
+from bayes_crm.answers.in_use import Inquiry, answer, use_setting
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.checks.loo import leave_one_out
@@ -23,14 +23,12 @@ from bayes_crm.checks.predictive import Replayed, replay_test
 from bayes_crm.checks.significance import ks_distance
 from bayes_crm.errors import FitError, FitWarning, ModelError
 from bayes_crm.output import text
+from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.plots import diagnostics, fitted
+from bayes_crm.output.plots.groups import Grouping
 
 _MOST_ROWS = 1000
 _MOST_WORK = 2e7  # units × replicates or draws; checks beyond this are left to the user
-_RULES = {
-    "risk": "cumulative risk: each step's hazard runs on the clock of the whole test",
-    "exposure": "cumulative exposure: ∫ ds/scale(s) goes into the unit-scale distribution",
-}
 
 
 def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
@@ -40,25 +38,11 @@ def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
     return {"head": head, "rows": list(shown.itertuples(name=None))}
 
 
-def _picture(draw: Callable[..., object], height: float) -> str:
-    figure, buffer = Figure(figsize=(7.2, height), layout="constrained"), io.BytesIO()
+def _picture(draw: Callable[..., object]) -> str:
+    figure, buffer = Figure(figsize=(6.4, 4.2), layout="constrained"), io.BytesIO()
     draw(ax=figure.subplots())
-    figure.savefig(buffer, format="png", dpi=110, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     return base64.b64encode(buffer.getvalue()).decode()
-
-
-def _model(fit: FitRecord) -> list[str]:
-    spec, lines = fit.spec, [f"{fit.spec.family}: {fit.layout.family.formula}"]
-    for name, argument in spec.arguments.items():
-        link = "logit" if name == "cure" else "log"
-        lines.append(
-            f"{link}({name}) ~ {argument}"
-            if isinstance(argument, str)
-            else f"{name} = {argument:g}, fixed"
-        )
-    if fit.likelihood.patterns.steps > 1:
-        lines += [_RULES[spec.cumulative], f"lag: {spec.lag}"]
-    return [repr(spec), *lines, *text.readings(fit)]
 
 
 def _checks(fit: FitRecord) -> tuple[list[str], Replayed | None]:
@@ -66,82 +50,102 @@ def _checks(fit: FitRecord) -> tuple[list[str], Replayed | None]:
     units = fit.likelihood.units
     if fit.method != "bayes":
         distance = ks_distance(fit.likelihood, fit.typical)
-        return [f"{text.label(fit)}: Kolmogorov-Smirnov distance {distance:.4g}"], None
+        line = f"Kolmogorov-Smirnov distance {distance:.4g}; ks_test() gives its p-value"
+        return [f"{text.label(fit)}: {line}"], None
     if 200 * units > _MOST_WORK:
         return ["With so many units, run predictive_check() and loo() on their own."], None
     check = replay_test(fit, 200 if units > 2000 else 500)
-    lines = [f"Predictive check: replicates {check.censoring}"]
+    lines = [f"Predictive check: replicates {check.censoring}. Small p-values show misfit."]
     if units * len(fit.draws) <= _MOST_WORK:
         lines.append(repr(leave_one_out(fit)))
     return lines, check
 
 
-def _plots(fits: Sequence[FitRecord], check: Replayed | None) -> dict[str, Callable[..., object]]:
-    main, groups, interval = fits[-1], fitted.Grouping(), Interval()
-    plots: dict[str, Callable[..., object]] = {
-        "Survival": partial(fitted.over_time, main, "Survival probability", groups, interval),
-        "Hazard": partial(fitted.over_time, main, "Hazard", groups, interval),
-        "Weibull probability paper": partial(fitted.probability, main, groups, interval),
-        "Cox-Snell residuals": partial(fitted.residuals, main),
-        "Estimates": partial(fitted.estimates, fits, interval),
-    }
+Plots = dict[str, Callable[..., object]]
+
+
+def _plots(fits: Sequence[FitRecord], inquiry: Inquiry) -> Plots:
+    """Return the pictures of the fit: first of life in use, then of the test."""
+    main, tested, both = fits[-1], Grouping(), Interval(inquiry.prob)
+    pair = [fits[0], main] if len(fits) > 1 else [main]
+    use, laws, plots = use_setting(main.likelihood, inquiry), fitted.laws_of(main), Plots()
+    named = [law for law in laws if law in use and use[law] is not None]
+    for law in named[:3] or laws[:1] * (len(laws) == 1):
+        others = {name: value for name, value in use.items() if name != law}
+        plots[f"Life against {law}"] = partial(
+            fitted.life_stress,
+            pair,
+            inquiry.interval,
+            stress=law,
+            p=inquiry.shares[:3] if len(inquiry.shares) else 0.1,
+            use=float(use[law]) if law in named else None,
+            at=others,
+        )
+    survival = partial(fitted.over_time, pair, "Survival probability")
+    if use:
+        plots["Survival in use"] = partial(survival, Grouping(at=use), inquiry.interval)
+    plots["Survival in the test"] = partial(survival, tested, both)
+    plots["Weibull probability paper"] = partial(fitted.probability, [main], tested, both)
+    plots["Hazard"] = partial(fitted.over_time, [main], "Hazard", tested, both)
     if lags := main.layout.lags:
         plots["The lag"] = partial(fitted.lag, fits, main.layout.names[lags[0]])
-    if len(fitted.laws_of(main)) == 1:
-        plots["Life against stress"] = partial(fitted.life_stress, main, interval)
-    if check is not None:
-        plots["Predictive check"] = partial(diagnostics.replicates, check)
     return plots
 
 
-def write(path: str | os.PathLike[str], fits: Sequence[FitRecord], notes: Sequence[str]) -> None:
+def _draw(plots: Plots, notes: list[str]) -> dict[str, str]:
+    """Return the pictures, and add to `notes` why any is missing."""
+    pictures = {}
+    with progress("Drawing the report", len(plots)) as bar:
+        for title, draw in plots.items():
+            try:
+                pictures[title] = _picture(draw)
+            except (ModelError, FitError) as error:
+                notes.append(f"{title} could not be drawn: {error}")
+            bar.update()
+    return pictures
+
+
+def write(
+    path: str | os.PathLike[str], fits: Sequence[FitRecord], notes: Sequence[str], inquiry: Inquiry
+) -> None:
     """Write the page. The last fit is the one that is drawn; `notes` join the warnings."""
-    main, lines, check, pictures = fits[-1], list[str](), None, {}
+    main, lines, check = fits[-1], list[str](), None
+    found = answer_text(fits, [answer(fit, inquiry) for fit in fits], inquiry)
+    notes = [*notes, *found.warnings, *text.labelled_warnings(fits)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they are on the page
         for fit in fits:
-            found, replayed = _checks(fit)
-            lines, check = lines + found, replayed or check
-        plots = _plots(fits, check)
-        with progress("Drawing the report", len(plots)) as bar:
-            for title, draw in plots.items():
-                tall = 1.5 + 0.27 * main.layout.size * len(fits)
-                try:
-                    pictures[title] = _picture(draw, tall if title == "Estimates" else 4.4)
-                except (ModelError, FitError) as error:
-                    lines.append(f"{title} could not be drawn: {error}")
-                bar.update()
-    flagged = (
-        [f"The predictive check flags: {', '.join(check.flagged)}."]
-        if check and check.flagged
-        else []
-    )
+            own, replayed = _checks(fit)
+            lines, check = lines + own, replayed or check
+        checking: Plots = {"Cox-Snell residuals": partial(fitted.residuals, main)}
+        if check is not None:
+            checking["Predictive check"] = partial(diagnostics.replicates, check)
+            notes += [f"The predictive check flags: {', '.join(check.flagged)}."] * bool(
+                check.flagged
+            )
+        pictures, check_pictures = _draw(_plots(fits, inquiry), notes), _draw(checking, notes)
     rows = main.frame.iloc[:_MOST_ROWS]
     source = (resources.files("bayes_crm.output") / "report.html").read_text(encoding="utf-8")
     page = jinja2.Template(
         source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(
-        warnings=[
-            *notes,
-            *text.labelled_warnings(fits),
-            *flagged,
-        ],
-        outcomes=text.outcomes(main.likelihood),
-        data=_table(rows.set_axis(rows.index + 1), exact=True),
-        rows=len(main.frame),
-        models=list({fit.spec: _model(fit) for fit in fits}.values()),
-        estimates=_table(text.side_by_side(fits)),
-        fits=[
-            {
-                "title": text.title(f),
-                "table": _table(summaries.summary(f)),
-                "details": text.details(f),
-            }
-            for f in fits
-        ],
+        answer=found,
+        answers=_table(found.table),
+        lacks_use=inquiry.use is None and bool(fitted.laws_of(main)),
+        warnings=notes,
         pictures=pictures,
         checks=lines,
         check=None if check is None else _table(check.table),
+        check_pictures=check_pictures,
+        level=Interval(inquiry.prob),
+        estimates=_table(text.side_by_side(fits, inquiry.prob)),
+        fits={text.title(fit): text.details(fit, inquiry.prob) for fit in fits},
+        models=list(
+            {f.spec: [repr(f.spec), *text.formulas(f), *text.readings(f)] for f in fits}.values()
+        ),
+        outcomes=text.outcomes(main.likelihood),
+        data=_table(rows.set_axis(rows.index + 1), exact=True),
+        rows=len(main.frame),
         versions=versions(),
     )
     with replacing(path) as scratch:

@@ -10,11 +10,13 @@ import pandas as pd
 
 from bayes_crm.answers import summaries
 from bayes_crm.answers.intervals import Interval
+from bayes_crm.answers.quoted import quoted, scale_names
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import unused_columns
+from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50
@@ -30,6 +32,10 @@ _SAMPLERS = {
     "nuts": "NUTS",
     "slice": "slice steps",
     "independence": "independence Metropolis",
+}
+_RULES = {
+    "risk": "Cumulative risk: each step's hazard runs on the clock of the whole test",
+    "exposure": "Cumulative exposure: t/scale stands for ∫ ds/scale(s)",
 }
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
@@ -60,7 +66,7 @@ def title(record: FitRecord) -> str:
     return f"{method_name(record)} ({how})"
 
 
-def _posterior_details(record: FitRecord) -> dict[str, list[str]]:
+def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
     mixing, diverged = record.posterior.mixing, record.posterior.stats.get("diverging")
     health = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
     health += (
@@ -68,24 +74,29 @@ def _posterior_details(record: FitRecord) -> dict[str, list[str]]:
         if diverged is None or record.posterior.sampler != "nuts"
         else f", {diverged.sum()} divergences"
     )
-    fit = ["estimate is the posterior mean; 95% HPD intervals", health]
+    fit = [f"estimate is the posterior mean; {level} HPD intervals", health]
     if medians := record.posterior.medians:
         fit.append(f"for {', '.join(medians)} it is the median, as the mean does not settle")
+    if scale_names(record.layout):
+        fit.append("the scale that stands for a rate is a median, with equal tails")
     return {
         "Fit": fit,
         "Priors": [f"{name}: {text}" for name, text in record.posterior.priors.items()],
     }
 
 
-def details(record: FitRecord) -> dict[str, list[str]]:
+def details(record: FitRecord, prob: float = 0.95) -> dict[str, list[str]]:
     """Return what to print below a fit's summary, under headings."""
+    level = Interval(prob)
     if record.method == "bayes":
-        return _posterior_details(record)
+        return _posterior_details(record, level)
     if record.method == "least_squares":
-        return {"Fit": [f"sum of squares {record.estimate.trace[0]:.6g}; 95% sandwich intervals"]}
+        return {
+            "Fit": [f"sum of squares {record.estimate.trace[0]:.6g}; {level} sandwich intervals"]
+        }
     aic, bic = summaries.information_criteria(record)
     line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
-    return {"Fit": [f"{line}; 95% likelihood-ratio intervals"]}
+    return {"Fit": [f"{line}; {level} likelihood-ratio intervals"]}
 
 
 def outcomes(likelihood: Likelihood) -> str:
@@ -122,18 +133,43 @@ def readings(record: FitRecord) -> list[str]:
     return lines
 
 
+def formulas(record: FitRecord) -> list[str]:
+    """Return the family's formula, each parameter's, and the rule across a change."""
+    spec, parts = record.spec, [record.layout.family.formula]
+    for name, argument in spec.arguments.items():
+        if isinstance(argument, str) and argument not in PLAIN:
+            parts.append(f"{'logit' if name == 'cure' else 'log'}({name}) ~ {argument}")
+    if "cure" in spec.arguments:
+        parts.append("the share cure never fails")
+    lag = ", and moves in a straight line across the lag" * (
+        spec.lag == "estimate" or bool(np.any(spec.lag))
+    )
+    if spec.cumulative == "exposure" and lag:
+        lag = ", and 1/scale moves in a straight line across the lag"
+    return [
+        "; ".join(parts),
+        *[_RULES[spec.cumulative] + lag] * (record.likelihood.patterns.steps > 1),
+    ]
+
+
+def figure(x: float, pattern: str = "{:.4g}") -> str:
+    """Return a number to four figures, with no exponent where it is easier read without."""
+    return "-" if np.isnan(x) else f"{x:.0f}" if 1e4 <= abs(x) < 1e7 else pattern.format(x)
+
+
+def probability(x: float) -> str:
+    """Return a probability with enough figures that 0.99996 does not pass for 1."""
+    nines = int(-np.log10(max(1 - x, 1e-13))) if 0.99 < x < 1 else 0
+    return figure(x, f"{{:.{max(4, nines + 2)}g}}")
+
+
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with its numbers as text, to four figures."""
 
     def column(values: pd.Series) -> pd.Series:
         if values.dtype.kind != "f":
             return values
-        pattern = _FORMATS.get(str(values.name), "{:.4g}")
-        return values.map(
-            lambda x: (
-                "-" if np.isnan(x) else (f"{x:.0f}" if 1e4 <= abs(x) < 1e7 else pattern.format(x))
-            )
-        )
+        return values.map(lambda x: figure(x, _FORMATS.get(str(values.name), "{:.4g}")))
 
     return table.apply(column) if len(table) else table
 
@@ -146,9 +182,10 @@ def labelled(
     return dict(zip(labels(fits), tables, strict=True))
 
 
-def side_by_side(fits: Sequence[FitRecord]) -> pd.DataFrame:
-    """Return the fits' estimates and limits in one table."""
-    return pd.concat(labelled(fits), axis=1)
+def side_by_side(fits: Sequence[FitRecord], prob: float = 0.95) -> pd.DataFrame:
+    """Return the fits' estimates and limits in one table, and below them what is also quoted."""
+    tables = zip(labelled(fits, Interval(prob)).items(), fits, strict=True)
+    return pd.concat({name: pd.concat([t, quoted(fit, prob)]) for (name, t), fit in tables}, axis=1)
 
 
 def listing(sections: dict[str, list[str]]) -> list[str]:
@@ -187,15 +224,28 @@ class Page(NamedTuple):
 
 def model_lines(record: FitRecord) -> list[str]:
     """Return the model, the count of its units, and how the two were read."""
-    return [repr(record.spec), outcomes(record.likelihood), *readings(record)]
+    return [repr(record.spec), *formulas(record), outcomes(record.likelihood), *readings(record)]
 
 
 def fit_page(record: FitRecord) -> Page:
     """Return a fit as it is printed."""
-    sections = details(record) | {"Warnings": list(record.result.warnings)}
+    also = [
+        f"{name}: {figure(estimate)} ({figure(lower)} to {figure(upper)})"
+        for name, estimate, lower, upper in quoted(record).itertuples()
+    ]
+    sections = {"In other terms": also, **details(record), "Warnings": list(record.result.warnings)}
     return Page([title(record), *model_lines(record)], summaries.summary(record), sections)
 
 
+def merged(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
+    """Return each warning once, after the names of the methods that gave it."""
+    found: dict[str, list[str]] = {}
+    for name, own in zip(names, notes, strict=True):
+        for note in own:
+            found.setdefault(note, []).append(name)
+    return [f"{' and '.join(methods)}: {note}" for note, methods in found.items()]
+
+
 def labelled_warnings(fits: Sequence[FitRecord]) -> list[str]:
-    """Return the warnings of some fits, each after the name of its method."""
-    return [f"{label(fit)}: {note}" for fit in fits for note in fit.result.warnings]
+    """Return the warnings of some fits."""
+    return merged(labels(fits), [fit.result.warnings for fit in fits])

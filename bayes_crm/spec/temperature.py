@@ -31,6 +31,11 @@ def unit_in_name(column: str) -> str | None:
     return None
 
 
+def is_temperature(column: str) -> bool:
+    """Tell whether a column's name speaks of heat."""
+    return column in ("T", "K") or bool(_HEAT.search(column)) or "kelvin" in column.casefold()
+
+
 def _is_shifted(node: ast.expr) -> bool:
     """Tell whether an expression holds the offset of absolute zero, in Celsius or Fahrenheit."""
     numbers = [n.value for n in ast.walk(node) if isinstance(n, ast.Constant)]

@@ -1,0 +1,161 @@
+"""What a test was run to learn: lives and reliability in use, and how far the test sped them up."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_crm.answers import questions
+from bayes_crm.answers.intervals import Interval, settle
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.scenario import Conditions, Setting, scenario, settings
+from bayes_crm.answers.tables import LIMITS, answer_table
+from bayes_crm.errors import FitWarning, ModelError
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.patterns import latent_name
+from bayes_crm.likelihood.strata import tested_groups
+from bayes_crm.spec.description import covariates, find, label, stress_names, variables
+
+_LIVES = (0.1, 0.5)
+_MOST_LEVELS = 8
+
+
+class Inquiry(NamedTuple):
+    """The options of `report` and of the command that say which answer is wanted."""
+
+    use: Mapping[str, Any] | None = None
+    life: ArrayLike | None = None
+    mission: ArrayLike | None = None
+    prob: float = 0.95
+    side: str = "both"
+
+    @property
+    def asked(self) -> bool:
+        return (
+            any(x is not None for x in (self.use, self.life, self.mission)) or self.side != "both"
+        )
+
+    @property
+    def interval(self) -> Interval:
+        return Interval(self.prob, self.side)
+
+    @property
+    def shares(self) -> np.ndarray:
+        return np.ravel(questions.numbers("life", _LIVES if self.life is None else self.life, 1))
+
+    @property
+    def missions(self) -> np.ndarray:
+        return np.ravel(questions.numbers("mission", () if self.mission is None else self.mission))
+
+
+class Answer(NamedTuple):
+    """A row for each quantity, under its name in words, and the warnings that go with them."""
+
+    table: pd.DataFrame  # quantity, value, at, the limits, and extrapolated
+    warnings: list[str]
+
+
+def use_setting(likelihood: Likelihood, inquiry: Inquiry) -> Setting:
+    """Return the use condition as the model spells it; refuse what no fit could answer."""
+    settle(inquiry.interval, "bayes")
+    if not len(inquiry.shares) + len(inquiry.missions) or np.isin(inquiry.shares, (0, 1)).any():
+        raise ModelError("life must lie strictly between 0 and 1, such as 0.1 for the B10 life.")
+    use = inquiry.use
+    if use is None:
+        return {}
+    if not isinstance(use, Mapping) or not use or any(np.ndim(v) for v in use.values()):
+        raise ModelError(f"use must give one value a stress, such as {{'volts': 2}}, not {use!r}.")
+    try:
+        (setting,) = settings(likelihood.spec, use)
+        likelihood.layout.population(
+            scenario(likelihood.layout, likelihood.patterns, setting, None)
+        )
+    except ModelError as error:
+        raise ModelError(
+            str(error).replace("at names", "use names").replace("at[", "use[")
+        ) from None
+    named = stress_names(likelihood.spec)
+    if set(setting) & set(named) and not any(
+        find(v, ("step", *named)) for v in variables(likelihood.spec)
+    ):
+        raise ModelError("No formula of this model uses the stress, so it cannot speak of its use.")
+    return setting
+
+
+def in_words(setting: Setting) -> str:
+    """Return a setting as in 'volts = 2'."""
+    return ", ".join(
+        f"{k} unknown" if pd.isna(v) else f"{k} = {label(v)}" for k, v in setting.items()
+    )
+
+
+def _tested_settings(likelihood: Likelihood) -> list[Setting]:
+    """Return each group of like units if they are few, and otherwise all units together."""
+    spec, patterns = likelihood.spec, likelihood.patterns
+    alike = tested_groups(spec, patterns)
+    if alike is None or len(alike.names) > _MOST_LEVELS:
+        return [{}]
+    found = []
+    for i in np.unique(alike.group, return_index=True)[1]:
+        setting = {name: values[i : i + 1].tolist()[0] for name, values in patterns.columns.items()}
+        setting |= {str(latent_name(spec)): None} if patterns.level[i] >= 0 else {}
+        profile = list(spec.schedules)[patterns.profile[i]]
+        found.append(setting | ({"profile": profile} if profile else {}))
+    return found
+
+
+def _raised(likelihood: Likelihood, use: Setting) -> list[Setting]:
+    """Return the tested levels of the stresses that `use` names: all of them, or the two ends."""
+    names = [name for name in use if name not in ("step", "profile")]
+    reached = likelihood.coordinates.life_tables[0].reached > 0
+    tested = pd.DataFrame({name: likelihood.patterns.by_cell(name)[reached] for name in names})
+    numeric = list(tested.select_dtypes("number"))
+    if not numeric:
+        return []
+    levels = tested[numeric].drop_duplicates().sort_values(numeric)
+    levels = levels if len(levels) <= _MOST_LEVELS else levels.iloc[[0, -1]]
+    return [use | level for level in levels.to_dict("records") if use | level != use]
+
+
+def _left_out(likelihood: Likelihood, use: Setting) -> list[str]:
+    spec = likelihood.spec
+    used = [*covariates(spec), *(s for s in stress_names(spec) if find(s, variables(spec)))]
+    chosen = {"step", "profile"} & set(use)
+    missing = [n for n in used if n not in use and not (chosen and n in stress_names(spec))]
+    if not (use and missing):
+        return []
+    return [
+        f"The use condition does not give {', '.join(missing)}, so the answer is for the test's "
+        "own mix of values. Name each in it to speak of one kind of unit."
+    ]
+
+
+def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
+    """Return lives, reliabilities and acceleration factors; with no use named, as tested."""
+    use, rows = use_setting(record.likelihood, inquiry), {}
+
+    def ask(quantity: str, question: questions.Question, names: list[str], at: Setting) -> None:
+        conditions = Conditions(at or None, use=use if quantity == "acceleration_factor" else None)
+        table = answer_table(record, question, conditions, inquiry.interval)
+        columns = table[[*LIMITS, "extrapolated"]].to_dict("records")
+        for name, value, found in zip(names, question.points.ravel(), columns, strict=True):
+            where = f" at {in_words(at)}" * bool(at and at != use)
+            rows[name + where] = {"quantity": quantity, "value": value, "at": at, **found}
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        for at in [use] if use else _tested_settings(record.likelihood):
+            if len(shares := inquiry.shares):
+                ask("life", questions.quantile(shares), [f"B{100 * p:g} life" for p in shares], at)
+            if len(times := inquiry.missions):
+                names = [f"Reliability over {label(time)}" for time in times]
+                ask("reliability", questions.survival(times), names, at)
+        notes = [str(w.message) for w in caught if w.category is FitWarning]
+        for at in _raised(record.likelihood, use):
+            factor = questions.acceleration_factor(0.5)
+            ask("acceleration_factor", factor, ["Acceleration factor"], at)
+    notes = list(dict.fromkeys(_left_out(record.likelihood, use) + notes))
+    return Answer(pd.DataFrame.from_dict(rows, orient="index"), notes)

@@ -1,0 +1,127 @@
+"""Quantities that people quote, where the model's parameters are others."""
+
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers.intervals import Interval, measure_limits, settle
+from bayes_crm.answers.measures import Measure
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.tables import LIMITS
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.encoder import BOLTZMANN
+from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.spec.formula import parse
+from bayes_crm.spec.temperature import COLDEST, is_temperature
+
+_MOST_STEPS = 12
+_LAW = re.compile(r"(arrhenius|eyring)\([^:]*\)")
+
+
+class _Quoted(NamedTuple):
+    name: str
+    value: Callable[[np.ndarray], np.ndarray]  # from values × coefficients
+
+
+def _on_log_scale(
+    layout: Layout, block: Block, j: int, factor: float, coef: np.ndarray
+) -> np.ndarray:
+    """Return what one coefficient of a rate or a scale adds to the log scale, times a factor."""
+    links = {block.parameter: coef[:, block.start + j]}
+    if (form := layout.block(layout.family.form, block.mode)) is not None:
+        fixed = layout.spec.arguments[form.parameter]
+        own = form.start + j * (form.kind == "step")
+        links[form.parameter] = np.log(fixed) if form.kind == "fixed" else coef[:, own]
+    return factor * layout.family.log_scale(NUMPY, links)
+
+
+def _levels(layout: Layout, forms: tuple[str, ...]) -> Iterator[Block]:
+    """Yield the rates and scales whose shape is of one of some kinds."""
+    for block in (b for b in layout.blocks if b.parameter in ("rate", "scale")):
+        form = layout.block(layout.family.form, block.mode)
+        if form is None or form.kind in forms:
+            yield block
+
+
+def _scales(layout: Layout) -> Iterator[_Quoted]:
+    for block in _levels(layout, ("1", "fixed", "step")):
+        form = layout.block(layout.family.form, block.mode)
+        matched = block.kind == "step" or form is None or form.kind != "step"
+        plain = block.kind in ("1", "step") and len(block.names) <= _MOST_STEPS
+        for j, name in enumerate(
+            block.names if block.parameter == "rate" and plain and matched else ()
+        ):
+            renamed = "scale".join(name.rsplit("rate", 1))
+            yield _Quoted(renamed, partial(_on_log_scale, layout, block, j, 1.0))
+
+
+def scale_names(layout: Layout) -> list[str]:
+    """Return the names of the scales that are quoted beside rates."""
+    return [quantity.name for quantity in _scales(layout)]
+
+
+def _reciprocal(row: np.ndarray, name: str, values: np.ndarray) -> float | None:
+    """Return c if a term is c/kelvin, as in 1000/(celsius + 273.15)."""
+    for kelvin in (values, values + 273.15, values + 273) if is_temperature(name) else ():
+        if (
+            kelvin.min() > COLDEST
+            and np.ptp(row)
+            and np.allclose(row * kelvin, row[0] * kelvin[0], 1e-9, 0)
+        ):
+            return float(row[0] * kelvin[0])
+    return None
+
+
+def _laws(record: FitRecord) -> Iterator[_Quoted]:
+    layout, likelihood = record.layout, record.likelihood
+    for block in (b for b in _levels(layout, ("1", "fixed")) if b.kind == "formula"):
+        encoder = layout.encoders[block.parameter]
+        design = likelihood.population.system.modes[block.mode].design(block.parameter)
+        cause = f"{layout.causes[block.mode]}:" if layout.causes else ""
+        for name in (v for v in parse(encoder.text).variables if v not in encoder.categories):
+            word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
+            # A stress in two terms has no one energy or power.
+            if len(places := [j for j, term in enumerate(block.terms) if word.search(term)]) != 1:
+                continue
+            j, values = places[0], likelihood.patterns.by_cell(name).astype(float)
+            slope, energy = (
+                partial(_on_log_scale, layout, block, j),
+                f"{cause}activation energy (eV)",
+            )
+            if _LAW.fullmatch(block.terms[j]):
+                yield _Quoted(energy, partial(slope, 1.0))
+            elif numerator := _reciprocal(design[j], name, values):
+                yield _Quoted(energy, partial(slope, numerator * BOLTZMANN))
+            elif block.terms[j].replace("`", "") == f"log({name})":
+                yield _Quoted(f"{cause}n in life ∝ 1/{name}^n", partial(slope, -1.0))
+
+
+def _table(record: FitRecord, found: list[_Quoted], times: bool, prob: float) -> pd.DataFrame:
+    def values(coef: np.ndarray) -> np.ndarray:
+        return np.column_stack([quantity.value(coef) for quantity in found])
+
+    measure = Measure(
+        len(found),
+        lambda run: lambda coef: values(coef)[:, run],
+        np.exp if times else np.positive,
+        len(found),
+        1,
+        median=times,
+        pairs=lambda index, coef: values(coef)[np.arange(len(coef)), index],
+    )
+    # A slope is summarised as the parameters are, and a scale as any other life is.
+    method = "hpd" if record.method == "bayes" and not times else "auto"
+    limits = measure_limits(record, measure, settle(Interval(prob, method=method), record.method))
+    return pd.DataFrame(limits.T, [quantity.name for quantity in found], LIMITS)
+
+
+def quoted(record: FitRecord, prob: float = 0.95) -> pd.DataFrame:
+    """Return the scale of each rate, and each law's activation energy or power, with bounds."""
+    kinds = (list(_scales(record.layout)), True), (list(_laws(record)), False)
+    tables = [_table(record, found, times, prob) for found, times in kinds if found]
+    table = pd.concat(tables) if tables else pd.DataFrame(columns=LIMITS, dtype=float)
+    return table[~table.index.duplicated(keep=False)]
