@@ -43,3 +43,13 @@ def assert_share_below(draws, value, share, ess):
     """Assert that a share of the draws lies below a value, within four Monte Carlo errors."""
     error = np.sqrt(share * (1 - share) / ess)
     assert np.mean(draws < value) == pytest.approx(share, abs=4 * error)
+
+
+OVENS = crm.Model(scale="arrhenius(kelvin)")
+
+
+def ovens(n, seed=1):
+    """Simulate a Weibull test of shape 3 at four temperatures, each stopped at its own time."""
+    truth = OVENS.given({"shape": 3, "log_scale": [-13.4, 0.84]})
+    stops, kelvin = [8000, 5500, 1700, 530], [423, 443, 463, 493]
+    return truth.simulate(n, np.repeat(stops, n // 4), seed, covariates={"kelvin": kelvin})

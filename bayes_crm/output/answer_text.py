@@ -27,7 +27,7 @@ def _cell(row: pd.Series, side: str) -> str:
         for name in ("estimate", "lower", "upper")
     )
     bounds = {"both": f"{lower} to {upper}", "lower": f"at least {lower}"}
-    return f"{estimate} ({bounds.get(side, f'at most {upper}')})" + " *" * row["extrapolated"]
+    return f"{estimate} ({bounds.get(side, f'at most {upper}')})" + "*" * row["extrapolated"]
 
 
 def answer_text(fits: Sequence[FitRecord], answers: list[Answer], inquiry: Inquiry) -> AnswerText:

@@ -7,7 +7,7 @@ from scipy.special import gammaln
 
 import bayes_crm as crm
 from tests.cases import Case
-from tests.support import unwarned
+from tests.support import CASES, OVENS, ovens, unwarned
 
 STEP = crm.Steps(at=[10])
 LAGGED = crm.Model("exponential", steps=STEP, lag=4)
@@ -95,3 +95,40 @@ def test_the_ks_p_value_allows_for_fitting():
     assert test.statistic == pytest.approx(tabled.statistic)
     assert test.p_value == pytest.approx(exact, abs=4 * np.sqrt(exact / 400) + 1 / 400)
     assert test.p_value < tabled.pvalue
+
+
+def test_the_checks_see_through_a_stop_for_each_stress():
+    data = ovens(80)
+    with unwarned():
+        for model, wrong in (
+            (OVENS, False),
+            (OVENS.replace(family="exponential"), True),
+            (OVENS.replace(shape=12), True),
+        ):
+            assert (model.mle(data).ks_test(39, seed=1).p_value <= 0.05) == wrong
+            table = model.sample(data, seed=1).predictive_check(200).table
+            assert (table["p_value"].min() < 0.01) == wrong
+    failures = data.groupby("kelvin")["event"].sum()
+    assert table["observed"][
+        [f"failures at kelvin = {k}" for k in failures.index]
+    ].tolist() == list(failures)
+
+
+def test_the_ks_distance_of_the_true_model_vanishes():
+    assert OVENS.mle(ovens(8000)).ks_test(0).statistic < 0.03
+
+
+def test_a_wrong_law_is_flagged_at_the_level_that_departs():
+    data = ovens(200)
+    data.loc[data["kelvin"] == 463, "time"] /= 2
+    check = OVENS.sample(data, seed=1).predictive_check(200)
+    assert {"failures at kelvin = 463", "spread between groups"} <= set(check.flagged)
+
+
+def test_a_check_of_counts_costs_what_its_rows_do():
+    data = crm.read(CASES / "warranty.csv")
+    data["count"] *= 1000  # 40,000,000 units could not be replayed one by one
+    with unwarned():
+        table = crm.Model(scale="1").sample(data, seed=1).predictive_check(100).table
+    failures = data["count"] @ data["event"]
+    assert table.loc["failures", "expected"] == pytest.approx(failures, rel=0.01)

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_crm as crm
 from tests.cases import Case
-from tests.support import BULBS, unwarned
+from tests.support import BULBS, CASES, OVENS, ovens, unwarned
 
 
 def line(ax, label):
@@ -32,7 +32,7 @@ def test_curves_over_time(fits, label, curve):
     assert value == pytest.approx(getattr(fits[label], curve)(time)["estimate"])
     assert line(ax, "Stress change")[0].tolist() == [96, 96]
     assert ax.patches[0].get_width() == pytest.approx(fits[label].params["lag"], rel=0.1)
-    assert ax.get_xlabel() == "Time"
+    assert ax.get_xlabel() == "Time (hours)"
 
 
 def test_kaplan_meier_is_under_the_curve(fits):
@@ -95,3 +95,43 @@ def test_a_one_sided_band_runs_from_the_bound_to_the_estimate(fits):
     row = fits["MLE"].cumulative_hazard(edge[:, 0].max(), side="lower").iloc[0]
     heights = edge[edge[:, 0] == row["time"], 1]
     assert [heights.min(), heights.max()] == pytest.approx([row["lower"], row["estimate"]], 1e-3)
+
+
+def test_each_method_keeps_its_colour(fits):
+    def colours(ax):
+        return {x.get_label(): x.get_color() for x in ax.lines if x.get_label() in fits}
+
+    together = colours(fits["Bayes"].plot_survival(beside=fits["MLE"]))
+    assert len(set(together.values())) == 2
+    assert colours(fits["MLE"].plot_estimates(fits["Bayes"])) == together
+    for label, fit in fits.items():
+        assert colours(fit.plot_cumulative_hazard()) == {label: together[label]}
+
+
+@pytest.mark.parametrize("label", ["MLE", "Bayes"])
+def test_bands_are_smooth(bulbs, label):
+    model = crm.Model(shape="1")
+    fit = model.mle(bulbs) if label == "MLE" else model.sample(bulbs, seed=1)
+    for bound in fit.survival(np.linspace(20, 140, 121))[["lower", "upper"]].to_numpy().T:
+        assert np.abs(np.diff(bound, 2)).max() < 0.002  # under a pixel
+
+
+def test_inspected_failures_are_drawn_at_the_share_that_has_failed():
+    fit = crm.Model(scale="1").mle(CASES / "inspected.csv")
+    dots = next(x for x in fit.plot_probability().lines if x.get_marker() == "o")
+    exact = -np.expm1(-dots.get_xdata() / 1000)
+    assert -np.expm1(-np.exp(dots.get_ydata())) == pytest.approx(exact, abs=0.001)
+    residual, total = line(fit.plot_residuals(), "Failures")
+    assert total == pytest.approx(residual, abs=0.003)
+
+
+def test_with_a_stop_for_each_stress_no_plot_shows_a_biased_curve():
+    fit = OVENS.mle(ovens(8000))
+    for by, groups in ((None, 4), (False, 1)):
+        lines = fit.plot_survival(by=by, interval="wald").lines
+        stairs = [x for x in lines if x.get_drawstyle() == "steps-post"]
+        fitted = [x for x in lines if x.get_label().startswith(("kelvin", "MLE"))]
+        assert len(stairs) == groups
+        for seen, curve in zip(stairs, fitted, strict=True):
+            gap = seen.get_ydata() - np.interp(seen.get_xdata(), *curve.get_xydata().T)
+            assert np.abs(gap).max() < 0.04

@@ -14,7 +14,8 @@ import bayes_crm as crm
 from tests.support import BULBS, unwarned
 
 MARKUP = "<img src=x onerror=document.title=1><script>document.title=2</script>$_{$"
-PROBE = """<iframe src="report.html"></iframe><pre></pre><script>
+PROBE = """<iframe src="report.html" width="1200"></iframe>
+<iframe src="report.html" width="360"></iframe><pre></pre><script>
 onload = () => {
   const page = frames[0].document;
   document.querySelector("pre").textContent = encodeURIComponent(JSON.stringify({
@@ -22,13 +23,18 @@ onload = () => {
     sections: [...page.querySelectorAll("section")].map(s => s.id),
     widths: [...page.images].map(image => image.naturalWidth),
     outside: page.querySelectorAll("script, link, [src]:not([src^='data:'])").length,
+    spill: [0, 1].map(i => frames[i].document.documentElement.scrollWidth - frames[i].innerWidth),
+    hidden: [0, 1].map(i => {
+      const box = frames[i].document.querySelector("#answer .scroll");
+      return box.scrollWidth - box.clientWidth;
+    }),
     text: page.body.innerText,
   }));
 };
 </script>"""
 
 
-def browse(folder):
+def chromium(folder, page, flag):
     browser = (
         shutil.which("chromium")
         or shutil.which("chromium-browser")
@@ -37,7 +43,6 @@ def browse(folder):
     if browser is None:
         assert not os.environ.get("REQUIRE_BROWSER"), "Chromium is not installed"
         pytest.skip("install Chromium to test the report in a browser")
-    (folder / "probe.html").write_text(PROBE)
     flags = [
         "headless",
         "disable-gpu",
@@ -47,13 +52,18 @@ def browse(folder):
         "disable-component-update",
         "disable-sync",
         "allow-file-access-from-files",
-        "dump-dom",
+        flag,
     ]
     flags += [f"user-data-dir={folder / 'profile'}"] + ["no-sandbox"] * (
         hasattr(os, "geteuid") and os.geteuid() == 0
     )
-    command = [browser, *(f"--{flag}" for flag in flags), (folder / "probe.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+    command = [browser, *(f"--{flag}" for flag in flags), (folder / page).as_uri()]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
+
+
+def browse(folder):
+    (folder / "probe.html").write_text(PROBE)
+    dom = chromium(folder, "probe.html", "dump-dom")
     return json.loads(unquote(re.search("<pre>(.*)</pre>", dom)[1]))
 
 
@@ -67,15 +77,16 @@ def test_the_report_in_chromium(bulbs, tmp_path):
     page = browse(tmp_path)
     assert (page["title"], page["outside"]) == ("Life test report", 0)
     assert page["sections"] == [
+        "answer",
         "warnings",
-        "data",
-        "model",
-        "estimates",
         "plots",
         "checks",
+        "model",
+        "estimates",
+        "data",
         "versions",
     ]
-    assert len(page["widths"]) == 7
+    assert len(page["widths"]) == 6
     assert min(page["widths"]) > 500
     for words in (
         MARKUP,
@@ -88,6 +99,21 @@ def test_the_report_in_chromium(bulbs, tmp_path):
     ):
         assert words in page["text"]
     assert MARKUP not in fit._repr_html_()
+
+
+def test_the_answer_comes_first_on_any_screen_and_on_paper(pet, tmp_path):
+    fit = crm.Model(scale="log(kv - 4.76)").mle(pet)
+    fit.report(tmp_path / "report.html", use={"kv": 4.9}, life=0.1, mission=1000, side="lower")
+    page = browse(tmp_path)
+    with unwarned():
+        life = fit.quantile(0.1, at={"kv": 4.9}, side="lower").iloc[0]
+    top = page["text"].partition("Warnings")[0]
+    assert "In use, at kv = 4.9" in top
+    assert f"{life['estimate']:.0f} (at least {life['lower']:.0f})" in top
+    assert page["text"].count(f"{fit.params['shape']:.4g}") == 1
+    assert max(page["spill"] + page["hidden"]) <= 0
+    chromium(tmp_path, "report.html", f"print-to-pdf={tmp_path / 'report.pdf'}")
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 5
 
 
 def test_a_report_with_no_maximum_says_so(tmp_path):

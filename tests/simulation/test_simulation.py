@@ -76,3 +76,13 @@ def test_the_stand_in_is_what_its_generator_makes():
     made = runpy.run_path(str(ROOT / "scripts/make_decompression.py"))["generate"]()
     pd.testing.assert_frame_equal(crm.read(made), crm.datasets.load("decompression_simulated"))
     assert "SIMULATED" in crm.datasets.describe("decompression_simulated")
+
+
+def test_removals_between_inspections_leave_the_rate_unbiased():
+    model = crm.Model("exponential")
+    data = model.given({"rate": 1}).simulate(
+        40_000, inspections=[1, 2], removals={0.5: 12_000}, seed=1
+    )
+    fit = model.mle(data)
+    assert fit.params["rate"] == pytest.approx(1, abs=4 * fit.se["rate"])
+    assert fit.se["rate"] < 0.01

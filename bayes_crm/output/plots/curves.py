@@ -16,6 +16,7 @@ from bayes_crm.output.plots.style import (
     colour,
     legend,
     literal,
+    log_time,
     mark_changes,
     marker,
     with_unit,
@@ -57,8 +58,8 @@ class Labels(NamedTuple):
 def _band(ax: Axes, curve: Curve) -> None:
     x, shown = curve.table.index.to_numpy(), curve.table.clip(-1e300, 1e300)
     tone = colour(curve.colour)
-    if curve.dashed:  # a second shading in one colour could not be told from the first
-        ax.plot(x, shown[["lower", "upper"]], color=tone, linewidth=0.8, linestyle=":")
+    if curve.dashed:  # a second shading could not be told from the first
+        ax.plot(x, shown[["lower", "upper"]], color=tone, linewidth=1.2, linestyle=":")
     else:
         ax.fill_between(x, shown["lower"], shown["upper"], color=tone, alpha=0.18, linewidth=0)
     style = "--" if curve.dashed else "-"
@@ -120,8 +121,10 @@ def over_time(
             ax.plot([], [], color="black", linewidth=1.0, label=observed.label)
     mark_changes(ax, marks)
     joined = pd.concat([curve.table for curve in curves]).replace(np.inf, np.nan)
-    ax.set(xscale="log" if log else "linear", title=labels.title)
+    ax.set_title(labels.title)
     ax.set_xlim(joined.index.min() if log else 0, joined.index.max() * (1.3 if log else 1))
+    if log:
+        log_time(ax)
     if what.startswith("Survival"):
         ax.set_ylim(0, 1.02)
     elif log and what == "Hazard":
@@ -156,7 +159,8 @@ def probability_paper(
     low, high = (shown.min() - 0.7, shown.max() + 0.7) if len(shown) else (-7.0, 2.0)
     mark_changes(ax, marks)
     ax.set_yticks(height(1 - np.array(_PAPER) / 100), [f"{share:g}" for share in _PAPER])
-    ax.set(xscale="log", ylim=(low, high), title=labels.title)
+    ax.set(ylim=(low, high), title=labels.title)
+    log_time(ax)
     ax.grid(alpha=0.25, which="both")
     return legend(ax)
 

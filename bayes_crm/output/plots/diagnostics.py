@@ -12,11 +12,14 @@ from bayes_crm.checks.predictive import Replayed
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.curves import staircase
 from bayes_crm.output.plots.style import (
+    BELOW,
     GREY,
     canvas,
     colour,
     legend,
     literal,
+    log_time,
+    makes_room,
     mark_changes,
     marker,
     method_index,
@@ -48,7 +51,8 @@ def _by_group(replayed: Replayed, ax: Axes) -> None:
     lasts = [group.observed[1] for group in replayed.groups]
     if max(lasts) > 15 * min(lasts) > 0:
         first = replayed.observed.time.min(initial=min(lasts))
-        ax.set(xscale="log", xlim=(first / 3, max(lasts)))
+        ax.set_xlim(first / 3, max(lasts))
+        log_time(ax)
     else:
         ax.set_xlim(0, max(lasts))
 
@@ -57,21 +61,24 @@ def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
     """Draw replicated empirical curves around the observed one, by group if there are a few."""
     p_values, source = replayed.table["p_value"], replayed.source
     ax = canvas(ax, with_unit("Time", replayed.time_unit), "Survival probability")
-    (_by_group if 0 < len(replayed.groups) <= _MOST_GROUPS else _pooled)(replayed, ax)
+    grouped = 0 < len(replayed.groups) <= _MOST_GROUPS
+    (_by_group if grouped else _pooled)(replayed, ax)
     mark_changes(ax, replayed.changes_and_lags)
-    listed = p_values[p_values.index.isin(p_values.nsmallest(_MOST_LINES).index)]
+    least = p_values.nsmallest(3 if grouped else _MOST_LINES)  # groups leave little room
+    listed = p_values[p_values.index.isin(least.index)]
+    heading = "Predictive p-values" if len(listed) == len(p_values) else "Least p-values"
     lines = [f"{p:.2f}  {literal(name)}{' *' * (p < 0.05)}" for name, p in listed.items()]
     box = {"facecolor": "white", "alpha": 0.85, "edgecolor": "none"}
     ax.text(
         0.02,
         0.03,
-        "\n".join(["Predictive p-values", *lines]),
+        "\n".join([heading, *lines]),
         transform=ax.transAxes,
         fontsize="small",
         bbox=box,
     )
     ax.set(ylim=(0, 1.02), title=f"{source.capitalize()} predictive check")
-    return legend(ax, loc="upper right")
+    return legend(ax, **BELOW if grouped and makes_room(ax) else {"loc": "upper right"})
 
 
 def residuals(points: EmpiricalCurve, method: int, ax: Axes | None) -> Axes:

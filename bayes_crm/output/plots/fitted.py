@@ -54,9 +54,8 @@ def _curve(
     table = table.assign(**dict.fromkeys(unbounded, table["estimate"]))
     method = text.labels(fits)[k]
     name = ", ".join(filter(None, [names[j], method * (len(fits) > 1 or not names[j])]))
-    if len(names) == 1:
-        return curves.Curve(name, table, method_index(method))
-    return curves.Curve(name, table, j, dashed=k < len(fits) - 1)
+    tone = method_index(method) if len(names) == 1 else j
+    return curves.Curve(name, table, tone, dashed=k < len(fits) - 1)
 
 
 def _curves(
@@ -67,10 +66,12 @@ def _curves(
     interval: Interval,
 ) -> list[curves.Curve]:
     found = []
+    grids = {g.name: times_for(fits[-1], g, log) for g in groups_of(fits[-1], grouping)}
     for k, (fit, own) in enumerate(zip(fits, _for_each(fits, interval), strict=True)):
         groups = groups_of(fit, grouping)
         for j, group in enumerate(groups):
-            question = ask(time := times_for(fit, group, log))
+            time = grids[group.name] if group.name in grids else times_for(fit, group, log)
+            question = ask(time)
             population = populations_for(fit, question, [group.patterns], None, own)[0]
             limits = question_limits(fit, question, [population], own)
             names, table = [g.name for g in groups], pd.DataFrame(limits.T, time, LIMITS)

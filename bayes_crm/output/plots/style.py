@@ -13,6 +13,8 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "os^Dv<>"
 _METHODS = ("Bayes", "MLE", "least squares")
 GREY = "#555555"
+BELOW: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "ncols": 3}
+_MOST_INSIDE = 5  # entries; a longer legend would cover the data
 
 
 def colour(index: int) -> str:
@@ -56,10 +58,29 @@ def mark_changes(ax: Axes, marks: Iterable[tuple[float, float]]) -> None:
             ax.axvspan(change, change + lag, color=GREY, alpha=0.1, linewidth=0, label="Lag")
 
 
+def makes_room(ax: Axes) -> bool:
+    """Return whether the figure would shrink the axes to show what lies outside them."""
+    return ax.figure.canvas.figure.get_layout_engine() is not None
+
+
+def log_time(ax: Axes) -> None:
+    """Give the axis of time a log scale whose labels are plain numbers that do not collide."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    if low >= 1e-3 and high <= min(2e5, 3000 * low):
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+        ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def legend(ax: Axes, **options: Any) -> Axes:
     """Add a legend that names each label once, and return the axes."""
     handles, labels = ax.get_legend_handles_labels()
     entries = dict(zip(labels, handles, strict=True))
+    if len(entries) > _MOST_INSIDE and "bbox_to_anchor" not in options and makes_room(ax):
+        options = BELOW | {"ncols": 3 if max(map(len, labels)) < 28 else 2}
     ax.legend(
         entries.values(), entries, fontsize="small", framealpha=0.85, edgecolor="none", **options
     )
