@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint notebooks bench
+.PHONY: demo test lint notebooks examples docs lab bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-crm demo
@@ -22,6 +22,17 @@ lint: $(VENV)/.developing
 notebooks: $(VENV)/.developing
 	$(BIN)/python scripts/run_notebooks.py $(if $(WRITE),--write)
 
+# Runs the examples of the guide and the docstrings. With WRITE=1, stores the new outputs too.
+examples: $(VENV)/.installed
+	$(BIN)/python scripts/run_examples.py $(if $(WRITE),--write)
+
+docs: $(VENV)/.with-docs
+	$(BIN)/sphinx-build -q -W -c docs -d build/doctrees . build/site
+	@echo "Open build/site/docs/index.html"
+
+lab: $(VENV)/.with-lab
+	$(BIN)/jupyter lab notebooks
+
 bench: $(VENV)/.benchmarking
 	$(BIN)/python -m benchmarks
 
@@ -32,6 +43,11 @@ $(BIN)/python:
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@echo "Installing into $(VENV), once; this takes a minute or two."
 	$(BIN)/python -m pip install -q --disable-pip-version-check -e .
+	@touch $@
+
+$(VENV)/.with-%: $(VENV)/.installed
+	@echo "Installing what make $* needs into $(VENV), once."
+	$(BIN)/python -m pip install -q --disable-pip-version-check -e '.[$*]'
 	@touch $@
 
 # lifelines pins pandas below 3 but runs on it, and the tests should see what users get.

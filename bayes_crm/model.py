@@ -57,7 +57,7 @@ class Model:
 
     Examples
     --------
-    >>> Model("weibull", steps=Steps(at=[96]), shape="1", lag="estimate")
+    >>> crm.Model("weibull", steps=crm.Steps(at=[96]), shape="1", lag="estimate")
     Model('weibull', steps=Steps(at=[96]), lag='estimate', shape='1', rate='step')
     """
 
@@ -130,6 +130,12 @@ class Model:
         ----------
         path : path
             The file; docs/formats.md describes it.
+
+        Examples
+        --------
+        >>> _ = Path("model.toml").write_text('model = { family = "lognormal" }')
+        >>> crm.Model.from_file("model.toml")
+        Model('lognormal', sigma='1', scale='1')
         """
         return cls(**model_file.read(path).model)
 
@@ -140,6 +146,11 @@ class Model:
         ----------
         **changes
             Arguments of `Model`. Those that were left to their defaults stay so.
+
+        Examples
+        --------
+        >>> crm.Model(scale="log(volts)").replace(family="lognormal")
+        Model('lognormal', sigma='1', scale='log(volts)')
         """
         kept = dict(self._spec.named)
         if {"rate", "scale"} & set(changes):
@@ -172,6 +183,11 @@ class Model:
         FitError
             If the likelihood is unbounded or cannot tell parameters apart. Where it only
             levels off at the edge of their range, the fit warns and lists them in `at_boundary`.
+
+        Examples
+        --------
+        >>> round(model.mle(data).loglik, 2)
+        -288.89
         """
         if method not in ("direct", "em"):
             raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
@@ -188,6 +204,14 @@ class Model:
         Returns
         -------
         LeastSquaresFit
+
+        Examples
+        --------
+        >>> model.replace(lag=8).least_squares(data).params.round(4)
+        shape      1.1111
+        rate[1]    0.0044
+        rate[2]    0.0134
+        Name: estimate, dtype: float64
         """
         return LeastSquaresFit(self, self._fit(data, "least_squares"))
 
@@ -227,6 +251,11 @@ class Model:
         Returns
         -------
         Posterior
+
+        Examples
+        --------
+        >>> model.sample(data, seed=1).draws.shape
+        (4000, 4)
         """
         sizes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
         record = self._fit(data, "bayes", progressbar, sampler=sampler, seed=seed, **sizes)
@@ -246,6 +275,11 @@ class Model:
         Returns
         -------
         pymc.Model
+
+        Examples
+        --------
+        >>> model.build(data).observed_RVs
+        [time]
         """
         from bayes_crm.bayes.pymc_model import user_model
 
@@ -268,6 +302,11 @@ class Model:
         Returns
         -------
         Given
+
+        Examples
+        --------
+        >>> crm.Model(scale="1").given({"shape": 2, "scale": 100}).survival([50, 100])
+        array([0.77880078, 0.36787944])
         """
         return Given(self, KnownModel(self._spec, params, None if data is None else read(data)))
 
@@ -293,6 +332,12 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
     ------
     DataError
         If the file is damaged, is no saved fit, or comes from a newer release.
+
+    Examples
+    --------
+    >>> mle.save("bulbs.nc")
+    >>> crm.load("bulbs.nc").params.equals(mle.params)
+    True
     """
     from bayes_crm.output import storage
 

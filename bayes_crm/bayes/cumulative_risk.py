@@ -200,10 +200,11 @@ class CumulativeRisk:
 
     Examples
     --------
+    >>> import pymc as pm
     >>> with pm.Model():
     ...     rate = pm.Gamma("rate", 1, 100, size=2)
-    ...     CumulativeRisk("life", steps=Steps(at=[96]), lag=8, shape=1.4, rate=rate,
-    ...                    observed=data["time"], event=data["event"])
+    ...     life = crm.CumulativeRisk("life", steps=steps, lag=8, shape=1.4, rate=rate,
+    ...                               observed=data["time"], event=data["event"])
     """
 
     def __new__(
@@ -254,7 +255,12 @@ class CumulativeRisk:
         size: Any = None,
         **parameters: Any,
     ) -> pt.TensorVariable:
-        """Return the distribution with no name and no model; see the class for the arguments."""
+        """Return the distribution with no name and no model; see the class for the arguments.
+
+        Examples
+        --------
+        >>> life = crm.CumulativeRisk.dist(shape=2, scale=100)
+        """
         if not (steps is None or isinstance(steps, Steps)):
             raise ModelError(f"steps must be one schedule, Steps(at=[…]), not {steps!r}.")
         lagged, cured = (not (isinstance(x, int | float) and x == 0) for x in (lag, cure))

@@ -62,7 +62,13 @@ _CATALOGUE = {
 
 
 def names() -> list[str]:
-    """Return the names of the bundled data sets."""
+    """Return the names of the bundled data sets.
+
+    Examples
+    --------
+    >>> crm.datasets.names()[:3]
+    ['light_bulbs', 'solar_lighting', 'pet_film']
+    """
     return list(_CATALOGUE)
 
 
@@ -78,6 +84,13 @@ def load(name: str) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A fresh table with the standard columns, as `read` gives it.
+
+    Examples
+    --------
+    >>> crm.datasets.load("pet_film").head(2)
+         time  event  kv
+    0  7131.0      1   5
+    1  8482.0      1   5
     """
     unit = _entry(name).unit
     with (resources.files(__package__) / "bundled" / f"{name}.csv").open("rb") as file:
@@ -91,6 +104,11 @@ def describe(name: str) -> str:
     ----------
     name : str
         One of `names()`.
+
+    Examples
+    --------
+    >>> crm.datasets.describe("ovarian").splitlines()[1]
+    'Time unit: years.'
     """
     entry = _entry(name)
     return f"{name}: {entry.design}\nTime unit: {entry.unit}.\nSource: {entry.credit}"

@@ -117,7 +117,7 @@ def read(
 
     Examples
     --------
-    >>> read({"Hours": [12.5, 140], "censored": [0, 1]}, time="hours", failed=0)
+    >>> crm.read({"Hours": [12.5, 140], "censored": [0, 1]}, time="hours", failed=0)
         time  event
     0   12.5      1
     1  140.0      0

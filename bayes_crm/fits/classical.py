@@ -50,6 +50,14 @@ class ClassicalFit(Fit):
         -------
         pandas.DataFrame
             ``estimate``, ``se``, ``lower`` and ``upper``, indexed like `params`.
+
+        Examples
+        --------
+        >>> law.summary().round(2)
+                               estimate    se  lower  upper
+        shape                      1.39  0.21   1.00   1.83
+        log_scale[Intercept]      10.19  3.50   3.60  17.67
+        log_scale[log(volts)]     -6.72  4.21 -15.64   1.24
         """
         return summaries.summary(self._record, Interval(prob, side, interval))
 
@@ -80,6 +88,11 @@ class ClassicalFit(Fit):
         -------
         TestResult
             With ``statistic``, the distance up to the last observation, and ``p_value``.
+
+        Examples
+        --------
+        >>> round(law.ks_test(99, seed=1).p_value, 1)
+        0.1
         """
         likelihood, estimate = self._record.likelihood, self._record.estimate
         result = ks_test(likelihood, estimate, bootstrap, censoring, seed, executor, progressbar)
@@ -128,5 +141,12 @@ class MLEFit(ClassicalFit):
         -------
         pandas.DataFrame
             The values under `name`, ``loglik``, and ``deviance``, twice the fall from the top.
+
+        Examples
+        --------
+        >>> law.profile("shape", [1, 1.5]).round(2)
+           shape  loglik  deviance
+        0    1.0 -291.77      4.32
+        1    1.5 -289.73      0.24
         """
         return summaries.profile_table(self._record, name, values)

@@ -40,6 +40,13 @@ def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) ->
     -------
     pandas.DataFrame
         A row for each parameter, and ``estimate``, ``lower`` and ``upper`` under each name.
+
+    Examples
+    --------
+    >>> crm.compare_estimates(mle=mle, bayes=posterior).loc[["shape"]].round(1)
+               mle                bayes
+          estimate lower upper estimate lower upper
+    shape      1.4   1.0   1.8      1.3   1.0   1.8
     """
     if isinstance(side, Fit):  # a fit that happens to have this name
         fits, side = {"side": side, **fits}, "both"
@@ -131,6 +138,14 @@ def compare_models(
     pandas.DataFrame
         ``loglik``, ``parameters``, ``aic`` and ``bic``, or ``elpd``, ``se`` and ``p``; the
         ``difference`` from the best (with ``difference_se`` for LOO); and a ``note``.
+
+    Examples
+    --------
+    >>> ranking = crm.compare_models(data, weibull=crm.Model(), lognormal=crm.Model("lognormal"))
+    >>> ranking[["aic", "difference"]].round(1)
+                 aic  difference
+    weibull    585.8         0.0
+    lognormal  587.2         1.4
     """
     if not fits:
         raise ModelError("Give candidates by name: compare_models(lagged=fit_1, plain=fit_2).")
@@ -203,6 +218,11 @@ def nested_test(
     ------
     ModelError
         If the fits are not nested, or are of different data.
+
+    Examples
+    --------
+    >>> crm.nested_test(crm.Model("exponential").mle(data), crm.Model("weibull").mle(data))
+    Likelihood ratio test: 13.273 on 1 df, p = 0.000269 (chi-squared)
     """
     if not (isinstance(null, MLEFit) and isinstance(full, MLEFit)):
         raise ModelError(

@@ -77,6 +77,13 @@ class Answers(ABC, Generic[Result]):
         times : float or array_like
             Times from the start of the test.
         {shared}
+
+        Examples
+        --------
+        >>> mle.survival([50, 100]).round(3)
+            time  estimate  lower  upper  extrapolated
+        0   50.0     0.727  0.626  0.808         False
+        1  100.0     0.439  0.325  0.560         False
         """
         return self._answer(
             questions.survival(times), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -101,6 +108,13 @@ class Answers(ABC, Generic[Result]):
         times : float or array_like
             Times from the start of the test.
         {shared}
+
+        Examples
+        --------
+        >>> mle.hazard([50, 130]).round(4)
+            time  estimate   lower   upper  extrapolated
+        0   50.0    0.0087  0.0061  0.0120         False
+        1  130.0    0.0293  0.0156  0.0516         False
         """
         return self._answer(
             questions.hazard(times), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -125,6 +139,12 @@ class Answers(ABC, Generic[Result]):
         times : float or array_like
             Times from the start of the test.
         {shared}
+
+        Examples
+        --------
+        >>> mle.cumulative_hazard(100).round(3)
+            time  estimate  lower  upper  extrapolated
+        0  100.0     0.823   0.58  1.123         False
         """
         return self._answer(
             questions.cumulative_hazard(times),
@@ -151,6 +171,12 @@ class Answers(ABC, Generic[Result]):
         times : float or array_like
             Times from the start of the test.
         {shared}
+
+        Examples
+        --------
+        >>> mle.density(50).round(5)
+           time  estimate    lower    upper  extrapolated
+        0  50.0   0.00631  0.00471  0.00808         False
         """
         return self._answer(
             questions.density(times), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -175,6 +201,12 @@ class Answers(ABC, Generic[Result]):
         p : float or array_like
             Shares that have failed; 0.1 gives the B10 life.
         {shared}
+
+        Examples
+        --------
+        >>> law.quantile(0.1, at={"volts": 2}, side="lower").round(1)
+           volts    p  estimate  lower  upper  extrapolated
+        0      2  0.1      50.5   23.2    inf          True
         """
         return self._answer(
             questions.quantile(p), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -196,6 +228,12 @@ class Answers(ABC, Generic[Result]):
         Parameters
         ----------
         {shared}
+
+        Examples
+        --------
+        >>> law.mean_life(at={"volts": 2.25}).round(2)
+           volts  estimate  lower   upper  extrapolated
+        0   2.25     104.7  82.43  151.71          True
         """
         return self._answer(
             questions.mean_life(), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -223,6 +261,12 @@ class Answers(ABC, Generic[Result]):
         age : float
             The time that the unit has already survived.
         {shared}
+
+        Examples
+        --------
+        >>> law.reliability(20, age=50, at={"volts": 2.25}).round(3)
+           volts  mission  estimate  lower  upper  extrapolated
+        0   2.25     20.0     0.829  0.766  0.882         False
         """
         return self._answer(
             questions.reliability(mission, age),
@@ -252,6 +296,12 @@ class Answers(ABC, Generic[Result]):
         p : float or array_like, optional
             Shares of such survivors that have failed. By default, the mean.
         {shared}
+
+        Examples
+        --------
+        >>> law.remaining_life(50, 0.5, at={"volts": 2.25}).round(2)
+           volts    p  estimate  lower   upper  extrapolated
+        0   2.25  0.5     65.37  46.49  103.79         False
         """
         return self._answer(
             questions.mean_life(age) if p is None else questions.quantile(p, age),
@@ -281,6 +331,12 @@ class Answers(ABC, Generic[Result]):
             if the shape depends on the stress.
         prob, side, interval, cause
             As for `survival`, and so is the result.
+
+        Examples
+        --------
+        >>> law.acceleration_factor({"volts": 2.44}, use={"volts": 2.25}).round(2)
+           volts    p  estimate  lower  upper  extrapolated
+        0   2.44  0.5      1.72    0.9   3.55         False
         """
         if not (len(() if at is None else at) and len(() if use is None else use)):
             raise ModelError("Give both stresses, as in at={'volts': 2.4}, use={'volts': 2}.")
@@ -311,6 +367,15 @@ class Answers(ABC, Generic[Result]):
         -------
         pandas.DataFrame or numpy.ndarray
             As for `survival`, with a ``cause`` column or a first axis over the causes.
+
+        Examples
+        --------
+        >>> solar = crm.datasets.load("solar_lighting")
+        >>> modes = crm.Model("exponential", steps=crm.Steps(at=[5]), competing=True).mle(solar)
+        >>> modes.cumulative_incidence(6).round(3)
+          cause  time  estimate  lower  upper  extrapolated
+        0     1   6.0     0.394  0.244   0.56         False
+        1     2   6.0     0.517  0.356   0.68         False
         """
         causes = self._layout.causes or ("",)
         asked = {c: questions.incidence(times, mode_of(self._layout, c)) for c in causes}

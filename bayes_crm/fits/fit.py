@@ -118,6 +118,14 @@ class Fit(Answers[pd.DataFrame]):
         -------
         pandas.DataFrame
             ``time``, ``estimate``, ``lower`` and ``upper``, indexed by the survivors' rows.
+
+        Examples
+        --------
+        >>> patients = crm.datasets.load("ovarian")
+        >>> crm.Model(cure=True).mle(patients).cure_probabilities().tail(2).round(3)
+             time  estimate  lower  upper
+        24  3.304       1.0    0.0    1.0
+        25  3.362       1.0    0.0    1.0
         """
         return tables.cure_table(self._record, Interval(prob, side, interval))
 
@@ -141,6 +149,12 @@ class Fit(Answers[pd.DataFrame]):
         pandas.DataFrame
             ``horizon``; ``estimate``, the expected number; ``lower`` and ``upper``, whole numbers;
             ``survivors``, the units at risk; and ``extrapolated``.
+
+        Examples
+        --------
+        >>> law.forecast(20).round(1)
+           horizon  estimate  lower  upper  survivors  extrapolated
+        0     20.0       4.4      1      8         11          True
         """
         from bayes_crm.answers.forecast import forecast_table
 
@@ -153,6 +167,14 @@ class Fit(Answers[pd.DataFrame]):
         -------
         pandas.DataFrame
             A column for each level, indexed by the rows whose stress is unknown.
+
+        Examples
+        --------
+        >>> oil = crm.datasets.load("insulating_oil")
+        >>> crm.Model(rate="kv", latent="kv").mle(oil).level_probabilities().tail(2).round(2)
+        kv  30.0  34.0  38.0
+        46  0.58  0.42   0.0
+        47  1.00  0.00   0.0
         """
         return tables.level_table(self._record)
 
@@ -186,6 +208,10 @@ class Fit(Answers[pd.DataFrame]):
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = posterior.plot_survival(beside=mle)
         """
         grouping = Grouping(by, at, steps)
         return fitted.over_time(
@@ -208,7 +234,12 @@ class Fit(Answers[pd.DataFrame]):
         side: str = "both",
         interval: str = "auto",
     ) -> Axes:
-        """Draw the hazard and its band. The arguments are those of `plot_survival`."""
+        """Draw the hazard and its band. The arguments are those of `plot_survival`.
+
+        Examples
+        --------
+        >>> ax = posterior.plot_hazard()
+        """
         grouping = Grouping(by, at, steps)
         return fitted.over_time(
             _beside(self._record, beside), "Hazard", grouping, Interval(prob, side, interval), ax
@@ -226,7 +257,12 @@ class Fit(Answers[pd.DataFrame]):
         side: str = "both",
         interval: str = "auto",
     ) -> Axes:
-        """Draw the cumulative hazard and its band. The arguments are those of `plot_survival`."""
+        """Draw the cumulative hazard and its band. The arguments are those of `plot_survival`.
+
+        Examples
+        --------
+        >>> ax = posterior.plot_cumulative_hazard(prob=0.9)
+        """
         grouping = Grouping(by, at, steps)
         return fitted.over_time(
             _beside(self._record, beside),
@@ -248,7 +284,12 @@ class Fit(Answers[pd.DataFrame]):
         side: str = "both",
         interval: str = "auto",
     ) -> Axes:
-        """Draw on Weibull probability paper. The arguments are those of `plot_survival`."""
+        """Draw on Weibull probability paper. The arguments are those of `plot_survival`.
+
+        Examples
+        --------
+        >>> ax = law.plot_probability(at={"volts": [2, 2.25]})
+        """
         return fitted.probability(
             _beside(self._record, beside),
             Grouping(by, at, steps),
@@ -263,6 +304,10 @@ class Fit(Answers[pd.DataFrame]):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
+
+        Examples
+        --------
+        >>> ax = mle.plot_residuals()
         """
         return fitted.residuals(self._record, ax)
 
@@ -298,6 +343,10 @@ class Fit(Answers[pd.DataFrame]):
             As for `plot_survival`.
         prob, side, interval, cause
             As for `survival`.
+
+        Examples
+        --------
+        >>> ax = law.plot_life_stress("volts", use=2)
         """
         return fitted.life_stress(
             _beside(self._record, beside),
@@ -323,6 +372,10 @@ class Fit(Answers[pd.DataFrame]):
             Where to draw; by default a new figure.
         name : str, optional
             With failure modes, which lag, such as "2:lag"; by default the first.
+
+        Examples
+        --------
+        >>> ax = posterior.plot_lag(mle)
         """
         lags = [self._layout.names[i] for i in self._layout.lags]
         if not lags or (name := name or lags[0]) not in lags:
@@ -348,6 +401,10 @@ class Fit(Answers[pd.DataFrame]):
             As for `plot_lag`.
         prob, side, interval
             As for `survival`.
+
+        Examples
+        --------
+        >>> ax = posterior.plot_estimates(mle)
         """
         return fitted.estimates(_beside(self._record, beside), Interval(prob, side, interval), ax)
 
@@ -380,6 +437,10 @@ class Fit(Answers[pd.DataFrame]):
             The probability of every interval.
         side : {"both", "lower", "upper"}
             Which bounds the answer has.
+
+        Examples
+        --------
+        >>> law.report("bulbs.html", use={"volts": 2}, life=0.1, side="lower")
         """
         from bayes_crm.output import report
 
@@ -397,6 +458,10 @@ class Fit(Answers[pd.DataFrame]):
         ----------
         path : path
             A file that is there already is replaced only once the new one is whole.
+
+        Examples
+        --------
+        >>> posterior.save("bulbs.nc")
         """
         from bayes_crm.output import storage
 

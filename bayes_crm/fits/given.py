@@ -61,6 +61,11 @@ class Given(Answers[np.ndarray]):
         ----------
         data : DataFrame or path
             Anything that `bayes_crm.read` takes.
+
+        Examples
+        --------
+        >>> round(truth.loglik(data), 2)
+        -289.61
         """
         frame = read(data)
         layout, coef = self._record.lay_out(occupied(frame))
@@ -106,6 +111,14 @@ class Given(Answers[np.ndarray]):
         -------
         pandas.DataFrame
             A row for each unit, with the standard columns.
+
+        Examples
+        --------
+        >>> truth.simulate(3, end=140, seed=1).round(1)
+            time  event
+        0  110.4      1
+        1   49.4      1
+        2  140.0      0
         """
         design = {
             "end": end,

@@ -49,7 +49,8 @@ class Posterior(Fit):
 
         Examples
         --------
-        >>> (posterior.per_draw.quantile(0.1, at={"volts": 2}) > 1000).mean()  # P(B10 > 1000)
+        >>> print((posterior.per_draw.quantile(0.1) > 20).mean().round(1))  # P(B10 > 20)
+        0.6
         """
         return PerDraw(self._record)
 
@@ -75,6 +76,14 @@ class Posterior(Fit):
         pandas.DataFrame
             ``estimate`` (as in `params`), ``median``, ``sd``, ``lower``, ``upper``, ``ess_bulk``,
             ``ess_tail`` and ``r_hat``, indexed like `params`.
+
+        Examples
+        --------
+        >>> posterior.summary().loc["shape", ["estimate", "lower", "upper"]].round(1)
+        estimate    1.3
+        lower       1.0
+        upper       1.8
+        Name: shape, dtype: float64
         """
         return summaries.summary(self._record, Interval(prob, side, interval))
 
@@ -85,6 +94,11 @@ class Posterior(Fit):
         -------
         Loo
             With ``elpd``, ``se`` and ``p``, and for each unit ``elpd_i`` and ``pareto_k``.
+
+        Examples
+        --------
+        >>> round(posterior.loo().elpd)
+        -292
         """
         result = leave_one_out(self._record)
         warn(result.warnings)
@@ -124,6 +138,11 @@ class Posterior(Fit):
         -------
         PredictiveCheck
             With ``table``, ``flagged`` and ``plot()``.
+
+        Examples
+        --------
+        >>> posterior.predictive_check().flagged
+        []
         """
         replayed = replay_test(self._record, replicates, censoring, prior, seed, progressbar)
         return PredictiveCheck(replayed)

@@ -50,6 +50,10 @@ class PredictiveCheck:
         Returns
         -------
         matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = posterior.predictive_check(100).plot()
         """
         return replicates(self._replayed, ax)
 

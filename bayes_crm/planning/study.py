@@ -117,6 +117,17 @@ def simulation_study(
         the truth, the unsafe side for a life, and ``too_low`` that whose upper bound was below
         it; ``median_lower`` and ``median_upper`` are the median bounds. A parameter of another
         family than the true one has no truth. ``attrs["seed"]`` is the seed.
+
+    Examples
+    --------
+    >>> study = crm.simulation_study(truth, 64, 140, replicates=20, lives=[0.1], seed=1)
+    >>> study.loc["mle", ["truth", "median", "coverage"]].round(2)
+                           truth  median  coverage
+    parameter
+    shape                   1.39    1.36       1.0
+    log_scale[Intercept]   10.19   10.98       1.0
+    log_scale[log(volts)]  -6.72   -7.82       1.0
+    quantile(0.1)          22.87   21.71       1.0
     """
     if not isinstance(truth, Given) or not (model is None or isinstance(model, Model)):
         raise ModelError("truth must come from model.given(params), and model must be a Model.")

@@ -36,7 +36,7 @@ class Steps:
 
     Examples
     --------
-    >>> Steps(at=[96], volts=[2.25, 2.44])
+    >>> crm.Steps(at=[96], volts=[2.25, 2.44])
     Steps(at=[96], volts=[2.25, 2.44])
     """
 
