@@ -1,0 +1,1 @@
+"""What users take into PyMC: the built models, and the lifetime as a distribution."""
