@@ -5,13 +5,21 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test lint notebooks examples docs lab bench
+.PHONY: demo test test-lowest lint notebooks examples docs lab bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-crm demo
 
 test: $(VENV)/.developing
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# The quick tests, on the lowest versions that pyproject.toml allows. Give it a VENV of its own.
+test-lowest: $(BIN)/python
+	$(BIN)/python -m pip install -q --disable-pip-version-check 'uv>=0.9,<1'
+	$(BIN)/uv pip install -q --python $(BIN)/python --resolution lowest-direct -r pyproject.toml --extra dev
+	$(BIN)/python -m pip install -q --disable-pip-version-check --no-deps -e .
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal \
+		--ignore tests/test_conformance.py --ignore tests/test_peers.py
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

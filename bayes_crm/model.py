@@ -261,16 +261,19 @@ class Model:
         record = self._fit(data, "bayes", progressbar, sampler=sampler, seed=seed, **sizes)
         return Posterior(self, record)
 
-    def build(self, data: Source) -> "pymc.Model":
-        """Return the plain PyMC model, to drive yourself.
+    def build(self, data: Source, *, named: bool = False) -> "pymc.Model":
+        """Return a PyMC model with the posterior of `sample`, to drive yourself.
 
-        It has one free vector ``z``, the parameters as deterministics, and one observed
-        variable, ``time``, with a term for each unit.
+        The data are one observed variable, ``time``, with a term for each unit.
 
         Parameters
         ----------
         data : DataFrame or path
             Anything that `read` takes.
+        named : bool
+            True makes the parameters the free variables, each with its prior. Otherwise they are
+            deterministics of one free vector, ``z``, whose meaning depends on the data and the
+            priors: so to score a posterior on other data, use the named model.
 
         Returns
         -------
@@ -278,14 +281,15 @@ class Model:
 
         Examples
         --------
-        >>> model.build(data).observed_RVs
-        [time]
+        >>> model.build(data, named=True).free_RVs
+        [shape, rate, lag]
         """
-        from bayes_crm.bayes.pymc_model import user_model
+        from bayes_crm.bayes.built.named import named_model
+        from bayes_crm.bayes.built.plain import plain_model
 
         _, likelihood, notes = fitting.bind(self._spec, data)
         warn(notes)
-        return user_model(likelihood, assign(likelihood))
+        return (named_model if named else plain_model)(likelihood, assign(likelihood))
 
     def given(self, params: Mapping[str, Any] | pd.Series, data: Source | None = None) -> Given:
         """Return the model at known values, for curves, log-likelihoods and simulation.

@@ -7,7 +7,7 @@ import warnings
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.versions import version_of, versions
-from benchmarks import classical, laws, posterior, scale, startup
+from benchmarks import building, classical, laws, posterior, scale, startup
 
 RACES = {
     "posterior": posterior.lagged,
@@ -16,6 +16,7 @@ RACES = {
     "exposure": classical.exposure,
     "regression": classical.regression,
     "startup": startup.first_summary,
+    "building": building.races,
 }
 PEERS = ("surpyval", "lifelines", "numpyro", "jax", "pystan", "httpstan")
 

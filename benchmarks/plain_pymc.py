@@ -45,16 +45,21 @@ def sample(data: pd.DataFrame, change: float, lag: float | None, draws: int = 10
                 failed, np.log(1 - cure) + terms, np.log(cure + (1 - cure) * np.exp(-total))
             )
         pm.Potential("likelihood", terms.sum())
-        return pm.sample(
-            draws,
-            tune=draws,
-            chains=4,
-            cores=2,
-            nuts_sampler="nutpie",
-            random_seed=1,
-            progressbar=False,
-            compute_convergence_checks=False,
-        )
+        return by_nutpie(draws)
+
+
+def by_nutpie(draws: int) -> Any:
+    """Sample the current model."""
+    return pm.sample(
+        draws,
+        tune=draws,
+        chains=4,
+        cores=2,
+        nuts_sampler="nutpie",
+        random_seed=1,
+        progressbar=False,
+        compute_convergence_checks=False,
+    )
 
 
 if __name__ == "__main__":

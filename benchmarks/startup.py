@@ -19,7 +19,8 @@ print(model.sample(crm.datasets.load("light_bulbs"), seed=1).summary().loc["shap
 """
 
 
-def _run(arguments: list[str], caches: str) -> float:
+def run_afresh(arguments: list[str], caches: str) -> str:
+    """Return what a new Python prints, with the compilers' caches in one folder."""
     places = {
         "NUMBA_CACHE_DIR": f"{caches}/numba",
         "PYTENSOR_FLAGS": f"base_compiledir={caches}/pytensor",
@@ -31,7 +32,7 @@ def _run(arguments: list[str], caches: str) -> float:
         text=True,
         check=True,
     )
-    return float(done.stdout)
+    return done.stdout
 
 
 def first_summary() -> Iterator[Race]:
@@ -39,8 +40,8 @@ def first_summary() -> Iterator[Race]:
     plain = [str(Path(__file__).with_name("plain_pymc.py")), str(bulbs)]
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
         for state, repeats in (("empty", 1), ("warm", 3)):
-            our_time, ours = timed(partial(_run, ["-c", OURS], one), repeats)
-            their_time, theirs = timed(partial(_run, plain, other), repeats)
+            our_time, ours = timed(partial(run_afresh, ["-c", OURS], one), repeats)
+            their_time, theirs = timed(partial(run_afresh, plain, other), repeats)
             # 0.03 is four Monte Carlo errors of the difference.
             yield Race(
                 f"New process, {state} caches",
@@ -48,5 +49,5 @@ def first_summary() -> Iterator[Race]:
                 their_time,
                 "s",
                 2,
-                abs(ours - theirs) < 0.03,
+                abs(float(ours) - float(theirs)) < 0.03,
             )

@@ -14,6 +14,7 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager
+from functools import cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -135,11 +136,13 @@ def _recording(
         yield record
 
 
-def _default_pool() -> Executor:
+@cache
+def _own_pool() -> Executor:
+    """Return our workers, which leave when idle. loky's reusable pool may be the user's."""
     import loky
 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    return loky.get_reusable_executor(core_count(), timeout=60, env=threads)
+    return loky.ProcessPoolExecutor(core_count(), timeout=60, env=threads)
 
 
 def _run_on_workers(
@@ -150,7 +153,7 @@ def _run_on_workers(
         executor = executor.get_executor(pure=False)
     queue, deaths = [todo[i : i + size] for i in range(0, len(todo), size)], 0
     while queue:
-        pool, pending, lost = executor or _default_pool(), {}, []
+        pool, pending, lost = executor or _own_pool(), {}, []
         # After repeated deaths with no progress, one replicate runs alone to find the killer.
         alone = deaths >= _MAX_WORKER_DEATHS
         batch = [queue[0][:1]] if alone else queue
@@ -181,6 +184,8 @@ def _run_on_workers(
         finally:
             for future in pending:
                 future.cancel()
+        if lost:
+            _own_pool.cache_clear()
         if alone and lost:
             yield {lost.pop()[0]: {"error": "the worker died each time it ran this replicate"}}
             deaths = 0

@@ -45,17 +45,15 @@ class Constraints(NamedTuple):
         slope = xp.where(self.has_low, down, 0.0) + xp.where(self.has_high, up, 0.0)
         return value, -slope.sum(axis=-1)
 
-    def open(self, value: np.ndarray, margin: float) -> np.ndarray:
+    def open(self, value: Array, margin: float, xp: Ops = NUMPY) -> Array:
         """Return the free coordinates of values, moved inside the walls by at least `margin`."""
         both = self.has_low & self.has_high
-        share = np.clip(
-            (value - self.low) / np.where(both, self.high - self.low, 1), margin, 1 - margin
-        )
-        gap = np.maximum(np.where(self.has_low, value - self.low, self.high - value), margin)
-        one = np.where(self.has_low, 1, -1) * (gap + np.log(-np.expm1(-gap)))
-        return np.where(
-            both, to_link(share, "logit"), np.where(self.has_low | self.has_high, one, value)
-        )
+        share = (value - self.low) / xp.where(both, self.high - self.low, 1.0)
+        share = xp.minimum(xp.maximum(share, margin), 1 - margin)
+        gap = xp.maximum(xp.where(self.has_low, value - self.low, self.high - value), margin)
+        one = xp.where(self.has_low, 1.0, -1.0) * (gap + xp.log(-xp.expm1(-gap)))
+        other = xp.where(self.has_low | self.has_high, one, value)
+        return xp.where(both, xp.log(share) - xp.log1p(-share), other)
 
 
 def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Array, ...]) -> Array:

@@ -8,15 +8,25 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from bayes_crm._support import compat
+from bayes_crm._support.progress import progress
+from bayes_crm.bayes.assigned import Priors
+from bayes_crm.bayes.block_priors import block_priors, log_density
+from bayes_crm.bayes.prior_draws import draw_prior
+from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.sample import PosteriorDraws
+from bayes_crm.bayes.target import Target, make_target
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.simulation.replay import MOST_UNITS
+from bayes_crm.simulation.replay import MOST_UNITS, Replay
 
 if TYPE_CHECKING:
     from arviz import InferenceData
 
 _AT_ONCE = 2_000_000  # a larger log-likelihood is worked out only when it is read
+_MOST_REPLICATED = 200_000_000
 _DRAWS = ("chain", "draw")
 
 
@@ -41,14 +51,14 @@ class _LogLikelihood(BackendArray):
         return terms[:, place.ravel()].reshape(shape)
 
 
-def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
-    """Return the reported parameters, each with its steps, levels or terms as a coordinate."""
+def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
+    """Return the reported parameters with their coordinates, and the plain model's z."""
     values, done = layout.natural(layout.linked(coef)), 0
     coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
     variables: dict[str, Any] = {}
     for block in (block for block in layout.blocks if block.names):
         draws, done = values[..., done : done + len(block.names)], done + len(block.names)
-        name = block.variable.replace("/", "∕")  # a slash would make it a path in the tree
+        name = block.safe_name
         if block.dimension:
             coords[block.dimension], variables[name] = (
                 block.coordinate,
@@ -56,14 +66,79 @@ def posterior_dataset(layout: Layout, coef: np.ndarray) -> xr.Dataset:
             )
         else:
             variables[name] = (_DRAWS, draws[..., 0])
-    return xr.Dataset(variables, coords)
+    # Without its free variable in the trace, PyMC would draw that from the prior in silence.
+    with np.errstate(all="ignore"):
+        variables["z"] = ((*_DRAWS, "z_dim_0"), target.standard(coef))
+    return xr.Dataset(variables, coords | {"z_dim_0": np.arange(layout.size)})
+
+
+def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the terms of the log prior as the named model has them, up to constants."""
+    layout, coordinates = likelihood.layout, likelihood.coordinates
+    terms = {
+        prior.block.safe_name: log_density(NUMPY, prior.values(coef), prior)[:, 0]
+        for prior in block_priors(likelihood, priors)
+    }
+    if priors.dirichlet is not None:
+        shares = log_shares(NUMPY, coef[:, layout.blocks[-1].start :])
+        terms["weight"] = shares @ (priors.dirichlet - 1)
+    if priors.jeffreys:
+        maps = coordinates.reparameterization
+        standardised = (coef - maps.origin) @ maps.inverse
+        parts = np.array_split(
+            standardised, min(len(coef), 1 + len(coef) * likelihood.cost // _AT_ONCE)
+        )
+        terms["jeffreys"] = np.concatenate(
+            [
+                sum(f.log_factor(NUMPY, coordinates.system, x) for f in priors.jeffreys)
+                for x in parts
+            ]
+        )
+    return terms
+
+
+def _predictive_groups(
+    likelihood: Likelihood, priors: Priors, target: Target, sampled: PosteriorDraws, show: bool
+) -> dict[str, xr.Dataset]:
+    sizes, coef = sampled.coef.shape[:2], sampled.coef.reshape(-1, likelihood.layout.size)
+    if priors.texts() != sampled.priors:
+        raise ModelError(
+            "This posterior was sampled under an earlier release's default priors, which can no "
+            "longer be drawn from. Sample it again: posterior.model.sample(posterior.data)."
+        )
+    if len(coef) * likelihood.units > _MOST_REPLICATED:
+        raise ModelError(
+            f"{len(coef):,} draws of {likelihood.units:,} units would fill the memory. Sample "
+            "fewer draws, or use predictive_check(), which keeps only summaries."
+        )
+    rng, replay = np.random.default_rng([sampled.seed, 1]), Replay(likelihood)
+    times = np.empty((len(coef), likelihood.units))
+    with progress("Replicating the test", len(coef), show) as bar, np.errstate(all="ignore"):
+        for i, row in enumerate(coef):
+            times[i] = replay(row, rng).time
+            bar.update()
+        logs = _log_prior(likelihood, priors, coef)
+    coords = dict(zip(_DRAWS, map(np.arange, sizes), strict=True))
+    drawn = draw_prior(likelihood, priors, rng, sizes[1])[None]
+    return {
+        "prior": _parameters(likelihood.layout, target, drawn),
+        "log_prior": xr.Dataset({k: (_DRAWS, v.reshape(sizes)) for k, v in logs.items()}, coords),
+        "posterior_predictive": xr.Dataset(
+            {"time": ((*_DRAWS, "unit"), times.reshape(*sizes, -1))},
+            coords | {"unit": np.arange(likelihood.units)},
+        ),
+    }
 
 
 def inference_data(
-    likelihood: Likelihood, sampled: PosteriorDraws
+    likelihood: Likelihood, sampled: PosteriorDraws, predictive: bool = False, show: bool = False
 ) -> "xr.DataTree | InferenceData":
     """Return the posterior, the sampler's statistics, the data and their log-likelihood."""
-    groups = {"posterior": posterior_dataset(likelihood.layout, sampled.coef)}
+    priors = assign(likelihood)
+    target = make_target(likelihood, priors)
+    groups = {"posterior": _parameters(likelihood.layout, target, sampled.coef)}
+    if predictive:
+        groups |= _predictive_groups(likelihood, priors, target, sampled, show)
     groups["posterior"].attrs.update(inference_library="bayes_crm", sampler=sampled.sampler)
     coords = {name: groups["posterior"][name] for name in _DRAWS}
     if sampled.stats:
@@ -78,5 +153,9 @@ def inference_data(
             groups["log_likelihood"].load()
         seen = likelihood.sample.select(terms.rows)
         groups["observed_data"] = xr.Dataset({"time": ("unit", seen.time)}, unit)
-        groups["constant_data"] = xr.Dataset({"event": ("unit", seen.event.astype(int))}, unit)
+        # ArviZ's plots of censored data look for the status under the variable's own name.
+        status = dict.fromkeys(
+            ("event", "time")[: 1 + predictive], ("unit", seen.event.astype(int))
+        )
+        groups["constant_data"] = xr.Dataset(status, unit)
     return compat.inference_data(groups)

@@ -237,9 +237,10 @@ def gibbs(
         )
         points[chain] = point
 
-    with _uncollected():
+    # Each thread has its own Numba random stream, and the caller's is not ours to seed.
+    with _uncollected(), ThreadPoolExecutor(1) as pool:
         with announce("Compiling the Gibbs sampler, once for this installation", show):
-            run(0, 0, 0, 0)
+            pool.submit(run, 0, 0, 0, 0).result()
         compat.import_statistics()
     workers = min(chains, core_count())
     with ThreadPoolExecutor(workers) as pool, progress("Sampling", tune + draws, show) as bar:

@@ -14,7 +14,8 @@ Everything is packed in a few arrays, which keeps Numba's compiling and calls ch
 import math
 
 import numpy as np
-from numba import njit
+
+from bayes_crm.engine.compiling import cached
 
 # Columns of `rows` (all units; with cure, the failures), sorted by time. Sums run within the
 # step: BEFORE_* up to and including the row, AFTER_* from the row on.
@@ -35,8 +36,8 @@ LAG_PLACE, LAG_UNIT, CURE_PLACE, FIXED_CURE, FAILURES = range(5)
 TERMS, RADIUS = 24, 2.0  # 2^24/24! is below rounding error
 _LEAST_LOG_SHAPE, _MOST_LOG_SHAPE = -300.0, 12.0
 
-_compile = njit(cache=True, nogil=True, error_model="numpy")
-_inner = njit(cache=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_compile = cached(nogil=True)
+_inner = cached(no_cpython_wrapper=True, no_cfunc_wrapper=True)
 Table = np.ndarray
 
 

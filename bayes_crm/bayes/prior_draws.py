@@ -8,15 +8,20 @@ from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.distributions import Prior
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.layout import Block
 
 _CANDIDATES = 200  # for each draw
 _MOST_WORK = 50_000_000
 
 
 def _draw_each(
-    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
+    likelihood: Likelihood,
+    priors: Priors,
+    rng: np.random.Generator,
+    size: int,
+    known: dict[int, float],
 ) -> np.ndarray:
-    """Draw standardised coefficients from the priors without Jeffreys's factors."""
+    """Draw standardised coefficients without Jeffreys's factors, given the `known` ones."""
     reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
     values = np.zeros((size, reparameterization.size))
     for place, assigned in enumerate(priors.each):
@@ -31,6 +36,8 @@ def _draw_each(
     reported = np.array(
         [assigned.reported for assigned in priors.each] + [True] * (reparameterization.size - count)
     )
+    for place, value in known.items():
+        values[:, place], reported[place] = value, True
     # Each value fixes either a coefficient or a standardised one: a triangular system.
     solver = np.linalg.inv(
         np.where(reported, reparameterization.matrix, np.eye(reparameterization.size))
@@ -65,7 +72,7 @@ def draw_prior(
         if priors.jeffreys
         else size
     )
-    drawn = _draw_each(likelihood, priors, rng, count)
+    drawn = _draw_each(likelihood, priors, rng, count, {})
     if priors.jeffreys:
         with np.errstate(all="ignore"):
             logs = np.concatenate(
@@ -81,3 +88,16 @@ def draw_prior(
         weight = np.exp(np.nan_to_num(logs - np.nanmax(logs), nan=-np.inf))
         drawn = drawn[rng.choice(count, size, p=weight / weight.sum())]
     return drawn @ coordinates.reparameterization.matrix + coordinates.reparameterization.origin
+
+
+def draw_given(
+    likelihood: Likelihood,
+    priors: Priors,
+    rng: np.random.Generator,
+    form: Block | None,
+    coef: np.ndarray,
+) -> np.ndarray:
+    """Draw coefficients once without Jeffreys's factors, given those of a shape or sigma."""
+    known = {place: coef[place] for place in range(form.start, form.stop)} if form else {}
+    maps = likelihood.coordinates.reparameterization
+    return _draw_each(likelihood, priors, rng, 1, known)[0] @ maps.matrix + maps.origin

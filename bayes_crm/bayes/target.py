@@ -40,6 +40,10 @@ class Target(NamedTuple):
     def free(self, z: Array) -> Array:
         return self.centre + z @ self.root
 
+    def standard(self, coef: np.ndarray) -> np.ndarray:
+        """Return the z of some coefficients."""
+        return (self.density.pack(coef) - self.centre) @ np.linalg.inv(self.root)
+
     def standardised(self, xp: Ops, free: Array) -> Array:
         return self.density.reparameterization.standardised(xp, self.density.unpack(xp, free)[0])
 

@@ -56,6 +56,11 @@ class Tape:
             parts = pool.map(self._recording.play, np.array_split(points, threads))
             return np.concatenate(list(parts))
 
+    def arrays(self) -> list[np.ndarray]:
+        """Return the code, its indices, its constants, and the sizes of memory and answer."""
+        assert self._recording is not None
+        return self._recording.arrays()
+
     def player(self) -> Player:
         """Return the function of one point."""
         return self._run_program if self._recording is None else self._recording.player()
@@ -135,6 +140,10 @@ class _Recording:
         self._used, self._answer, self._width = int(used), int(place(answer)), len(joined)
         self._idle: list[np.ndarray] = []
         self._lock = threading.Lock()
+
+    def arrays(self) -> list[np.ndarray]:
+        sizes = np.array([self._used, self._answer, self._width])
+        return [self._code, self._indices, self._constants, sizes]
 
     def _memory(self) -> np.ndarray:
         memory = np.zeros(self._used)

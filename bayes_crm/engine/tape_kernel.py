@@ -1,6 +1,7 @@
 """The compiled loop that plays a tape: a list of operations on stretches of one array.
 
-Numba's cache notices a change to this file alone, so touch it after changing `vector_maths`.
+Numba's cache notices a change to this file alone, so touch it after changing `vector_maths`,
+and touch `tape_call` after changing this one.
 """
 
 import math
@@ -10,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from bayes_crm.engine import vector_maths
+from bayes_crm.engine.compiling import cached
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GREATER, LESS, LESS_EQUAL, MAXIMUM, WHERE = range(10)
 EXP, EXPM1, LOG, LOG1P, ERFCX, GATHER, SCATTER, SUM_RUNS, MAX_RUNS = range(10, 19)
@@ -53,7 +55,7 @@ _exp, _expm1, _log = _loop(vector_maths.exp), _loop(vector_maths.expm1), _loop(v
 _log1p, _erfcx = _loop(vector_maths.log1p), _loop(vector_maths.erfcx)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@cached(nogil=True)
 def play(
     code: np.ndarray,
     indices: np.ndarray,

@@ -57,9 +57,35 @@ class Posterior(Fit):
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them, with a log-likelihood for each unit."""
+        return self.to_arviz()
+
+    def to_arviz(self, predictive: bool = False, *, progressbar: bool = True) -> Any:
+        """Return the draws as the installed ArviZ takes them.
+
+        Beside the parameters they hold ``z``, which PyMC needs for the plain model of
+        `Model.build`. ArviZ leaves it out with ``var_names="~z"``.
+
+        Parameters
+        ----------
+        predictive : bool
+            Add the groups ``prior``, ``log_prior`` and ``posterior_predictive``. The last has a
+            replicate of the test for each draw, censored as the test was.
+        progressbar : bool
+            Show progress if the work is long.
+
+        Returns
+        -------
+        xarray.DataTree, or arviz.InferenceData before ArviZ 1
+
+        Examples
+        --------
+        >>> posterior.to_arviz(predictive=True)["posterior_predictive"]["time"].shape
+        (4, 1000, 64)
+        """
         from bayes_crm.bayes.export import inference_data
 
-        return inference_data(self._record.likelihood, self._record.posterior)
+        record = self._record
+        return inference_data(record.likelihood, record.posterior, predictive, progressbar)
 
     def summary(
         self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"

@@ -16,6 +16,7 @@ from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.lifetime.rules import make_schedule
 from bayes_crm.lifetime.system import Mode, Predictor, System, log_shares
 from bayes_crm.likelihood.encoder import Encoder
+from bayes_crm.likelihood.links import Runs
 from bayes_crm.likelihood.patterns import Levels, Patterns
 from bayes_crm.spec.description import PLAIN, Spec, label, step_count
 
@@ -40,6 +41,11 @@ class Block(NamedTuple):
         if self.kind in ("formula", "lag"):
             return "identity"
         return "logit" if self.parameter in ("cure", "weight") else "log"
+
+    @property
+    def safe_name(self) -> str:
+        """Its variable in PyMC and ArviZ, where a slash would make a path."""
+        return self.variable.replace("/", "∕")
 
     @property
     def dimension(self) -> str | None:
@@ -128,6 +134,11 @@ class Layout:
     def lags(self) -> list[int]:
         """The places of the estimated lags."""
         return [block.start for block in self.blocks if block.kind == "lag"]
+
+    @property
+    def runs(self) -> Runs:
+        named = (block for block in self.blocks if block.names)
+        return tuple(("shares" if b.kind == "weight" else b.link, len(b.names)) for b in named)
 
     def take_notes(self) -> list[str]:
         """Return, and forget, what the formulas have noticed in the values that they were given."""

@@ -8,16 +8,19 @@ from bayes_crm._support import compat
 from bayes_crm.bayes.pymc_model import pm, pt
 from bayes_crm.engine.ops import NUMPY, TINY, Array, Ops
 from bayes_crm.engine.tensor import TENSOR
+from bayes_crm.engine.unrolled import UNROLLED, Past, Table
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import FAMILIES
-from bayes_crm.lifetime.rules import Points, make_schedule
+from bayes_crm.lifetime.rules import Points, Schedule, make_schedule
 from bayes_crm.lifetime.system import Mode, Predictor, State, System, lives
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec
 from bayes_crm.spec.steps import Steps
 
 _JUST_AFTER = 1 + 1e-12
+_MOST_UNROLLED = 4  # steps; with more, indexing makes the smaller graph
+_OF_THE_VARIABLE = ("initval", "total_size", "transform", "default_transform")
 _Structure = tuple[str, tuple[str, ...], tuple[float, ...], bool, bool, bool]
 """The family, its parameters, the changes; whether there is exposure, a lag and a cure."""
 
@@ -25,7 +28,7 @@ _Structure = tuple[str, tuple[str, ...], tuple[float, ...], bool, bool, bool]
 class _Lifetime(pt.random.op.RandomVariable):
     """Its inputs: two parameters and the lag, each by step; then cure and the end of the test."""
 
-    name, signature, dtype = "cumulative_risk", "(s),(s),(s),(),()->()", "float64"
+    name, signature, dtype = "cumulative_risk", "(a),(b),(c),(),()->()", "float64"
     _print_name = ("CumulativeRisk", "\\operatorname{CumulativeRisk}")
     __props__ = (*pt.random.op.RandomVariable.__props__, "structure")
 
@@ -33,31 +36,33 @@ class _Lifetime(pt.random.op.RandomVariable):
         super().__init__(*args, **kwargs)
         self.structure = structure
 
-    def system(
+    def system(self, xp: Ops, schedule: Schedule | None, logs: list[Array], odds: Array) -> System:
+        """Lay the lifetime out, from each cell's log parameters and log odds of cure."""
+        family, names, _, exposure, _, cured = self.structure
+        predictors = [Predictor(n, 0, 0, None, x) for n, x in zip(names, logs, strict=False)]
+        mode = Mode(tuple(predictors), Predictor("cure", 0, 0, None, odds) if cured else None, None)
+        return System(FAMILIES[family], exposure, schedule, (mode,), None)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The steps of one pattern, with no lags yet."""
+        changes = np.array([self.structure[2]], dtype=float)
+        return make_schedule(changes, 0 * changes, self.structure[4])
+
+    def tiled(
         self, xp: Ops, count: Array, first: Array, second: Array, lag: Array, cure: Array
     ) -> System:
         """Lay the lifetime out over `count` patterns, from flat tables of their cells."""
-        family, names, changes, exposure, lagged, cured = self.structure
-        steps, none = len(changes) + 1, np.zeros((1, len(changes)))
-        schedule = make_schedule(none + changes, none, lagged)
-        if schedule is not None:
+        if (schedule := self.schedule) is not None:
             tiled = {
                 k: xp.lib.tile(getattr(schedule, k), count) for k in ("start", "log_end", "first")
             }
-            previous = xp.lib.arange(count * steps) - 1 + tiled["first"]
-            schedule = schedule._replace(**tiled, previous=previous, lag=lag)
-        predictors = [
-            Predictor(n, 0, 0, None, xp.safe_log(x))
-            for n, x in zip(names, (first, second), strict=False)
-        ]
-        odds = Predictor("cure", 0, 0, None, xp.safe_log(cure) - xp.safe_log(1 - cure))
-        return System(
-            FAMILIES[family],
-            exposure,
-            schedule,
-            (Mode(tuple(predictors), odds if cured else None, None),),
-            None,
-        )
+            previous = xp.lib.arange(count * schedule.steps) - 1 + tiled["first"]
+            schedule = schedule._replace(
+                **tiled, previous=previous, lag=xp.where(tiled["first"], 0.0, lag)
+            )
+        logs = [xp.safe_log(first), xp.safe_log(second)]
+        return self.system(xp, schedule, logs, xp.safe_log(cure) - xp.safe_log(1 - cure))
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
         *stepped, cure, end, size = inputs
@@ -78,7 +83,7 @@ class _Lifetime(pt.random.op.RandomVariable):
             raise ModelError("CumulativeRisk needs positive parameters, lag ≥ 0 and 0 ≤ cure ≤ 1.")
         everyone = np.tile(np.array(changes, dtype=float), (count, 1))
         population = Population(
-            self.system(NUMPY, count, *cells), everyone, np.ones(count), np.full(count, -1)
+            self.tiled(NUMPY, count, *cells), everyone, np.ones(count), np.full(count, -1)
         )
         with np.errstate(all="ignore"):
             life = draw_lifetimes(population, np.zeros(0), np.arange(count), np.zeros(count), rng)[
@@ -87,38 +92,70 @@ class _Lifetime(pt.random.op.RandomVariable):
         return np.minimum(life.reshape(shape), end)
 
 
+def _by_indexing(op: _Lifetime, time: Array, *tables: Array) -> State:
+    """Return the state at some times, from the parameters, the lag and the cure by step."""
+    changes, tables = np.array(op.structure[2], dtype=float), pt.broadcast_arrays(*tables)
+    batch = tables[0][..., 0]
+    time, pattern = pt.broadcast_arrays(
+        time, pt.arange(batch.size).reshape(batch.shape, ndim=batch.ndim)
+    )
+    flat = time.ravel()
+    step = (flat[:, None] > changes).sum(axis=-1)
+    start = pt.as_tensor_variable(np.append(0.0, changes))[step]
+    points = Points(pattern.ravel() * (len(changes) + 1) + step, pt.log(flat), flat - start)
+    system = op.tiled(TENSOR, batch.size, *(table.ravel() for table in tables))
+    return State(
+        *(
+            x.reshape(time.shape, ndim=time.ndim) if isinstance(x, pt.Variable) else x
+            for x in lives(TENSOR, system, None)[0](points)
+        )
+    )
+
+
+def _entries(table: Array, steps: int) -> Table:
+    """Return a last axis as a list, with numbers for what is constant."""
+    if isinstance(table, pt.TensorConstant) and table.ndim == 1:
+        table = table.data
+    single = (table.type.shape if isinstance(table, pt.Variable) else table.shape)[-1] == 1
+    return Table(
+        [table[..., 0][()]] * steps if single else (table[..., j][()] for j in range(steps))
+    )
+
+
+def _unrolled(op: _Lifetime, time: Array, *tables: Array) -> State:
+    """Return what `_by_indexing` does, from a graph that is all elementwise."""
+    xp, changes = UNROLLED, op.structure[2]
+    first, second, lag, cure = (_entries(table, len(changes) + 1) for table in tables)
+    step = Past([time > change for change in changes])
+    if (schedule := op.schedule) is not None:
+        lists: dict[str, Any] = {
+            k: Table(getattr(schedule, k)) for k in ("start", "log_end", "first")
+        }
+        schedule = schedule._replace(**lists, lag=Table([0.0, *lag.entries[1:]]))
+    odds = xp.safe_log(cure) - xp.safe_log(1 - cure)
+    system = op.system(xp, schedule, [xp.log(first), xp.log(second)], odds)
+    points = Points(step, pt.log(time), time - xp.take(Table([0.0, *changes]), step))
+    return lives(xp, system, None)[0](points)
+
+
 def _evaluate(
     op: _Lifetime, value: pt.TensorVariable, inputs: tuple[pt.TensorVariable, ...], what: str
 ) -> pt.TensorVariable:
     """Return "logp", "logcdf" or "logccdf" of the lifetime, cut off at its end."""
     first, second, lag, cure, end = inputs[2:]
-    changes = np.array(op.structure[2], dtype=float)
-    steps, tables = len(changes) + 1, pt.broadcast_arrays(first, second, lag, cure[..., None])
-    batch = tables[0][..., 0]
-    pattern = pt.arange(batch.size).reshape(batch.shape, ndim=batch.ndim)
-    value, pattern, end = pt.broadcast_arrays(
-        pt.as_tensor_variable(value).astype("float64"), pattern, end
-    )
-    time = pt.clip(value, TINY, 1 / TINY).ravel()
-    step = (time[:, None] > changes).sum(axis=-1)
-    start = pt.as_tensor_variable(np.append(0.0, changes))[step]
-    points = Points(pattern.ravel() * steps + step, pt.log(time), time - start)
-    system = op.system(TENSOR, batch.size, *(table.ravel() for table in tables))
-    state: State = lives(TENSOR, system, None)[0](points)
-
-    def shaped(x: pt.TensorVariable) -> pt.TensorVariable:
-        return x.reshape(value.shape, ndim=value.ndim)
-
-    survival = shaped(state.log_survival(TENSOR.logaddexp))
+    changes, value = op.structure[2], pt.as_tensor_variable(value).astype("float64")
+    evaluate = _unrolled if len(changes) < _MOST_UNROLLED else _by_indexing
+    state = evaluate(op, pt.clip(value, TINY, 1 / TINY), first, second, lag, cure[..., None])
+    survival = state.log_survival(TENSOR.logaddexp)
     if what == "logp":
-        result = pt.where(value < end, shaped(state.log_density()), survival)
+        result = pt.where(value < end, state.log_density(), survival)
         result = pt.where((value > end) | (value <= 0) & (end > 0), -np.inf, result)
     elif what == "logcdf":
-        failed = shaped(state.log_susceptible + TENSOR.log1mexp(state.cumulative_hazard))
+        failed = state.log_susceptible + TENSOR.log1mexp(state.cumulative_hazard)
         result = pt.where(value <= 0, -np.inf, pt.where(value < end, failed, 0.0))
     else:
         result = pt.where(value <= 0, 0.0, pt.where(value < end, survival, -np.inf))
-    room = np.diff(changes, prepend=0.0, append=np.inf) * _JUST_AFTER
+    room = np.append(np.inf, np.diff([*changes, np.inf])) * _JUST_AFTER
     return pm.distributions.dist_math.check_parameters(
         result,
         first > 0,
@@ -156,9 +193,9 @@ def _support_point(
 
 
 def _by_step(name: str, value: Array, length: int, stepped: bool) -> pt.TensorVariable:
-    """Return a parameter with a last axis of `length`."""
-    x = pt.as_tensor_variable(value).astype("float64")
-    x = x if stepped and x.ndim else x[..., None]
+    """Return a parameter with a last axis of `length`, or of 1."""
+    x = value if isinstance(value, np.ndarray) else value.astype("float64")
+    x = pt.as_tensor_variable(x if stepped and x.ndim else x[..., None])
     if x.type.shape[-1] not in (None, 1, length):
         axis = "changes" if name == "lag" else "steps"
         raise ModelError(
@@ -167,7 +204,7 @@ def _by_step(name: str, value: Array, length: int, stepped: bool) -> pt.TensorVa
         )
     if x.type.shape[-1] is None:
         x = pt.specify_shape(x, (*[None] * (x.ndim - 1), length))
-    return x + np.zeros(length)
+    return x
 
 
 class CumulativeRisk:
@@ -195,8 +232,9 @@ class CumulativeRisk:
     event : array_like, optional
         With ``observed``, 1 for a failure and 0 for a survivor. In predictive draws a survivor
         keeps its own stop, and a failed unit stops at `end` or the last observed time.
-    observed, size, dims, initval
-        As for any PyMC distribution.
+    observed, size, dims, initval, total_size, transform, default_transform
+        As for any PyMC distribution. A NaN in ``observed`` says nothing of the parameters; it is
+        imputed as the life of a unit that can fail, however long.
 
     Examples
     --------
@@ -214,33 +252,27 @@ class CumulativeRisk:
         observed: Any = None,
         event: Any = None,
         dims: str | tuple[str, ...] | None = None,
-        initval: Any = None,
         **kwargs: Any,
     ) -> pt.TensorVariable:
-        model = pm.modelcontext(None)
-        time = (
-            None if observed is None else pt.as_tensor_variable(_plain(observed)).astype("float64")
-        )
+        model, dims = pm.modelcontext(None), (dims,) if isinstance(dims, str) else dims
+        options = {name: kwargs.pop(name) for name in _OF_THE_VARIABLE if name in kwargs}
+        time = None if observed is None else _plain(observed)
+        if kwargs.get("size") is None and dims and set(dims) <= set(model.dim_lengths):
+            kwargs["size"] = [model.dim_lengths[d] for d in dims]
+        elif kwargs.get("size") is None and time is not None:
+            kwargs["size"] = tuple(time.shape)
         if event is not None:
-            flags = _plain(event)
-            if time is None or (isinstance(flags, np.ndarray) and not np.isin(flags, (0, 1)).all()):
-                raise ModelError("event goes with observed, and must be 1 (failed) or 0 (running).")
-            last = time.max() if kwargs.get("end") is None else _plain(kwargs["end"])
-            kwargs["end"] = pt.where(flags, last * _JUST_AFTER, time)
-        dims = (dims,) if isinstance(dims, str) else dims
-        if "size" not in kwargs and (dims or time is not None):
-            kwargs["size"] = (
-                tuple(time.shape)
-                if time is not None
-                else [model.dim_lengths[d] for d in dims or ()]
-            )
-        return model.register_rv(
-            cls.dist(*args, **kwargs),
-            name,
-            observed=None if observed is None else _plain(observed),
-            dims=dims,
-            initval=initval,
-        )
+            size = [model.dim_lengths[d] for d in dims or () if d in model.dim_lengths]
+            kwargs["end"] = _stops(time, _plain(event), kwargs.get("end"), size)
+        if isinstance(time, np.ndarray) and (missing := np.isnan(time)).any():
+            # With an end or a cure its density would not sum to 1, and would pull on them.
+            end, cure = kwargs.get("end"), _plain(kwargs.get("cure", 0))
+            kwargs["end"] = pt.where(missing, np.inf, np.inf if end is None else _plain(end))
+            if isinstance(cure, pt.Variable) or cure.any():
+                kwargs["cure"] = pt.where(missing, 0.0, cure)
+            time = np.ma.masked_array(time, missing)
+        life = cls.dist(*args, **kwargs)
+        return model.register_rv(life, name, observed=time, dims=dims, **options)
 
     @classmethod
     def dist(
@@ -276,14 +308,33 @@ class CumulativeRisk:
             _by_step(n, _plain(parameters[n]), 1 if n == form else len(changes) + 1, bool(changes))
             for n in names
         ]
-        first, second = (x + np.zeros(len(changes) + 1) for x in (values[0], values[-1]))
         lags = _by_step("lag", _plain(lag), max(len(changes), 1), True)
-        lags = pt.concatenate([0 * lags[..., :1], lags[..., : len(changes)]], axis=-1)
+        if lags.type.shape[-1] > 1:  # the first step has none
+            lags = pt.concatenate([0 * lags[..., :1], lags], axis=-1)
         op = _Lifetime(structure=(family, names, changes, cumulative == "exposure", lagged, cured))
         cure, end = (
             pt.as_tensor_variable(_plain(x)) for x in (cure, np.inf if end is None else end)
         )
-        return compat.random_variable(op, first, second, lags, cure, end, size=size)
+        return compat.random_variable(op, values[0], values[-1], lags, cure, end, size=size)
+
+
+def _stops(time: Array, failed: Array, end: Any, size: Any) -> Array:
+    """Return each unit's end: a survivor's own time, and for a failure the end of the test."""
+    known = isinstance(time, np.ndarray) and isinstance(failed, np.ndarray)
+    unseen = np.isnan(time) if known else False
+    if time is None or (
+        isinstance(failed, np.ndarray) and not np.all(np.isin(failed, (0, 1)) | unseen)
+    ):
+        raise ModelError("event goes with observed, and must be 1 (failed) or 0 (running).")
+    last = np.nanmax(time) if isinstance(time, np.ndarray) else time.max()
+    last = last if end is None else _plain(end)
+    xp = NUMPY if known and not isinstance(last, pt.Variable) else TENSOR
+    stops = xp.where(failed, last * _JUST_AFTER, time)
+    if known and len(size) == time.ndim == 1 and not last.ndim:
+        # Once set_data has resized the dimension the units are new ones, and run to the end.
+        same = pt.as_tensor_variable(stops)[pt.arange(size[0]) % len(time)]
+        return pt.where(pt.eq(size[0], len(time)), same, last)
+    return stops
 
 
 def _plain(value: Any) -> Any:
@@ -291,4 +342,6 @@ def _plain(value: Any) -> Any:
     parts = value if isinstance(value, list | tuple) else [value]
     if any(isinstance(part, pt.Variable) for part in parts):
         return pt.as_tensor_variable(value)
+    if np.ma.isMaskedArray(value):
+        return np.ma.filled(value.astype(float), np.nan)
     return np.asarray(value, dtype=float)

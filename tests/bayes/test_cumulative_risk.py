@@ -1,4 +1,4 @@
-"""`CumulativeRisk` and `Model.build`, in users' own hands."""
+"""`CumulativeRisk`, in users' own models."""
 
 import numpy as np
 import pymc as pm
@@ -9,7 +9,7 @@ from scipy import stats
 
 import bayes_crm as crm
 from tests.cases import FAMILIES, Case
-from tests.support import BULBS, assert_printed
+from tests.support import assert_printed
 
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 VALUES = {"steps": crm.Steps(at=[10]), "lag": 5, "shape": [2, 1.3], "rate": [0.005, 0.08]}
@@ -89,22 +89,50 @@ def test_mistakes():
         pm.logp(crm.CumulativeRisk.dist(shape=-1, rate=1), 1).eval()
 
 
-def test_build_has_one_observed_term_for_each_unit(bulbs):
-    model = crm.Model(steps=BULBS, lag=8, shape="1")
-    built = model.build(bulbs.assign(count=2))
-    assert [rv.name for rv in built.observed_RVs] == ["time"]
-    z = np.array([0.3, -0.2, 0.5])
-    terms = built.compile_logp(built.observed_RVs, sum=False)({"z": z})[0]
-    params = {name: built[name].eval({built["z"]: z}) for name in ("shape", "rate")}
-    assert terms.shape == (128,)
-    assert terms.sum() == pytest.approx(2 * model.given(params).loglik(bulbs))
+def test_many_steps_give_what_few_do():
+    steps, rates = crm.Steps(at=[2, 4, 6, 8, 10]), np.linspace(0.02, 0.1, 6)
+    truth = crm.Model(steps=steps, shape="1", lag=1, cure=0.1).given({"shape": 1.4, "rate": rates})
+    life = crm.CumulativeRisk.dist(steps=steps, shape=1.4, rate=rates, lag=1, cure=0.1)
+    times = [1, 2.5, 7.5, 10.2, 30]
+    assert np.exp(pm.logp(life, times).eval()) == pytest.approx(truth.density(times))
 
 
-def test_build_draws_from_the_stated_prior(bulbs):
-    with crm.Model(priors={"shape": "Gamma(2, 1)", "rate": "Gamma(3, 500)"}).build(bulbs):
-        prior = pm.sample_prior_predictive(300, random_seed=1)
-    assert (
-        stats.kstest(prior.prior["rate"].values.ravel(), stats.gamma(3, scale=1 / 500).cdf).pvalue
-        > 0.001
+@pytest.mark.parametrize("cure", [0, 0.3])
+def test_a_missing_time_says_nothing(cure):
+    times, events = np.array([3.0, np.nan, 5, 9]), np.array([1, np.nan, 1, 0])
+    with pm.Model() as model, pytest.warns(pm.ImputationWarning):
+        crm.CumulativeRisk("t", shape=2, scale=6, cure=cure, observed=times, event=events)
+    law = stats.weibull_min(2, scale=6)
+    expected = np.log([*(1 - cure) * law.pdf([3, 5]), cure + (1 - cure) * law.sf(9)])
+    point = {model.value_vars[0].name: np.log([20.0])}
+    seen = model.compile_logp(model.observed_RVs, sum=False)(point)[0]
+    assert seen == pytest.approx(expected)
+    assert model.compile_logp(model.free_RVs, jacobian=False)(point) == pytest.approx(
+        law.logpdf(20)
     )
-    assert prior.prior_predictive["time"].max() == 140
+
+
+@pytest.mark.parametrize(
+    "held", [np.array, lambda x: pm.Data(f"d{x[0]}", np.array(x), dims="unit")]
+)
+def test_it_resizes_with_set_data(held):
+    with pm.Model(coords={"unit": range(3)}) as model:
+        scale = pm.Data("scale", [1e3, 1e3, 1e3], dims="unit")
+        life = crm.CumulativeRisk(
+            "t",
+            shape=9,
+            scale=scale,
+            observed=held([3.0, 5, 9]),
+            event=held([1, 0, 0]),
+            dims="unit",
+        )
+        assert pm.draw(life, random_seed=1) == pytest.approx([9, 5, 9])
+        new = {"scale": [1e3] * 4, "d3.0": [9.0] * 4, "d1": [0] * 4}
+        pm.set_data({k: v for k, v in new.items() if k in model}, coords={"unit": range(4)})
+        assert pm.draw(life, random_seed=1) == pytest.approx([9] * 4)
+
+
+def test_total_size_scales_the_density():
+    with pm.Model() as model:
+        crm.CumulativeRisk("t", "exponential", rate=2, observed=[1, 3], event=[1, 0], total_size=10)
+    assert model.logp().eval() == pytest.approx(5 * (np.log(2) - 8))

@@ -1,0 +1,126 @@
+"""The prior, parameter by parameter: each one's density given the shape or sigma before it.
+
+    p(all) = Π p(parameter | its mode's form) × Jeffreys's factors
+
+Values are as reported, and densities are on that scale, up to a constant. The functions take
+the form's values joined to the parameter's own, and return vectors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.bayes.assigned import Priors
+from bayes_crm.bayes.default_scales import on_prior_scales
+from bayes_crm.bayes.density import Constraints, Density, make_density
+from bayes_crm.engine.ops import LOG_ZERO, NUMPY, Array, Ops
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.links import linked, log_slope, unlinked
+
+
+class BlockPrior(NamedTuple):
+    """One parameter's prior."""
+
+    block: Block
+    form: Block | None  # the shape or sigma that it depends on
+    density: Density  # over all coefficients, with this parameter's terms alone
+    walls: Constraints | None  # of its own coefficients
+
+    @property
+    def given(self) -> int:
+        """The number of the form's values."""
+        return len(self.form.names) if self.form else 0
+
+    def own(self, vector: Array) -> Array:
+        return vector[..., self.block.start : self.block.stop]
+
+    def placed(self, block: Block, values: Array) -> Array:
+        """Return a whole vector that is 0 outside one block."""
+        return values @ np.eye(self.density.reparameterization.size)[block.start : block.stop]
+
+    def values(self, coef: np.ndarray) -> np.ndarray:
+        """Return the form's values and the parameter's, from all the coefficients."""
+        blocks = [self.form, self.block] if self.form else [self.block]
+        return NUMPY.join([unlinked(NUMPY, b.link, coef[..., b.start : b.stop]) for b in blocks])
+
+    def coefficients(self, xp: Ops, values: Array, links: Array | None = None) -> Array:
+        if links is None:
+            links = linked(xp, self.block.link, values[..., self.given :])
+        found = self.placed(self.block, links)
+        if self.form is None:
+            return found
+        return found + self.placed(self.form, linked(xp, self.form.link, values[..., : self.given]))
+
+
+def log_density(xp: Ops, values: Array, prior: BlockPrior) -> Array:
+    coef = prior.coefficients(xp, values)
+    slope = log_slope(xp, prior.block.link, prior.own(coef)).sum(axis=-1)
+    if (walls := prior.walls) is not None:
+        links = prior.own(coef)
+        beyond = xp.where(links < walls.low, 1.0 * walls.has_low, 0.0)
+        beyond = beyond + xp.where(links > walls.high, 1.0 * walls.has_high, 0.0)
+        slope = slope - LOG_ZERO * beyond.sum(axis=-1)
+    return (prior.density.log_prior(xp, coef) - slope)[..., None]
+
+
+def log_quantities(xp: Ops, values: Array, prior: BlockPrior) -> Array:
+    """Return, on their link scales, the quantities that the default priors are on."""
+    maps = prior.density.reparameterization
+    working = maps.working(xp, prior.coefficients(xp, values))
+    return prior.own(on_prior_scales(xp, prior.density.rescalings, maps, working)[0])
+
+
+def to_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
+    """Return the parameter's working coordinates or, if it has walls, its links opened out."""
+    coef = prior.coefficients(xp, values)
+    if prior.walls is not None:
+        return prior.walls.open(prior.own(coef), 1e-15, xp)
+    return prior.own(prior.density.reparameterization.working(xp, coef))
+
+
+def from_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
+    """Undo `to_working`, and add its log Jacobian as a last value."""
+    own, maps = values[..., prior.given :], prior.density.reparameterization
+    if prior.walls is not None:
+        links, slope = prior.walls.close(xp, own)
+    else:
+        working = maps.working(xp, prior.coefficients(xp, values, 0.0 * own))
+        working = working + prior.placed(prior.block, own - prior.own(working))
+        links = prior.own(maps.coefficients(xp, working))
+        slope = prior.own(maps.log_jacobian(xp, working)).sum(axis=-1)
+    slope = slope + log_slope(xp, prior.block.link, links).sum(axis=-1)
+    return xp.join([unlinked(xp, prior.block.link, links), slope[..., None]])
+
+
+def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
+    """Return the prior of each free parameter but the latent weights."""
+    layout, whole, found = likelihood.layout, make_density(likelihood, priors), []
+    default = np.array([not assigned.reported for assigned in priors.each])
+    for block in (b for b in layout.blocks if b.names and b.kind != "weight"):
+        inside = np.zeros(layout.size, dtype=bool)
+        inside[block.start : block.stop] = True
+        groups = tuple(
+            group._replace(
+                places=group.places[kept], arguments=tuple(x[kept] for x in group.arguments)
+            )
+            for group in whole.groups
+            if (kept := inside[group.places]).any()
+        )
+        stretched = -1.0 * inside * np.resize(default, layout.size)
+        density = whole._replace(
+            direct=True,
+            constraints=None,
+            groups=groups,
+            stretched=None if whole.stretched is None else stretched,
+            dirichlet=None,
+            rescalings=tuple(r for r in whole.rescalings if inside[r.start]),
+        )
+        form = layout.block(layout.family.form, block.mode)
+        depends = form and form.names and block in likelihood.coordinates.centres
+        walls = None
+        if whole.direct and whole.constraints is not None:
+            walls = Constraints(*(limits[inside] for limits in whole.constraints))
+            walls = walls if (walls.has_low | walls.has_high).any() else None
+        found.append(BlockPrior(block, form if depends else None, density, walls))
+    return found

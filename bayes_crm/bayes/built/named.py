@@ -1,0 +1,186 @@
+"""The named model: the parameters as PyMC's own distributions, and the data as one lifetime."""
+
+from typing import Any
+
+import numpy as np
+from pymc.logprob.transforms import Transform
+
+from bayes_crm.bayes.assigned import Assigned, Priors
+from bayes_crm.bayes.block_priors import (
+    BlockPrior,
+    block_priors,
+    from_working,
+    log_density,
+    log_quantities,
+    to_working,
+)
+from bayes_crm.bayes.built.observed import Lifetimes, standardised, standardising
+from bayes_crm.bayes.built.variables import dimension, joined, variable
+from bayes_crm.bayes.distributions import KINDS
+from bayes_crm.bayes.jeffreys import Jeffreys
+from bayes_crm.bayes.prior_draws import draw_given
+from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.engine.ops import NUMPY, Array, Ops
+from bayes_crm.engine.recorded import Recorded
+from bayes_crm.lifetime.system import System
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.links import Runs, unlinked
+
+
+class _InUnitsOfScale(Transform):
+    """The log of a gamma or an inverse gamma over its own scale, which the shape moves."""
+
+    name, ndim_supp = "log", 0
+
+    def forward(self, value: Array, *inputs: Array) -> Array:
+        return pt.log(value) - pt.log(inputs[-1])
+
+    def backward(self, value: Array, *inputs: Array) -> Array:
+        return pt.exp(value) * inputs[-1]
+
+    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
+        return value + pt.log(inputs[-1])
+
+
+class _Working(Transform):
+    """A parameter's working coordinates, in which its terms are not tied to each other."""
+
+    name = "working"
+
+    def __init__(self, prior: BlockPrior) -> None:
+        self.given, self.ndim_supp = prior.given, int(bool(prior.block.terms))
+        size = prior.given + len(prior.block.names)
+        self._to, self._from = (Recorded(f, prior, size) for f in (to_working, from_working))
+
+    def with_form(self, value: Array, form: Array) -> Array:
+        return joined([form, value] if self.given else [value])
+
+    def forward(self, value: Array, *inputs: Array) -> Array:
+        return self._to(self.with_form(value, inputs[-1]))[slice(None) if self.ndim_supp else 0]
+
+    def backward(self, value: Array, *inputs: Array) -> Array:
+        return self._from(self.with_form(value, inputs[-1]))[slice(-1) if self.ndim_supp else 0]
+
+    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
+        return self._from(self.with_form(value, inputs[-1]))[-1]
+
+
+class _Implied:
+    """A parameter's law where that is none of PyMC's: a prior on another quantity implies it."""
+
+    title = "Implied"
+
+    def __init__(self, likelihood: Likelihood, priors: Priors, prior: BlockPrior) -> None:
+        self.likelihood, self.priors, self.prior = likelihood, priors, prior
+        self.shape = (len(prior.block.terms),) if prior.block.terms else ()
+        self.transform = _Working(prior)
+        self._density = Recorded(log_density, prior, prior.given + len(prior.block.names))
+
+    def log_density(self, value: Array, given: Array) -> Array:
+        return self._density(self.transform.with_form(value, given))[0]
+
+    def draw(self, rng: np.random.Generator, given: np.ndarray) -> np.ndarray:
+        prior = self.prior
+        known = prior.coefficients(NUMPY, given, np.zeros(len(prior.block.names)))
+        coef = draw_given(self.likelihood, self.priors, rng, prior.form, known)
+        return unlinked(NUMPY, prior.block.link, prior.own(coef))
+
+    def start(self, given: Array) -> Array:
+        prior, coordinates = self.prior, self.likelihood.coordinates
+        start = prior.own(coordinates.start)
+        if prior.walls is not None:
+            coef = coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
+            start = prior.walls.open(prior.own(coef), 0.02)
+        return self.transform.backward(pt.as_tensor_variable(start.reshape(self.shape)), given)
+
+
+def _direction(likelihood: Likelihood, prior: BlockPrior) -> int:
+    """Return 1 if the default's quantity is a multiple of the parameter, -1 if of its inverse."""
+    layout, coordinates = likelihood.layout, likelihood.coordinates
+    if prior.block.kind == "formula":
+        return 0
+    moves = np.linspace(-0.3, 0.4, layout.size)
+    coef = coordinates.reparameterization.coefficients(NUMPY, coordinates.start + moves)
+    raised = coef + prior.placed(prior.block, np.ones(len(prior.block.names)))
+    values = prior.values(np.array([coef, raised]))
+    slopes = np.diff(log_quantities(NUMPY, values, prior), axis=0)
+    return next((sign for sign in (1, -1) if np.allclose(slopes, sign, 1e-9, 0)), 0)
+
+
+def _multiples(xp: Ops, form: Array, prior: BlockPrior) -> Array:
+    """Return the default's quantities where the parameter is 1."""
+    ones = 0.0 * form[0] + np.ones(len(prior.block.names))
+    return xp.exp(log_quantities(xp, xp.join([form, ones]), prior))
+
+
+def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
+    """Add a parameter whose priors, all of one kind, are on the parameter itself."""
+    block, kind, first = prior.block, each[0].prior.name, each[0]
+    lists = [(a.low, a.high) if kind == "Uniform" else a.prior.arguments for a in each]
+    columns = np.array(lists).T if block.terms else lists[0]
+    arguments = dict(zip(KINDS[kind].arguments, columns, strict=True))
+    if kind == "Cauchy":
+        arguments["alpha"] = arguments.pop("location")
+    options: dict[str, Any] = {"dims": dimension(block)}
+    if kind != "Uniform" and (first.low, first.high) != first.prior.support:
+        low, high = (x if np.isfinite(x) else None for x in (first.low, first.high))
+        whole = getattr(pm, kind).dist(**arguments)
+        return pm.Truncated(block.safe_name, whole, low, high, **options)
+    if block.kind == "formula" and prior.walls is None:
+        options["default_transform"] = _Working(prior._replace(form=None))
+    return getattr(pm, kind)(block.safe_name, **arguments, **options)
+
+
+def _parameter(
+    likelihood: Likelihood, priors: Priors, prior: BlockPrior, form: list[Array]
+) -> Array:
+    """Add one parameter to the current model."""
+    block, each = prior.block, priors.each[prior.block.start : prior.block.stop]
+    kinds, reported = {a.prior.name for a in each}, np.array([a.reported for a in each])
+    is_level = block in likelihood.coordinates.centres
+    if len(kinds) == 1 and (reported.all() or not (is_level or block.kind == "formula")):
+        return _stated(prior, each)
+    direction = _direction(likelihood, prior) if kinds == {"Gamma"} else 0
+    if direction == 1 or (direction == -1 and not reported.any()):
+        alpha, beta = np.array([a.prior.arguments for a in each]).T
+        if form:
+            multiples = Recorded(_multiples, prior, prior.given)(joined(form))
+        else:
+            multiples = np.exp(log_quantities(NUMPY, np.ones(len(each)), prior))
+        beta = beta * (pt.where(reported, 1.0, multiples) if reported.any() else multiples)
+        return (pm.Gamma if direction == 1 else pm.InverseGamma)(
+            block.safe_name,
+            *((alpha, beta) if block.terms else (alpha[0], beta[0])),
+            dims=dimension(block),
+            default_transform=_InUnitsOfScale(),
+        )
+    law = _Implied(likelihood, priors, prior)
+    return variable(block.safe_name, law, form, dims=dimension(block), transform=law.transform)
+
+
+def _jeffreys(
+    xp: Ops, values: Array, tree: tuple[tuple[Jeffreys, ...], System, tuple[Runs, Array, Array]]
+) -> Array:
+    factors, system, maps = tree
+    coef = standardised(xp, values, maps)
+    total: Array = sum(factor.log_factor(xp, system, coef) for factor in factors)
+    return total[None]
+
+
+def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
+    """Return the model whose free variables are the parameters."""
+    layout, lifetimes, made = likelihood.layout, Lifetimes(likelihood), dict[Block, Array]()
+    with pm.Model(coords={"unit": np.arange(likelihood.units)}) as model:
+        for prior in block_priors(likelihood, priors):
+            form = [made[prior.form]] if prior.form else []
+            made[prior.block] = _parameter(likelihood, priors, prior, form)
+        if priors.dirichlet is not None:
+            block = layout.blocks[-1]
+            made[block] = pm.Dirichlet("weight", priors.dirichlet, dims=dimension(block))
+        values = joined(list(made.values()))
+        if priors.jeffreys:
+            tree = priors.jeffreys, likelihood.coordinates.system, standardising(likelihood)
+            pm.Potential("jeffreys", Recorded(_jeffreys, tree, len(layout.names))(values)[0])
+        variable("time", lifetimes, [values], observed=lifetimes.times, dims=("unit",))
+    return model

@@ -1,0 +1,80 @@
+"""The plain model: one free vector in which the posterior is round, and deterministics of it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from bayes_crm.bayes.assigned import Priors
+from bayes_crm.bayes.built.observed import Lifetimes, Units, units_of
+from bayes_crm.bayes.built.variables import dimension, variable
+from bayes_crm.bayes.prior_draws import draw_prior
+from bayes_crm.bayes.pymc_model import FREE, pm, pt
+from bayes_crm.bayes.target import Target, make_target
+from bayes_crm.engine.ops import NUMPY, Array, Ops
+from bayes_crm.engine.recorded import Recorded
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.links import Runs, from_coefficients
+
+
+def _log_prior(xp: Ops, z: Array, target: Target) -> Array:
+    return target.log_prior(xp, target.free(z))[None]
+
+
+def _values(xp: Ops, z: Array, tree: tuple[Target, Runs]) -> Array:
+    return from_coefficients(xp, tree[1], tree[0].coefficients(xp, z))
+
+
+def _terms(xp: Ops, z: Array, tree: tuple[Target, Units]) -> Array:
+    target, units = tree
+    return units.terms(xp, target.standardised(xp, target.free(z)))
+
+
+class _FreeVector:
+    title = "Prior"
+
+    def __init__(self, likelihood: Likelihood, priors: Priors, target: Target) -> None:
+        self.likelihood, self.priors, self.target = likelihood, priors, target
+        self.shape = (likelihood.layout.size,)
+        self.log_prior = Recorded(_log_prior, target, *self.shape)
+
+    def log_density(self, value: pt.TensorVariable, given: pt.TensorVariable) -> pt.TensorVariable:
+        return self.log_prior(value)[0]
+
+    def draw(self, rng: np.random.Generator, given: np.ndarray) -> np.ndarray:
+        return self.target.standard(draw_prior(self.likelihood, self.priors, rng, 1))[0]
+
+    def start(self, given: pt.TensorVariable) -> pt.TensorVariable:
+        return pt.zeros(self.shape)
+
+
+class _LifetimesOfZ(Lifetimes):
+    """Its draws follow a trace's parameters, since the z of another model means something else."""
+
+    def __init__(self, likelihood: Likelihood, target: Target) -> None:
+        super().__init__(likelihood)
+        self.target, self.size = target, likelihood.layout.size
+
+    @cached_property
+    def terms(self) -> Recorded:
+        return Recorded(_terms, (self.target, units_of(self.likelihood)), self.size)
+
+    def coefficients(self, given: np.ndarray) -> np.ndarray:
+        values, coef = given[: -self.size], self.target.coefficients(NUMPY, given[-self.size :])
+        own = from_coefficients(NUMPY, self.likelihood.layout.runs, coef)
+        # z holds what the parameters lose by underflow.
+        return coef if np.allclose(own, values, 1e-6, 0) else super().coefficients(values)
+
+
+def plain_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
+    """Return the model with the free vector z."""
+    layout, target = likelihood.layout, make_target(likelihood, priors)
+    lifetimes = _LifetimesOfZ(likelihood, target)
+    with pm.Model(coords={"unit": np.arange(likelihood.units)}) as model:
+        z, named, done = variable(FREE, _FreeVector(likelihood, priors, target), []), [], 0
+        values = Recorded(_values, (target, layout.runs), layout.size)(z)
+        for block in (block for block in layout.blocks if block.names):
+            value = values[done : done + len(block.names)] if block.terms else values[done]
+            named.append(pm.Deterministic(block.safe_name, value, dims=dimension(block)))
+            done += len(block.names)
+        variable("time", lifetimes, [z], named, observed=lifetimes.times, dims=("unit",))
+    return model
