@@ -71,7 +71,7 @@ def objections(test: dict, model: crm.Model, rng: np.random.Generator) -> list[b
 
 
 def main() -> None:
-    count, parts = options(__doc__, 200)
+    count, parts = options(__doc__, 100)
     header("Test: model fitted", "`ks_test`", "`predictive_check`", "No fit")
     for seed, (name, (test, model)) in enumerate(ROWS.items()):
         if any(part in name for part in parts or [""]):

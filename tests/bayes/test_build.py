@@ -205,6 +205,6 @@ def test_the_predictive_groups(posterior):
         az.plot_ppc_censored(idata, num_samples=3)
         az.plot_prior_posterior(idata, var_names="shape")
     else:
-        assert az.psens(idata, component="likelihood", var_names=["shape"])["shape"] > 0.05
+        assert az.psens(idata, component="likelihood", var_names=["shape", "rate"])["shape"] > 0.05
         az.plot_ppc(idata, num_pp_samples=3)
         az.plot_dist_comparison(idata, var_names=["shape"])
