@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from bayes_crm.fits.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.model import Model, load
     from bayes_crm.planning.study import simulation_study
+    from bayes_crm.spec.ramps import Ramps
     from bayes_crm.spec.steps import Steps
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "FitWarning",
     "Model",
     "ModelError",
+    "Ramps",
     "Steps",
     "compare_estimates",
     "compare_models",
@@ -38,6 +40,7 @@ __all__ = [
 _HOMES = {
     "CumulativeRisk": "bayes.built.cumulative_risk",
     "Model": "model",
+    "Ramps": "spec.ramps",
     "Steps": "spec.steps",
     "compare_estimates": "fits.comparison",
     "compare_models": "fits.comparison",

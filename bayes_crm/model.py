@@ -18,7 +18,7 @@ from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
 from bayes_crm.output import model_file
 from bayes_crm.spec.description import OPTIONS, Argument, Spec
-from bayes_crm.spec.steps import Steps
+from bayes_crm.spec.schedule import Schedule
 
 if TYPE_CHECKING:
     import pymc
@@ -36,7 +36,7 @@ class Model:
     family : str
         "weibull", "exponential", "linear_failure_rate", "generalized_exponential", "lognormal",
         "loglogistic", "gompertz" or "birnbaum_saunders".
-    steps : Steps or dict of Steps, optional
+    steps : Steps, Ramps or a dict of them, optional
         The schedule, or one for each value of the ``profile`` column.
     cumulative : {"risk", "exposure"}
         The rule that carries a unit across a change; "exposure" is Nelson's.
@@ -62,7 +62,7 @@ class Model:
     """
 
     family: str
-    steps: Steps | Mapping[str, Steps] | None
+    steps: Schedule | Mapping[str, Schedule] | None
     cumulative: str
     lag: str | float | tuple[float, ...]
     latent: str | None
@@ -74,7 +74,7 @@ class Model:
         self,
         family: str = "weibull",
         *,
-        steps: Steps | Mapping[Any, Steps] | None = None,
+        steps: Schedule | Mapping[Any, Schedule] | None = None,
         cumulative: str = "risk",
         lag: float | Sequence[float] | str = 0,
         cure: bool | float | str = False,

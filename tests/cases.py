@@ -32,9 +32,14 @@ MODEL_FEATURES = [
     "profiles",
     "latent",
     "competing",
+    "ramps",
+    "cycles",
 ]
 FEATURES = [*MODEL_FEATURES, "entry", "inspected", "counts", "truncated"]
 SCHEDULES = {"A": ([4.0, 7.0], [1.0, 2.0, 1.5]), "B": ([3.0], [0.5, 2.5]), "C": ([], [1.8])}
+# Times and volts of each profile with "ramps", and its period with "cycles".
+RAMPS = {"A": ([0, 4, 4, 7], [0.5, 1.5, 2.5, 1]), "B": ([1, 3], [0.5, 2.5]), "C": ([0], [1.8])}
+PERIODS = {"A": 9.0, "B": 5.0, "C": None}
 WEIGHTS = {0: 0.5, 1: 0.2, 2: 0.3}
 END = 11.0
 
@@ -49,13 +54,17 @@ class Case:
         self.form = {"exponential": None, "linear_failure_rate": "slope", "lognormal": "sigma"}.get(
             family, "shape"
         )
-        self.law = has("law") or has("profiles")
+        self.law = has("law") or has("profiles") or has("ramps")
         self.terms = ["x"] * has("covariate") + ["z"] * has("latent")
         self.stepped_form = not (self.law or has("exposure"))
 
     def model(self):
         has = self.features.__contains__
         steps = {k: crm.Steps(at=at, volts=volts) for k, (at, volts) in self.schedules.items()}
+        if has("ramps"):
+            steps = {k: crm.Ramps(RAMPS[k][0], volts=RAMPS[k][1]) for k in steps}
+        if has("cycles"):
+            steps = {k: s.repeat(PERIODS[k]) if PERIODS[k] else s for k, s in steps.items()}
         arguments = {self.level: " + ".join(["volts" if self.law else "step", *self.terms])}
         if self.form:
             arguments[self.form] = "step" if self.stepped_form else "1"

@@ -6,10 +6,11 @@ It shares no code with the package.
 import math
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 from scipy.integrate import quad
 
-from tests.cases import FROM_SCIPY, WEIGHTS
+from tests.cases import FROM_SCIPY, PERIODS, RAMPS, WEIGHTS
 
 
 def density_and_survival(family, t, p):
@@ -46,12 +47,25 @@ class Mode:
         self.changes, volts = case.schedules[profile]
         self.steps = [case.values(mode, j, v, x, z) for j, v in enumerate(volts)]
         self.lag, self.cure = case.lag(mode), case.cure(mode, x)
+        self.period = PERIODS[profile] if "cycles" in case.features else None
+        self.ramp = RAMPS[profile] if "ramps" in case.features else None
+        self.at_volts = lambda volts: case.values(mode, 0, volts, x, z)
+        self.changes = self.ramp[0] if self.ramp else self.changes
+        if self.period:
+            within = [*self.changes, self.period]
+            self.changes = [c + k * self.period for k in range(5) for c in within]
+            self.steps *= 6
         self.corners = [*self.changes, *(change + self.lag for change in self.changes)]
 
     def own(self, step, t):
+        if self.ramp:
+            phase = (t % self.period or self.period) if self.period else t
+            values = self.at_volts(np.interp(phase - 1e-13, *self.ramp))
+        else:
+            values = self.steps[step]
         if self.exposure:
-            return 1 / self.steps[step]["scale"]
-        density, survival = density_and_survival(self.family, t, self.steps[step])
+            return 1 / values["scale"]
+        density, survival = density_and_survival(self.family, t, values)
         return density / survival
 
     def bridged(self, t):

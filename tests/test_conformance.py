@@ -30,7 +30,9 @@ def cases(features, alone=()):
 
 
 every_model, every_case = cases(MODEL_FEATURES), cases(FEATURES)
+STEPPED = [feature for feature in FEATURES if feature != "ramps"]  # which refuse a lag
 PAIRS = [("weibull", *pair) for pair in combinations(FEATURES, 2)]
+PAIRS = [names for names in PAIRS if not (names[2] == "ramps" and "lag" in names[1])]
 CROWDED = [
     (
         f,
@@ -46,12 +48,19 @@ CROWDED = [
     for f in ("weibull", "linear_failure_rate")
 ]
 CROWDED.append(("lognormal", "exposure", *CROWDED[0][1:]))
+CROWDED += [
+    ("lognormal", rule, "ramps", "cycles", *CROWDED[0][2:]) for rule in ("risk", "exposure")
+]
+CROWDED += [("weibull", rule, "cycles", *CROWDED[0][1:]) for rule in ("risk", "exposure")]
 CORNERS = [3, 4, 4.2, 4.9, 5.2, 5.9, 7, 8.2, 8.9]
 
 
-def integral(function, end):
+def integral(function, end, repeats=False):
     """Gauss-Legendre in log time, between all the corners that any case has."""
-    edges = np.log(sorted({*np.geomspace(1e-14, end, 150), *CORNERS}))
+    cycles = np.add.outer(9.0 * np.arange(250), [4, 7, 9]).ravel() if repeats else []
+    edges = np.log(
+        sorted(t for t in {*np.geomspace(1e-14, end, 150), *CORNERS, *cycles} if t <= end)
+    )
     nodes, weights = np.polynomial.legendre.leggauss(16)
     half = np.diff(edges)[:, None] / 2
     time = np.exp(edges[:-1, None] + half * (1 + nodes))
@@ -87,13 +96,17 @@ def test_density_integrates_to_the_share_that_can_fail(case):
     cured = np.mean(
         [np.prod([case.cure(k, x) for k in range(len(case.causes))]) for x in case.units(15)["x"]]
     )
-    assert integral(case.given(15).density, 1e12) == pytest.approx(1 - cured, abs=1e-8)
+    assert integral(case.given(15).density, 1e12, "cycles" in case.features) == pytest.approx(
+        1 - cured, abs=1e-8
+    )
 
 
 @every_model
 def test_cumulative_hazard_is_the_integral_of_the_hazard(case):
     given = case.given(15)
-    assert integral(given.hazard, END) == pytest.approx(given.cumulative_hazard(END), rel=1e-8)
+    assert integral(given.hazard, END, "cycles" in case.features) == pytest.approx(
+        given.cumulative_hazard(END), rel=1e-8
+    )
 
 
 @every_model
@@ -104,16 +117,18 @@ def test_quantiles_and_mean_agree_with_the_curve(case):
         assert given.mean_life() == given.quantile(0.999) == np.inf
     else:
         assert given.survival(given.quantile(1 - 1e-10)) == pytest.approx(1e-10, rel=1e-5, abs=0)
-        assert given.mean_life() == pytest.approx(integral(given.survival, 1e50), rel=1e-5)
+        assert given.mean_life() == pytest.approx(
+            integral(given.survival, 1e50, "cycles" in case.features), rel=1e-5
+        )
 
 
-@every_model
+@cases([feature for feature in MODEL_FEATURES if feature in STEPPED])
 def test_hazard_is_continuous_across_a_lag(case):
     given, corners = Case(case.family, "lag", *case.features).given(15), np.array(CORNERS)
     assert given.hazard(corners + 1e-9) == pytest.approx(given.hazard(corners - 1e-9), rel=1e-6)
 
 
-@every_case
+@cases(STEPPED)
 def test_vanishing_lag_gives_the_model_without_one(case):
     plain = Case(case.family, *case.features - {"lag", "estimated_lag"})
     data, short = plain.data(30), plain.model().replace(lag=1e-9).given(plain.params())

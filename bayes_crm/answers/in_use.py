@@ -9,15 +9,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
+from bayes_crm.answers.equivalent import equivalent_stress, moving_stresses
 from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import Conditions, Setting, scenario, settings
+from bayes_crm.answers.scenario import Conditions, Setting, scenario, settings, tested_range
 from bayes_crm.answers.tables import LIMITS, answer_table
 from bayes_crm.errors import FitWarning, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import latent_name
 from bayes_crm.likelihood.strata import tested_groups
 from bayes_crm.spec.description import covariates, find, label, stress_names, variables
+from bayes_crm.spec.schedule import Schedule, levels_of
 
 _LIVES = (0.1, 0.5)
 _MOST_LEVELS = 8
@@ -31,11 +33,13 @@ class Inquiry(NamedTuple):
     mission: ArrayLike | None = None
     prob: float = 0.95
     side: str = "both"
+    use_cycle: Schedule | None = None
 
     @property
     def asked(self) -> bool:
         return (
-            any(x is not None for x in (self.use, self.life, self.mission)) or self.side != "both"
+            any(x is not None for x in (self.use, self.life, self.mission, self.use_cycle))
+            or self.side != "both"
         )
 
     @property
@@ -65,14 +69,15 @@ def use_setting(likelihood: Likelihood, inquiry: Inquiry) -> Setting:
         raise ModelError("life must lie strictly between 0 and 1, such as 0.1 for the B10 life.")
     use = inquiry.use
     if use is None:
+        scenario(likelihood.layout, likelihood.patterns, {}, inquiry.use_cycle)
         return {}
     if not isinstance(use, Mapping) or not use or any(np.ndim(v) for v in use.values()):
         raise ModelError(f"use must give one value a stress, such as {{'volts': 2}}, not {use!r}.")
     try:
         (setting,) = settings(likelihood.spec, use)
-        likelihood.layout.population(
-            scenario(likelihood.layout, likelihood.patterns, setting, None)
-        )
+        asked = scenario(likelihood.layout, likelihood.patterns, setting, inquiry.use_cycle)
+        if inquiry.use_cycle is None:
+            likelihood.layout.population(asked)
     except ModelError as error:
         raise ModelError(
             str(error).replace("at names", "use names").replace("at[", "use[")
@@ -115,13 +120,15 @@ def _raised(likelihood: Likelihood, use: Setting) -> list[Setting]:
     numeric = list(tested.select_dtypes("number"))
     if not numeric:
         return []
+    if not likelihood.patterns.plain:  # a panel's stress is no level of the test
+        return [use | {numeric[0]: tested_range(likelihood, numeric[0])[1]}][: len(numeric) == 1]
     levels = tested[numeric].drop_duplicates().sort_values(numeric)
     levels = levels if len(levels) <= _MOST_LEVELS else levels.iloc[[0, -1]]
     return [use | level for level in levels.to_dict("records") if use | level != use]
 
 
-def _left_out(likelihood: Likelihood, use: Setting) -> list[str]:
-    spec = likelihood.spec
+def _left_out(likelihood: Likelihood, use: Setting, cycle: Schedule | None) -> list[str]:
+    spec, use = likelihood.spec, use | dict.fromkeys(levels_of(cycle) if cycle else ())
     used = [*covariates(spec), *(s for s in stress_names(spec) if find(s, variables(spec)))]
     chosen = {"step", "profile"} & set(use)
     missing = [n for n in used if n not in use and not (chosen and n in stress_names(spec))]
@@ -137,8 +144,16 @@ def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
     """Return lives, reliabilities and acceleration factors; with no use named, as tested."""
     use, rows = use_setting(record.likelihood, inquiry), {}
 
-    def ask(quantity: str, question: questions.Question, names: list[str], at: Setting) -> None:
-        conditions = Conditions(at or None, use=use if quantity == "acceleration_factor" else None)
+    cycle = inquiry.use_cycle
+
+    def ask(
+        quantity: str,
+        question: questions.Question,
+        names: list[str],
+        at: Setting,
+        conditions: Conditions | None = None,
+    ) -> None:
+        conditions = conditions or Conditions(at or None, cycle)
         table = answer_table(record, question, conditions, inquiry.interval)
         columns = table[[*LIMITS, "extrapolated"]].to_dict("records")
         for name, value, found in zip(names, question.points.ravel(), columns, strict=True):
@@ -147,15 +162,19 @@ def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        for at in [use] if use else _tested_settings(record.likelihood):
+        for at in [use] if use or cycle else _tested_settings(record.likelihood):
             if len(shares := inquiry.shares):
                 ask("life", questions.quantile(shares), [f"B{100 * p:g} life" for p in shares], at)
             if len(times := inquiry.missions):
                 names = [f"Reliability over {label(time)}" for time in times]
                 ask("reliability", questions.survival(times), names, at)
         notes = [str(w.message) for w in caught if w.category is FitWarning]
-        for at in _raised(record.likelihood, use):
+        for at in _raised(record.likelihood, use) if cycle is None else ():
             factor = questions.acceleration_factor(0.5)
-            ask("acceleration_factor", factor, ["Acceleration factor"], at)
-    notes = list(dict.fromkeys(_left_out(record.likelihood, use) + notes))
+            ask("acceleration_factor", factor, ["Acceleration factor"], at, Conditions(at, use=use))
+        if cycle and cycle.period and "step" not in variables(record.spec):
+            for name in moving_stresses(record.spec, cycle):
+                question, held = equivalent_stress(record.spec, cycle, name, use or None, None)
+                ask("equivalent_stress", question, [f"Constant {name} of equal damage"], use, held)
+    notes = list(dict.fromkeys(_left_out(record.likelihood, use, cycle) + notes))
     return Answer(pd.DataFrame.from_dict(rows, orient="index"), notes)

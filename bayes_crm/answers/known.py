@@ -56,9 +56,10 @@ class KnownModel:
 def answer_values(known: KnownModel, question: Question, conditions: Conditions) -> np.ndarray:
     """Return values shaped like the question's points, with a first axis for several settings."""
     (layout, coef), found = known.lay_out(), []
-    lag = coef[layout.lags].max(initial=0.0)
     for _, asked in scenarios(layout, known.patterns, conditions):
-        measure = question.measure([population_of(layout, p, conditions.cause, lag) for p in asked])
+        measure = question.measure(
+            [population_of(layout, p, conditions.cause, coef[None]) for p in asked]
+        )
         found.append(measure.values(coef[None]).reshape(question.points.shape))
     warn(layout.take_notes())
     return found[0][()] if len(found) == 1 else np.array(found)
@@ -68,7 +69,8 @@ def plan_for(
     known: KnownModel, n: int | Mapping[Any, int], table: Any, **stopping: Any
 ) -> tuple[Plan, Layout, np.ndarray]:
     """Return a test of n units with the covariates in `table`, and the layout and values."""
-    table = known.frame if table is None else table
+    if table is None and known.frame is not None:
+        table = occupied(known.frame)
     if table is None and (needed := covariates(known.spec)):
         raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
     units = enrol(known.spec, n, table)

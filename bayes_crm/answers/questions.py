@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
-from bayes_crm.lifetime.curves import INTEGRAL_COST, Curves, Population
+from bayes_crm.lifetime import integrals
+from bayes_crm.lifetime.curves import Curves, Population
+from bayes_crm.lifetime.integrals import INTEGRAL_COST, MOST_CORNERS
 
 _NEARLY_ALL = -np.log(0.01)  # a mean rests on the curve until 1% are left
 
@@ -39,7 +41,9 @@ class Question(NamedTuple):
         first = populations[0]
         modes, steps = len(first.system.modes), first.changes.shape[1] + 1
         each = len(first.share) * modes
-        overhead = each * (steps + self.integral * (INTEGRAL_COST * modes + 20 * steps))
+        corners = steps if first.plain else MOST_CORNERS
+        integral = self.integral * (INTEGRAL_COST * modes + 20 * corners) * first.time_cost
+        overhead = each * (steps * first.width + integral)
 
         def pairs(index: np.ndarray, coef: np.ndarray) -> np.ndarray:
             return self.link(points[index, None], *(Curves(p, coef) for p in populations))[:, 0]
@@ -51,7 +55,7 @@ class Question(NamedTuple):
             quantity,
             self.inverse_link,
             overhead,
-            each * (1 + 10 * self.integral),
+            each * (1 + 10 * self.integral) * first.time_cost,
             self.median,
             pairs if self.one_time_a_row else None,
             reliability(np.inf, self.age or 0.0).measure(populations) if guided else None,
@@ -144,7 +148,7 @@ def mean_life(age: float = 0.0) -> Question:
     return Question(
         "",
         np.array(0.0),
-        lambda _, curves: np.log(curves.mean_remaining(start)),
+        lambda _, curves: np.log(integrals.mean_remaining(curves, start)),
         np.exp,
         lambda _, curves: _time_at(curves, start, np.array([_NEARLY_ALL])),
         median=True,
@@ -170,7 +174,7 @@ def acceleration_factor(p: ArrayLike) -> Question:
 
 def incidence(times: ArrayLike, mode: int) -> Question:
     def link(time: np.ndarray, curves: Curves) -> np.ndarray:
-        return np.log(-np.log1p(-curves.incidence(time)[:, mode]))
+        return np.log(-np.log1p(-integrals.incidence(curves, time)[:, mode]))
 
     question = _over_time(times, link, lambda x: -np.expm1(-np.exp(x)))
     return question._replace(integral=True, one_time_a_row=False)

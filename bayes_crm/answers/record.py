@@ -14,8 +14,10 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import Spec, longest_lag
+from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
+_MOST_MARKS = 60
 _RELEVANT = 11.0  # deviance; the 99.9% limit
 
 
@@ -95,14 +97,19 @@ class FitRecord:
     def ratio_bounds(self) -> RatioBounds:
         return RatioBounds(self.likelihood, self.estimate)
 
-    def changes_and_lags(self, schedules: tuple[Steps, ...] = ()) -> list[tuple[float, float]]:
-        """Return each change time of some schedules, by default the tested ones, with its lag."""
+    def changes_and_lags(self, schedules: tuple[Schedule, ...] = ()) -> list[tuple[float, float]]:
+        """Return each change time of some schedules, by default the tested ones, with its lag.
+
+        Slopes, cycles and very many changes give none.
+        """
         lags = self.layout.lags
         lag = self.typical[lags].max() if lags else self.spec.lag
         found: dict[float, float] = {}
         for schedule in schedules or self.likelihood.patterns.schedules:
-            found |= dict(zip(schedule.at, np.resize(lag, len(schedule.at)), strict=True))
-        return sorted(found.items())
+            if not isinstance(schedule, Steps) or schedule.period is not None:
+                return []
+            found |= dict(zip(schedule.at, np.resize(lag, len(schedule) - 1), strict=True))
+        return sorted(found.items()) if len(found) <= _MOST_MARKS else []
 
 
 def restore(spec: Spec, frame: pd.DataFrame, result: Estimate | PosteriorDraws) -> FitRecord:

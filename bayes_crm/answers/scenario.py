@@ -2,7 +2,7 @@
 
 import itertools
 from bisect import bisect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -10,7 +10,9 @@ import pandas as pd
 
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Population
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.long_logs import logged_population
 from bayes_crm.likelihood.patterns import Patterns, group, latent_name, profile_index
 from bayes_crm.spec.description import (
     Spec,
@@ -23,6 +25,7 @@ from bayes_crm.spec.description import (
     stress_names,
     variables,
 )
+from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, stays, with_levels
 from bayes_crm.spec.steps import Steps
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
@@ -33,9 +36,10 @@ class Conditions(NamedTuple):
     """The options of an answer that say which units it is about."""
 
     at: At = None
-    steps: Steps | None = None
+    steps: Schedule | None = None
     cause: object = None
     use: At = None  # the setting that an acceleration factor compares with
+    held: tuple[str, np.ndarray] | None = None  # a stress of `steps`, and levels to compare with
 
 
 def settings(spec: Spec, at: At) -> list[Setting]:
@@ -72,11 +76,16 @@ def _number(name: str, value: Any) -> float:
     raise ModelError(f"at[{name!r}] must be a finite number, not {value!r}.")
 
 
-def _tested_steps(spec: Spec, schedule: Steps) -> tuple[int, ...]:
+def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
     """Return, for each step of a new schedule, the tested step whose values it takes."""
     names = stress_names(spec)
     if "step" not in variables(spec):
-        return (1,) * len(schedule)
+        return (1,) * len(segments_of(schedule).start)
+    if not isinstance(schedule, Steps):
+        raise ModelError(
+            "This model has a free value for each step, so it cannot speak of a sloping stress. "
+            "Fit a life-stress law, such as scale='log(volts)' with shape='1'."
+        )
     if not names or find(names[0], schedule.stresses) is None:
         if len(schedule) > step_count(spec):
             raise ModelError(
@@ -90,7 +99,7 @@ def _tested_steps(spec: Spec, schedule: Steps) -> tuple[int, ...]:
         same = {
             i + 1
             for tested in spec.schedules.values()
-            for i in range(len(tested))
+            for i in range(len(segments_of(tested).start))
             if np.allclose([tested.stresses[name][i] for name in names], wanted, 1e-9, 0)
         }
         where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, wanted, strict=True))
@@ -110,22 +119,24 @@ def _tested_steps(spec: Spec, schedule: Steps) -> tuple[int, ...]:
 
 
 def _reschedule(
-    spec: Spec, schedule: Steps, setting: Setting, new: bool
-) -> tuple[Steps, tuple[int, ...]]:
-    names = stress_names(spec)
+    spec: Spec, schedule: Schedule, setting: Setting, new: bool
+) -> tuple[Schedule, Sequence[int]]:
+    # A schedule that is not new may be a unit's own history, whose stresses are covariates.
+    names = stress_names(spec) if new else tuple(levels_of(schedule))
+    size = len(segments_of(schedule).start)
     held = {name: _number(name, setting[name]) for name in names if name in setting}
     if "step" in setting:
-        if held or new or setting["step"] not in range(1, len(schedule) + 1):
+        if held or new or setting["step"] not in range(1, size + 1):
             raise ModelError(
                 f"at['step'] holds one tested step throughout. It must be from 1 to "
-                f"{len(schedule)}, with no stress or steps= beside it."
+                f"{size}, with no stress or steps= beside it."
             )
         j = int(setting["step"])
         return Steps((), **{name: schedule.stresses[name][j - 1] for name in names}), (j,)
     if not held and not new:
-        return schedule, tuple(range(1, len(schedule) + 1))
+        return schedule, range(1, size + 1)
     stresses: dict[str, Any] = dict(held)
-    for name, levels in schedule.stresses.items():
+    for name, levels in levels_of(schedule).items():
         known = find(name, [*names, *covariates(spec)])
         if known is None:
             raise ModelError(
@@ -139,37 +150,39 @@ def _reschedule(
     if missing := [name for name in needed if name not in stresses]:
         raise ModelError(f"The new schedule needs the level of {missing[0]!r} in each step.")
     constant = not new and len(held) == len(names)
-    schedule = Steps(() if constant else schedule.at, **stresses)
-    if isinstance(spec.lag, tuple) and schedule.at and new and len(schedule) != step_count(spec):
+    if constant or held or list(stresses) != list(levels_of(schedule)):
+        schedule = Steps((), **stresses) if constant else with_levels(schedule, stresses)
+    if isinstance(spec.lag, tuple) and new and len(stays(schedule)) not in (0, len(spec.lag)):
         raise ModelError(
             f"The model has a lag for each of {len(spec.lag)} changes, so a new schedule must "
             "have that many changes."
         )
-    if not isinstance(spec.lag, str):
-        check_lags(
-            schedule, spec.lag if isinstance(spec.lag, tuple) else [spec.lag] * len(schedule)
-        )
+    check_lags(schedule, 1e-300 if isinstance(spec.lag, str) else spec.lag)
     return schedule, _tested_steps(spec, schedule)
 
 
 def scenario(
-    layout: Layout, units: Patterns | None, setting: Setting, steps: Steps | None
+    layout: Layout, units: Patterns | None, setting: Setting, steps: Schedule | None
 ) -> Patterns:
     """Return the units with a setting applied. Without units, it must give every covariate."""
     spec, latent = layout.spec, latent_name(layout.spec)
-    if steps is not None and not isinstance(steps, Steps):
-        raise ModelError(f"steps must be one schedule, Steps(at=[…], …), not {steps!r}.")
+    if steps is not None and not isinstance(steps, Schedule):
+        raise ModelError(
+            f"steps must be one schedule, Steps(at=[…], …) or Ramps(time=[…], …), not {steps!r}."
+        )
     if units is not None and not setting and steps is None:
         return units
     base = units.select(units.level <= 0, units.share[units.level <= 0]) if units else None
     share = base.share if base else np.ones(1)
-    scheduled = steps.stresses if steps else {}
+    schedules = list(base.schedules if base else spec.schedules.values())
+    names = tuple(levels_of(schedules[0]))
+    scheduled = levels_of(steps or schedules[0])
     columns: dict[str, np.ndarray] = {}
     for name in covariates(spec):
         value = setting.get(name)
         if find(name, scheduled) is not None and name not in setting and name != latent:
             continue
-        if name not in setting and base is not None:
+        if name not in setting and base is not None and name in base.columns:
             columns[name] = base.columns[name].copy()
             if name == latent:
                 columns[name][base.level == 0] = np.nan
@@ -184,7 +197,6 @@ def scenario(
             columns[name] = np.full(len(share), _number(name, value))
     if latent is not None and find(latent, scheduled) is not None:
         raise ModelError(f"The latent stress {latent!r} cannot be stepped; give it in at=.")
-    names, schedules = stress_names(spec), list(spec.schedules.values())
     constant = bool(names) and all(name in setting for name in names)
     profile = base.profile if base else np.zeros(1, dtype=np.int64)
     if steps is not None or constant:
@@ -195,21 +207,41 @@ def scenario(
     elif base is None and len(schedules) > 1:
         raise ModelError("Say which schedule you mean: give 'profile' in at=, or pass data=.")
     changed = [_reschedule(spec, schedule, setting, steps is not None) for schedule in schedules]
-    patterns = group(spec, columns, profile, share, layout.levels)[0]
-    return patterns._replace(
-        schedules=tuple(c[0] for c in changed), labels=tuple(c[1] for c in changed)
-    )
+    patterns = group(spec, columns, profile, share, layout.levels, tuple(c[0] for c in changed))[0]
+    return patterns._replace(labels=tuple(np.array(c[1]) for c in changed))
 
 
-def outside(spec: Spec, tested: Patterns, reached: np.ndarray, asked: Patterns) -> list[str]:
+def tested_range(likelihood: Likelihood, name: str) -> tuple[float, float]:
+    """Return the least and the greatest value of a number that any unit met."""
+    patterns, population, sample = likelihood.patterns, likelihood.population, likelihood.sample
+    reached = likelihood.coordinates.life_tables[0].reached > 0
+    first, last = (patterns.by_cell(name, share).astype(float) for share in (0.0, 1.0))
+    if not population.plain:  # the test may have ended part of the way along a panel
+        until = np.zeros(len(patterns.share))
+        np.maximum.at(
+            until, sample.pattern - np.maximum(patterns.level[sample.pattern], 0), sample.time
+        )
+        until = until[np.arange(len(until)) - np.maximum(patterns.level, 0), None]
+        edges = np.pad(population.changes, ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
+        with np.errstate(invalid="ignore"):
+            share = np.minimum((until - edges[:, :-1]) / np.diff(edges), 1.0).ravel()
+        last = first + (last - first) * np.nan_to_num(share)
+    ends = np.append(first[reached], last[reached])
+    return float(ends.min()), float(ends.max())
+
+
+def outside(likelihood: Likelihood, asked: Patterns) -> list[str]:
     """Describe each stress or covariate that is asked for beyond the range that was tested."""
-    found = []
-    for name in variables(spec) if asked is not tested else ():
-        known, wanted = tested.by_cell(name)[reached > 0], asked.by_cell(name)
-        if name != "step" and known.dtype.kind != "O" and wanted.dtype.kind != "O":
-            beyond = wanted[(wanted < known.min()) | (wanted > known.max())]
+    found, tested = [], likelihood.patterns
+    for name in variables(likelihood.spec) if asked is not tested else ():
+        wanted = np.append(asked.by_cell(name, 0.0), asked.by_cell(name, 1.0))
+        if name != "step" and tested.by_cell(name).dtype.kind != "O" and wanted.dtype.kind != "O":
+            low, high = tested_range(likelihood, name)
+            rounding = 0.0 if tested.plain and asked.plain else 1e-8 * (high - low)
+            beyond = wanted[(wanted < low - rounding) | (wanted > high + rounding)]
             if len(beyond):
-                found.append(f"{name} = {beyond[0]:g} (tested: {known.min():g} to {known.max():g})")
+                shown = beyond[0 if asked.plain else np.abs(beyond - (low + high) / 2).argmax()]
+                found.append(f"{name} = {shown:g} (tested: {low:g} to {high:g})")
     return found
 
 
@@ -221,11 +253,14 @@ def horizon(spec: Spec, asked: Patterns, last: float) -> float:
     if "step" not in variables(spec):
         return last
 
-    def agreement(schedule: Steps, labels: tuple[int, ...], tested: Steps) -> float:
-        for time in sorted({0.0, *schedule.at, *tested.at}):
-            if labels[bisect(schedule.at, time)] != bisect(tested.at, time) + 1:
+    def agreement(schedule: Schedule, labels: np.ndarray, tested: Schedule) -> float:
+        asked_at, tested_at = (segments_of(s).start[1:].tolist() for s in (schedule, tested))
+        for time in sorted({0.0, *asked_at, *tested_at}):
+            if labels[bisect(asked_at, time)] != bisect(tested_at, time) + 1:
                 return min(time, last)
-        return last
+        if schedule.period == tested.period:
+            return last
+        return min(last, schedule.period or last, tested.period or last)
 
     return min(
         max(agreement(schedule, labels, tested) for tested in spec.schedules.values())
@@ -243,15 +278,18 @@ def mode_of(layout: Layout, cause: object) -> int:
     return layout.causes.index(found)
 
 
-def population_of(layout: Layout, patterns: Patterns, cause: object, lag: float) -> Population:
-    """Lay a model out over the units asked about. `lag` is the longest that it may take."""
+def population_of(
+    layout: Layout, patterns: Patterns, cause: object, coef: np.ndarray
+) -> Population:
+    """Lay a model out over the units asked about, for coefficients (values × size) like these."""
+    lag = coef[:, layout.lags].max(initial=0.0)
     room = longest_lag({str(i): schedule for i, schedule in enumerate(patterns.schedules)})
     if lag > room * (1 + 1e-9):
         raise ModelError(
             f"The lag may be as long as {lag:.4g}, which runs past the next change in a schedule "
             f"with changes {room:g} apart. Space the changes out, or fix a shorter lag."
         )
-    population = layout.population(patterns)
+    population = logged_population(layout, patterns, coef) or layout.population(patterns)
     if cause is None:
         return population
     mode, system = mode_of(layout, cause), population.system
@@ -271,4 +309,15 @@ def scenarios(
     """Yield each setting that is asked about, with its units and then any units in use."""
     uses = _one_use(layout.spec, conditions.use)
     for setting in settings(layout.spec, conditions.at):
-        yield setting, [scenario(layout, units, s, conditions.steps) for s in (setting, *uses)]
+        asked = [scenario(layout, units, s, conditions.steps) for s in (setting, *uses)]
+        if conditions.held is not None and conditions.steps is not None:
+            (name, levels), others = conditions.held, levels_of(conditions.steps)
+            alone = len([k for k, values in others.items() if np.ptp(values)]) == 1
+            for level in levels:
+                held = (
+                    Steps((), **{k: values[0] for k, values in others.items()} | {name: level})
+                    if alone
+                    else with_levels(conditions.steps, {**others, name: level})
+                )
+                asked.append(scenario(layout, units, setting, held))
+        yield setting, asked

@@ -31,7 +31,7 @@ def population_for(
     layout = record.layout
     if cause is None and work * max(len(record.draws), values) > _EXACT_WORK:
         patterns = thin(layout, patterns, np.vstack([record.typical, record.draws]))
-    return population_of(layout, patterns, cause, record.draws[:, layout.lags].max(initial=0.0))
+    return population_of(layout, patterns, cause, record.draws)
 
 
 def populations_for(
@@ -58,9 +58,7 @@ def question_limits(
 
 def untested(record: FitRecord, asked: Patterns) -> list[str]:
     """Describe each stress or covariate that is asked for beyond the range that was tested."""
-    likelihood = record.likelihood
-    reached = likelihood.coordinates.life_tables[0].reached
-    return outside(record.spec, likelihood.patterns, reached, asked)
+    return outside(record.likelihood, asked)
 
 
 def _boundary_warnings(record: FitRecord) -> list[str]:

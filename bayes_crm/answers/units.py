@@ -6,7 +6,6 @@ from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.likelihood import entry_terms
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import expit
@@ -28,9 +27,7 @@ def cure_odds(likelihood: Likelihood, rows: np.ndarray) -> Measure:
             max(len(part.layout.levels), 1),
         )
         pattern = (sample.pattern[:, None] + np.arange(levels) * unknown[:, None]).ravel()
-        points = locate(
-            part.population.changes, pattern, np.maximum(sample.time, TINY).repeat(levels)
-        )
+        points = part.population.locate(pattern, np.maximum(sample.time, TINY).repeat(levels))
 
         def log_odds(coef: np.ndarray) -> np.ndarray:
             cured, other = np.zeros((len(coef), len(pattern))), -np.inf

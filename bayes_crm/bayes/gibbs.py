@@ -16,7 +16,6 @@ from bayes_crm.bayes import gibbs_kernel as k
 from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.distributions import to_link
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 
@@ -36,8 +35,9 @@ def applies(likelihood: Likelihood, priors: Priors) -> bool:
         bool(layout.family.gibbs_rules)
         and (spec.cumulative in layout.family.gibbs_rules or likelihood.patterns.steps == 1)
         and len(likelihood.patterns.share) == 1
+        and likelihood.patterns.plain
         and likelihood.patterns.steps
-        == len(likelihood.patterns.schedules[likelihood.patterns.profile[0]])
+        == len(likelihood.patterns.panels[likelihood.patterns.profile[0]].start)
         and not (layout.encoders or spec.competing or sample.inspected.any() or sample.entry.any())
         and not sample.truncated.any()
         and (level == "step" or (level == "1" and kinds.get("shape") != "step"))
@@ -97,7 +97,7 @@ def _unit_table(
     """Return the merged rows of some units, and where each step's begin and end."""
     units = likelihood.sample.select(members & (likelihood.sample.time > 0))
     first, group = distinct(units.time)
-    points = locate(likelihood.population.changes, units.pattern[first], units.time[first])
+    points = likelihood.population.locate(units.pattern[first], units.time[first])
     rows = np.zeros((len(first), k.ROW_COLUMNS))
     rows[:, k.ELAPSED] = points.elapsed
     rows[:, k.LOG_RATIO] = points.log_time - steps[points.cell, k.LOG_REFERENCE]

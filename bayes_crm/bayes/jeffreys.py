@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.engine.ops import Array, Ops
-from bayes_crm.lifetime.rules import Points
 from bayes_crm.lifetime.system import Life, Predictor, System
+from bayes_crm.lifetime.timetable import Points
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block
 
@@ -96,7 +96,9 @@ def jeffreys(likelihood: Likelihood, block: Block, levels: int) -> Jeffreys | No
     units = coordinates.life_tables[block.mode].reached
     cells = np.flatnonzero((units > 1e-9) & (end > start))
     rows = design[:, cells] * np.sqrt(units[cells])
-    _, sizes, axes = np.linalg.svd(rows, full_matrices=False)
+    # Panels differ in length, and the shortest lie at the oddest stresses.
+    presence = coordinates.life_tables[block.mode].presence[cells]
+    _, sizes, axes = np.linalg.svd(design[:, cells] * np.sqrt(presence), full_matrices=False)
     if len(sizes) < len(design) or sizes.min() < 1e-8 * sizes.max():
         return None  # the design cannot tell its terms apart, and the fit says so
     leverage, most = (axes**2).sum(axis=0), _MOST_CELLS + 2 * len(design)

@@ -1,11 +1,13 @@
 """The counts of failures that a predictive check compares."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from bayes_crm.lifetime.rules import Points, locate
+from bayes_crm.lifetime.timetable import Points, locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.rows import Sample
-from bayes_crm.likelihood.strata import Strata, groupings, stress_levels
+from bayes_crm.likelihood.strata import Strata, counts_by_step, groupings, stress_levels
 
 _EARLY = 0.15  # the share of a step's expected failures that counts as early in it
 _MOST_GROUPS = 24  # with more counts than this, some would always be flagged
@@ -18,11 +20,16 @@ class Tallies:
     """
 
     def __init__(self, likelihood: Likelihood, typical: np.ndarray, pilots: list[Sample]) -> None:
-        self.changes, self.steps = likelihood.population.changes, likelihood.patterns.steps
-        self.causes, steps = likelihood.layout.causes, self.steps
-        self.names = [f"failures in step {j + 1}" for j in range(steps)]
-        self.names = self.names if steps > 1 else ["failures"]
-        self._add_windows(likelihood, typical, pilots)
+        self.changes, self.causes = likelihood.population.changes, likelihood.layout.causes
+        self.steps = self.changes.shape[1] + 1
+        self.names = [f"failures in step {j + 1}" for j in range(self.steps)]
+        self.names = self.names if self.steps > 1 else ["failures"]
+        self.windows: np.ndarray | None = None
+        if counts_by_step(likelihood):
+            self._add_windows(likelihood, typical, pilots)
+        else:
+            self._cut_in_thirds(pilots)
+        steps = self.steps
         self.levels: list[Strata] = []  # by cell
         by_unit = groupings(likelihood.spec, likelihood.patterns)
         by_cell = [strata._replace(group=strata.group.repeat(steps)) for strata in by_unit]
@@ -31,6 +38,15 @@ class Tallies:
                 self.levels.append(strata)
                 self.names += [f"failures at {name}" for name in strata.names]
         self.names += [*(f"failures of cause {cause}" for cause in self.causes), "survivors"]
+
+    def _cut_in_thirds(self, pilots: list[Sample]) -> None:
+        """Let stretches of time that should hold equal numbers of failures stand for the steps."""
+        times = np.concatenate([pilot.time[pilot.event] for pilot in pilots])
+        thirds = np.quantile(times, [1 / 3, 2 / 3]) if len(times) else [pilots[0].time.max()]
+        cuts = np.unique([float(f"{time:.3g}") for time in thirds])
+        self.changes, self.steps = np.tile(cuts, (len(self.changes), 1)), len(cuts) + 1
+        middle = [f"from {a:g} to {b:g}" for a, b in pairwise(cuts)]
+        self.names = [f"failures {x}" for x in (f"by {cuts[0]:g}", *middle, f"after {cuts[-1]:g}")]
 
     def _failures(self, sample: Sample) -> tuple[Sample, Points]:
         failed = sample.select(sample.event)
@@ -63,10 +79,13 @@ class Tallies:
         """Return a count for each of `names`."""
         (failed, points), causes = self._failures(sample), len(self.causes)
         step, count = points.cell % self.steps, failed.count
+        early = np.zeros(1)
+        if self.windows is not None:
+            early = np.bincount(step, count * (points.elapsed <= self.windows[step]), self.steps)
         return np.concatenate(
             [
                 np.bincount(step, count, self.steps),
-                np.bincount(step, count * (points.elapsed <= self.windows[step]), self.steps)[1:],
+                early[1:],
                 *(np.bincount(s.group[points.cell], count, len(s.names)) for s in self.levels),
                 np.bincount(failed.cause + 1, count, causes + 2)[1 : causes + 1],
                 [sample.count.sum() - count.sum()],

@@ -17,7 +17,6 @@ from bayes_crm.classical.search import check_identified, limits, starts
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.likelihood import Rows, row_terms
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood import diagnostics
 from bayes_crm.likelihood.binding import Likelihood
 
@@ -61,7 +60,7 @@ def _curves(likelihood: Likelihood) -> list[_Curve]:
 
         def rows(time: np.ndarray, pattern: int = pattern, levels: int = levels) -> Rows:
             run = np.tile(pattern + np.arange(levels), len(time))
-            points = locate(population.changes, run, np.repeat(time, levels))
+            points = population.locate(run, np.repeat(time, levels))
             return Rows(levels, np.ones(len(time)), points, None)
 
         for mode in range(len(population.system.modes)):

@@ -11,7 +11,6 @@ from bayes_crm.engine.newton import Maxima, curvature
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.families import exponential
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
@@ -59,7 +58,7 @@ class Nesting:
         start = np.pad(full.population.changes[pairs[1]], ((0, 0), (1, 0)))
         pair, step = np.nonzero(np.isfinite(start))
         inside = np.nextafter(start[pair, step], np.inf)
-        self.null_cells = locate(null.population.changes, pairs[0, pair], inside).cell
+        self.null_cells = null.population.locate(pairs[0, pair], inside).cell
         self.full_cells = pairs[1, pair] * full.patterns.steps + step
 
     def embed(self, coef: np.ndarray) -> np.ndarray:

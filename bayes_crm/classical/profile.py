@@ -9,7 +9,6 @@ from bayes_crm.classical.search import best, limits, starts
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 
 _BEHIND = 3  # distinct failure times that the last lag must leave to a step with its own shape
@@ -109,8 +108,8 @@ def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
     """Return even steps, and the lags that end at a failure, where the profile has a corner."""
     coordinates, sample = likelihood.coordinates, likelihood.sample
     failed = sample.select(sample.event & ((sample.cause == mode) | (sample.cause < 0)))
-    changes, steps = likelihood.population.changes, likelihood.patterns.steps
-    points = locate(changes, failed.pattern, failed.middle)
+    steps = likelihood.patterns.steps
+    points = likelihood.population.locate(failed.pattern, failed.middle)
     step, elapsed = points.cell % steps, points.elapsed / coordinates.lag_limit
     form = likelihood.population.system.modes[mode].predictors[0]
     free_form = form.name == likelihood.layout.family.form and form.design is not None

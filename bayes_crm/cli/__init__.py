@@ -9,7 +9,7 @@ from bayes_crm.cli.arguments import make_parser
 from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 
 _FLAGS = (
-    "time|event|failed|count|entry|last_ok|right_truncation|cause|profile|failures|on_test|"
+    "time|event|failed|count|entry|last_ok|right_truncation|cause|profile|serial|failures|on_test|"
     "withdrawn|suspensions|in_service|as_of|dayfirst|unit|sheet|encoding|decimal|latent|use"
 )
 

@@ -83,6 +83,24 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         help="the times at which the stress changes",
     )
     add(
+        "--ramp-at",
+        type=_numbers,
+        nargs="+",
+        action="extend",
+        metavar="TIME",
+        help="in place of --change-at, the times between which --stress goes in straight lines",
+    )
+    add("--ramps-file", metavar="FILE", help="a log of time and stresses, joined by straight lines")
+    add("--steps-file", metavar="FILE", help="a log in which each level holds until the next row")
+    add(
+        "--repeat",
+        type=float,
+        nargs="?",
+        const=True,
+        metavar="PERIOD",
+        help="repeat the schedule; for ramps, by default from their last time",
+    )
+    add(
         "--stress",
         type=_stress,
         action="append",
@@ -139,6 +157,7 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         )
     for name in ("cause", "profile"):
         add(f"--{name}", metavar="COLUMN", help="your column for this one")
+    add("--serial", metavar="COLUMN", help="with --entry, the units whose histories the rows are")
     for name, meaning in (
         ("right-truncation", "the limits before which a failure had to fall to be seen"),
         ("failures", "the numbers found failed at each readout"),
@@ -176,6 +195,11 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         action="extend",
         metavar="NAME=VALUE",
         help="a stress in use, such as volts=2; may be repeated",
+    )
+    add(
+        "--use-cycle",
+        metavar="FILE",
+        help="a log of time and stresses in use, joined by straight lines and repeated",
     )
     add(
         "--life",

@@ -17,6 +17,8 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import Model, spec_of
 from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile
+from bayes_crm.spec.ramps import Ramps
+from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
 _DEMO = ModelFile(
@@ -25,6 +27,9 @@ _DEMO = ModelFile(
     {},
     {"seed": 1},
 )
+
+
+_TIMES = {"change_at": "at", "ramp_at": "time", "ramps_file": "", "steps_file": ""}
 
 
 class Request(NamedTuple):
@@ -48,17 +53,30 @@ def _source(text: str) -> Path | str:
     return text if text in datasets.names() and not Path(text).is_file() else Path(text)
 
 
+def _schedule(flags: dict[str, Any], old: object) -> Schedule:
+    """Return a model file's schedule as the flags change it."""
+    if not isinstance(old, Schedule):
+        raise ModelError("The model file has several schedules; change them there.")
+    table, named = model_file.plain_schedule(old), [flag for flag in _TIMES if flag in flags]
+    if len(named) > 1:
+        raise ModelError("Give only one of --change-at, --ramp-at, --ramps-file and --steps-file.")
+    for flag in named:
+        if not _TIMES[flag]:
+            table = model_file.plain_schedule(model_file.schedule_from({flag: flags[flag]}, Path()))
+            continue
+        table = {name: value for name, value in table.items() if name not in _TIMES.values()}
+        table[_TIMES[flag]] = [time for times in flags[flag] for time in times]
+    table |= dict(flags.get("stress", ())) | {k: flags[k] for k in ("repeat",) if k in flags}
+    return model_file.schedule_from(table, None)
+
+
 def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
     flags = _given(
         arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS)
     )
-    more = _given(arguments, ("change_at", "stress", "priors", "prior"))
-    if "change_at" in more or "stress" in more:
-        old = base.get("steps", Steps())
-        if not isinstance(old, Steps):
-            raise ModelError("The model file has several schedules; change them there.")
-        at = [time for times in more.get("change_at", [old.at]) for time in times]
-        flags["steps"] = Steps(**{**old.stresses, **dict(more.get("stress", ())), "at": at})
+    more = _given(arguments, ("priors", "prior"))
+    if timing := _given(arguments, (*_TIMES, "stress", "repeat")):
+        flags["steps"] = _schedule(timing, base.get("steps", Steps()))
     if "priors" in more:
         flags["priors"] = "vague" if more["priors"] == "vague" else None
     if "prior" in more:
@@ -78,6 +96,8 @@ def _inquiry(arguments: argparse.Namespace, filed: dict[str, Any]) -> Inquiry:
     if "use" in flags:
         earlier = filed["use"] if isinstance(filed.get("use"), dict) else {}
         flags["use"] = earlier | dict(flags["use"])
+    if "use_cycle" in flags:
+        flags["use_cycle"] = Ramps.read(flags["use_cycle"]).repeat()
     return Inquiry(**filed | flags)
 
 
@@ -121,7 +141,11 @@ def gather(arguments: argparse.Namespace) -> Request:
     credit = datasets.describe(str(source)) if bundled else ""
     return Request(
         path.stem,
-        [path, Path(source)],
+        [
+            path,
+            Path(source),
+            *map(Path, _given(arguments, ("ramps_file", "steps_file", "use_cycle")).values()),
+        ],
         model,
         frame,
         credit,

@@ -85,6 +85,8 @@ def _finite(value: object) -> object:
 def _answer(request: Request, fits: dict[str, Fit], answers: list[Answer]) -> dict[str, Any]:
     inquiry, unit = request.inquiry, record_of(next(iter(fits.values()))).time_unit
     found = {"use": inquiry.use, "prob": inquiry.prob, "side": inquiry.side, "time_unit": unit}
+    if inquiry.use_cycle is not None:
+        found["use_cycle"] = model_file.plain_schedule(inquiry.use_cycle)
     return found | {
         method: {"rows": table.reset_index(names="name").to_dict("records"), "warnings": notes}
         for method, (table, notes) in zip(fits, answers, strict=True)
@@ -135,7 +137,7 @@ def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: li
         opening += [*text.listing({"Warnings": found.warnings + warnings}), ""]
     else:
         sections["Warnings"] = warnings
-    if inquiry.use is None and (laws := fitted.laws_of(fits[-1])):
+    if inquiry.use is None and inquiry.use_cycle is None and (laws := fitted.laws_of(fits[-1])):
         sections["Next"] = [f"For the life in use, add --use {shlex.quote(f'{laws[0]}=VALUE')}."]
     heading = [*opening, *[request.credit, ""] * bool(request.credit), *text.model_lines(fits[0])]
     return text.Page(heading, text.side_by_side(fits, inquiry.prob), sections).plain()

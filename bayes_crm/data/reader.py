@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bayes_crm.data import names, time_unit
+from bayes_crm.data import labels, names, time_unit
 from bayes_crm.data.columns import covariate_columns, standard_columns
 from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.layouts import dates, readouts, survivors
+from bayes_crm.data.layouts.stretches import check_stretches
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import (
     calendar_from,
@@ -16,6 +17,7 @@ from bayes_crm.data.options import (
     units_at_start,
 )
 from bayes_crm.data.recognition import dialects, time_pairs
+from bayes_crm.data.table import Column, Table
 from bayes_crm.data.times import read_times, seconds_in
 from bayes_crm.errors import DataError
 
@@ -37,6 +39,7 @@ def read(
     right_truncation: str | bool | None = None,
     cause: str | None = None,
     profile: str | None = None,
+    serial: str | None = None,
     failures: str | bool | None = None,
     on_test: str | int | None = None,
     withdrawn: str | bool | None = None,
@@ -76,6 +79,9 @@ def read(
         The column of limits before which a failure had to fall to be seen.
     cause, profile : str, optional
         The columns of the cause of a failure and of the unit's stress schedule.
+    serial : str, optional
+        With `entry`, the column of units' names, where each row is one stretch of a unit's history.
+        A covariate that changes between them is then a stress that the unit carries forward.
     failures : str or False, optional
         The column of numbers found failed at each readout. They failed since the previous
         readout of the rows with equal covariates.
@@ -133,6 +139,7 @@ def read(
         right_truncation=right_truncation,
         cause=cause,
         profile=profile,
+        serial=serial,
         failures=failures,
         on_test=on_test if at_start is None else None,
         withdrawn=withdrawn,
@@ -164,8 +171,17 @@ def read(
         frame = readouts.add_withdrawals(numbers, name, frame)
     elif name := roles.get("suspensions"):
         frame = survivors.add_suspensions(table, name, frame, read_times(name, numbers, seconds)[0])
+    if name := roles.get("serial"):
+        frame = _with_serials(frame, labels.read_covariate(name, numbers), table)
     stated = time_unit.spelt_out(unit) if unit else time_unit.in_name(roles["time"])
     return time_unit.mark(frame, stated or time_unit.unit_of(frame, source))
+
+
+def _with_serials(frame: pd.DataFrame, serials: Column, table: Table) -> pd.DataFrame:
+    frame = frame.rename(columns={"serial": "serial_original"})
+    frame["serial"] = pd.Series(serials)
+    check_stretches(table, frame)
+    return frame
 
 
 def _padded(source: Source, choices: names.Choices) -> Source:

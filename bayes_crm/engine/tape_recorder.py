@@ -28,6 +28,7 @@ from bayes_crm.engine.program import Call, Value, fill, matmul, scatter, take
 
 BLOCK_BITS = 32  # an address is its block's number shifted by this, plus a place in the block
 _SHORT = 16  # an axis up to this long is reduced slice by slice
+_LONGEST_RUNNING = 5000  # terms, each of which is a step of its own
 _BY_ONE_NUMBER = {k.ADD: k.SHIFT, k.MULTIPLY: k.SCALE}
 _ARITHMETIC = {
     scalar.Sub: k.SUBTRACT,
@@ -268,6 +269,8 @@ class Recorder:
     def cumulate(self, op: int, x: Operand, axis: int | None) -> Traced:
         """Record running sums or products along an axis."""
         address = self.addresses(x).ravel() if axis is None else self.addresses(x)
+        if address.shape[axis or 0] > _LONGEST_RUNNING:
+            raise Unsupported("a long running sum")
         terms: list[Operand] = [Traced(np.asarray(a)) for a in np.moveaxis(address, axis or 0, 0)]
         totals = accumulate(terms, lambda a, b: self.apply(op, a, b))
         return Traced(np.stack([self.addresses(total) for total in totals], axis=axis or 0))

@@ -6,19 +6,20 @@ from typing import Generic, TypeVar
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
+from bayes_crm.answers.equivalent import equivalent_stress
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import At, Conditions, mode_of
 from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.spec.steps import Steps
+from bayes_crm.spec.schedule import Schedule
 
 Result = TypeVar("Result")
 
 _SHARED = """at : dict or pandas.DataFrame, optional
             Covariates, or stresses to hold constant. Lists give every combination, a frame one
             setting a row. What is left out is averaged over the units in the data.
-        steps : Steps, optional
+        steps : Steps or Ramps, optional
             Another schedule.
         prob : float
             The probability of the interval, or of the one bound.
@@ -64,7 +65,7 @@ class Answers(ABC, Generic[Result]):
         times: ArrayLike,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -95,7 +96,7 @@ class Answers(ABC, Generic[Result]):
         times: ArrayLike,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -126,7 +127,7 @@ class Answers(ABC, Generic[Result]):
         times: ArrayLike,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -158,7 +159,7 @@ class Answers(ABC, Generic[Result]):
         times: ArrayLike,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -188,7 +189,7 @@ class Answers(ABC, Generic[Result]):
         p: ArrayLike,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -217,7 +218,7 @@ class Answers(ABC, Generic[Result]):
         self,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -246,7 +247,7 @@ class Answers(ABC, Generic[Result]):
         age: float = 0.0,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -281,7 +282,7 @@ class Answers(ABC, Generic[Result]):
         p: ArrayLike | None = None,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -346,12 +347,44 @@ class Answers(ABC, Generic[Result]):
             Interval(prob, side, interval),
         )
 
+    def equivalent_stress(
+        self,
+        steps: Schedule,
+        stress: str | None = None,
+        *,
+        at: At = None,
+        prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
+        cause: object = None,
+    ) -> Result:
+        """Return the constant stress that does as much damage as a cycle.
+
+        Under cumulative exposure that holds for any whole number of cycles. Under cumulative risk
+        it is for the number nearest the median life.
+
+        Parameters
+        ----------
+        steps : Ramps, or Steps that repeat
+            The cycle. Ramps that do not repeat are taken as one cycle.
+        stress : str, optional
+            Which stress, if several change. The others go on changing.
+        at, prob, side, interval, cause
+            As for `survival`, and so is the result.
+
+        Examples
+        --------
+        >>> law.equivalent_stress(crm.Steps(at=[8], volts=[2.4, 2.3]).repeat(24)).round(3)
+        """
+        asked = equivalent_stress(self._layout.spec, steps, stress, at, cause)
+        return self._answer(*asked, Interval(prob, side, interval))
+
     def cumulative_incidence(
         self,
         times: ArrayLike,
         *,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",

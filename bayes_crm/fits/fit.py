@@ -23,7 +23,7 @@ from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text
 from bayes_crm.output.plots import fitted
 from bayes_crm.output.plots.groups import Grouping
-from bayes_crm.spec.steps import Steps
+from bayes_crm.spec.schedule import Schedule
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -185,7 +185,7 @@ class Fit(Answers[pd.DataFrame]):
         beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -229,7 +229,7 @@ class Fit(Answers[pd.DataFrame]):
         beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -252,7 +252,7 @@ class Fit(Answers[pd.DataFrame]):
         beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -279,7 +279,7 @@ class Fit(Answers[pd.DataFrame]):
         beside: Fit | bool = False,
         by: str | bool | None = None,
         at: At = None,
-        steps: Steps | None = None,
+        steps: Schedule | None = None,
         prob: float = 0.95,
         side: str = "both",
         interval: str = "auto",
@@ -414,6 +414,7 @@ class Fit(Answers[pd.DataFrame]):
         beside: Fit | bool = True,
         *,
         use: dict[str, Any] | None = None,
+        use_cycle: Schedule | None = None,
         life: ArrayLike | None = None,
         mission: ArrayLike | None = None,
         prob: float = 0.95,
@@ -429,6 +430,8 @@ class Fit(Answers[pd.DataFrame]):
             The fit to set beside this one. True fits the same model the other way.
         use : dict, optional
             The stresses in use, such as ``{"volts": 2}``. Without it, lives are as tested.
+        use_cycle : Steps or Ramps, optional
+            The schedule in use, for stresses that do not stay the same.
         life : float or array_like, optional
             The shares failed whose times are wanted; by default 0.1 and 0.5, for B10 and B50.
         mission : float or array_like, optional
@@ -445,7 +448,7 @@ class Fit(Answers[pd.DataFrame]):
         from bayes_crm.output import report
 
         check_target(path)
-        inquiry = Inquiry(use, life, mission, prob, side)
+        inquiry = Inquiry(use, life, mission, prob, side, use_cycle)
         use_setting(self._record.likelihood, inquiry)
         fits = _beside(self._record, beside)
         lacking = ["These data give no maximum likelihood estimate; model.mle(data) says why."]

@@ -1,4 +1,4 @@
-"""Curves, quantiles and means of a population, on NumPy, for many parameter values at once."""
+"""Curves and quantiles of a population, on NumPy, for many parameter values at once."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -7,21 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.engine.ops import NUMPY, TINY
-from bayes_crm.lifetime.rules import locate
+from bayes_crm.lifetime.cycled import FLAT_NODES, TERMS
 from bayes_crm.lifetime.system import (
     State,
     System,
     lives,
-    log_cause_densities,
-    log_failure_between,
 )
+from bayes_crm.lifetime.timetable import Logged, Points, locate, locate_in_cycles
 
-_LOG_LIMIT = 690.0
-_NO_CURE = 1e-7  # a maximum at cure = 0 is only approached, so less than this is none
-# Integrals are cut where the cumulative hazard passes these values, so that each piece is smooth.
-_CUTS = np.array([1e-14, 1e-10, 1e-7, 1e-5, 1e-3, 0.02, 0.15, 0.5, 1.2, 2.5, 5, 9, 16, 30, 60, 120])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-INTEGRAL_COST = len(_CUTS) * len(_NODES)
+LOG_LIMIT = 690.0
 
 
 class Population(NamedTuple):
@@ -34,6 +28,38 @@ class Population(NamedTuple):
     changes: np.ndarray  # patterns × changes, padded with inf
     share: np.ndarray
     level: np.ndarray  # the latent level whose weight multiplies the share, or -1
+    plain: bool = True  # whether the cells are the steps of a test, each run once
+    lead: np.ndarray | None = None  # if any schedule repeats, when each one's cycle opens
+    period: np.ndarray | None = None  # and its length, or inf
+    off: np.ndarray | None = None  # by cell, whether the stress is switched off
+
+    def locate(
+        self, pattern: np.ndarray, time: np.ndarray, phase: tuple[float, np.ndarray] | None = None
+    ) -> Points:
+        """Find the cell of each positive time. A time at a change is in the earlier step."""
+        if self.lead is None or self.period is None:
+            return locate(self.changes, pattern, time)
+        return locate_in_cycles(self.changes, self.lead, self.period, pattern, time, phase)
+
+    @property
+    def logged(self) -> Logged | None:
+        return self.system.schedule and self.system.schedule.logged
+
+    @property
+    def width(self) -> int:
+        """About how many numbers each cell, and each time, takes in an array."""
+        schedule = self.system.schedule
+        return len(schedule.slopes.nodes) if schedule and schedule.slopes else 1
+
+    @property
+    def time_cost(self) -> int:
+        """The same for a time at any age."""
+        schedule = self.system.schedule
+        if (logged := self.logged) is not None:
+            return logged.block * len(logged.nodes) * (logged.degree + 1)
+        if schedule is None or schedule.cycle is None or self.system.exposure:
+            return self.width
+        return schedule.cycle.width * max(self.width, FLAT_NODES) * TERMS
 
 
 def invert(
@@ -44,7 +70,7 @@ def invert(
     Newton's method on log H against log t, which is exact for a Weibull, within a bracket.
     """
     with np.errstate(all="ignore"):
-        low, high = np.full(target.shape, -_LOG_LIMIT), np.full(target.shape, _LOG_LIMIT)
+        low, high = np.full(target.shape, -LOG_LIMIT), np.full(target.shape, LOG_LIMIT)
         reached = evaluate(np.exp(high))[1] > target
         done, x, goal = ~reached | (target <= 0), np.zeros(target.shape), np.log(target)
         last = earlier = high - low
@@ -82,11 +108,16 @@ class Curves:
             weights = population.system.log_weights(NUMPY, coef)[:, population.level]
             self.log_share = self.log_share + np.where(population.level >= 0, weights, 0.0)
 
-    def states(self, time: np.ndarray, modes: slice = slice(None)) -> list[State]:
+    def states(
+        self,
+        time: np.ndarray,
+        modes: slice = slice(None),
+        phase: tuple[float, np.ndarray] | None = None,
+    ) -> list[State]:
         """Return each mode's state at times of shape ([values,] patterns, times)."""
         pattern = np.repeat(np.arange(self.patterns), time.shape[-1])
         flat = time.reshape(*time.shape[:-2], -1)
-        points = locate(self.population.changes, pattern, np.clip(flat, TINY, 1 / TINY))
+        points = self.population.locate(pattern, np.clip(flat, TINY, 1 / TINY), phase)
         shape = (self.size, *time.shape[-2:])
 
         def unflatten(x: np.ndarray) -> np.ndarray:
@@ -155,68 +186,6 @@ class Curves:
             np.broadcast_to(cumulative_hazard, (self.size, cumulative_hazard.shape[-1])),
         )
 
-    def _edges(self, origin: np.ndarray, extra: np.ndarray) -> np.ndarray:
-        """Return times from `origin` on (values × patterns × edges) that cut smooth pieces."""
-        edges = [extra, origin, self.population.changes]
-        for k, life in enumerate(self.modes):
-
-            def mode_hazards(time: np.ndarray, k: int = k) -> tuple[np.ndarray, np.ndarray]:
-                return self.states(time, slice(k, k + 1))[0][:2]
-
-            edges.append(invert(mode_hazards, mode_hazards(origin)[1] + _CUTS))
-            if life.path.lag is not None:
-                lag = life.path.lag.reshape(*life.path.lag.shape[:-1], self.patterns, -1)
-                edges.append(self.population.changes + lag[..., 1:])
-        shape = (self.size, self.patterns)
-        joined = np.concatenate([np.broadcast_to(e, (*shape, e.shape[-1])) for e in edges], -1)
-        return np.clip(np.maximum(joined, origin), TINY, np.exp(_LOG_LIMIT))
-
-    def _nodes(self, edges: np.ndarray) -> tuple[list[State], np.ndarray]:
-        """Return the states at Gauss nodes in log time between edges, and the log weights."""
-        log_edges = np.log(edges)[..., None]
-        half = 0.5 * np.diff(log_edges, axis=-2)
-        log_time = log_edges[..., :-1, :] + half * (1 + _NODES)
-        log_weight = NUMPY.safe_log(half * _WEIGHTS) + log_time
-        return self.states(np.exp(NUMPY.unfold(log_time))), NUMPY.unfold(log_weight)
-
-    def mean_remaining(self, age: float) -> np.ndarray:
-        """Return the mean further life of the units that have reached `age`."""
-        origin = np.full((self.patterns, 1), float(age))
-        edges = np.sort(self._edges(origin, np.empty(0)), axis=-1)
-        if age == 0:  # S is 1 up to the first cut
-            edges = np.maximum(edges, np.where(edges > TINY, edges, np.inf).min(-1)[..., None])
-        # A heavy tail makes long pieces, so halve them all in log time.
-        roots = np.sqrt(edges)
-        edges = np.sort(np.concatenate([edges, roots[..., 1:] * roots[..., :-1]], -1), axis=-1)
-        states, log_weight = self._nodes(edges)
-        spent = pattern_hazards(self.states(origin))[1]
-        lost = pattern_hazards(_without_trace_cure(states))[1] - spent
-        area = edges[..., :1] - age + np.exp(log_weight - lost).sum(axis=-1, keepdims=True)
-        # Past the last edge S falls as the power t^(-t·h), or faster.
-        last = edges[..., -1:]
-        log_hazard, cumulative = pattern_hazards(_without_trace_cure(self.states(last)))
-        excess = NUMPY.grow(log_hazard + np.log(last)) - 1.0
-        tail = np.exp(np.log(last) - cumulative + spent) / np.maximum(excess, 1e-9)
-        area = np.where(excess > 1e-9, area + tail, np.inf)
-        alive = self.log_share[..., None] - spent
-        weight = np.exp(alive - np.logaddexp.reduce(alive, axis=1, keepdims=True))
-        return (np.maximum(weight, TINY) * area).sum(axis=1)
-
-    def incidence(self, time: np.ndarray) -> np.ndarray:
-        """Return each mode's probability of ending a unit by `time`: values × modes × times."""
-        edges = self._edges(np.zeros((self.patterns, 1)), time)
-        order = np.argsort(edges, axis=-1, kind="stable")
-        edges = np.take_along_axis(edges, order, axis=-1)
-        states, log_weight = self._nodes(edges)
-        densities = np.array(log_cause_densities(states, np.logaddexp))
-        mass = NUMPY.logsumexp(NUMPY.fold(densities + log_weight, len(_NODES)))
-        drop = log_failure_between(NUMPY, self.states(edges[..., :-1]), self.states(edges[..., 1:]))
-        gained = np.exp(drop + mass - np.logaddexp.reduce(mass, axis=0)).cumsum(axis=-1)
-        gained = np.concatenate([np.zeros_like(gained[..., :1]), gained], axis=-1)
-        place = np.argsort(order, axis=-1)[None, ..., : len(time)]
-        result = (np.take_along_axis(gained, place, -1) * np.exp(self.log_share)[..., None]).sum(2)
-        return np.where(time > 0, np.minimum(result, 1.0), 0.0).swapaxes(0, 1)
-
 
 def pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
     """Return the log hazard and cumulative hazard of all modes together, the cured included."""
@@ -247,7 +216,7 @@ def unit_hazards(
     unknown = later & (population.level[pattern] >= 0)
 
     def known(which: np.ndarray, when: np.ndarray) -> np.ndarray:
-        points = locate(population.changes, which, np.minimum(when, 1 / TINY))
+        points = population.locate(which, np.minimum(when, 1 / TINY))
         return pattern_hazards([life(points) for life in modes])[1]
 
     result[later] = known(pattern[later], time[later])
@@ -258,14 +227,3 @@ def unit_hazards(
         lost = np.minimum(weights @ -np.expm1(least - each), np.nextafter(1, 0))
         result[unknown] = least - np.log1p(-lost)
     return np.maximum(result, 0.0)
-
-
-def _without_trace_cure(states: list[State]) -> list[State]:
-    return [
-        state
-        if state.log_cured is None
-        else state._replace(
-            log_cured=np.where(state.log_cured < np.log(_NO_CURE), -np.inf, state.log_cured)
-        )
-        for state in states
-    ]

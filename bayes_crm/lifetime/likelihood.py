@@ -4,7 +4,6 @@ from functools import reduce
 from typing import NamedTuple
 
 from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
-from bayes_crm.lifetime.rules import Points
 from bayes_crm.lifetime.system import (
     Life,
     Mix,
@@ -14,6 +13,7 @@ from bayes_crm.lifetime.system import (
     log_cause_densities,
     log_failure_between,
 )
+from bayes_crm.lifetime.timetable import Points
 
 
 class Nodes(NamedTuple):
@@ -30,6 +30,7 @@ class Nodes(NamedTuple):
     part: Array
     fraction: Array
     log_weight: Array
+    cycles: Array | None = None
 
 
 class Rows(NamedTuple):
@@ -95,7 +96,7 @@ def _log_cause_share(xp: Ops, system: System, modes: list[Life], rows: Rows) -> 
     open_ = high > low
     elapsed = xp.where(open_, low + (high - low) * nodes.fraction, nodes.high)
     log_weight = xp.where(open_, xp.log(xp.where(open_, high - low, 1.0)), LOG_ZERO)
-    points = Points(nodes.cell, xp.log(nodes.start + elapsed), elapsed)
+    points = Points(nodes.cell, xp.log(nodes.start + elapsed), elapsed, nodes.cycles)
     width = nodes.cell.shape[0] // rows.at.cell.shape[0]
     masses = [
         xp.logsumexp(xp.fold(density + log_weight + nodes.log_weight, width))

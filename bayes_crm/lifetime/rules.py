@@ -1,65 +1,8 @@
-"""The two rules that carry a unit across stress changes.
-
-Units that share a schedule and covariates share a *pattern*, and a *cell* is one step
-of one pattern. Whatever depends only on the parameters is worked out once for each cell;
-a point in time then looks up its own cell. So the cost is cells + points, not their product.
-"""
-
-from typing import NamedTuple
-
-import numpy as np
+"""Cumulative risk across jumps in stress."""
 
 from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
-from bayes_crm.lifetime.families import Family, Links, Values, exponential
-
-
-class Schedule(NamedTuple):
-    """The steps of every pattern, cell by cell. Shorter schedules are padded to `steps`."""
-
-    steps: int
-    lagged: bool
-    start: Array
-    log_end: Array  # the next change; of no consequence in a pattern's last step
-    first: Array
-    previous: Array  # the index of the cell before
-    lag: Array  # the known lag after the change that opens the cell
-
-
-class Points(NamedTuple):
-    """Times at which to evaluate, each in a cell."""
-
-    cell: Array
-    log_time: Array
-    elapsed: Array  # since the step began
-
-
-def make_schedule(changes: np.ndarray, lags: np.ndarray, lagged: bool) -> Schedule | None:
-    """Lay out change times and lags (patterns × changes, padded with inf and 0) by cell."""
-    patterns, steps = changes.shape[0], changes.shape[1] + 1
-    if steps == 1:
-        return None
-    zero = np.zeros((patterns, 1))
-    known = np.where(np.isfinite(changes), changes, 0.0)
-    start = np.maximum.accumulate(np.hstack([zero, known]), axis=1)
-    start[:, 1:][start[:, 1:] == 0] = 1.0
-    end = np.hstack([start[:, 1:], start[:, -1:]])
-    first = np.tile(np.arange(steps) == 0, patterns)
-    previous = np.arange(patterns * steps) - ~first
-    lag = np.hstack([zero, lags]).ravel()
-    return Schedule(steps, lagged, start.ravel(), np.log(end).ravel(), first, previous, lag)
-
-
-def locate(changes: np.ndarray, pattern: np.ndarray, time: np.ndarray) -> Points:
-    """Find the cell of each positive time. A time at a change is in the earlier step."""
-    steps = changes.shape[1] + 1
-    shape = np.broadcast_shapes(pattern.shape, time.shape)
-    cell, start = np.broadcast_to(pattern * steps, shape).copy(), np.zeros(shape)
-    for column in changes.T:
-        change = column[pattern]
-        later = time > change
-        cell += later
-        start = np.where(later, change, start)
-    return Points(cell, np.log(time), time - start)
+from bayes_crm.lifetime.families import Family, Links, Values
+from bayes_crm.lifetime.timetable import Points, Timetable
 
 
 class Risk:
@@ -70,7 +13,7 @@ class Risk:
     """
 
     def __init__(
-        self, xp: Ops, family: Family, links: Links, schedule: Schedule | None, lag: Array
+        self, xp: Ops, family: Family, links: Links, schedule: Timetable | None, lag: Array
     ) -> None:
         self.xp, self.family, self.schedule, self.lag = xp, family, schedule, lag
         self.values = family.prepare(xp, links)
@@ -137,26 +80,3 @@ class Risk:
         return xp.where(inside, xp.safe_log(hazard), log_hazard), xp.where(
             inside, bridged, cumulative
         )
-
-
-class Exposure:
-    """Cumulative exposure: ∫ ds/scale(s) goes into the family's unit-scale distribution.
-
-    That integral is the cumulative risk of an exponential, so the lag bridges 1/scale.
-    """
-
-    def __init__(
-        self, xp: Ops, family: Family, links: Links, schedule: Schedule | None, lag: Array
-    ) -> None:
-        self.xp, self.family, self.lag = xp, family, lag
-        log_scale = family.log_scale(xp, links)
-        self.clock = Risk(xp, exponential.FAMILY, {"scale": log_scale}, schedule, lag)
-        form = {family.form: links[family.form]} if family.form else {}
-        self.values = family.prepare(xp, {**form, "scale": xp.lib.zeros_like(log_scale)})
-
-    def __call__(self, points: Points) -> tuple[Array, Array]:
-        """Return the log hazard and the cumulative hazard."""
-        log_speed, exposure = self.clock(points)
-        values = tuple(self.xp.take(table, points.cell) for table in self.values)
-        log_hazard, cumulative = self.family.terms(self.xp, values, self.xp.safe_log(exposure))
-        return log_hazard + log_speed, cumulative

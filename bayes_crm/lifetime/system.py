@@ -1,11 +1,15 @@
 """From a vector of coefficients to the lifetime of every pattern, cure and modes included."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayes_crm.engine.ops import Array, Ops
-from bayes_crm.lifetime.families import Family
-from bayes_crm.lifetime.rules import Exposure, Points, Risk, Schedule
+from bayes_crm.lifetime.cycled import Cycled
+from bayes_crm.lifetime.exposure import Exposure
+from bayes_crm.lifetime.families import Family, Links
+from bayes_crm.lifetime.rules import Risk
+from bayes_crm.lifetime.sloped import Bends, Sloped
+from bayes_crm.lifetime.timetable import Points, Timetable
 
 Mix = Callable[[Array, Array], Array]
 """Adds two probabilities given as logs. EM puts its lower bound in this place."""
@@ -19,6 +23,7 @@ class Predictor(NamedTuple):
     stop: int
     design: Array | None  # coefficients × cells
     offset: Array | None
+    bends: tuple[Any, ...] = ()  # where the stress slopes, a predictor for each of u, u², …
 
     def select(self, cells: slice) -> "Predictor":
         return self._replace(
@@ -56,7 +61,7 @@ class System(NamedTuple):
 
     family: Family
     exposure: bool
-    schedule: Schedule | None
+    schedule: Timetable | None
     modes: tuple[Mode, ...]
     weights: tuple[int, int] | None  # the latent levels' log odds against the first level
 
@@ -101,6 +106,23 @@ class State(NamedTuple):
         return mix(self.log_cured, self.log_at_risk())
 
 
+def _path(
+    xp: Ops, system: System, links: Links, bends: Bends, lag: Array
+) -> Risk | Sloped | Cycled | Exposure:
+    """Return the rule that carries a unit through its schedule."""
+    family, schedule = system.family, system.schedule
+    if schedule is None:
+        return Risk(xp, family, links, None, None)
+    if system.exposure:
+        return Exposure(xp, family, links, bends, schedule, lag)
+    near: Risk | Sloped = (
+        Risk(xp, family, links, schedule, lag)
+        if schedule.slopes is None
+        else Sloped(xp, family, links, bends, schedule)
+    )
+    return near if schedule.cycle is None else Cycled(xp, near, schedule)
+
+
 class Life:
     """One mode's lifetime at given coefficients; call it with points for their `State`."""
 
@@ -111,8 +133,8 @@ class Life:
             if mode.lag is not None:
                 lag = xp.where(schedule.first, 0.0, coef[..., mode.lag][..., None])
         links = {predictor.name: predictor.link(coef) for predictor in mode.predictors}
-        rule = Exposure if system.exposure and schedule is not None else Risk
-        self.path = rule(xp, system.family, links, schedule, lag)
+        bends = {p.name: [bend.link(coef) for bend in p.bends] for p in mode.predictors}
+        self.path = _path(xp, system, links, bends, lag)
         self.log_cured = self.log_susceptible = None
         if mode.cure is not None:
             log_odds = mode.cure.link(coef)
@@ -134,6 +156,7 @@ class Life:
         """Return the log density at constant stress, by the family's own formula."""
         xp, family = self.xp, self.path.family
         assert family.log_density is not None
+        assert isinstance(self.path, Risk)
         values = tuple(xp.take(table, points.cell) for table in self.path.values)
         result = family.log_density(xp, values, points.log_time)
         return (

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayes_crm.data.layouts.stretches import stretches_in
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows, suggest
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import row_terms
 from bayes_crm.likelihood.coordinates import Coordinates
+from bayes_crm.likelihood.histories import with_histories
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Levels, Patterns, group, latent_name, unit_columns
 from bayes_crm.likelihood.rows import Sample, make_rows
@@ -51,6 +53,8 @@ def _levels(spec: Spec, columns: dict[str, np.ndarray]) -> Levels:
     name = latent_name(spec)
     if name is None:
         return ()
+    if name not in columns:
+        raise DataError(f"The latent stress {name!r} changes within a unit's history. It must not.")
     levels = tuple(sorted(pd.unique(columns[name][~pd.isna(columns[name])]).tolist()))
     _check_distinct(levels, name)
     return levels
@@ -64,10 +68,10 @@ def lay_out(
     levels: Levels | None = None,
 ) -> tuple[Layout, Patterns, np.ndarray]:
     """Return the layout (learned from the frame unless given), patterns and rows' patterns."""
-    columns, profile = unit_columns(spec, frame)
+    columns, profile, schedules = unit_columns(spec, frame)
     count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame), dtype=np.int64)
     levels = layout.levels if layout else levels or _levels(spec, columns)
-    patterns, row_pattern = group(spec, columns, profile, count, levels)
+    patterns, row_pattern = group(spec, columns, profile, count, levels, schedules)
     if layout is None:
         types = {name: frame[find(name, frame.columns)].dtype for name in columns}
         orders = {
@@ -79,7 +83,7 @@ def lay_out(
         units = np.bincount(row_pattern, count, len(patterns.share)).astype(np.int64)
         units = np.where(patterns.level < 0, units, 0)
         layout = Layout(spec, patterns, causes or _causes(spec, frame), levels, orders, units)
-    return layout, patterns, row_pattern
+    return layout, layout.cut(patterns), row_pattern
 
 
 def _sample(frame: pd.DataFrame, causes: tuple[str, ...], pattern: np.ndarray) -> Sample:
@@ -112,8 +116,10 @@ def _sample(frame: pd.DataFrame, causes: tuple[str, ...], pattern: np.ndarray) -
 
 
 def occupied(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the rows that stand for at least one unit."""
-    return frame[frame["count"] > 0] if "count" in frame else frame
+    """Return the rows that stand for at least one unit; of a unit's history, only the last."""
+    frame = frame[frame["count"] > 0] if "count" in frame else frame
+    found = stretches_in(frame)
+    return frame if found is None else with_histories(frame, found.order, found.opens)
 
 
 class Likelihood:
@@ -173,8 +179,13 @@ class Likelihood:
     @property
     def cost(self) -> int:
         """About how many numbers one evaluation of the likelihood holds in each array."""
-        points = sum(len((b.nodes or b.at).cell) for b in self.blocks)
-        cells = len(self.population.share) * self.patterns.steps
+        population = self.population
+        points = sum(
+            len((b.nodes or b.at).cell)
+            * (population.width if b.at.cycles is None else population.time_cost)
+            for b in self.blocks
+        )
+        cells = len(population.share) * self.patterns.steps * population.width
         return (points + cells) * len(self.population.system.modes)
 
     def pointwise(self, coef: np.ndarray) -> np.ndarray:

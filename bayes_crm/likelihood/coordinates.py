@@ -81,7 +81,7 @@ def _split(design: np.ndarray, life_table: LifeTable, by_units: bool) -> _Split:
             levels = j + 1
             break
     indicator, slopes = design[:levels], design[levels:]
-    units = life_table.reached / life_table.reached.sum()
+    units = life_table.presence / life_table.presence.sum()
 
     def shares(weight: np.ndarray) -> np.ndarray:
         member = indicator * weight
@@ -118,7 +118,7 @@ def _reference(
         first, cell_group = distinct(*split.design[:levels], *shape.design)
         if len(first) <= _MOST_REFERENCES:
             inside = cell_group == np.arange(len(first))[:, None]
-            root = np.sqrt(life_table.reached + 1e-9)
+            root = np.sqrt(life_table.presence + 1e-9)
             fitted = np.linalg.lstsq((split.design * root).T, (inside * root).T, rcond=1e-10)[0]
             project = np.hstack([inside @ member.T, fitted[levels:].T])
             member = inside * life_table.weight / (inside @ life_table.weight)[:, None]
@@ -251,7 +251,8 @@ class Coordinates:
                 )
         slopes = len(predictor.design) - split.levels
         self.parameters += [WorkingParameter("slope", block, "the effect of one SD")] * slopes
-        return predictor._replace(design=split.design, offset=offset)
+        bends = tuple(b._replace(design=split.matrix.T @ b.design) for b in predictor.bends)
+        return predictor._replace(design=split.design, offset=offset, bends=bends)
 
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""

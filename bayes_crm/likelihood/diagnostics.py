@@ -3,13 +3,26 @@
 import numpy as np
 import pandas as pd
 
+from bayes_crm.data.layouts.stretches import stretches_in
 from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood, occupied
-from bayes_crm.spec.description import Spec, covariates, find, label, stress_names, variables
+from bayes_crm.likelihood.histories import HISTORY
+from bayes_crm.likelihood.identifiability import confounded
+from bayes_crm.spec.description import (
+    MAX_STEPS,
+    Spec,
+    covariates,
+    find,
+    label,
+    step_count,
+    stress_names,
+    variables,
+)
 from bayes_crm.spec.formula import parse
+from bayes_crm.spec.schedule import level_at
+from bayes_crm.spec.steps import Steps
 
 _PLATEAU = 0.05
 VAGUE_LAG = 0.7
@@ -20,6 +33,8 @@ def _check_changes(likelihood: Likelihood) -> None:
     """Refuse a schedule of which the test ran too little. A law does without the later steps."""
     sample, changes = likelihood.sample, likelihood.population.changes
     last, known = sample.time.max(), changes[np.isfinite(changes)]
+    if not likelihood.patterns.plain:  # a cycle's steps come round again
+        changes = changes[:, : step_count(likelihood.spec) - 1]
     if len(known) and known.min() >= last:
         raise DataError(
             f"The stress first changes at {known.min():g}, but the last observation is at "
@@ -47,6 +62,8 @@ def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
         return []
     seen: dict[int, set[tuple[float, ...]]] = {}
     for schedule in spec.schedules.values():
+        if not isinstance(schedule, Steps) or len(schedule) > MAX_STEPS:
+            continue
         for j in range(len(schedule)):
             seen.setdefault(j, set()).add(
                 tuple(schedule.stresses[s][j] for s in stress_names(spec))
@@ -66,10 +83,14 @@ def _shadowed(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
     for name in set(variables(likelihood.spec)) - {"step", *covariates(likelihood.spec)}:
         column = find(name, frame.columns)
         if column is not None and frame[column].dtype.kind in "iuf":
-            time = np.maximum(sample.time, 1e-300)
-            cell = locate(likelihood.population.changes, sample.pattern, time).cell
+            patterns, planned = likelihood.patterns, np.zeros(len(sample.time))
+            for i, schedule in enumerate(patterns.schedules):
+                own = patterns.profile[sample.pattern] == i
+                planned[own] = level_at(
+                    schedule, find(name, stress_names(likelihood.spec)), sample.time[own]
+                )
             recorded = frame[column].to_numpy(dtype=float, na_value=np.nan)
-            differs = ~np.isclose(recorded, likelihood.patterns.by_cell(name)[cell], rtol=1e-3)
+            differs = ~np.isclose(recorded, planned, rtol=1e-3)
             differs &= ~np.isnan(recorded)
             if differs.any():
                 notes.append(
@@ -84,6 +105,7 @@ def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
     """Return the columns that have no bearing on a fit."""
     used = {"time", "event", "count", "entry", "last_ok", "right_truncation"}
     used |= {find(name, frame.columns) for name in covariates(spec)}
+    used |= {"serial"} if stretches_in(frame) else set()
     used |= {"cause"} if spec.competing else set()
     used |= set() if "" in spec.schedules else {"profile"}
     return [name for name in frame.columns if name not in used]
@@ -92,6 +114,8 @@ def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
 def _passed_over(spec: Spec, frame: pd.DataFrame) -> list[str]:
     known = ("cause", "profile", *stress_names(spec))
     unused = [name for name in unused_columns(spec, frame) if find(name, known) is None]
+    if stretches_in(frame):
+        return unused_column_warnings(occupied(frame).drop(columns=[HISTORY, "serial"]), unused)
     return unused_column_warnings(frame, unused) + repeated_unit_warnings(frame)
 
 
@@ -107,7 +131,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
             "and there are none. Drop latent=, or add the field units."
         )
     _check_changes(likelihood)
-    notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame)
+    notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame) + confounded(likelihood)
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(

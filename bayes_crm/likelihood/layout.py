@@ -4,21 +4,27 @@ A vector of *coefficients* holds every free parameter on its link scale in the u
 logs, log odds, and the lag as it is. Fits keep these; `params` are their natural values.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.cycled import LEAD
 from bayes_crm.lifetime.families import FAMILIES
-from bayes_crm.lifetime.rules import make_schedule
 from bayes_crm.lifetime.system import Mode, Predictor, System, log_shares
+from bayes_crm.lifetime.timetable import Slopes, lobatto, make_cycle, make_timetable
 from bayes_crm.likelihood.encoder import Encoder
 from bayes_crm.likelihood.links import Runs
-from bayes_crm.likelihood.patterns import Levels, Patterns
-from bayes_crm.spec.description import PLAIN, Spec, label, step_count
+from bayes_crm.likelihood.panels import Panels, cut
+from bayes_crm.likelihood.patterns import Levels, Patterns, check_size
+from bayes_crm.spec.description import PLAIN, Spec, find, label, step_count
+from bayes_crm.spec.formula import parse
+from bayes_crm.spec.steps import Steps
 
 
 class Block(NamedTuple):
@@ -70,6 +76,26 @@ def expit(x: np.ndarray) -> np.ndarray:
     return np.exp(-np.logaddexp(0.0, -x))
 
 
+def _predictor(block: Block, polynomial: list[tuple[np.ndarray | None, ...]]) -> Predictor:
+    middle, *bends = (
+        Predictor(block.parameter, block.start, block.stop, x[0], x[1]) for x in polynomial
+    )
+    return middle._replace(bends=tuple(bends))
+
+
+def _with_ends(patterns: Patterns) -> Patterns:
+    """Return patterns from which a formula can learn the whole range of a sloping stress."""
+    if all(panels.terms for panels in patterns.panels):
+        return patterns
+    spread = []
+    for panels in patterns.panels:
+        index = np.arange(len(panels.start)).repeat(3)
+        shares = np.resize([1e-13, 0.5, 1 - 1e-13], len(index))
+        levels = {name: panels.at(name, shares, index) for name in panels.first}
+        spread.append(Panels(panels.start[index], levels, levels, panels.source[index]))
+    return patterns._replace(panels=tuple(spread))
+
+
 class Layout:
     """The order, names and links of a model's coefficients.
 
@@ -93,7 +119,8 @@ class Layout:
     ) -> None:
         self.spec, self.causes, self.levels = spec, causes, levels
         self.family = FAMILIES[spec.family]
-        signs = dict(self.family.eyring_signs)
+        signs, self._cut = dict(self.family.eyring_signs), dict[Hashable, Panels]()
+        patterns = _with_ends(patterns)
         self.encoders = {
             name: Encoder(text, patterns, signs.get(name), orders or {}, count)
             for name, text in spec.arguments.items()
@@ -186,19 +213,87 @@ class Layout:
             )
         return design, offset
 
+    def _terms_at(self, units: Patterns, stresses: dict[str, np.ndarray]) -> np.ndarray:
+        """Return every formula's terms for a few units, at some stresses: terms × stresses."""
+        size = len(next(iter(stresses.values())))
+        held = Panels(np.arange(size), stresses, stresses, np.zeros(size, dtype=np.int64))
+        units = units.following([Steps()])._replace(profile=0 * units.profile, panels=(held,))
+        found = [x for encoder in self.encoders.values() for x in encoder.encode(units)]
+        return np.vstack([np.ones(size), *(x.reshape(-1, size) for x in found if x is not None)])
+
+    def cut(self, patterns: Patterns) -> Patterns:
+        """Return patterns with their slopes and cycles cut into panels."""
+        if all(panels.terms for panels in patterns.panels):
+            return patterns
+        spec, few = self.spec, np.unique(np.linspace(0, len(patterns.share) - 1, 3).astype(int))
+        risk, units = spec.cumulative == "risk", patterns.select(few, patterns.share[few])
+        lead = LEAD if risk else int(spec.lag == "estimate" or np.any(spec.lag))
+        covariates, found = repr(units.columns), []
+        for schedule, panels in zip(patterns.schedules, patterns.panels, strict=True):
+            if not panels.terms and (schedule, covariates) not in self._cut:
+                self._cut = dict(list(self._cut.items())[-2 - len(patterns.panels) :])
+                self._cut[schedule, covariates] = cut(
+                    panels, partial(self._terms_at, units), lead, risk
+                )
+            found.append(panels if panels.terms else self._cut[schedule, covariates])
+        check_size(len(patterns.share), tuple(found))
+        return patterns._replace(panels=tuple(found))
+
+    def _polynomial(self, name: str, patterns: Patterns) -> list[tuple[np.ndarray | None, ...]]:
+        """Return a parameter's design and offset mid-way along each cell, then those of u, u², …"""
+        terms = max(panels.terms for panels in patterns.panels)
+        used = parse(self.encoders[name].text).variables if name in self.encoders else ()
+        if terms == 1 or not any(find(v, patterns.panels[0].first) for v in used):
+            return [self._design(name, patterns)]
+        u = chebyshev.chebpts1(terms | 1)  # an odd number has one in the middle
+        along = [self._design(name, patterns.along((1 + x) / 2)) for x in u]
+        solver, parts = np.linalg.inv(np.vander(u, increasing=True)), []
+        for values in zip(*along, strict=True):
+            middle = values[len(u) // 2]
+            bends = (
+                [None] * len(u)
+                if middle is None
+                else np.tensordot(solver, np.subtract(values, middle), 1)
+            )
+            parts.append([middle, *bends[1:]])
+        return list(zip(*parts, strict=True))
+
+    def _timed(self, population: Population, patterns: Patterns) -> Population:
+        """Add to a population what its slopes and cycles need."""
+        timetable, panels, changes = population.system.schedule, patterns.panels, population.changes
+        if timetable is None or patterns.plain:
+            return population
+        off = patterns.spread([each.off for each in panels], patterns.steps).ravel()
+        population = population._replace(plain=False, off=off)
+        if nodes := max(each.nodes for each in panels):
+            with np.errstate(invalid="ignore"):
+                length = np.diff(changes, prepend=0.0, append=np.inf).ravel()
+            flat = patterns.spread([each.flat for each in panels], patterns.steps).ravel()
+            slopes = Slopes(np.where(length < np.inf, length, 1.0), flat, *lobatto(nodes))
+            timetable = timetable._replace(slopes=slopes)
+        lead, period = np.array([(each.lead, each.period) for each in panels])[patterns.profile].T
+        if np.isfinite(period).any():
+            timetable = timetable._replace(cycle=make_cycle(changes, lead, period))
+            population = population._replace(lead=lead, period=period)
+        return population._replace(system=population.system._replace(schedule=timetable))
+
     def population(self, patterns: Patterns) -> Population:
         """Lay the model out over some patterns."""
+        patterns = self.cut(patterns)
         spec, changes = self.spec, patterns.changes()
         lags = np.zeros(changes.shape)
         if spec.lag != "estimate":
-            given = spec.lag[: changes.shape[1]] if isinstance(spec.lag, tuple) else spec.lag
-            lags = np.where(np.isfinite(changes), np.asarray(given, dtype=float), 0.0)
-        schedule = make_schedule(changes, lags, spec.lag == "estimate" or bool(lags.any()))
-        designs = {name: self._design(name, patterns) for name in spec.arguments}
+            given: np.ndarray = np.array(spec.lag, dtype=float)
+            if given.ndim:  # each change has the lag of the step that it ends
+                ended = [given[each.source[:-1]] for each in patterns.panels]
+                given = patterns.spread(ended, changes.shape[1], 0.0)
+            lags = np.where(np.isfinite(changes), given, 0.0)
+        schedule = make_timetable(changes, lags, spec.lag == "estimate" or bool(lags.any()))
+        designs = {name: self._polynomial(name, patterns) for name in spec.arguments}
         modes = []
         for mode in range(max(len(self.causes), 1)):
             predictors = {
-                b.parameter: Predictor(b.parameter, b.start, b.stop, *designs[b.parameter])
+                b.parameter: _predictor(b, designs[b.parameter])
                 for b in self.blocks
                 if b.mode == mode and b.parameter in designs
             }
@@ -206,4 +301,4 @@ class Layout:
             modes.append(Mode(tuple(predictors.values()), cure, lag.start if lag else None))
         weights = (self.blocks[-1].start, self.size) if self.levels else None
         system = System(self.family, spec.cumulative == "exposure", schedule, tuple(modes), weights)
-        return Population(system, changes, patterns.share, patterns.level)
+        return self._timed(Population(system, changes, patterns.share, patterns.level), patterns)

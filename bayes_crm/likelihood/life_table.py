@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.lifetime.curves import Population
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.rows import Sample
 
 
@@ -24,11 +23,28 @@ class LifeTable(NamedTuple):
     weight: np.ndarray
     log_time: np.ndarray
     log_elapsed: np.ndarray
+    presence: (
+        np.ndarray
+    )  # its weight in the design: the units, or their time where cells are panels
+
+
+def _log_late_share(pattern: np.ndarray, log_time: np.ndarray) -> float:
+    """Return about the share of its life in which a ramp does a unit's damage, as a log.
+
+    The steeper the law, the later the damage and the closer together the failures.
+    """
+    group = np.unique(pattern, return_inverse=True)[1]
+    sizes = np.bincount(group)
+    if (freedom := len(group) - len(sizes)) < 2:
+        return 0.0
+    gaps = log_time - (np.bincount(group, log_time) / sizes)[group]
+    return float(np.log(np.clip(1.5 * np.sqrt(gaps @ gaps / freedom), 0.05, 1.0)))
 
 
 def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
     """Summarise a sample for each mode. A unit of unknown stress is shared among the levels."""
     changes, modes = population.changes, len(population.system.modes)
+    schedule = population.system.schedule
     steps, levels = changes.shape[1] + 1, int(population.level.max()) + 1
     cells, count = len(changes) * steps, sample.count.astype(float)
     if levels:
@@ -41,23 +57,40 @@ def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
     length = np.maximum(np.diff(start, axis=1, append=0.0), 0.0).ravel()
 
     def passage(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        points = locate(changes, sample.pattern, np.maximum(time, 1e-300))
+        points = population.locate(sample.pattern, np.maximum(time, 1e-300))
         ended = np.bincount(points.cell, count, cells)
         reached = ended.reshape(-1, steps)[:, ::-1].cumsum(axis=1)[:, ::-1].ravel()
         partial = np.bincount(points.cell, count * points.elapsed, cells)
-        return reached, partial + (reached - ended) * length
+        spent = partial + (reached - ended) * length
+        if points.cycles is not None and schedule is not None and schedule.cycle is not None:
+            cycle, pattern = schedule.cycle, sample.pattern
+            turns, turned = (
+                np.bincount(pattern, count * x, len(changes)).repeat(cycle.width)
+                for x in (points.cycles, points.cycles > 0)
+            )
+            np.add.at(spent, cycle.cells, turns * cycle.length)
+            np.maximum.at(reached, cycle.cells, turned * (cycle.length > 0))
+        return reached, spent
 
     middle = sample.middle
     reached, spent = passage(middle)
     on_test = np.maximum(spent - passage(sample.entry)[1], 0.0) if sample.entry.any() else spent
     usual = np.average(middle, weights=count)
     stay = np.where(spent > 1e-290, spent / np.maximum(reached, 1e-300), usual)
-    trace = 1e-3 * (reached / reached.sum() + 1e-6 / cells)
+    presence = reached
+    if not population.plain:
+        presence = spent if population.off is None else spent * ~population.off
+        presence, stay = presence * count.sum() / presence.sum(), np.full(cells, usual)
+    trace = 1e-3 * (presence / presence.sum() + 1e-6 / cells)
     spare_time, spare_elapsed = np.log(start.ravel() + 0.5 * stay), np.log(stay)
 
     failed = sample.select(sample.event)
-    points = locate(changes, failed.pattern, middle[sample.event])
+    points = population.locate(failed.pattern, middle[sample.event])
     log_elapsed, result = np.log(points.elapsed), []
+    if not population.plain:
+        log_elapsed = points.log_time
+        if schedule is not None and schedule.slopes is not None and schedule.cycle is None:
+            log_elapsed = log_elapsed + _log_late_share(failed.pattern, log_elapsed)
     for mode in range(modes):
         failed_of_mode = count[sample.event] * np.where(
             failed.cause < 0, 1 / modes, failed.cause == mode
@@ -70,5 +103,6 @@ def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
         stays = (
             np.bincount(points.cell, failed_of_mode * log_elapsed, cells) + trace * spare_elapsed
         )
-        result.append(LifeTable(reached, on_test, failures, weight, times / weight, stays / weight))
+        means = times / weight, stays / weight
+        result.append(LifeTable(reached, on_test, failures, weight, *means, presence))
     return result

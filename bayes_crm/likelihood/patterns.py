@@ -8,7 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.errors import DataError, ModelError, list_rows, suggest
-from bayes_crm.spec.description import Spec, covariates, find, label, stress_names
+from bayes_crm.likelihood.histories import own_schedules
+from bayes_crm.likelihood.panels import Panels, uncut
+from bayes_crm.spec.description import MAX_STEPS, Spec, covariates, find, label, stress_names
+from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
 OUTCOMES = ("time", "event", "count", "last_ok", "right_truncation", "cause")
@@ -27,33 +30,59 @@ class Patterns(NamedTuple):
 
     columns: dict[str, np.ndarray]
     profile: np.ndarray  # an index into `schedules`
-    schedules: tuple[Steps, ...]
-    labels: tuple[tuple[int, ...], ...]  # for each schedule, whose values each step takes
+    schedules: tuple[Schedule, ...]
+    labels: tuple[np.ndarray, ...]  # for each schedule, whose values each step takes
     share: np.ndarray
     level: np.ndarray
+    panels: tuple[Panels, ...]  # each schedule's steps, or what stands for them
 
     @property
     def steps(self) -> int:
-        return max(map(len, self.schedules))
+        return max(len(panels.start) for panels in self.panels)
+
+    @property
+    def plain(self) -> bool:
+        """Whether the cells are the steps of a test, few enough to count, and each run once."""
+        return len(self.schedules) <= MAX_STEPS and all(
+            isinstance(s, Steps) and s.period is None and len(s) <= MAX_STEPS
+            for s in self.schedules
+        )
 
     def spread(
-        self, rows: Sequence[Sequence[float | str]], width: int, fill: float | None = None
+        self, rows: Sequence[np.ndarray], width: int, fill: float | None = None
     ) -> np.ndarray:
         """Give each pattern its schedule's row, padded with `fill` or with its last value."""
-        padded = [[*row, *[row[-1] if fill is None else fill] * (width - len(row))] for row in rows]
-        return np.array(padded).reshape(len(rows), width)[self.profile]
+        padded = np.empty((len(rows), width), dtype=rows[0].dtype)
+        for i, row in enumerate(rows):
+            padded[i, : len(row)], padded[i, len(row) :] = row, row[-1] if fill is None else fill
+        return padded[self.profile]
 
     def changes(self) -> np.ndarray:
-        return self.spread([s.at for s in self.schedules], self.steps - 1, np.inf)
+        return self.spread([panels.start[1:] for panels in self.panels], self.steps - 1, np.inf)
 
-    def by_cell(self, name: str) -> np.ndarray:
-        """Return a covariate, a stress or 'step' for each cell."""
+    def by_cell(self, name: str, share: float = 0.5) -> np.ndarray:
+        """Return a covariate, 'step', or a stress some share of the way along each cell."""
         if name == "step":
-            return self.spread(list(self.labels), self.steps).ravel()
+            labels = [own[p.source] for own, p in zip(self.labels, self.panels, strict=True)]
+            return self.spread(labels, self.steps).ravel()
         if name in self.columns:
             return np.repeat(self.columns[name], self.steps)
-        stress = find(name, self.schedules[0].stresses)
-        return self.spread([s.stresses[stress] for s in self.schedules], self.steps).ravel()
+        stress = find(name, self.panels[0].first)
+        return self.spread([panels.at(stress, share) for panels in self.panels], self.steps).ravel()
+
+    def following(
+        self, schedules: Sequence[Schedule], labels: Sequence[np.ndarray] = ()
+    ) -> "Patterns":
+        """Return the same units with other schedules."""
+        panels = tuple(map(uncut, schedules))
+        labels = labels or [np.arange(1, len(each.start) + 1) for each in panels]
+        return self._replace(schedules=tuple(schedules), labels=tuple(labels), panels=panels)
+
+    def along(self, share: float) -> "Patterns":
+        """Return the same units with each stress held where it is some share along its panel."""
+        levels = [{name: p.at(name, share) for name in p.first} for p in self.panels]
+        held = (p._replace(first=x, last=x) for p, x in zip(self.panels, levels, strict=True))
+        return self._replace(panels=tuple(held))
 
     def select(self, index: np.ndarray, share: np.ndarray) -> "Patterns":
         columns = {name: values[index] for name, values in self.columns.items()}
@@ -113,7 +142,9 @@ def column_values(spec: Spec, frame: pd.DataFrame, name: str) -> np.ndarray:
     return values
 
 
-def profile_index(schedules: Mapping[str, Steps], values: ArrayLike, where: str = "") -> np.ndarray:
+def profile_index(
+    schedules: Mapping[str, Schedule], values: ArrayLike, where: str = ""
+) -> np.ndarray:
     """Return the index of the schedule that each profile names."""
     codes, found = pd.factorize(pd.Series(values), use_na_sentinel=False)
     names = list(schedules)
@@ -139,12 +170,26 @@ def latent_name(spec: Spec) -> str | None:
     return name
 
 
+def check_size(patterns: int, panels: tuple[Panels, ...]) -> None:
+    """Refuse more cells than memory would hold."""
+    if (
+        patterns * max(len(p.start) for p in panels) * max(1, *(p.terms for p in panels))
+        > MAX_CELLS
+    ):
+        raise DataError(
+            f"{patterns:,} distinct sets of covariates times the steps make more than "
+            f"{MAX_CELLS:,} combinations. Round the covariates so that units share values, or "
+            "thin the schedule."
+        )
+
+
 def group(
     spec: Spec,
     columns: dict[str, np.ndarray],
     profile: np.ndarray,
     count: np.ndarray,
     levels: Levels,
+    schedules: tuple[Schedule, ...],
 ) -> tuple[Patterns, np.ndarray]:
     """Return the patterns among some units, and each unit's (first) pattern."""
     size, keys = len(profile), [profile]
@@ -155,19 +200,16 @@ def group(
         keys.append(pd.factorize(values, sort=True)[0])
     else:
         first, unit_pattern = distinct(*keys)
-    schedules = tuple(spec.schedules.values())
-    if len(first) * max(map(len, schedules)) * max(len(levels), 1) > MAX_CELLS:
-        raise DataError(
-            f"{len(first):,} distinct sets of covariates times the steps make more than "
-            f"{MAX_CELLS:,} combinations. Round the covariates so that units share values."
-        )
+    panels = tuple(map(uncut, schedules))
+    check_size(len(first) * max(len(levels), 1), panels)
     patterns = Patterns(
         {name: values[first] for name, values in columns.items()},
         profile[first],
         schedules,
-        tuple(tuple(range(1, len(schedule) + 1)) for schedule in schedules),
+        tuple(np.arange(1, len(each.start) + 1) for each in panels),
         np.bincount(unit_pattern, count) / count.sum(),
         np.full(len(first), -1),
+        panels,
     )
     name = latent_name(spec)
     if name is None:
@@ -181,14 +223,18 @@ def group(
     return patterns, starts[unit_pattern]
 
 
-def unit_columns(spec: Spec, frame: pd.DataFrame) -> tuple[dict[str, np.ndarray], np.ndarray]:
-    """Return each row's covariates and the index of its schedule."""
-    columns = {name: column_values(spec, frame, name) for name in covariates(spec)}
+def unit_columns(
+    spec: Spec, frame: pd.DataFrame
+) -> tuple[dict[str, np.ndarray], np.ndarray, tuple[Schedule, ...]]:
+    """Return each row's covariates, the index of its schedule, and the schedules."""
+    schedules, profile = own_schedules(spec, frame) or (tuple(spec.schedules.values()), None)
+    moving = () if profile is None else schedules[0].stresses
+    columns = {k: column_values(spec, frame, k) for k in covariates(spec) if k not in moving}
     if "" in spec.schedules:
-        return columns, np.zeros(len(frame), dtype=np.int64)
+        return columns, np.zeros(len(frame), np.int64) if profile is None else profile, schedules
     if "profile" not in frame:
         raise DataError(
             "The model has a schedule for each profile, but the data have no 'profile' column. "
             "Add one, or name yours with read(…, profile=)."
         )
-    return columns, profile_index(spec.schedules, frame["profile"])
+    return columns, profile_index(spec.schedules, frame["profile"]), schedules

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm.engine.ops import TINY
+from bayes_crm.errors import DataError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import Nodes, Rows
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve, kaplan_meier, turnbull
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.patterns import distinct
 
+_MOST_PIECES = 100_000
 # Tanh-sinh nodes on (0, 1). They crowd towards 0, where a hazard may be infinite.
 _S = np.arange(-34, 25) / 8
 _LOG_X = -np.logaddexp(0, -np.pi * np.sinh(_S))
@@ -95,23 +97,47 @@ class Source(NamedTuple):
     sign: int
 
 
+def _pieces(
+    population: Population, pattern: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> list[np.ndarray]:
+    """Cut intervals at the changes: each piece's cell, start, two ends from that, and cycles."""
+    timetable, steps = population.system.schedule, population.changes.shape[1] + 1
+    ends = population.locate(pattern, np.nextafter(low, np.inf)), population.locate(pattern, high)
+    opening, size, period = pattern * steps, np.full(len(pattern), steps), np.zeros(len(pattern))
+    if timetable is not None and (cycle := timetable.cycle) is not None:
+        count = (cycle.length.reshape(-1, cycle.width) > 0).sum(axis=1)[pattern]
+        opening, size = cycle.cells[:: cycle.width][pattern], np.where(count, count, steps)
+        period = cycle.period[pattern]
+    # Cells are numbered on through the cycles.
+    first, last = (p.cell + size * (0 if p.cycles is None else p.cycles) for p in ends)
+    if (most := (last - first).max() + 1) * len(pattern) > _MOST_PIECES and not population.plain:
+        raise DataError(
+            f"With causes, an interval between inspections is integrated change by change, and "
+            f"these hold up to {most:,.0f} changes each. Pool the causes, or simplify the schedule."
+        )
+    wanted = first[:, None] + np.arange(most)
+    number = np.minimum(wanted, last[:, None])
+    cycles = np.maximum((number - opening[:, None]) // size[:, None], 0)
+    cell = (number - cycles * size[:, None]).astype(np.int64)
+    edges = np.pad(population.changes, ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
+    start, stop = (
+        x.ravel()[cell] + cycles * period[:, None] for x in (edges[:, :-1], edges[:, 1:])
+    )
+    end = np.maximum(np.minimum(stop, high[:, None]) - start, TINY)
+    begin = np.where(wanted > number, end, np.maximum(low[:, None] - start, 0.0))
+    return [cell, start, begin, end, cycles.astype(float)]
+
+
 def _nodes(population: Population, pattern: np.ndarray, low: np.ndarray, high: np.ndarray) -> Nodes:
-    system, changes = population.system, population.changes[pattern]
-    first = (low[:, None] >= changes).sum(axis=1, keepdims=True)
-    last = (high[:, None] > changes).sum(axis=1, keepdims=True)
-    wanted = first + np.arange((last - first).max() + 1)
-    step = np.minimum(wanted, last)
-    edges = np.pad(changes, ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
-    start = np.take_along_axis(edges, step, axis=1)
-    end = np.minimum(np.take_along_axis(edges, step + 1, axis=1), high[:, None]) - start
-    begin = np.where(wanted > last, end, np.maximum(low[:, None] - start, 0.0))
+    system = population.system
     parts = 1
     if system.schedule is not None and system.schedule.lagged:
         parts += 1 if system.modes[0].lag is None else len(system.modes)
-    cell = pattern[:, None] * (changes.shape[1] + 1) + step
-    pieces = (x[..., None, None] for x in (cell, start, begin, end))
-    grid = np.broadcast_arrays(*pieces, np.arange(parts)[:, None], np.exp(_LOG_X), _LOG_WEIGHT)
-    return Nodes(*(x.ravel() for x in grid))
+    *pieces, cycles = (x[..., None, None] for x in _pieces(population, pattern, low, high))
+    rule = np.arange(parts)[:, None], np.exp(_LOG_X), _LOG_WEIGHT
+    return Nodes(
+        *(x.ravel() for x in np.broadcast_arrays(*pieces, *rule, *[cycles] * bool(cycles.any())))
+    )
 
 
 def _block(
@@ -119,16 +145,16 @@ def _block(
 ) -> Rows:
     pattern = (rows.pattern[:, None] + np.arange(levels)).ravel()
     rows = rows.select(np.repeat(np.arange(len(weight)), levels)) if levels > 1 else rows
-    changes, modes = population.changes, len(population.system.modes)
+    modes = len(population.system.modes)
     if kind == "entry":
-        return Rows(levels, weight, locate(changes, pattern, rows.entry), None)
+        return Rows(levels, weight, population.locate(pattern, rows.entry), None)
     if kind == "window":
         opened = rows.entry > 0
-        before = locate(changes, pattern, np.where(opened, rows.entry, rows.limit))
-        at = locate(changes, pattern, rows.limit)
+        before = population.locate(pattern, np.where(opened, rows.entry, rows.limit))
+        at = population.locate(pattern, rows.limit)
         return Rows(levels, weight, at, None, before=before, opened=opened)
     cause = tuple(rows.cause == mode for mode in range(modes))
-    block = Rows(levels, weight, locate(changes, pattern, rows.time), cause)
+    block = Rows(levels, weight, population.locate(pattern, rows.time), cause)
     if kind == "density":
         return block._replace(by_density=True)
     if kind == "seen":
@@ -136,7 +162,7 @@ def _block(
         return block._replace(masked=masked if masked.any() else None)
     lower = rows.lower
     return block._replace(
-        before=locate(changes, pattern, np.where(lower > 0, lower, rows.time)),
+        before=population.locate(pattern, np.where(lower > 0, lower, rows.time)),
         opened=lower > 0,
         nodes=_nodes(population, pattern, lower, rows.time) if modes > 1 else None,
     )

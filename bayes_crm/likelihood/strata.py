@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import Patterns, distinct, latent_name
 from bayes_crm.spec.description import Spec, label, stress_names
 
@@ -73,6 +74,13 @@ def groupings(spec: Spec, patterns: Patterns) -> list[Strata]:
 
 def stress_levels(spec: Spec, patterns: Patterns) -> Strata | None:
     """Return the cells' levels of stress, where several schedules make these differ from steps."""
-    if len(spec.schedules) == 1:
+    if len(spec.schedules) == 1 or not patterns.plain:
         return None
     return strata_of({name: patterns.by_cell(name) for name in stress_names(spec)})
+
+
+def counts_by_step(likelihood: Likelihood) -> bool:
+    """Tell whether the units share numbered steps, as slopes, cycles and histories do not."""
+    return likelihood.patterns.plain and len(likelihood.patterns.schedules) == len(
+        likelihood.spec.schedules
+    )

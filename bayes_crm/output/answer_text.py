@@ -45,5 +45,7 @@ def answer_text(fits: Sequence[FitRecord], answers: list[Answer], inquiry: Inqui
         key.append("An acceleration factor is the median life in use over that at a tested level.")
     stressed = bool(variables(main.spec))
     heading = f"In use, at {in_words(use)}" if use else "As tested" if stressed else "Life"
+    if inquiry.use_cycle is not None:
+        heading = f"{heading if use else 'In use'}, under {inquiry.use_cycle!r}"
     notes = text.merged(names, [found.warnings for found in answers])
     return AnswerText(heading, pd.DataFrame(table).fillna("-"), key, notes)

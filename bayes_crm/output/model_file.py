@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,13 +11,16 @@ from typing import Any, NamedTuple
 from bayes_crm.data import datasets, reader
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.spec.description import Spec
+from bayes_crm.spec.ramps import Ramps
+from bayes_crm.spec.schedule import Schedule, arguments_of
 from bayes_crm.spec.steps import Steps
 
 FORMAT = 1
 _MAX_BYTES = 2**20
 READ_OPTIONS = tuple(inspect.signature(reader.read).parameters)[1:]
+LOG_OPTIONS = tuple(inspect.signature(Ramps.read).parameters)[1:]
 FIT_OPTIONS = ("methods", "sampler", "draws", "tune", "chains", "seed", "target_accept")
-ANSWER_OPTIONS = ("use", "life", "mission", "prob", "side")
+ANSWER_OPTIONS = ("use", "life", "mission", "prob", "side", "use_cycle")
 _MODEL_OPTIONS = tuple(inspect.signature(Spec).parameters)
 
 
@@ -38,28 +42,55 @@ def _table(where: str, table: object, known: tuple[str, ...]) -> dict[str, Any]:
     return dict(table)
 
 
+def plain_schedule(schedule: Schedule) -> dict[str, Any]:
+    """Return a schedule as JSON can hold it."""
+    plain = {name: values.tolist() for name, values in arguments_of(schedule).items()}
+    return plain if schedule.period is None else plain | {"repeat": schedule.period}
+
+
+def schedule_from(table: dict[str, Any], folder: Path | None, formulas: str = "") -> Schedule:
+    """Return the schedule in a table. Only a file, in `folder`, may name a log."""
+    table = dict(table)
+    schedule: Ramps | Steps | None = None
+    # Before there were cycles, a stress could have this name.
+    is_stress = isinstance(table.get("repeat"), list) or re.search(r"\brepeat\b", formulas)
+    repeat = False if is_stress else table.pop("repeat", False)
+    logs = [key for key in ("ramps_file", "steps_file") if isinstance(table.get(key), str)]
+    if logs and folder is not None:
+        kind, path = Ramps if logs[0] == "ramps_file" else Steps, folder / table.pop(logs[0])
+        schedule = kind.read(path, **_table("A logged schedule", table, LOG_OPTIONS))
+    schedule = schedule or (Ramps(**table) if "time" in table else Steps(**table))
+    if repeat is False:
+        return schedule
+    if repeat is not True:
+        return schedule.repeat(repeat)
+    if isinstance(schedule, Steps):
+        raise ModelError("Steps need the length of their cycle to repeat, as in repeat = 24.")
+    return schedule.repeat()
+
+
 def to_plain(spec: Spec) -> dict[str, Any]:
     """Return a model's arguments, defaults filled in, as JSON can hold them."""
 
-    def schedule(steps: Steps) -> dict[str, Any]:
-        return {"at": steps.at, **steps.stresses}
-
     plain = {name: value for name, value in spec.keywords().items() if value is not None}
     if isinstance(spec.steps, Mapping):
-        plain["steps"] = {name: schedule(steps) for name, steps in spec.steps.items()}
+        plain["steps"] = {name: plain_schedule(steps) for name, steps in spec.steps.items()}
     elif spec.steps is not None:
-        plain["steps"] = schedule(spec.steps)
+        plain["steps"] = plain_schedule(spec.steps)
     return plain
 
 
-def from_plain(table: object) -> dict[str, Any]:
+def from_plain(table: object, folder: Path | None = None) -> dict[str, Any]:
     """Return the arguments of Model."""
     keywords = _table("[model]", table, _MODEL_OPTIONS)
     steps = keywords.get("steps")
     if isinstance(steps, dict):
         profiles = steps and all(isinstance(value, dict) for value in steps.values())
+        formulas = " ".join(value for value in keywords.values() if isinstance(value, str))
         keywords["steps"] = (
-            {k: Steps(**v) for k, v in steps.items()} if profiles else Steps(**steps)
+            {k: schedule_from(v, folder, formulas) for k, v in steps.items()}
+            if profiles
+            else schedule_from(steps, folder, formulas)
         )
     return keywords
 
@@ -97,9 +128,7 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
     if "dataset" in named:
         datasets.describe(named["dataset"])  # refuses an unknown name
     source = file.parent / named["file"] if "file" in named else named.get("dataset")
-    return ModelFile(
-        from_plain(top["model"]),
-        source,
-        options,
-        _table("[fit]", top.get("fit", {}), FIT_OPTIONS + ANSWER_OPTIONS),
-    )
+    fit = _table("[fit]", top.get("fit", {}), FIT_OPTIONS + ANSWER_OPTIONS)
+    if isinstance(fit.get("use_cycle"), dict):
+        fit["use_cycle"] = schedule_from(fit["use_cycle"], file.parent)
+    return ModelFile(from_plain(top["model"], file.parent), source, options, fit)

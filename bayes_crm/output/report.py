@@ -82,8 +82,9 @@ def _plots(fits: Sequence[FitRecord], inquiry: Inquiry) -> Plots:
             at=others,
         )
     survival = partial(fitted.over_time, pair, "Survival probability")
-    if use:
-        plots["Survival in use"] = partial(survival, Grouping(at=use), inquiry.interval)
+    if use or inquiry.use_cycle:
+        in_use = Grouping(at=use or None, steps=inquiry.use_cycle)
+        plots["Survival in use"] = partial(survival, in_use, inquiry.interval)
     plots["Survival in the test"] = partial(survival, tested, both)
     plots["Weibull probability paper"] = partial(fitted.probability, [main], tested, both)
     plots["Hazard"] = partial(fitted.over_time, [main], "Hazard", tested, both)
@@ -131,7 +132,7 @@ def write(
     ).render(
         answer=found,
         answers=_table(found.table),
-        lacks_use=inquiry.use is None and bool(fitted.laws_of(main)),
+        lacks_use=inquiry.use is None and inquiry.use_cycle is None and bool(fitted.laws_of(main)),
         warnings=notes,
         pictures=pictures,
         checks=lines,

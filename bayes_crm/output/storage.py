@@ -15,6 +15,7 @@ from bayes_crm._support.versions import versions
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
+from bayes_crm.data.layouts.stretches import stretches_in
 from bayes_crm.data.time_unit import mark
 from bayes_crm.errors import DataError
 from bayes_crm.output import model_file
@@ -212,4 +213,6 @@ def read(
     if kept is None:
         # In format 1 a column of this name was a covariate like any other.
         frame = frame.rename(columns={"right_truncation": "right_truncation_original"})
+        if stretches_in(frame):  # nor were rows joined by it
+            frame = frame.rename(columns={"serial": "serial_original"})
     return keywords, names, frame, result

@@ -13,9 +13,9 @@ from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.quoted import quoted, scale_names
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import unused_columns
+from bayes_crm.likelihood.strata import counts_by_step
 from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import parse
 
@@ -103,8 +103,8 @@ def outcomes(likelihood: Likelihood) -> str:
     """Say how many failed, in each step and of each cause, and how many survived."""
     sample, steps = likelihood.sample, likelihood.patterns.steps
     failed, parts = sample.select(sample.event), []
-    if steps > 1:
-        step = locate(likelihood.population.changes, failed.pattern, failed.time).cell % steps
+    if steps > 1 and counts_by_step(likelihood):
+        step = likelihood.population.locate(failed.pattern, failed.time).cell % steps
         counts = np.bincount(step, failed.count, steps)
         found = "found " * bool(sample.inspected.any())
         run = 1 + np.sum(likelihood.population.changes.min(axis=0) < sample.time.max())

@@ -69,7 +69,7 @@ def true_values(
         found = {name: value for name, value in found.items() if name not in foreign}
     found = found if asked.parameters else {}
     for names, question, setting in asked.each():
-        population = population_of(layout, scenario(layout, units, setting, None), None, 0.0)
+        population = population_of(layout, scenario(layout, units, setting, None), None, coef[None])
         found |= dict(zip(names, question.measure([population]).values(coef[None])[0], strict=True))
     return found
 

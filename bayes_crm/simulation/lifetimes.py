@@ -4,7 +4,6 @@ import numpy as np
 
 from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.curves import Population, invert, pattern_hazards
-from bayes_crm.lifetime.rules import locate
 from bayes_crm.lifetime.system import State, lives, log_cause_densities
 
 
@@ -23,7 +22,7 @@ def draw_lifetimes(
     modes = lives(NUMPY, population.system, coef)
 
     def state(mode: int, which: np.ndarray, time: np.ndarray) -> State:
-        found = modes[mode](locate(population.changes, which, np.maximum(time, TINY)))
+        found = modes[mode](population.locate(which, np.maximum(time, TINY)))
         return found._replace(cumulative_hazard=np.where(time > 0, found.cumulative_hazard, 0.0))
 
     unknown = population.level[pattern] >= 0
@@ -72,7 +71,7 @@ def draw_truncated(
 
     def states(time: np.ndarray) -> list[State]:
         times = np.repeat(np.maximum(time, TINY), len(log_weights))
-        return [life(locate(population.changes, choices.ravel(), times)) for life in modes]
+        return [life(population.locate(choices.ravel(), times)) for life in modes]
 
     def mixed(logs: np.ndarray) -> np.ndarray:
         return np.logaddexp.reduce(logs.reshape(choices.shape) + log_weights, axis=1)

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from bayes_crm._support.parallel import check_count
 from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.likelihood.histories import HISTORY, as_stretches
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import OUTCOMES
 from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.simulation.replay import MOST_UNITS
 from bayes_crm.spec.description import Spec, label
+from bayes_crm.spec.steps import Steps
 
 
 def enrol(
@@ -74,6 +76,7 @@ class Plan:
     ) -> None:
         self.units, self.causes, size = units, layout.causes, len(units)
         _, self.patterns, self.pattern = lay_out(layout.spec, units, layout)
+        self.own = layout.spec.steps is None  # whether any schedules are the units' own
         self.population = layout.population(self.patterns)
         self.entry = (
             units["entry"].fillna(0).to_numpy(dtype=float) if "entry" in units else np.zeros(size)
@@ -87,6 +90,11 @@ class Plan:
             raise ModelError(f"end must be one time, or one for each of the {size:,} units.")
         if not np.all((self.entry >= 0) & (self.entry < self.end)):
             raise ModelError("Each unit's entry must be at least 0 and before its end.")
+        if HISTORY in units and self.inspections is not None:
+            raise ModelError(
+                "Units with histories of their own cannot be simulated with inspections. Give "
+                "their schedules as steps=."
+            )
         self.failures = None if failures is None else check_count("failures", failures, 1)
         self.timed = dict(removals) if isinstance(removals, Mapping) else {}
         if isinstance(removals, Real | str):
@@ -134,4 +142,8 @@ class Plan:
             columns["last_ok"] = seen.last_ok
         if self.causes:
             columns["cause"] = np.array([*self.causes, None])[seen.cause]
-        return pd.concat([pd.DataFrame(columns), self.units], axis=1)
+        units = pd.concat([pd.DataFrame(columns), self.units], axis=1)
+        if HISTORY not in units:
+            return units
+        schedules = [self.patterns.schedules[i] for i in self.patterns.profile[self.pattern]]
+        return as_stretches(units, schedules if self.own else [Steps()] * len(units))

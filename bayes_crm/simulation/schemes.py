@@ -88,7 +88,8 @@ class Protocol:
         self.end = float(censoring) if timed else None
         if censoring == "progressive" and sample.entry.any():
             raise ModelError("censoring='progressive' cannot be combined with late entry.")
-        key = likelihood.patterns.profile[sample.pattern]
+        # Units with histories of their own belong to no profile.
+        key = likelihood.patterns.profile[sample.pattern] * (len(likelihood.spec.schedules) > 1)
         # With a stop for each stress, the pooled data can pass for any scheme but Type I.
         few = len(likelihood.patterns.share) <= min(50, likelihood.units / 3)
         if few and _stopping(sample) in ("random", "progressive"):

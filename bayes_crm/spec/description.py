@@ -12,10 +12,12 @@ import numpy as np
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.formula import Format1Formula, parse
+from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, slopes, stays
 from bayes_crm.spec.steps import Steps
 
 Argument = float | str
 PLAIN = ("1", "step")
+MAX_STEPS = 1000  # with values of their own
 OPTIONS = ("family", "steps", "cumulative", "lag", "latent", "competing", "priors")
 
 
@@ -58,37 +60,48 @@ def _argument(name: str, value: Any) -> Argument:
     return float(value)
 
 
-def check_schedules(steps: object) -> dict[str, Steps]:
+def check_schedules(steps: object) -> dict[str, Schedule]:
     """Return the schedules by profile. The only schedule of a test has the profile ''."""
-    if steps is None or isinstance(steps, Steps):
+    if steps is None or isinstance(steps, Schedule):
         return {"": steps or Steps()}
     if not (
-        isinstance(steps, Mapping) and steps and all(isinstance(s, Steps) for s in steps.values())
+        isinstance(steps, Mapping)
+        and steps
+        and all(isinstance(s, Schedule) for s in steps.values())
     ):
         raise ModelError(
-            "steps must be Steps(at=[…]), or a dict of them with one for each value of the "
-            f"profile column, not {steps!r}."
+            "steps must be Steps(at=[…]) or Ramps(time=[…], …), or a dict of them with one for "
+            f"each value of the profile column, not {steps!r:.80}."
         )
     schedules = {label(name): schedule for name, schedule in steps.items()}
     if "" in schedules or len({name.casefold() for name in schedules}) < len(steps):
         raise ModelError("Profiles need names that are not empty and differ by more than case.")
-    if len({frozenset(schedule.stresses) for schedule in schedules.values()}) > 1:
+    if len({frozenset(levels_of(schedule)) for schedule in schedules.values()}) > 1:
         raise ModelError("Every profile's Steps must name the same stresses; add those missing.")
     return schedules
 
 
-def check_lags(schedule: Steps, lags: Sequence[float]) -> None:
-    """Refuse a lag that runs past the next change."""
-    for change, following, lag in zip(schedule.at, schedule.at[1:], lags, strict=False):
-        if lag > (following - change) * (1 + 1e-12):
-            raise ModelError(
-                f"The lag of {lag:g} after the change at {change:g} runs past the next change, "
-                f"at {following:g}. It may be at most {following - change:g}."
-            )
+def check_lags(schedule: Schedule, lags: float | Sequence[float]) -> None:
+    """Refuse a lag that runs past the next change, or that meets a sloping stress."""
+    if not np.any(lags):
+        return
+    if slopes(schedule):
+        raise ModelError(
+            "A lag carries the hazard in a straight line across a jump in stress, and a sloping "
+            "stress has no one level for it to reach. Use lag=0 with Ramps, or Steps with a lag."
+        )
+    room = stays(schedule)
+    each = np.resize(lags, len(room))
+    for j in np.flatnonzero(each > room * (1 + 1e-12)):
+        change = np.append(segments_of(schedule).start[1:], schedule.period or np.inf)[j]
+        raise ModelError(
+            f"The lag of {each[j]:g} after the change at {change:g} runs past the next change, "
+            f"at {change + room[j]:g}. It may be at most {room[j]:g}."
+        )
 
 
-def _lag(lag: Any, schedules: Mapping[str, Steps]) -> str | float | tuple[float, ...]:
-    changes = max(map(len, schedules.values())) - 1
+def _lag(lag: Any, schedules: Mapping[str, Schedule]) -> str | float | tuple[float, ...]:
+    changes = max(len(stays(schedule)) for schedule in schedules.values())
     several = isinstance(lag, list | tuple | np.ndarray)
     values = list(lag) if several else [lag]
     estimated = isinstance(lag, str) and lag == "estimate"
@@ -99,11 +112,13 @@ def _lag(lag: Any, schedules: Mapping[str, Steps]) -> str | float | tuple[float,
     if changes == 0 and (estimated or any(values)):
         raise ModelError("A lag needs a stress change. Add steps=Steps(at=[…]) or drop the lag.")
     if estimated:
+        for schedule in schedules.values():
+            check_lags(schedule, 1e-300)
         return "estimate"
     if several and len(values) != changes:
         raise ModelError(f"There are {len(values)} lags for {changes} changes; give one for each.")
     for schedule in schedules.values():
-        check_lags(schedule, values if several else values * changes)
+        check_lags(schedule, values if several else lag)
     return tuple(map(float, values)) if several else float(lag)
 
 
@@ -131,25 +146,37 @@ def _parameters(
     return result
 
 
+def _check_law(arguments: dict[str, Argument], given: dict[str, Any], schedule: Schedule) -> None:
+    """Refuse values by step, or no law by default, on a schedule that has no steps to count."""
+    formulas = [a for a in arguments.values() if isinstance(a, str) and a not in PLAIN]
+    by_step = "step" in arguments.values() or any("step" in parse(a).variables for a in formulas)
+    if by_step or not (formulas or set(given) - {"shape", "sigma"}):
+        raise ModelError(
+            f"Ramps, and more than {MAX_STEPS:,} steps, cannot have a free value for each step. "
+            "Give "
+            f"a life-stress law, such as scale='log({next(iter(levels_of(schedule)), 'volts')})'."
+        )
+
+
 class Spec:
     """The description of a model; `bayes_crm.Model` documents the arguments."""
 
     family: str
-    steps: Steps | Mapping[str, Steps] | None
+    steps: Schedule | Mapping[str, Schedule] | None
     cumulative: str
     lag: str | float | tuple[float, ...]
     latent: str | None
     competing: bool
     priors: str | Mapping[str, str] | None
     arguments: Mapping[str, Argument]  # every parameter, cure included
-    schedules: Mapping[str, Steps]
+    schedules: Mapping[str, Schedule]
     named: Mapping[str, Any]  # the arguments that the user gave
 
     def __init__(
         self,
         family: str = "weibull",
         *,
-        steps: Steps | Mapping[Any, Steps] | None = None,
+        steps: Schedule | Mapping[Any, Schedule] | None = None,
         cumulative: str = "risk",
         lag: float | Sequence[float] | str = 0,
         cure: bool | float | str = False,
@@ -185,14 +212,18 @@ class Spec:
         named = {"shape": shape, "sigma": sigma, "rate": rate, "scale": scale}
         named |= {"base": base, "slope": slope}
         given = {name: value for name, value in named.items() if value is not None}
-        stepped = max(map(len, schedules.values())) > 1
-        arguments = _parameters(FAMILIES[family], given, cumulative == "exposure", stepped)
+        stepped = max(len(segments_of(s).start) for s in schedules.values()) > 1
+        counted = all(isinstance(s, Steps) and len(s) <= MAX_STEPS for s in schedules.values())
+        exposure = cumulative == "exposure"
+        arguments = _parameters(FAMILIES[family], given, exposure, stepped and counted)
         if cure is True or cure is np.True_:
             arguments["cure"] = "1"
         elif isinstance(cure, str) or cure not in (None, 0):
             arguments["cure"] = _argument("cure", cure)
         if arguments.get("cure") == "step":
             raise ModelError("A unit is cured or not for good, so cure cannot vary with the step.")
+        if not counted:
+            _check_law(arguments, given, next(iter(schedules.values())))
         if not stepped and "step" in arguments.values():
             raise ModelError("The formula 'step' needs a stress change. Add steps=Steps(at=[…]).")
         self.__dict__.update(
@@ -236,12 +267,12 @@ class Spec:
 
 def step_count(spec: Spec) -> int:
     """Return the number of steps in the longest schedule."""
-    return max(map(len, spec.schedules.values()))
+    return max(len(s) if isinstance(s, Steps) else 1 for s in spec.schedules.values())
 
 
 def stress_names(spec: Spec) -> tuple[str, ...]:
     """Return the stresses that the schedules name."""
-    return tuple(next(iter(spec.schedules.values())).stresses)
+    return tuple(levels_of(next(iter(spec.schedules.values()))))
 
 
 def find(name: str, known: Iterable[Any]) -> Any:
@@ -267,6 +298,6 @@ def covariates(spec: Spec) -> list[str]:
     return [v for v in variables(spec) if v != "step" and find(v, stress_names(spec)) is None]
 
 
-def longest_lag(schedules: Mapping[str, Steps]) -> float:
+def longest_lag(schedules: Mapping[str, Schedule]) -> float:
     """Return the shortest time between two changes, or inf."""
-    return min(np.diff(s.at).min(initial=math.inf) for s in schedules.values())
+    return min(stays(s).min(initial=math.inf) for s in schedules.values())

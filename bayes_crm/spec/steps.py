@@ -1,28 +1,18 @@
-"""A stress schedule."""
+"""A schedule of steps."""
 
-import math
-from collections.abc import Mapping
-from types import MappingProxyType
+from collections.abc import Mapping, Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_crm.errors import ModelError
-
-MAX_STEPS = 1000
-
-
-def _numbers(name: str, values: ArrayLike) -> tuple[float, ...]:
-    try:
-        array = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
-        raise ModelError(f"Steps: {name} must be a list of numbers, not {values!r}.") from None
-    if array.ndim != 1 or not all(map(math.isfinite, array)):
-        raise ModelError(f"Steps: {name} must be a flat list of finite numbers, not {values!r}.")
-    return tuple(array.tolist())
+from bayes_crm.data.files.sources import Source
+from bayes_crm.data.stress_log import read_log
+from bayes_crm.errors import ModelError, warn
+from bayes_crm.spec.schedule import Schedule, Segments, listed, numbers
 
 
-class Steps:
+class Steps(Schedule):
     """A schedule: the times at which the stress changes, and its level in each step.
 
     Parameters
@@ -40,58 +30,81 @@ class Steps:
     Steps(at=[96], volts=[2.25, 2.44])
     """
 
-    __slots__ = ("_at", "_stresses")
+    _TIMES = "at"
 
     def __init__(self, /, at: ArrayLike = (), **stresses: ArrayLike) -> None:
-        self._at = _numbers("at", at)
-        if len(self._at) >= MAX_STEPS:
-            raise ModelError(f"A schedule may have at most {MAX_STEPS} steps; merge some.")
-        if any(time <= 0 for time in self._at):
+        self._times = times = numbers("Steps", "at", at)
+        if (times <= 0).any():
             raise ModelError(
-                f"Change times must be positive, but at={list(self._at)}. The first step "
+                f"Change times must be positive, but at={listed(times)}. The first step "
                 "starts at 0 by itself: list only the times at which the stress changes."
             )
-        if np.any(np.diff(self._at) <= 0):
+        if (times[1:] <= times[:-1]).any():
             raise ModelError(
-                f"Change times must be sorted and distinct, but at={list(self._at)}. Give them "
+                f"Change times must be sorted and distinct, but at={listed(times)}. Give them "
                 "in rising order, counted from the start of the test, not as lengths of steps."
             )
-        self._stresses = {}
-        for name, given in stresses.items():
-            if name.casefold() in ("step", "profile", "time", "event"):
-                raise ModelError(f"{name!r} is a reserved word; give the stress another name.")
-            levels = _numbers(name, given) * (len(self) if np.ndim(given) == 0 else 1)
-            if len(levels) != len(self):
-                raise ModelError(
-                    f"Steps: {name} has {len(levels)} levels, but {len(self._at)} change times "
-                    f"make {len(self)} steps. Give one level for each step."
-                )
-            self._stresses[name] = levels
+        remedy = f"{len(times)} change times make {len(self)} steps. Give one level for each step."
+        self._set_levels(stresses, len(self), remedy)
+        for name in ("repeat", "period"):
+            if name in stresses and not np.ndim(stresses[name]):
+                warn([f"{name}= is taken as a stress. For a cycle, use Steps(…).repeat(period)."])
+
+    @classmethod
+    def read(
+        cls,
+        source: Source,
+        *,
+        time: str | None = None,
+        stresses: Sequence[str] | Mapping[str, str] | None = None,
+        unit: str | None = None,
+        dayfirst: bool | None = None,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: str | None = None,
+    ) -> Self:
+        """Make steps from a log, in which each row's level holds until the next row.
+
+        The parameters are those of `Ramps.read`. Rows that change nothing are left out.
+
+        Examples
+        --------
+        >>> crm.Steps.read({"time": [0, 4, 8], "kelvin": [330, 330, 300]})
+        Steps(at=[8], kelvin=[330, 300])
+        """
+        times, levels = read_log(source, time, stresses, unit, dayfirst, sheet, encoding, decimal)
+        lasting = np.diff(times, append=np.inf) > 0
+        table = np.array(list(levels.values()))[:, lasting]
+        kept = np.append(True, np.diff(table).any(axis=0))
+        return cls(times[lasting][kept][1:], **dict(zip(levels, table[:, kept], strict=True)))
+
+    def repeat(self, period: float) -> Self:
+        """Return these steps as a cycle that goes on for ever.
+
+        Parameters
+        ----------
+        period : float
+            The time at which the last step ends and the first begins again.
+
+        Examples
+        --------
+        >>> crm.Steps(at=[8], kelvin=[330, 300]).repeat(24)
+        Steps(at=[8], kelvin=[330, 300]).repeat(24)
+        """
+        cycle: Self = self._repeated(period, self._times.max(initial=0.0))
+        if cycle.period not in self._times[-1:]:
+            return cycle
+        # A log of one whole cycle ends with the first row of the next.
+        levels = {name: values[:-1] for name, values in self._levels.items()}
+        return type(self)(self._times[:-1], **levels).repeat(period)
 
     @property
     def at(self) -> tuple[float, ...]:
         """The change times."""
-        return self._at
+        return tuple(self._times.tolist())
 
-    @property
-    def stresses(self) -> Mapping[str, tuple[float, ...]]:
-        """Each stress's level in each step."""
-        return MappingProxyType(self._stresses)
+    def _cut(self) -> Segments:
+        return Segments(np.append(0.0, self._times), self._levels, self._levels)
 
     def __len__(self) -> int:
-        return len(self._at) + 1
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Steps):
-            return NotImplemented
-        return (self._at, self._stresses) == (other.at, other.stresses)
-
-    def __hash__(self) -> int:
-        return hash((self._at, frozenset(self._stresses.items())))
-
-    def __repr__(self) -> str:
-        parts = (
-            f"{name}=[{', '.join(f'{value:.12g}' for value in values)}]"
-            for name, values in {"at": self._at, **self._stresses}.items()
-        )
-        return f"Steps({', '.join(parts)})"
+        return len(self._times) + 1

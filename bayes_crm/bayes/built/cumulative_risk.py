@@ -12,8 +12,8 @@ from bayes_crm.engine.unrolled import UNROLLED, Past, Table
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import FAMILIES
-from bayes_crm.lifetime.rules import Points, Schedule, make_schedule
 from bayes_crm.lifetime.system import Mode, Predictor, State, System, lives
+from bayes_crm.lifetime.timetable import Points, Timetable, make_timetable
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec
 from bayes_crm.spec.steps import Steps
@@ -36,7 +36,7 @@ class _Lifetime(pt.random.op.RandomVariable):
         super().__init__(*args, **kwargs)
         self.structure = structure
 
-    def system(self, xp: Ops, schedule: Schedule | None, logs: list[Array], odds: Array) -> System:
+    def system(self, xp: Ops, schedule: Timetable | None, logs: list[Array], odds: Array) -> System:
         """Lay the lifetime out, from each cell's log parameters and log odds of cure."""
         family, names, _, exposure, _, cured = self.structure
         predictors = [Predictor(n, 0, 0, None, x) for n, x in zip(names, logs, strict=False)]
@@ -44,10 +44,10 @@ class _Lifetime(pt.random.op.RandomVariable):
         return System(FAMILIES[family], exposure, schedule, (mode,), None)
 
     @property
-    def schedule(self) -> Schedule | None:
+    def schedule(self) -> Timetable | None:
         """The steps of one pattern, with no lags yet."""
         changes = np.array([self.structure[2]], dtype=float)
-        return make_schedule(changes, 0 * changes, self.structure[4])
+        return make_timetable(changes, 0 * changes, self.structure[4])
 
     def tiled(
         self, xp: Ops, count: Array, first: Array, second: Array, lag: Array, cure: Array
@@ -293,8 +293,11 @@ class CumulativeRisk:
         --------
         >>> life = crm.CumulativeRisk.dist(shape=2, scale=100)
         """
-        if not (steps is None or isinstance(steps, Steps)):
-            raise ModelError(f"steps must be one schedule, Steps(at=[…]), not {steps!r}.")
+        if not (steps is None or (isinstance(steps, Steps) and steps.period is None)):
+            raise ModelError(
+                f"steps must be one schedule, Steps(at=[…]), not {steps!r}. For ramps and cycles, "
+                "use Model.build."
+            )
         lagged, cured = (not (isinstance(x, int | float) and x == 0) for x in (lag, cure))
         if isinstance(lag, str) or isinstance(cure, str | bool):
             raise ModelError("Here lag and cure are numbers or PyMC variables, such as pm.Beta(…).")

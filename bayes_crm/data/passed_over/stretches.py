@@ -28,9 +28,8 @@ def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
             return [
                 f"Rows seem to be successive stretches of the same units: {evidence}. Each row is "
                 "fitted as a unit that was at that row's stress from time 0, so its earlier "
-                "exposure is lost. If the stress changed, join each unit's rows into one, with its "
-                "last time and event, and give the changes as steps=Steps(…), or as a schedule "
-                "for each profile."
+                "exposure is lost. If the stress changed, name the columns of the units and of the "
+                "rows' starts, as in read(…, serial='id', entry='start')."
             ]
     return []
 

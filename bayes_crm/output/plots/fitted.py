@@ -11,19 +11,21 @@ from numpy.typing import ArrayLike
 from bayes_crm.answers import questions, summaries
 from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import Conditions, settings
+from bayes_crm.answers.scenario import Conditions, settings, tested_range
 from bayes_crm.answers.tables import LIMITS, answer_table, populations_for, question_limits
 from bayes_crm.checks.residuals import cox_snell
 from bayes_crm.errors import FitWarning, ModelError, suggest
 from bayes_crm.output import text
 from bayes_crm.output.plots import curves, diagnostics
 from bayes_crm.output.plots.groups import Grouping, groups_of, observed_of, times_for
+from bayes_crm.output.plots.stress import draw_stresses
 from bayes_crm.output.plots.style import method_index
 from bayes_crm.spec.description import find, stress_names, variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_SCHEDULES = 7
 _QUESTIONS = {
     "Survival probability": questions.survival,
     "Hazard": questions.hazard,
@@ -104,7 +106,12 @@ def over_time(
     """Draw the survival probability, the hazard or the cumulative hazard of one fit or two."""
     marks, log = _marks(fits[-1], grouping)
     drawn = _curves(fits, _QUESTIONS[what], grouping, log, interval)
-    return curves.over_time(drawn, what, marks, log, _labels(fits, interval, ax), ax)
+    ax = curves.over_time(drawn, what, marks, log, _labels(fits, interval, ax), ax)
+    groups = [group.patterns for group in groups_of(fits[-1], grouping)]
+    followed = dict.fromkeys(p.schedules[i] for p in groups for i in np.unique(p.profile))
+    if len(followed) <= _MOST_SCHEDULES and not (all(p.plain for p in groups) or ax.child_axes):
+        draw_stresses(ax, list(followed))
+    return ax
 
 
 def probability(
@@ -151,8 +158,9 @@ def life_stress(
             f"with shape='1'. {suggest(stress or '', laws)}"
         )
     by_cell = likelihood.patterns.by_cell(name).astype(float)
-    tested = by_cell[likelihood.coordinates.life_tables[0].reached > 0]
-    ends = [tested.min(), tested.max(), *([] if use is None else [use])]
+    ends = [*tested_range(likelihood, name), *([] if use is None else [use])]
+    if not likelihood.patterns.plain and 0 <= ends[0] < 1e-9 * ends[1]:  # a law may lack 0
+        ends[0] = 0.05 * ends[1]
     grid, shares = np.linspace(min(ends), max(ends), 41), np.ravel(questions.numbers("p", p, 1))
     if len(settings(record.spec, at)) > 1:
         raise ModelError("Here at takes one value for each of the other stresses.")

@@ -17,7 +17,7 @@ from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.likelihood.strata import tested_groups
 from bayes_crm.output.plots.curves import Observed
 from bayes_crm.spec.description import find, label
-from bayes_crm.spec.steps import Steps
+from bayes_crm.spec.schedule import Schedule
 
 _MOST_GROUPS = 7
 _POINTS = 160
@@ -28,7 +28,7 @@ class Grouping(NamedTuple):
 
     by: str | bool | None = None
     at: At = None
-    steps: Steps | None = None
+    steps: Schedule | None = None
 
 
 class Group(NamedTuple):
@@ -69,7 +69,11 @@ def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
         names, codes = _by_column(record, str(by))
     elif alike and len(alike.names) <= _MOST_GROUPS:
         names, codes = alike.names, alike.group[likelihood.sample.pattern]
-    elif by is None and 1 < len(np.unique(likelihood.patterns.profile)) <= _MOST_GROUPS:
+    elif (
+        by is None
+        and len(record.spec.schedules) > 1
+        and 1 < len(np.unique(likelihood.patterns.profile)) <= _MOST_GROUPS
+    ):
         names, codes = _by_column(record, "profile")
     else:
         return [Group("", likelihood.patterns, likelihood)]

@@ -1,0 +1,110 @@
+"""Read a logger's table of times and stresses."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.data import labels, names
+from bayes_crm.data.files.sources import Source, open_table
+from bayes_crm.data.layouts import dates
+from bayes_crm.data.numerals import NumberFormat
+from bayes_crm.data.table import Table
+from bayes_crm.data.times import read_times, seconds_in
+from bayes_crm.errors import DataError, suggest, warn
+
+_LONG_GAP = 20.0  # usual intervals
+_MANY_ROWS = 50  # with fewer, the table is a list of corners and not a log
+
+
+def _times(numbers: NumberFormat, name: str, unit: str | None, dayfirst: bool | None) -> np.ndarray:
+    table, seconds = numbers.table, None if unit is None else seconds_in(unit)
+    column = table.columns[name]
+    if column.dtype.kind != "M" and not dates.is_date(column[0]):
+        return read_times(name, numbers, seconds)[0]
+    if seconds is not None and (column.dtype.kind == "M" or str(column[0])[4:5] == "-"):
+        # Cell by cell, a million dates would take a minute.
+        stamps = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
+        if not stamps.hasnans:
+            return np.asarray((stamps - stamps.min()) / pd.Timedelta(seconds=seconds))
+    dates.to_ages(
+        table, {"time": name}, dates.Calendar("1900-01-01", None, dayfirst), seconds and 1
+    )
+    ages = np.asarray(table.columns[name])
+    return (ages - ages.min()) / seconds
+
+
+def _column(table: Table, wanted: str) -> str:
+    found = [name for name in table.columns if names.key(name) == names.key(str(wanted))]
+    if len(found) != 1 and wanted not in found:
+        raise DataError(f"stresses names {wanted!r}, no column. {suggest(wanted, table.columns)}")
+    return wanted if wanted in found else found[0]
+
+
+def _levels(numbers: NumberFormat, name: str) -> np.ndarray:
+    column = pd.Series(labels.read_covariate(name, numbers))
+    values = pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    numbers.table.refuse(
+        ~np.isfinite(values),
+        name,
+        "has no number",
+        "Fill it in or drop the row; or, if it is no stress, name those that are with stresses=.",
+    )
+    return values
+
+
+def read_log(
+    source: Source,
+    time: str | None,
+    stresses: Sequence[str] | Mapping[str, str] | None,
+    unit: str | None,
+    dayfirst: bool | None,
+    sheet: str | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the times in rising order, and each stress at them."""
+    choices: dict[str, str | bool] = {"event": True, **({} if time is None else {"time": time})}
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal={decimal!r} is not a decimal mark. Pass '.' or ','.")
+    table = open_table(source, choices, sheet, encoding)
+    clock = names.assign(table.columns, choices, settled=True)["time"]
+    if stresses is None:
+        stresses = [name for name in table.columns if name != clock]
+    if not isinstance(stresses, Mapping):
+        stresses = {name: name for name in ([stresses] if isinstance(stresses, str) else stresses)}
+    if not (table.size and stresses):
+        raise DataError("A log needs a column of times, a column of stress and at least one row.")
+    numbers = NumberFormat(table, decimal)
+    levels = {str(k): _levels(numbers, _column(table, name)) for k, name in stresses.items()}
+    times = _times(numbers, clock, unit, dayfirst)
+    table.refuse(
+        ~(times >= 0) | np.isinf(times), clock, "has no time from 0 on", "Correct the row."
+    )
+    order = np.arange(table.size)[
+        :: -1 if times[0] > times[-1] else 1
+    ]  # some list the newest first
+    gaps, back = np.diff(times[order]), np.zeros(table.size, dtype=bool)
+    back[order[1:]] = gaps < 0
+    table.refuse(
+        back,
+        clock,
+        "goes back in time",
+        "Sort the rows; or, if the clock was reset or put back, count from the start throughout.",
+    )
+    if table.size > _MANY_ROWS and 0 < (usual := np.median(gaps)) < gaps.max() / _LONG_GAP:
+        row = table.where(order[gaps.argmax() + 1][None])
+        warn(
+            [
+                f"The log has a gap of {gaps.max():g} before {row}, where rows are usually "
+                f"{usual:g} apart. The stress there is taken from the rows beside it."
+            ]
+        )
+    if table.size > _MANY_ROWS and times.min() > _LONG_GAP * gaps.max():
+        warn(
+            [
+                f"The log starts at {times.min():g}, and its first level is taken to hold from 0 "
+                "until then. If the clock did not start with the log, subtract that time."
+            ]
+        )
+    return times[order], {name: values[order] for name, values in levels.items()}

@@ -1,0 +1,54 @@
+"""Cumulative exposure."""
+
+from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.lifetime.families import Family, Links, exponential
+from bayes_crm.lifetime.logged import LoggedClock
+from bayes_crm.lifetime.rules import Risk
+from bayes_crm.lifetime.sloped import Bends, Sloped
+from bayes_crm.lifetime.timetable import Points, Timetable
+
+
+class Exposure:
+    """∫ ds/scale(s) goes into the family's unit-scale distribution.
+
+    That integral is the cumulative risk of an exponential, so the lag bridges 1/scale. Every cycle
+    adds the same to it.
+    """
+
+    def __init__(
+        self, xp: Ops, family: Family, links: Links, bends: Bends, schedule: Timetable, lag: Array
+    ) -> None:
+        self.xp, self.family, self.lag, self.schedule = xp, family, lag, schedule
+        log_scale = family.log_scale(xp, links)
+        self.clock: Risk | Sloped | LoggedClock
+        if schedule.logged is not None:
+            self.clock = LoggedClock(log_scale, schedule.logged)
+        elif schedule.slopes is not None:
+            # The log scale is linear in the log rate, since the shape does not move.
+            of_scale = [family.log_scale(xp, {**links, k: b}) for k in bends for b in bends[k]]
+            self.clock = Sloped(
+                xp, exponential.FAMILY, {"scale": log_scale}, {"scale": of_scale}, schedule
+            )
+        else:
+            self.clock = Risk(xp, exponential.FAMILY, {"scale": log_scale}, schedule, lag)
+        form = {family.form: links[family.form]} if family.form else {}
+        self.values = family.prepare(xp, {**form, "scale": xp.lib.zeros_like(log_scale)})
+        self._a_cycle: Array | None = None
+
+    def _over_cycles(self, points: Points) -> tuple[Array, Array]:
+        xp, cycle = self.xp, self.schedule.cycle
+        assert cycle is not None
+        if self._a_cycle is None:
+            led = xp.where(cycle.led, self.clock(cycle.opening)[1], 0.0)
+            self._a_cycle = self.clock(cycle.closing)[1] - led
+        folded = xp.log(xp.take(self.schedule.start, points.cell) + points.elapsed)
+        log_speed, exposure = self.clock(points._replace(log_time=folded))
+        each = xp.take(self._a_cycle, points.cell // self.schedule.steps)
+        return log_speed, exposure + xp.minimum(points.cycles, 1e150) * each
+
+    def __call__(self, points: Points) -> tuple[Array, Array]:
+        """Return the log hazard and the cumulative hazard."""
+        log_speed, exposure = (self.clock if points.cycles is None else self._over_cycles)(points)
+        values = tuple(self.xp.take(table, points.cell) for table in self.values)
+        log_hazard, cumulative = self.family.terms(self.xp, values, self.xp.safe_log(exposure))
+        return log_hazard + log_speed, cumulative

@@ -1,0 +1,175 @@
+"""The mean life and each cause's share, which are integrals of a population's curves."""
+
+import numpy as np
+
+from bayes_crm.engine.ops import NUMPY, TINY
+from bayes_crm.lifetime.curves import LOG_LIMIT, Curves, Population, invert, pattern_hazards
+from bayes_crm.lifetime.system import State, log_cause_densities, log_failure_between
+
+_NO_CURE = 1e-7  # a maximum at cure = 0 is only approached, so less than this is none
+# Integrals are cut where the cumulative hazard passes these values, so that each piece is smooth.
+_CUTS = np.array([1e-14, 1e-10, 1e-7, 1e-5, 1e-3, 0.02, 0.15, 0.5, 1.2, 2.5, 5, 9, 16, 30, 60, 120])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+INTEGRAL_COST = len(_CUTS) * len(_NODES)
+MOST_CORNERS = 256  # beyond these, the pieces are not all smooth
+_CYCLES = 16  # the least that are followed corner by corner
+_PHASES = (np.arange(8) + 0.5) / 8
+
+
+def _has_many_corners(population: Population) -> bool:
+    return not population.plain and (
+        population.period is not None
+        or population.changes.shape[1] > MOST_CORNERS
+        or population.logged is not None
+    )
+
+
+def _corners(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
+    """Return the corners of the hazard, and for each pattern the time up to which they go."""
+    population = curves.population
+    changes, until = population.changes, np.full((curves.patterns, 1), np.inf)
+    if population.logged is not None:
+        changes = np.broadcast_to(
+            population.logged.start, (len(until), len(population.logged.start))
+        )
+    if not population.plain:
+        changes = changes[:, :: 1 + changes.shape[1] // (MOST_CORNERS + 1)]
+    if population.period is not None and population.lead is not None:
+        lead, period = population.lead[:, None], population.period[:, None]
+        cycle = np.sort(np.where(changes > lead, changes, np.inf))[
+            :, : (changes > lead).sum(1).max()
+        ]
+        cycle = cycle[:, :: 1 + cycle.shape[1] * _CYCLES // (MOST_CORNERS + 1)]
+        count = MOST_CORNERS // max(cycle.shape[1], 1)
+        later = cycle[:, None] + period[:, None] * np.arange(1, count)[:, None]
+        until = lead + count * period
+        changes = np.hstack([changes, NUMPY.unfold(later), until])
+    elif population.plain:
+        lags = [life.path.lag for life in curves.modes if life.path.lag is not None]
+        ends = [
+            changes + lag.reshape(*lag.shape[:-1], curves.patterns, -1)[..., 1:] for lag in lags
+        ]
+        return _joined(curves, [changes, *ends]), until
+    return _joined(curves, [changes]), until
+
+
+def _joined(curves: Curves, parts: list[np.ndarray]) -> np.ndarray:
+    shape = (curves.size, curves.patterns)
+    return np.concatenate([np.broadcast_to(e, (*shape, e.shape[-1])) for e in parts], -1)
+
+
+def _cuts(curves: Curves, origin: np.ndarray) -> np.ndarray:
+    """Return `origin`, and the later times (values × patterns × cuts) that `_CUTS` name."""
+    edges = [origin]
+    for k in range(len(curves.modes)):
+
+        def mode_hazards(time: np.ndarray, k: int = k) -> tuple[np.ndarray, np.ndarray]:
+            return curves.states(time, slice(k, k + 1))[0][:2]
+
+        edges.append(invert(mode_hazards, mode_hazards(origin)[1] + _CUTS))
+    return _joined(curves, edges)
+
+
+def _from(origin: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return np.clip(np.maximum(edges, origin), TINY, np.exp(LOG_LIMIT))
+
+
+def _halved(edges: np.ndarray) -> np.ndarray:
+    """Halve each piece in log time."""
+    roots = np.sqrt(edges := np.sort(edges, axis=-1))
+    return np.sort(np.concatenate([edges, roots[..., 1:] * roots[..., :-1]], -1), axis=-1)
+
+
+def _nodes(
+    curves: Curves, edges: np.ndarray, phase: tuple[float, np.ndarray] | None = None
+) -> tuple[list[State], np.ndarray]:
+    """Return the states at Gauss nodes in log time between edges, and the log weights."""
+    log_edges = np.log(edges)[..., None]
+    half = 0.5 * np.diff(log_edges, axis=-2)
+    log_time = log_edges[..., :-1, :] + half * (1 + _NODES)
+    log_weight = NUMPY.safe_log(half * _WEIGHTS) + log_time
+    return curves.states(np.exp(NUMPY.unfold(log_time)), phase=phase), NUMPY.unfold(log_weight)
+
+
+def mean_remaining(curves: Curves, age: float) -> np.ndarray:
+    """Return the mean further life of the units that have reached `age`.
+
+    After the first cycles, survival is averaged over places in the cycle, where it is smooth.
+    """
+    origin, (corners, until) = np.full((curves.patterns, 1), float(age)), _corners(curves)
+    cuts, spent = _from(origin, _cuts(curves, origin)), pattern_hazards(curves.states(origin))[1]
+
+    def between(edges: np.ndarray, phase: tuple[float, np.ndarray] | None = None) -> np.ndarray:
+        states, log_weight = _nodes(curves, edges, phase)
+        lost = pattern_hazards(_without_trace_cure(states))[1] - spent
+        return np.exp(log_weight - lost).sum(axis=-1, keepdims=True)
+
+    many = _has_many_corners(curves.population)
+    edges = np.sort(np.concatenate([cuts, _from(origin, corners)], -1), axis=-1)
+    if age == 0:  # S is 1 up to the first cut
+        edges = np.maximum(edges, np.where(edges > TINY, edges, np.inf).min(-1)[..., None])
+    # A heavy tail makes long pieces, so they are halved.
+    if many:
+        cuts = _halved(np.maximum(cuts, edges[..., :1]))
+        edges = np.sort(np.concatenate([edges, cuts], -1), axis=-1)
+    else:
+        edges = _halved(edges)
+    area = edges[..., :1] - age + between(np.minimum(edges, np.maximum(until, edges[..., :1])))
+    if curves.population.period is not None:
+        later = _from(until, cuts)
+        area = area + np.mean([between(later, (share, until[:, 0])) for share in _PHASES], axis=0)
+    # Past the last edge S falls as the power t^(-t·h), or faster.
+    last = edges[..., -1:]
+    log_hazard, cumulative = pattern_hazards(_without_trace_cure(curves.states(last)))
+    if many:  # the hazard of the moment may be none at all
+        sooner = pattern_hazards(_without_trace_cure(curves.states(last / np.e)))[1]
+        log_hazard = NUMPY.safe_log(np.maximum(cumulative - sooner, cumulative / 1e3)) - np.log(
+            last
+        )
+    excess = NUMPY.grow(log_hazard + np.log(last)) - 1.0
+    tail = np.exp(np.log(last) - cumulative + spent) / np.maximum(excess, 1e-9)
+    area = np.where(excess > 1e-9, area + tail, np.inf)
+    alive = curves.log_share[..., None] - spent
+    weight = np.exp(alive - np.logaddexp.reduce(alive, axis=1, keepdims=True))
+    return (np.maximum(weight, TINY) * area).sum(axis=1)
+
+
+def incidence(curves: Curves, time: np.ndarray) -> np.ndarray:
+    """Return each mode's probability of ending a unit by `time`: values × modes × times."""
+    origin, (corners, until) = np.zeros((curves.patterns, 1)), _corners(curves)
+    cuts, population = _from(origin, _cuts(curves, origin)), curves.population
+    if many := _has_many_corners(population):
+        for _ in range(5):
+            cuts = _halved(cuts)
+    if population.period is not None:  # whole cycles share their failures out smoothly
+        period = population.period[:, None]
+        with np.errstate(all="ignore"):
+            cuts = np.where(cuts > until, np.minimum(np.round(cuts / period), 1e200) * period, cuts)
+    edges = _from(origin, _joined(curves, [time, cuts, corners]))
+    order = np.argsort(edges, axis=-1, kind="stable")
+    edges = np.take_along_axis(edges, order, axis=-1)
+    before, after = curves.states(edges[..., :-1]), curves.states(edges[..., 1:])
+    if many:  # the pieces are so short that each mode takes its share of the hazard gathered
+        ends = np.array([[pattern_hazards([state])[1] for state in end] for end in (before, after)])
+        mass = NUMPY.safe_log(ends[1] - ends[0])
+    else:
+        states, log_weight = _nodes(curves, edges)
+        densities = np.array(log_cause_densities(states, np.logaddexp))
+        mass = NUMPY.logsumexp(NUMPY.fold(densities + log_weight, len(_NODES)))
+    drop = log_failure_between(NUMPY, before, after)
+    gained = np.exp(drop + mass - np.logaddexp.reduce(mass, axis=0)).cumsum(axis=-1)
+    gained = np.concatenate([np.zeros_like(gained[..., :1]), gained], axis=-1)
+    place = np.argsort(order, axis=-1)[None, ..., : len(time)]
+    result = (np.take_along_axis(gained, place, -1) * np.exp(curves.log_share)[..., None]).sum(2)
+    return np.where(time > 0, np.minimum(result, 1.0), 0.0).swapaxes(0, 1)
+
+
+def _without_trace_cure(states: list[State]) -> list[State]:
+    return [
+        state
+        if state.log_cured is None
+        else state._replace(
+            log_cured=np.where(state.log_cured < np.log(_NO_CURE), -np.inf, state.log_cured)
+        )
+        for state in states
+    ]

@@ -1,0 +1,172 @@
+"""What steps and ramps share: a run of segments, along each of which the stress is straight."""
+
+import hashlib
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from functools import cached_property
+from numbers import Real
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_crm.errors import ModelError
+
+MAX_POINTS = 1_000_001  # a million intervals
+_SHOWN = 12
+
+
+class Segments(NamedTuple):
+    """Stretches of time from 0 on, of which the last ends at the period, or never."""
+
+    start: np.ndarray
+    first: dict[str, np.ndarray]  # each stress as the segment begins
+    last: dict[str, np.ndarray]  # and as it ends
+
+
+def numbers(kind: str, name: str, values: ArrayLike) -> np.ndarray:
+    """Return a list of finite numbers as an array that cannot be changed."""
+    try:
+        array = np.array(values, dtype=float, ndmin=1) + 0.0  # which has no -0
+    except (TypeError, ValueError):
+        raise ModelError(f"{kind}: {name} must be a list of numbers, not {values!r:.80}.") from None
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise ModelError(
+            f"{kind}: {name} must be a flat list of finite numbers, not {values!r:.80}."
+        )
+    if len(array) > MAX_POINTS:
+        raise ModelError(
+            f"A schedule may have a million points; {name} has {len(array):,}. Thin it."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def listed(values: np.ndarray) -> str:
+    """Return numbers as a list, cut short if it is long."""
+    if len(values) > 4 * _SHOWN:
+        return f"{listed(values[:3])[:-1]}, … {len(values):,} in all]"
+    return f"[{', '.join(f'{value:.12g}' for value in values)}]"
+
+
+class Schedule(ABC):
+    """The stress over time. It is immutable."""
+
+    _times: np.ndarray
+    _levels: dict[str, np.ndarray]
+    _period = math.inf
+    _TIMES: str  # what the argument that holds the times is called
+
+    def _set_levels(self, stresses: Mapping[str, ArrayLike], size: int, remedy: str) -> None:
+        self._levels, kind = {}, type(self).__name__
+        for name, given in stresses.items():
+            if name.casefold() in ("step", "profile", "time", "event"):
+                raise ModelError(f"{name!r} is a reserved word; give the stress another name.")
+            levels = numbers(kind, name, given)
+            if np.ndim(given) and len(levels) != size:
+                raise ModelError(f"{kind}: {name} has {len(levels)} levels, but {remedy}")
+            self._levels[name] = levels if np.ndim(given) else np.broadcast_to(levels, size)
+
+    def _repeated(self, period: object, least: float) -> Any:
+        if isinstance(period, bool) or not (isinstance(period, Real) and math.isfinite(period)):
+            raise ModelError(f"The period must be one finite number, not {period!r:.80}.")
+        if float(period) < least or period <= 0:
+            raise ModelError(
+                f"The period must be above 0, and at least the last time, {least:g}; it is "
+                f"{period!r}. Give the length of one whole cycle."
+            )
+        copy = object.__new__(type(self))
+        vars(copy).update(_times=self._times, _levels=self._levels, _period=float(period))
+        return copy
+
+    @property
+    def period(self) -> float | None:
+        """The length of a cycle, or None if the schedule does not repeat."""
+        return self._period if self._period < math.inf else None
+
+    @cached_property
+    def _stresses(self) -> dict[str, tuple[float, ...]]:
+        return {name: tuple(levels.tolist()) for name, levels in self._levels.items()}
+
+    @property
+    def stresses(self) -> Mapping[str, tuple[float, ...]]:
+        """Each stress's level in each step, or at each point."""
+        return MappingProxyType(self._stresses)
+
+    @abstractmethod
+    def _cut(self) -> Segments: ...
+
+    @cached_property
+    def _segments(self) -> Segments:
+        return self._cut()
+
+    @cached_property
+    def _digest(self) -> bytes:
+        digest = hashlib.sha256(repr((self._TIMES, self._period, sorted(self._levels))).encode())
+        for values in (self._times, *(self._levels[name] for name in sorted(self._levels))):
+            digest.update(values.tobytes())
+        return digest.digest()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("_times", "_levels", "_period")}
+
+    def __eq__(self, other: object) -> bool:
+        return self._digest == _digest_of(other) if isinstance(other, Schedule) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        parts = [f"{k}={listed(v)}" for k, v in {self._TIMES: self._times, **self._levels}.items()]
+        repeat = "" if self.period is None else f".repeat({self.period:.12g})"
+        return f"{type(self).__name__}({', '.join(parts)}){repeat}"
+
+
+def _digest_of(schedule: Schedule) -> bytes:
+    return schedule._digest
+
+
+def segments_of(schedule: Schedule) -> Segments:
+    """Return a schedule's segments. They are no part of the public interface."""
+    return schedule._segments
+
+
+def arguments_of(schedule: Schedule) -> dict[str, np.ndarray]:
+    """Return the arguments that make a schedule, but for its period."""
+    return {schedule._TIMES: schedule._times, **schedule._levels}
+
+
+def with_levels(schedule: Schedule, stresses: Mapping[str, ArrayLike]) -> Schedule:
+    """Return a schedule of the same kind, times and period with other stresses."""
+    other: Any = type(schedule)(**{schedule._TIMES: schedule._times, **stresses})
+    return other if schedule.period is None else other.repeat(schedule.period)
+
+
+def levels_of(schedule: Schedule) -> Mapping[str, np.ndarray]:
+    """Return the stresses as arrays."""
+    return schedule._levels
+
+
+def slopes(schedule: Schedule) -> bool:
+    """Tell whether any stress changes other than by jumps."""
+    _, first, last = segments_of(schedule)
+    return first is not last and any((first[name] != last[name]).any() for name in first)
+
+
+def stays(schedule: Schedule) -> np.ndarray:
+    """Return the time from each change to the next. A cycle's last change is that to its start."""
+    start = segments_of(schedule).start
+    lengths = np.diff(start, append=schedule._period)
+    return lengths[1:] if schedule.period is None else np.roll(lengths, -1)
+
+
+def level_at(schedule: Schedule, name: str, time: np.ndarray) -> np.ndarray:
+    """Return a stress at some times; at a jump, the level before it."""
+    start, first, last = segments_of(schedule)
+    if (period := schedule.period) is not None:
+        time = time - period * np.maximum(np.ceil(time / period) - 1, 0)
+    index = np.maximum(np.searchsorted(start, time) - 1, 0)
+    share = (time - start[index]) / np.diff(start, append=schedule._period)[index]
+    return first[name][index] + share * (last[name] - first[name])[index]
