@@ -7,7 +7,7 @@ import warnings
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.versions import version_of, versions
-from benchmarks import building, classical, laws, posterior, scale, startup
+from benchmarks import building, classical, laws, posterior, ramps, scale, startup
 
 RACES = {
     "posterior": posterior.lagged,
@@ -15,6 +15,7 @@ RACES = {
     "laws": laws.races,
     "exposure": classical.exposure,
     "regression": classical.regression,
+    "ramps": ramps.races,
     "startup": startup.first_summary,
     "building": building.races,
 }

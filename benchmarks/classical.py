@@ -1,14 +1,13 @@
 """Maximum likelihood with standard errors, against surpyval and lifelines."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import bayes_crm as crm
-from benchmarks.race import Race, timed
+from benchmarks.race import Race, second_call
 
 REGRESSION = crm.Model(scale="a + b + c", shape="a + b + c")
 
@@ -21,11 +20,6 @@ def regression_data(n: int) -> pd.DataFrame:
 
 def _summary(model: crm.Model, data: pd.DataFrame) -> pd.DataFrame:
     return model.mle(data).summary(interval="wald")  # as the peers give it
-
-
-def _second_call(work: Callable[[], Any]) -> tuple[float, Any]:
-    work()
-    return timed(work, 3)
 
 
 def exposure() -> Iterator[Race]:
@@ -46,8 +40,8 @@ def exposure() -> Iterator[Race]:
             np.append(np.where(time > 10, 1, running), running[late]),
             np.append(np.ones(n), np.full(len(late), 2.0))[:, None],
         )
-        their_time, theirs = _second_call(partial(WeibullAFT.fit_tvc, *spells))
-        our_time, ours = _second_call(partial(_summary, model, data))
+        their_time, theirs = second_call(partial(WeibullAFT.fit_tvc, *spells))
+        our_time, ours = second_call(partial(_summary, model, data))
         scale, shape, slope = theirs.params
         agree = (
             (ours["estimate"] - [shape, np.log(scale), -slope]).abs() < 0.05 * ours["se"]
@@ -67,10 +61,10 @@ def regression() -> Iterator[Race]:
 
     for n in (10_000, 200_000):
         data = regression_data(n)
-        their_time, theirs = _second_call(
+        their_time, theirs = second_call(
             partial(WeibullAFTFitter().fit, data, "time", "event", ancillary=True)
         )
-        our_time, ours = _second_call(partial(_summary, REGRESSION, data))
+        our_time, ours = second_call(partial(_summary, REGRESSION, data))
         order = [(name, term) for name in ("rho_", "lambda_") for term in ("Intercept", *"abc")]
         agree = (
             (ours["estimate"] - theirs.params_[order].to_numpy()).abs() < 0.05 * ours["se"]

@@ -36,3 +36,9 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def second_call(work: Callable[[], Any]) -> tuple[float, Any]:
+    """Time some work once whatever it caches is ready."""
+    work()
+    return timed(work, 3)

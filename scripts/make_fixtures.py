@@ -1,6 +1,6 @@
 """Write small saved fits in the current format, with what they predict.
 
-Run it once when a format is introduced. Files of earlier formats must never be rewritten.
+It adds only the fits that the format lacks: a file that is there must never be rewritten.
 """
 
 import json
@@ -23,6 +23,7 @@ def main() -> None:
     )
     pet, cases = crm.datasets.load("pet_film"), FOLDER.parents[1] / "data" / "cases"
     few, truncated = crm.read(cases / "few_failures.csv"), crm.read(cases / "right_truncated.csv")
+    law = crm.Model(cumulative="exposure", scale="log(volts)")
     small = {"draws": 50, "chains": 2, "seed": 1}
     fits = {
         "mle": lagged.mle(bulbs),
@@ -33,15 +34,23 @@ def main() -> None:
         "independence": crm.Model(scale="1/kv + kv**2").sample(pet, **small),
         "median": crm.Model(scale="1").sample(few, chains=2, draws=200, seed=1),
         "right_truncated": crm.Model().mle(truncated),
+        "ramps": law.replace(steps=crm.Ramps([0, 96, 140], volts=[2, 2.25, 2.6])).mle(bulbs),
+        "cycle": law.replace(steps=crm.Steps([96], volts=[2.25, 2.44]).repeat(130)).mle(bulbs),
+        "serial": law.mle(
+            crm.read(cases / "start_stop.csv", time="stop", entry="start", serial="id")
+        ),
     }
-    FOLDER.mkdir(parents=True)
-    expected = {}
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    listed = FOLDER / "expected.json"
+    expected = json.loads(listed.read_text()) if listed.exists() else {}
     for name, fit in fits.items():
+        if name in expected:
+            continue
         fit.save(FOLDER / f"{name}.nc")
         interval = "hpd" if hasattr(fit, "draws") else "wald"
         curve = fit.survival([5.5, 120], interval=interval)[["estimate", "lower", "upper"]]
         expected[name] = {"params": fit.params.to_dict(), "survival": curve.to_numpy().tolist()}
-    (FOLDER / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    listed.write_text(json.dumps(expected, indent=1) + "\n")
 
 
 if __name__ == "__main__":

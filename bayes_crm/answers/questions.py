@@ -42,7 +42,8 @@ class Question(NamedTuple):
         modes, steps = len(first.system.modes), first.changes.shape[1] + 1
         each = len(first.share) * modes
         corners = steps if first.plain else MOST_CORNERS
-        integral = self.integral * (INTEGRAL_COST * modes + 20 * corners) * first.time_cost
+        integral = self.integral * (INTEGRAL_COST * modes + 20 * corners)
+        integral *= first.time_cost // first.width  # inverting is slow on small arrays
         overhead = each * (steps * first.width + integral)
 
         def pairs(index: np.ndarray, coef: np.ndarray) -> np.ndarray:

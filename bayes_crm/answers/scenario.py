@@ -216,16 +216,18 @@ def tested_range(likelihood: Likelihood, name: str) -> tuple[float, float]:
     patterns, population, sample = likelihood.patterns, likelihood.population, likelihood.sample
     reached = likelihood.coordinates.life_tables[0].reached > 0
     first, last = (patterns.by_cell(name, share).astype(float) for share in (0.0, 1.0))
-    if not population.plain:  # the test may have ended part of the way along a panel
-        until = np.zeros(len(patterns.share))
-        np.maximum.at(
-            until, sample.pattern - np.maximum(patterns.level[sample.pattern], 0), sample.time
-        )
-        until = until[np.arange(len(until)) - np.maximum(patterns.level, 0), None]
+    if not population.plain:
+        table, last_time = likelihood.coordinates.life_tables[0], np.zeros(len(patterns.share))
+        first_pattern = np.arange(len(last_time)) - np.maximum(patterns.level, 0)
+        np.maximum.at(last_time, sample.pattern, sample.time)
         edges = np.pad(population.changes, ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
-        with np.errstate(invalid="ignore"):
-            share = np.minimum((until - edges[:, :-1]) / np.diff(edges), 1.0).ravel()
-        last = first + (last - first) * np.nan_to_num(share)
+        with np.errstate(invalid="ignore"):  # the test may have ended part of the way along a panel
+            share = ((last_time[first_pattern, None] - edges[:, :-1]) / np.diff(edges)).ravel()
+        telling = (first == last) & (table.presence > 1e-6 * table.presence.sum())
+        last = first + (last - first) * np.nan_to_num(np.minimum(share, 1.0))
+        if population.period is None:  # the harmless foot of a ramp tests nothing
+            failing = sum(each.failures for each in likelihood.coordinates.life_tables) > 0
+            reached &= telling | failing | ~(share > 1)
     ends = np.append(first[reached], last[reached])
     return float(ends.min()), float(ends.max())
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_crm.answers import units
 from bayes_crm.answers.cure_quantiles import correct_unreached, mend_quantiles
+from bayes_crm.answers.cycle_quantiles import quantile_limits
 from bayes_crm.answers.intervals import Interval, measure_limits, open_one_side, settle
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
@@ -14,6 +15,7 @@ from bayes_crm.answers.scenario import Conditions, horizon, outside, population_
 from bayes_crm.answers.thinning import thin
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
+from bayes_crm.lifetime.integrals import has_many_corners
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.diagnostics import plateau
 from bayes_crm.likelihood.patterns import Patterns, distinct
@@ -46,6 +48,8 @@ def question_limits(
     record: FitRecord, question: Question, populations: Sequence[Population], interval: Interval
 ) -> np.ndarray:
     """Return `measure_limits` for a question about some populations."""
+    if record.method != "bayes" and question.age is not None and has_many_corners(populations[0]):
+        return quantile_limits(record, question, populations, interval)
     limits = measure_limits(record, question.measure(populations), interval)
     by_ratio = interval.method in ("auto", "likelihood")
     if by_ratio and interval.side != "upper" and interval.tail < 0.5:

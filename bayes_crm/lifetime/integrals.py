@@ -10,13 +10,15 @@ _NO_CURE = 1e-7  # a maximum at cure = 0 is only approached, so less than this i
 # Integrals are cut where the cumulative hazard passes these values, so that each piece is smooth.
 _CUTS = np.array([1e-14, 1e-10, 1e-7, 1e-5, 1e-3, 0.02, 0.15, 0.5, 1.2, 2.5, 5, 9, 16, 30, 60, 120])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_FEW_NODES = np.polynomial.legendre.leggauss(4)  # for the pieces of a cycle
 INTEGRAL_COST = len(_CUTS) * len(_NODES)
 MOST_CORNERS = 256  # beyond these, the pieces are not all smooth
 _CYCLES = 16  # the least that are followed corner by corner
 _PHASES = (np.arange(8) + 0.5) / 8
 
 
-def _has_many_corners(population: Population) -> bool:
+def has_many_corners(population: Population) -> bool:
+    """Tell whether the hazard has more corners than can be followed one by one."""
     return not population.plain and (
         population.period is not None
         or population.changes.shape[1] > MOST_CORNERS
@@ -80,14 +82,27 @@ def _halved(edges: np.ndarray) -> np.ndarray:
     return np.sort(np.concatenate([edges, roots[..., 1:] * roots[..., :-1]], -1), axis=-1)
 
 
+def smooth_edges(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
+    """Return cuts and corners (values × patterns × times), between which densities are smooth."""
+    origin = np.zeros((curves.patterns, 1))
+    cuts = _from(origin, _cuts(curves, origin))
+    # Past a cycle's first corners only many nodes can follow its hazard.
+    for _ in range(5 if has_many_corners(curves.population) else 1):
+        cuts = _halved(cuts)
+    return cuts, _corners(curves)[0]
+
+
 def _nodes(
     curves: Curves, edges: np.ndarray, phase: tuple[float, np.ndarray] | None = None
 ) -> tuple[list[State], np.ndarray]:
     """Return the states at Gauss nodes in log time between edges, and the log weights."""
+    period = curves.population.period
+    short = period is not None and phase is None and np.isfinite(period).all()
+    nodes, weights = _FEW_NODES if short else (_NODES, _WEIGHTS)
     log_edges = np.log(edges)[..., None]
     half = 0.5 * np.diff(log_edges, axis=-2)
-    log_time = log_edges[..., :-1, :] + half * (1 + _NODES)
-    log_weight = NUMPY.safe_log(half * _WEIGHTS) + log_time
+    log_time = log_edges[..., :-1, :] + half * (1 + nodes)
+    log_weight = NUMPY.safe_log(half * weights) + log_time
     return curves.states(np.exp(NUMPY.unfold(log_time)), phase=phase), NUMPY.unfold(log_weight)
 
 
@@ -104,7 +119,7 @@ def mean_remaining(curves: Curves, age: float) -> np.ndarray:
         lost = pattern_hazards(_without_trace_cure(states))[1] - spent
         return np.exp(log_weight - lost).sum(axis=-1, keepdims=True)
 
-    many = _has_many_corners(curves.population)
+    many = has_many_corners(curves.population)
     edges = np.sort(np.concatenate([cuts, _from(origin, corners)], -1), axis=-1)
     if age == 0:  # S is 1 up to the first cut
         edges = np.maximum(edges, np.where(edges > TINY, edges, np.inf).min(-1)[..., None])
@@ -138,7 +153,7 @@ def incidence(curves: Curves, time: np.ndarray) -> np.ndarray:
     """Return each mode's probability of ending a unit by `time`: values × modes × times."""
     origin, (corners, until) = np.zeros((curves.patterns, 1)), _corners(curves)
     cuts, population = _from(origin, _cuts(curves, origin)), curves.population
-    if many := _has_many_corners(population):
+    if many := has_many_corners(population):
         for _ in range(5):
             cuts = _halved(cuts)
     if population.period is not None:  # whole cycles share their failures out smoothly

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import bayes_crm as crm
-from tests.support import assert_printed, warned
+from tests.support import LIMITS, assert_printed, unwarned, warned
 
 RAMP = crm.Ramps(time=[0, 100], volts=[0, 50])
 DAY = crm.Ramps(time=[0, 12, 24], kelvin=[300, 360, 300]).repeat()
@@ -167,7 +167,8 @@ def test_a_fit_to_two_ramps_is_that_of_two_weibulls():
     assert shape * (power + 1) == pytest.approx(plain.params["shape"], rel=1e-5)
     posterior = model.sample(data, seed=1)
     assert posterior.predictive_check(100).flagged == []
-    lives = [fit.quantile(0.1, at={"volts": 5}).iloc[0] for fit in (mle, posterior)]
+    with warned("extrapolation to volts = 5"):  # which the ramps passed with no failure
+        lives = [fit.quantile(0.1, at={"volts": 5}).iloc[0] for fit in (mle, posterior)]
     assert lives[1]["lower"] < lives[0]["estimate"] < lives[1]["upper"]
     with warned("extrapolation to volts = 45"):
         mle.survival(1, at={"volts": 45})
@@ -183,6 +184,24 @@ def test_fitting_over_many_cycles_under_risk():
     assert model.mle(data).params.to_numpy() == pytest.approx(
         model.replace(steps=written).mle(data).params, rel=1e-5
     )
+
+
+@pytest.mark.parametrize("interval", ["auto", "likelihood", "wald"])
+def test_bounds_under_a_cycle_that_only_switches_off(interval):
+    """On for 8 hours a day, a unit is as old as its hours on, and the bounds must say so."""
+    model = crm.Model(cumulative="exposure", scale="log(volts)")
+    truth = model.given({"shape": 2, "log_scale": [12, -3]})
+    mle = model.mle(truth.simulate(20, seed=1, covariates={"volts": [5, 10]}))
+    duty = {"steps": crm.Steps(at=[8], volts=[2, 0]).repeat(24), "interval": interval}
+    held = {"at": {"volts": 2}, "interval": interval}
+    with unwarned():
+        lives = mle.quantile([0.01, 0.5], **duty)
+        for limit in LIMITS:
+            on = 8 * (lives[limit] // 24) + np.minimum(lives[limit] % 24, 8)
+            assert mle.survival(on, **held)[limit].tolist() == pytest.approx([0.99, 0.5], abs=1e-4)
+        assert mle.mean_life(**duty)[LIMITS].to_numpy() == pytest.approx(
+            3 * mle.mean_life(**held)[LIMITS].to_numpy(), rel=2e-3
+        )
 
 
 def test_simulation_is_exact():

@@ -65,3 +65,5 @@ def draw_stresses(ax: Axes, schedules: Sequence[Schedule]) -> None:
         share = _HEIGHT * min(len(names), 3) + 0.02
         ax.set_yticks([tick for tick in ax.get_yticks() if low <= tick <= high])
         ax.set_ylim(low - (high - low) * share / (1 - share), high)
+        if (legend := ax.get_legend()) and legend.get_bbox_to_anchor() is ax.bbox:
+            legend.set_bbox_to_anchor((0, share, 1, 1 - share))
