@@ -125,6 +125,24 @@ class Prior(NamedTuple):
         fixed = KINDS[self.name].support if self.name in KINDS else None
         return fixed or (self.arguments[-2], self.arguments[-1])
 
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        """Return the log density, leaving aside any cut."""
+        from scipy import stats
+
+        a, b = self.arguments[0], self.arguments[-1]
+        name, *arguments = {
+            "Gamma": ("gamma", a, 0, 1 / (b or 1)),
+            "Exponential": ("expon", 0, 1 / (b or 1)),
+            "InverseGamma": ("invgamma", a, 0, b),
+            "LogNormal": ("lognorm", b, 0, math.exp(min(a, 700))),
+            "HalfNormal": ("halfnorm", 0, b),
+            "HalfCauchy": ("halfcauchy", 0, b),
+            "Uniform": ("uniform", a, b - a),
+            "Normal": ("norm", a, b),
+            "StudentT": ("t", *self.arguments),
+        }.get(self.name, (self.name.lower(), a, b))
+        return getattr(stats, str(name)).logpdf(x, *arguments)
+
     def draw(
         self, rng: np.random.Generator, size: int, low: float, high: float, link: str
     ) -> np.ndarray:

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from bayes_crm._support import compat
 from bayes_crm._support.progress import progress
 from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.block_priors import block_priors, log_density
+from bayes_crm.bayes.block_priors import block_priors, log_quantities
 from bayes_crm.bayes.prior_draws import draw_prior
 from bayes_crm.bayes.priors import assign
 from bayes_crm.bayes.sample import PosteriorDraws
@@ -20,6 +21,7 @@ from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.links import unlinked
 from bayes_crm.simulation.replay import MOST_UNITS, Replay
 
 if TYPE_CHECKING:
@@ -73,15 +75,20 @@ def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
 
 
 def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the terms of the log prior as the named model has them, up to constants."""
-    layout, coordinates = likelihood.layout, likelihood.coordinates
-    terms = {
-        prior.block.safe_name: log_density(NUMPY, prior.values(coef), prior)[:, 0]
-        for prior in block_priors(likelihood, priors)
-    }
+    """Return each prior's log density at the quantity that it is stated for.
+
+    With a Jacobian in it, scaling a weak default would seem to move the posterior.
+    """
+    layout, coordinates, terms = likelihood.layout, likelihood.coordinates, dict[str, Any]()
+    for prior in block_priors(likelihood, priors):
+        links = prior.own(coef), log_quantities(NUMPY, prior.values(coef), prior)
+        terms[prior.block.safe_name] = sum(
+            a.prior.log_pdf(unlinked(NUMPY, a.link, links[not a.reported][:, j]))
+            for j, a in enumerate(priors.each[prior.block.start : prior.block.stop])
+        )
     if priors.dirichlet is not None:
-        shares = log_shares(NUMPY, coef[:, layout.blocks[-1].start :])
-        terms["weight"] = shares @ (priors.dirichlet - 1)
+        shares = np.exp(log_shares(NUMPY, coef[:, layout.blocks[-1].start :]))
+        terms["weight"] = stats.dirichlet.logpdf(shares.T, priors.dirichlet)
     if priors.jeffreys:
         maps = coordinates.reparameterization
         standardised = (coef - maps.origin) @ maps.inverse
@@ -142,8 +149,8 @@ def inference_data(
     groups["posterior"].attrs.update(inference_library="bayes_crm", sampler=sampled.sampler)
     coords = {name: groups["posterior"][name] for name in _DRAWS}
     if sampled.stats:
-        stats = {name: (_DRAWS, values) for name, values in sampled.stats.items()}
-        groups["sample_stats"] = xr.Dataset(stats, coords)
+        by_name = {name: (_DRAWS, values) for name, values in sampled.stats.items()}
+        groups["sample_stats"] = xr.Dataset(by_name, coords)
     if likelihood.units <= MOST_UNITS:
         terms = _LogLikelihood(likelihood, sampled.coef)
         unit = {"unit": np.arange(likelihood.units)}

@@ -95,7 +95,7 @@ def test_the_named_model_has_the_sampled_density(name):
     assert built.compile_dlogp()(point(flat)) == pytest.approx(slopes, rel=1e-4, abs=1e-3)
 
     theirs = pm.stats.compute_log_prior(idata, model=built, extend_inferencedata=False)
-    for key in theirs.data_vars:
+    for key in set(theirs.data_vars) & {"shape", "1:shape", "cure", "lag", "weight"}:
         gap = theirs[key].values.reshape(40, -1).sum(axis=1) - idata["log_prior"][key].values[0]
         assert np.ptp(gap) < 1e-6
 
@@ -200,7 +200,10 @@ def test_the_predictive_groups(posterior):
     assert (times == 140).mean() == pytest.approx(survival, abs=0.015)
     shape = idata["prior"]["shape"].values.ravel()
     assert stats.kstest(shape, stats.gamma(0.25, scale=40).cdf).pvalue > 0.001
+    logs = stats.gamma(0.25, scale=40).logpdf(idata["posterior"]["shape"])
+    assert idata["log_prior"]["shape"].values == pytest.approx(logs)
     if hasattr(az, "psense_summary"):
+        assert (az.psense_summary(idata, var_names="~z")["prior"] < 0.05).all()
         assert (az.psense_summary(idata, var_names="shape")["likelihood"] > 0.05).all()
         az.plot_ppc_censored(idata, num_samples=3)
         az.plot_prior_posterior(idata, var_names="shape")
