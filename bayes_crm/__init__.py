@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from bayes_crm.data.reader import read
     from bayes_crm.fits.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.model import Model, load
+    from bayes_crm.planning.best import plan_test
+    from bayes_crm.planning.demonstration import plan_demonstration
     from bayes_crm.planning.study import simulation_study
     from bayes_crm.spec.ramps import Ramps
     from bayes_crm.spec.steps import Steps
@@ -33,6 +35,8 @@ __all__ = [
     "datasets",
     "load",
     "nested_test",
+    "plan_demonstration",
+    "plan_test",
     "read",
     "simulation_study",
 ]
@@ -46,6 +50,8 @@ _HOMES = {
     "compare_models": "fits.comparison",
     "load": "model",
     "nested_test": "fits.comparison",
+    "plan_demonstration": "planning.demonstration",
+    "plan_test": "planning.best",
     "read": "data.reader",
     "simulation_study": "planning.study",
 }

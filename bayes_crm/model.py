@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_crm.answers.known import KnownModel
 from bayes_crm.answers.record import FitRecord, restore
@@ -313,6 +314,40 @@ class Model:
         array([0.77880078, 0.36787944])
         """
         return Given(self, KnownModel(self._spec, params, None if data is None else read(data)))
+
+    def planning_values(
+        self,
+        known: Mapping[str, Any] | None = None,
+        *,
+        failed: ArrayLike,
+        by: ArrayLike,
+        at: Mapping[str, Any] | None = None,
+    ) -> Given:
+        """Return the model at values stated as engineers know them.
+
+        Parameters
+        ----------
+        known : dict, optional
+            Some parameters, as for `given`. ``"activation_energy"``, in eV, names the slope of a
+            law of heat.
+        failed, by : float or array_like
+            The share expected to fail by a time: one for each parameter that is left to find.
+        at : dict, optional
+            The stress of each of those.
+
+        Returns
+        -------
+        Given
+
+        Examples
+        --------
+        >>> heat = crm.Model(scale="arrhenius(kelvin)")
+        >>> at = {"kelvin": [323.15, 393.15]}
+        >>> heat.planning_values({"shape": 2}, failed=[0.001, 0.9], by=183, at=at).params.round(2)
+        """
+        from bayes_crm.answers.planning_values import solve
+
+        return self.given(solve(self._spec, known, failed, by, at))
 
 
 def spec_of(model: Model) -> Spec:

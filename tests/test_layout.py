@@ -49,7 +49,11 @@ LAYERS = [
 MAY_IMPORT_EACH_OTHER = {"model", "fits"}
 
 NAMED_TUPLE_NAMES = {"_replace", "_make", "_asdict", "_fields"}
-ALLOWED_PRIVATE_READS = {"fits": {"_record", "_spec"}, "model": {"_record", "_spec"}}
+ALLOWED_PRIVATE_READS = {
+    "spec": {"_TIMES", "_digest", "_levels", "_period", "_segments", "_times"},
+    "fits": {"_record", "_spec"},
+    "model": {"_record", "_spec"},
+}
 
 
 def modules():

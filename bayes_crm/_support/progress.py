@@ -37,7 +37,7 @@ def progress(label: str, total: int, show: bool = True) -> tqdm:
 def announce(label: str, show: bool = True) -> Iterator[None]:
     """Say on standard error what is going on, if work with no steps to count takes long."""
     timer = threading.Timer(2.0, print, [f"{label}…"], {"file": sys.stderr, "flush": True})
-    if show:
+    if show and _allowed.get():
         timer.start()
     try:
         yield

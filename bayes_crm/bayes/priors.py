@@ -11,6 +11,7 @@ from bayes_crm.bayes.distributions import Prior, between, parse_prior
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.coordinates import WorkingParameter
+from bayes_crm.likelihood.layout import Block, Layout
 from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
@@ -53,16 +54,14 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
     return (Prior(*family.form_prior) if working_parameter.role == "form" else _LEVEL), "log"
 
 
-def _reported(
-    likelihood: Likelihood, name: str, working_parameter: WorkingParameter, prior: Prior
-) -> Assigned:
-    link, stated = working_parameter.block.link, ""
+def _reported(spec: Spec, block: Block, name: str, prior: Prior) -> Assigned:
+    link, stated = block.link, ""
     if prior.name == "Between":
         stated = f"{prior}, which is "
-        prior = between(name, *prior.support, "log" if working_parameter.role == "lag" else link)
+        prior = between(name, *prior.support, "log" if block.kind == "lag" else link)
     low, high = _RANGE[link]
-    if working_parameter.role == "lag":
-        low, high = 0.0, longest_lag(likelihood.spec.schedules)
+    if block.kind == "lag":
+        low, high = 0.0, longest_lag(spec.schedules)
         if prior.name == "Uniform" and prior.support[1] > high:
             raise ModelError(
                 f"The prior {prior} lets {name} run past the next change, {high:g} later."
@@ -75,6 +74,21 @@ def _reported(
     return Assigned(name, prior, True, link, low, high, stated + text)
 
 
+def _keys(layout: Layout, block: Block, name: str) -> list[str]:
+    """Return the keys that may give a parameter its prior, the most specific first."""
+    prefix = f"{layout.causes[block.mode]}:" if layout.causes else ""
+    return [name, block.variable, name.removeprefix(prefix), block.variable.removeprefix(prefix)]
+
+
+def stated_prior(layout: Layout, block: Block, name: str) -> Assigned | None:
+    """Return the prior that the user gave a parameter, if any."""
+    given = layout.spec.priors if isinstance(layout.spec.priors, Mapping) else {}
+    key = next((key for key in _keys(layout, block, name) if key in given), None)
+    return (
+        None if key is None else _reported(layout.spec, block, name, parse_prior(key, given[key]))
+    )
+
+
 def assign(likelihood: Likelihood) -> Priors:
     """Return the prior of every parameter. The most specific name that the user gave wins."""
     spec, layout, each = likelihood.spec, likelihood.layout, []
@@ -83,20 +97,15 @@ def assign(likelihood: Likelihood) -> Priors:
     for place, working_parameter in enumerate(likelihood.coordinates.parameters):
         if working_parameter.role == "weight":
             continue
-        name, variable = layout.names[place], working_parameter.block.variable
-        prefix = f"{layout.causes[working_parameter.block.mode]}:" if layout.causes else ""
-        keys = [name, variable, name.removeprefix(prefix), variable.removeprefix(prefix)]
-        known |= dict.fromkeys(keys)
-        key = next((key for key in keys if key in given), None)
-        if key is not None:
-            each.append(
-                _reported(likelihood, name, working_parameter, parse_prior(key, given[key]))
-            )
+        name, block = layout.names[place], working_parameter.block
+        known |= dict.fromkeys(_keys(layout, block, name))
+        if (stated := stated_prior(layout, block, name)) is not None:
+            each.append(stated)
         elif working_parameter.role == "lag":
             uniform = Prior("Uniform", (0.0, likelihood.coordinates.lag_limit))
-            each.append(_reported(likelihood, name, working_parameter, uniform))
+            each.append(_reported(spec, block, name, uniform))
         elif spec.priors == "vague" and working_parameter.block.link == "log":
-            each.append(_reported(likelihood, name, working_parameter, VAGUE))
+            each.append(_reported(spec, block, name, VAGUE))
         else:
             prior, link = _default(likelihood, working_parameter)
             text = (

@@ -31,11 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         from bayes_crm._support.progress import allowing
+        from bayes_crm.cli.plan import run_plan
         from bayes_crm.cli.run import run
 
         with warnings.catch_warnings(), allowing(not arguments.quiet):
             warnings.simplefilter("ignore", FitWarning)  # they are printed with the results
-            run(arguments)
+            (run_plan if arguments.command == "plan" else run)(arguments)
     except (DataError, ModelError, FitError, OSError) as error:
         print(f"bayes-crm: {_with_flags(str(error))}", file=sys.stderr)
         return 1

@@ -280,4 +280,15 @@ def make_parser() -> argparse.ArgumentParser:
             "demo", help="fit the light bulbs with an estimated lag", allow_abbrev=False
         )
     )
+    add = commands.add_parser(
+        "plan", help="plan a test from a model file", allow_abbrev=False
+    ).add_argument
+    add("source", metavar="MODEL_FILE", help="a .toml file with a [plan] or [demonstration] table")
+    add("--n", type=int, help="the number of units, in place of the file's")
+    add("--end", type=float, metavar="TIME", help="when the test stops, in place of the file's")
+    add("--simulate", type=int, metavar="N", help="run the plan through so many real fits")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same simulation")
+    add("--plot", metavar="FILE", help="draw the plan")
+    add("--json", action="store_true", help="print JSON in place of the text")
+    add("--quiet", action="store_true", help="show no progress")
     return parser

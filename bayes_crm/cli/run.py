@@ -24,15 +24,15 @@ from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.plots import fitted
 from bayes_crm.output.plots.groups import Grouping
 
-_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _FACTS = ("loglik", "aic", "bic", "at_boundary", "sum_of_squares", "sampler", "seed", "priors")
 
 
 def _targets(arguments: argparse.Namespace, request: Request) -> dict[str, str]:
     """Return the files to write, checked before any time is spent on fitting."""
     plot = None if arguments.no_plot else arguments.plot or f"{request.name}_survival.png"
-    if plot and Path(plot).suffix.lower() not in _PICTURES:
-        raise ModelError(f"The plot's file name must end in one of {', '.join(_PICTURES)}.")
+    if plot and Path(plot).suffix.lower() not in PICTURES:
+        raise ModelError(f"The plot's file name must end in one of {', '.join(PICTURES)}.")
     named = {
         "save": arguments.save,
         "json": arguments.json,
@@ -71,12 +71,12 @@ def _fit(request: Request, show: bool) -> tuple[dict[str, Fit], dict[str, str]]:
     return fits, failed
 
 
-def _finite(value: object) -> object:
+def finite(value: object) -> object:
     """Return a value with null for NaN and text for infinities, which JSON lacks."""
     if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
+        return {key: finite(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_finite, value))
+        return list(map(finite, value))
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
@@ -121,7 +121,7 @@ def _json(
         "data": data,
         "fits": results,
     }
-    return json.dumps(_finite(top | {"versions": versions()}), indent=2, allow_nan=False)
+    return json.dumps(finite(top | {"versions": versions()}), indent=2, allow_nan=False)
 
 
 def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: list[Answer]) -> str:

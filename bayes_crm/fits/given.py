@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import settle_seed
+from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.known import KnownModel, answer_values, plan_for
 from bayes_crm.answers.questions import Question
@@ -15,14 +16,16 @@ from bayes_crm.answers.scenario import Conditions
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import warn
 from bayes_crm.fits.curves import Answers
+from bayes_crm.fits.foresight import Foresight
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.simulation.plan import Plan
 
 if TYPE_CHECKING:
     from bayes_crm.model import Model
 
 
-class Given(Answers[np.ndarray]):
+class Given(Answers[np.ndarray], Foresight):
     """What `Model.given` returns. Its curves are arrays shaped like the times asked for.
 
     Several settings in ``at=`` add a first axis.
@@ -53,6 +56,12 @@ class Given(Answers[np.ndarray]):
 
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:
         return np.array(list(results.values()))
+
+    def _planned(
+        self, n: int | Mapping[Any, int], table: Any, **stopping: Any
+    ) -> tuple[Beliefs, Plan]:
+        plan, layout, coef = plan_for(self._record, n, table, **stopping)
+        return Beliefs(layout, coef[None]), plan
 
     def loglik(self, data: Source) -> float:
         """Return the log-likelihood of some data.

@@ -1,21 +1,26 @@
 """The Bayesian fit."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from bayes_crm.answers import summaries
+from bayes_crm.answers.beliefs import Beliefs, from_fit
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit
+from bayes_crm.fits.foresight import Foresight
 from bayes_crm.fits.per_draw import PerDraw
 from bayes_crm.fits.predictive import PredictiveCheck
+from bayes_crm.likelihood.binding import occupied
+from bayes_crm.simulation.plan import Plan, enrol
 
 
-class Posterior(Fit):
+class Posterior(Fit, Foresight):
     """What `Model.sample` returns."""
 
     @property
@@ -112,6 +117,13 @@ class Posterior(Fit):
         Name: shape, dtype: float64
         """
         return summaries.summary(self._record, Interval(prob, side, interval))
+
+    def _planned(
+        self, n: int | Mapping[Any, int], table: Any, **stopping: Any
+    ) -> tuple[Beliefs, Plan]:
+        record = self._record
+        units = enrol(record.spec, n, occupied(record.frame) if table is None else table)
+        return from_fit(record), Plan(record.layout, units, **stopping)
 
     def loo(self) -> Loo:
         """Estimate how well the model predicts each unit from the others, by PSIS-LOO.

@@ -56,7 +56,7 @@ def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
     return frame.assign(**dict.fromkeys(names, 300.0))  # as good a temperature as any number
 
 
-def _expand(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
+def spelt_out(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
     """Spell out 'shape': [2, 1] as 'shape[1]' and 'shape[2]'."""
     found, blocks = {}, {b.variable: b for b in layout.blocks if b.terms}
     for name, value in values.items():
@@ -79,7 +79,7 @@ def _expand(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
 
 def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
     """Return the coefficients of parameters that are given as a fit reports them."""
-    given = _expand(layout, values)
+    given = spelt_out(layout, values)
     for name in given:
         if name not in layout.names:
             raise ModelError(

@@ -6,6 +6,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from bayes_crm.data import datasets, reader
@@ -21,6 +22,7 @@ READ_OPTIONS = tuple(inspect.signature(reader.read).parameters)[1:]
 LOG_OPTIONS = tuple(inspect.signature(Ramps.read).parameters)[1:]
 FIT_OPTIONS = ("methods", "sampler", "draws", "tune", "chains", "seed", "target_accept")
 ANSWER_OPTIONS = ("use", "life", "mission", "prob", "side", "use_cycle")
+_PLANNING = ("values", "plan", "demonstration")
 _MODEL_OPTIONS = tuple(inspect.signature(Spec).parameters)
 
 
@@ -31,9 +33,11 @@ class ModelFile(NamedTuple):
     source: Path | str | None  # a data file, or the name of a bundled data set
     read: dict[str, Any]
     fit: dict[str, Any]
+    planning: Mapping[str, Any] = MappingProxyType({})  # the tables that `bayes-crm plan` reads
 
 
-def _table(where: str, table: object, known: tuple[str, ...]) -> dict[str, Any]:
+def checked_table(where: str, table: object, known: tuple[str, ...]) -> dict[str, Any]:
+    """Return a copy of a table that may have only some keys."""
     if not isinstance(table, dict):
         raise ModelError(f"{where} must be a table, not {table!r:.60}.")
     for key in table:
@@ -58,7 +62,7 @@ def schedule_from(table: dict[str, Any], folder: Path | None, formulas: str = ""
     logs = [key for key in ("ramps_file", "steps_file") if isinstance(table.get(key), str)]
     if logs and folder is not None:
         kind, path = Ramps if logs[0] == "ramps_file" else Steps, folder / table.pop(logs[0])
-        schedule = kind.read(path, **_table("A logged schedule", table, LOG_OPTIONS))
+        schedule = kind.read(path, **checked_table("A logged schedule", table, LOG_OPTIONS))
     schedule = schedule or (Ramps(**table) if "time" in table else Steps(**table))
     if repeat is False:
         return schedule
@@ -82,7 +86,7 @@ def to_plain(spec: Spec) -> dict[str, Any]:
 
 def from_plain(table: object, folder: Path | None = None) -> dict[str, Any]:
     """Return the arguments of Model."""
-    keywords = _table("[model]", table, _MODEL_OPTIONS)
+    keywords = checked_table("[model]", table, _MODEL_OPTIONS)
     steps = keywords.get("steps")
     if isinstance(steps, dict):
         profiles = steps and all(isinstance(value, dict) for value in steps.values())
@@ -116,19 +120,22 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
         )
     if astray := [key for key in top if key in FIT_OPTIONS + ANSWER_OPTIONS]:
         raise ModelError(f"In {path}, {astray[0]!r} belongs in the [fit] table. Move it there.")
-    _table(str(path), top, ("format", "data", "model", "fit"))
+    checked_table(str(path), top, ("format", "data", "model", "fit", *_PLANNING))
     if "model" not in top:
         raise ModelError(
             f'{path} has no [model] table. Add one, with family = "weibull" or the like.'
         )
-    options = _table("[data]", top.get("data", {}), ("file", "dataset", *READ_OPTIONS))
+    options = checked_table("[data]", top.get("data", {}), ("file", "dataset", *READ_OPTIONS))
     named = {key: options.pop(key) for key in ("file", "dataset") if key in options}
     if len(named) > 1 or not all(isinstance(value, str) for value in named.values()):
         raise ModelError('[data] takes either file = "test.csv" or dataset = "light_bulbs".')
     if "dataset" in named:
         datasets.describe(named["dataset"])  # refuses an unknown name
     source = file.parent / named["file"] if "file" in named else named.get("dataset")
-    fit = _table("[fit]", top.get("fit", {}), FIT_OPTIONS + ANSWER_OPTIONS)
+    fit = checked_table("[fit]", top.get("fit", {}), FIT_OPTIONS + ANSWER_OPTIONS)
     if isinstance(fit.get("use_cycle"), dict):
         fit["use_cycle"] = schedule_from(fit["use_cycle"], file.parent)
-    return ModelFile(from_plain(top["model"], file.parent), source, options, fit)
+    planning = {key: top[key] for key in _PLANNING if key in top}
+    if not isinstance(planning.get("values", {}), dict):
+        raise ModelError("[values] must be a table of the parameters' values.")
+    return ModelFile(from_plain(top["model"], file.parent), source, options, fit, planning)

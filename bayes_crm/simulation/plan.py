@@ -52,7 +52,8 @@ def enrol(
     )
 
 
-def _times(name: str, values: ArrayLike) -> np.ndarray:
+def positive_times(name: str, values: ArrayLike) -> np.ndarray:
+    """Return some times as an array, or say what is wrong with them."""
     try:
         times = np.ravel(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -82,10 +83,10 @@ class Plan:
             units["entry"].fillna(0).to_numpy(dtype=float) if "entry" in units else np.zeros(size)
         )
         self.inspections = (
-            None if inspections is None else np.unique(_times("inspections", inspections))
+            None if inspections is None else np.unique(positive_times("inspections", inspections))
         )
         last = np.inf if self.inspections is None else self.inspections[-1]
-        self.end = _times("end", last if end is None else end)
+        self.end = positive_times("end", last if end is None else end)
         if len(self.end) not in (1, size):
             raise ModelError(f"end must be one time, or one for each of the {size:,} units.")
         if not np.all((self.entry >= 0) & (self.entry < self.end)):
@@ -102,7 +103,7 @@ class Plan:
         self.removals: list[Any] = [] if removals is None or self.timed else list(removals)
         for number in (*self.removals, *self.timed.values()):
             check_count("Each of removals", number, 0)
-        _times("The keys of removals", list(self.timed) or 1)
+        positive_times("The keys of removals", list(self.timed) or 1)
         if self.inspections is not None:
             # To pick survivors one must look at every unit. If only those picked got that look,
             # it would be given for being alive, and the data would be biased.

@@ -1,0 +1,91 @@
+"""What is believed before a test: planning values, a pilot's posterior, or priors."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers.known import KnownModel
+from bayes_crm.answers.record import FitRecord
+from bayes_crm.bayes.priors import stated_prior
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.errors import ModelError
+from bayes_crm.likelihood import values
+from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.spec.description import Spec
+
+_KEPT, _PRIOR_DRAWS = 200, 4000
+
+
+class Beliefs(NamedTuple):
+    """Values of the coefficients to average over, and what is known of them already."""
+
+    layout: Layout
+    draws: np.ndarray  # values × coefficients; one row for planning values
+    known: np.ndarray | None = None  # at each of `coef`, a precision matrix
+    pilot: FitRecord | None = None
+
+    @property
+    def coef(self) -> np.ndarray:
+        """The draws that a plan is judged on."""
+        return _thinned(self.draws)
+
+    @property
+    def typical(self) -> np.ndarray:
+        return self.pilot.typical if self.pilot else np.median(self.draws, axis=0)
+
+
+def _thinned(draws: np.ndarray) -> np.ndarray:
+    return draws[np.unique(np.linspace(0, len(draws) - 1, _KEPT).astype(int))]
+
+
+def _precision(draws: np.ndarray) -> np.ndarray:
+    spread = draws.std(axis=0)
+    return np.linalg.inv(np.atleast_2d(np.corrcoef(draws.T))) / np.outer(spread, spread)
+
+
+def from_values(known: KnownModel, units: pd.DataFrame | None = None) -> Beliefs:
+    """Return planning values, which are taken as true and not counted as known."""
+    layout, coef = known.lay_out(units)
+    return Beliefs(layout, coef[None])
+
+
+def from_fit(record: FitRecord) -> Beliefs:
+    """Return a posterior; or a classical fit's estimates, as planning values."""
+    if record.method != "bayes":
+        return Beliefs(record.layout, record.typical[None])
+    # The posterior is nearest to normal in its working coordinates.
+    maps, coef = record.likelihood.coordinates.reparameterization, _thinned(record.draws)
+    steps = 1e-6 * np.linalg.inv(np.linalg.cholesky(_precision(record.draws)))
+    moved = (
+        maps.working(NUMPY, (coef[:, None] + s * steps).reshape(-1, maps.size)) for s in (1, -1)
+    )
+    slopes = np.linalg.solve(steps, np.subtract(*moved).reshape(len(coef), maps.size, -1) / 2)
+    known = slopes @ _precision(maps.working(NUMPY, record.draws)) @ slopes.swapaxes(1, 2)
+    return Beliefs(record.layout, record.draws, known, record)
+
+
+def from_priors(spec: Spec) -> Beliefs:
+    """Return draws from priors that the user has given for every parameter."""
+    rows = values.stand_in(spec, {})
+    if rows is None or spec.competing or spec.latent or not isinstance(spec.priors, Mapping):
+        raise ModelError(
+            "To plan from a model alone, it needs a prior of your own on every parameter, and no "
+            "categories, causes or latent stress. Otherwise give model.planning_values(…), "
+            "model.given(…) or a posterior."
+        )
+    layout, rng, columns = lay_out(spec, rows)[0], np.random.default_rng(0), []
+    for block in layout.blocks:
+        for name in block.names:
+            if (assigned := stated_prior(layout, block, name)) is None:
+                raise ModelError(
+                    f"To plan from priors, give one for {name} too: the default takes its scale "
+                    "from data, and there are none yet."
+                )
+            columns.append(
+                assigned.prior.draw(rng, _PRIOR_DRAWS, assigned.low, assigned.high, block.link)
+            )
+    draws = np.transpose(columns)
+    return Beliefs(layout, draws, np.tile(np.diag(1 / draws.var(axis=0)), (_KEPT, 1, 1)))

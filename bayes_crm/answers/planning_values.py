@@ -1,0 +1,121 @@
+"""A model's parameters from what engineers know: the chance of failing by some time at a stress."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
+
+from bayes_crm.answers import questions
+from bayes_crm.answers.scenario import scenario, settings
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.curves import Curves, Population
+from bayes_crm.likelihood import values
+from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.spec.description import Spec
+
+
+def _with_energy(layout: Layout, known: dict[str, Any]) -> dict[str, Any]:
+    if "activation_energy" not in known:
+        return known
+    laws = [n for n in layout.names if n.startswith(("log_scale[arrhenius(", "log_scale[eyring("))]
+    if len(laws) != 1:
+        raise ModelError(
+            "activation_energy needs one law of heat in scale, as in scale='arrhenius(kelvin)'."
+        )
+    return {
+        laws[0] if name == "activation_energy" else name: value for name, value in known.items()
+    }
+
+
+def _start(
+    layout: Layout,
+    populations: list[Population],
+    times: np.ndarray,
+    coef: np.ndarray,
+    free: np.ndarray,
+) -> np.ndarray:
+    """Move the free coefficients of each rate and scale, so that each life is near its time."""
+    coef, family = coef.copy(), layout.family
+    for k, mode in enumerate(populations[0].system.modes):
+        for i, predictor in enumerate(mode.predictors):
+            if predictor.design is None or predictor.name == family.form:
+                continue
+            each = [population.system.modes[k].predictors for population in populations]
+            links = {
+                p.name: np.array([own[j].link(coef)[0] for own in each])
+                for j, p in enumerate(each[0])
+            }
+            wanted = np.log(times) * (
+                1 if predictor.name == "scale" else -1 - (predictor.name == "slope")
+            )
+            if predictor.name == "rate":
+                wanted = family.log_rate(
+                    NUMPY,
+                    {**{n: v for n, v in links.items() if n != "rate"}, "scale": np.log(times)},
+                )
+            run = np.arange(predictor.start, predictor.stop)
+            design = np.array([np.asarray(own[i].design)[:, 0] for own in each])[:, free[run]]
+            coef[run[free[run]]] += np.linalg.lstsq(design, wanted - links[predictor.name])[0]
+    return coef
+
+
+def solve(
+    spec: Spec, known: object, failed: ArrayLike, by: ArrayLike, at: Mapping[str, Any] | None
+) -> pd.Series:
+    """Return every parameter, given some and as many chances of failing as there are others."""
+    known = values.named_values({} if known is None else known)
+    if (rows := values.stand_in(spec, known)) is None:
+        raise ModelError(
+            "A formula has categories, or learns from data. Use model.given(params, data)."
+        )
+    layout = lay_out(spec, rows, None, *values.causes_and_levels(spec, known))[0]
+    known = values.spelt_out(layout, _with_energy(layout, known))
+    columns = [questions.numbers("failed", failed, 1), questions.numbers("by", by)]
+    try:
+        shares, times, *levels = np.broadcast_arrays(
+            *map(np.ravel, [*columns, *(at or {}).values()])
+        )
+    except (ValueError, AttributeError):
+        raise ModelError(
+            "failed, by and each stress in at must have one value, or equally many."
+        ) from None
+    neutral = {"log": 1.0, "logit": 0.1, "identity": 0.0}
+    guesses = {name: neutral[link] for name, link in zip(layout.names, layout.links, strict=True)}
+    coef = values.coefficients(layout, guesses | known)
+    free = np.array([name not in known for name in layout.names[: layout.size]])
+    unknown = ", ".join(name for name in layout.names if name not in known) or "nothing"
+    if free.sum() != len(shares) or np.isin(shares, (0, 1)).any() or not np.all(times > 0):
+        raise ModelError(
+            f"That leaves {unknown} to be found, which takes {free.sum()} chances of failing, each "
+            f"between 0 and 1 and by a time above 0; there are {len(shares)}. Give one for each, "
+            "and the other parameters by name."
+        )
+    table = pd.DataFrame(dict(zip(at or {}, levels, strict=True)), index=range(len(shares)))
+    asked = settings(spec, table) if at else [{}] * len(shares)
+    populations = [layout.population(scenario(layout, None, setting, None)) for setting in asked]
+    coef = _start(layout, populations, times, coef, free)
+
+    def gaps(unknowns: np.ndarray) -> np.ndarray:
+        coef[free] = unknowns
+        with np.errstate(all="ignore"):
+            totals = [
+                Curves(p, coef[None]).total(t[None])[0, 0]
+                for p, t in zip(populations, times, strict=True)
+            ]
+        return NUMPY.safe_log(np.array(totals)) - np.log(-np.log1p(-shares))
+
+    found = least_squares(
+        gaps, coef[free], "3-point", x_scale="jac", ftol=1e-15, xtol=1e-15, gtol=None
+    )
+    scaled = found.jac / np.maximum(np.linalg.norm(found.jac, axis=0), 1e-300)
+    if np.abs(gaps(found.x)).max() > 1e-7 or np.linalg.cond(scaled) > 1e7:
+        raise ModelError(
+            f"Those chances of failing do not settle {unknown}. A slope needs two stresses and a "
+            "shape two times; the chance must rise with time, and stay below what cure allows."
+        )
+    return pd.Series(layout.natural(layout.linked(coef)), layout.names)

@@ -1,0 +1,254 @@
+"""How precise a test will be, in a large sample."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers import questions
+from bayes_crm.answers.beliefs import Beliefs
+from bayes_crm.answers.intervals import check_prob
+from bayes_crm.answers.scenario import Setting, scenario, settings
+from bayes_crm.errors import ModelError, suggest
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.likelihood.patterns import Patterns, distinct
+from bayes_crm.likelihood.strata import MOST_LEVELS
+from bayes_crm.simulation.information import Cohorts, Expected, Watching, difference_steps, expected
+from bayes_crm.simulation.plan import Plan
+from bayes_crm.spec.description import label
+
+_RIDGE = 1e-13
+_RISKY = 0.1  # chance of no failure
+
+
+class Aim(NamedTuple):
+    """A quantity to estimate, at each of the values believed."""
+
+    name: str
+    gradient: np.ndarray  # values × coefficients, on a log scale unless `is_log` denies it
+    factor: np.ndarray  # from an error on that scale to the one that is reported
+    question: questions.Question | None = None
+    use: Setting | None = None
+    is_log: bool = True
+
+
+def one_number(name: str, value: Any, most: float) -> float:
+    """Return a number that must lie strictly between 0 and `most`."""
+    number = questions.numbers(name, value, most)
+    if number.size != 1 or not 0 < number.item() < most:
+        raise ModelError(f"{name} must be one number above 0 and below {most:g}, not {value!r}.")
+    return float(number.item())
+
+
+def aim_in_use(
+    beliefs: Beliefs,
+    units: Patterns | None,
+    p: float,
+    mission: float | None,
+    use: Mapping[str, Any] | None,
+) -> Aim:
+    """Return the aim of a B-life in use or, given a mission, of the reliability over it."""
+    layout, coef = beliefs.layout, beliefs.coef
+    if len(uses := settings(layout.spec, use)) > 1:
+        raise ModelError("use must be one setting, such as {'volts': 2}.")
+    if mission is None:
+        name, question = f"log B{100 * one_number('p', p, 1):g} life", questions.quantile([p])
+    else:
+        name = f"reliability over {label(one_number('mission', mission, np.inf))}"
+        question = questions.survival([mission])
+    population: Population = layout.population(scenario(layout, units, uses[0], None))
+    steps = np.diag(difference_steps(population, coef))
+    moved = (coef[:, None] + np.vstack([steps, -steps, 0 * steps[:1]])).reshape(-1, layout.size)
+    logs = question.measure([population]).batched(slice(0, 1))(moved).reshape(len(coef), -1)
+    if not np.isfinite(logs).all():
+        raise ModelError(
+            f"At these values the {name} is out of reach, as when too many are cured. Ask for a "
+            "smaller p, or for a mission."
+        )
+    gradient = np.subtract(*np.split(logs[:, :-1], 2, axis=1)) / (2 * steps.diagonal())
+    factor = np.ones(len(coef)) if mission is None else np.exp(logs[:, -1] - np.exp(logs[:, -1]))
+    return Aim(name, gradient, factor, question, uses[0])
+
+
+def aim_of_parameter(beliefs: Beliefs, name: str) -> Aim:
+    """Return the aim of one parameter, whose error is reported in its own units."""
+    layout, coef = beliefs.layout, beliefs.coef
+    if name not in layout.names:
+        raise ModelError(
+            f"aim must be 'life', 'all' or a parameter, not {name!r}. {suggest(name, layout.names)}"
+        )
+    place, steps = layout.names.index(name), 1e-6 * np.eye(layout.size)
+    ahead, behind = (layout.linked(coef[:, None] + move)[..., place] for move in (steps, -steps))
+    value, link = layout.natural(layout.linked(coef))[:, place], layout.links[place]
+    factor = {"log": value, "logit": value * (1 - value)}.get(link, np.ones(len(coef)))
+    return Aim(name, (ahead - behind) / 2e-6, factor, is_log=link == "log")
+
+
+def _scaled(beliefs: Beliefs, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return all that will be known (..., values, size, size) as correlations, and their scales."""
+    total = information if beliefs.known is None else information + beliefs.known
+    scale = np.sqrt(np.maximum(np.einsum("...ii->...i", total), 1e-200))
+    return total / scale[..., None] / scale[..., None, :], scale
+
+
+def variances(beliefs: Beliefs, aim: Aim, information: np.ndarray) -> np.ndarray:
+    """Return an aim's variance at each value; inf where the test cannot tell it."""
+    total, scale = _scaled(beliefs, information)
+    sizes, axes = np.linalg.eigh(total)
+    along = np.einsum("...ij,...i->...j", axes, aim.gradient / scale) ** 2
+    found, firmer = ((along / np.maximum(sizes, ridge)).sum(-1) for ridge in (_RIDGE, 1e2 * _RIDGE))
+    return np.where(found > 1.5 * firmer, np.inf, found)
+
+
+def error(beliefs: Beliefs, aim: Aim, information: np.ndarray) -> np.ndarray:
+    """Return the root of an aim's mean variance, as it is reported."""
+    with np.errstate(invalid="ignore"):
+        return np.sqrt((variances(beliefs, aim, information) * aim.factor**2).mean(axis=-1))
+
+
+def log_volume(beliefs: Beliefs, information: np.ndarray) -> np.ndarray:
+    """Return the mean log determinant of the covariance, over twice the number of parameters."""
+    total, scale = _scaled(beliefs, information)
+    sizes = np.linalg.eigvalsh(total)
+    logs = np.where(sizes > 1e2 * _RIDGE, -0.5 * np.log(np.maximum(sizes, _RIDGE)), np.inf)
+    return (logs - np.log(scale)).mean(axis=(-2, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Precision:
+    """What a test is expected to give, by large-sample theory.
+
+    From a posterior or priors, variances are averaged over them, and count what they already say.
+
+    Attributes
+    ----------
+    aim : str
+        What `se` is the error of.
+    se : float
+        The standard error of the log B-life in use, of the reliability, or of the parameter.
+    ratio : float
+        The upper bound over the lower; for a reliability, those on its cumulative hazard.
+    parameter_se : pandas.Series
+        Each parameter's standard error.
+    table : pandas.DataFrame
+        For each level or step, its ``units``, its expected ``failures`` and the ``chance_of_none``.
+    warnings : tuple of str
+        Why the promise may not be kept.
+    """
+
+    aim: str
+    se: float
+    ratio: float
+    prob: float
+    parameter_se: pd.Series
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        ratio = f"; {100 * self.prob:g}% bounds a factor of {self.ratio:.3g} apart"
+        line = f"Standard error of the {self.aim}: {self.se:.4g}{ratio * (self.ratio > 0)}"
+        shown = self.table.round({"chance_of_none": 3})
+        table = shown.to_string(index=False, float_format="{:.5g}".format)
+        return "\n".join([line, table, *self.warnings])
+
+
+def _table(beliefs: Beliefs, patterns: Patterns, cohorts: Cohorts, found: Expected) -> pd.DataFrame:
+    """Return a row for each step of each kind of unit or, with many kinds, of each schedule."""
+    profile, steps, rows = patterns.profile[cohorts.pattern], found.failures.shape[-1], []
+    few = len(np.unique(cohorts.pattern)) <= MOST_LEVELS
+    first, group = distinct(cohorts.pattern if few else profile)
+    names = list(beliefs.layout.spec.schedules)
+    for k, pattern in enumerate(cohorts.pattern[first]):
+        panels, units = patterns.panels[patterns.profile[pattern]], cohorts.units * (group == k)
+        for j in range(min(steps, len(panels.start))):
+            chance = np.clip(found.failures[..., j], 0.0, 1 - 1e-16)
+            row: dict[str, Any] = {
+                name: values[pattern] for name, values in patterns.columns.items() if few
+            }
+            if len(names) > 1 and patterns.schedules == tuple(
+                beliefs.layout.spec.schedules.values()
+            ):
+                row["profile"] = names[patterns.profile[pattern]]
+            row |= {"step": j + 1, "start": panels.start[j]} if steps > 1 else {}
+            row |= {name: levels[j] for name, levels in panels.first.items() if patterns.plain}
+            row |= {"units": int(units.sum()), "failures": (chance @ units).mean()}
+            rows.append(row | {"chance_of_none": np.exp(np.log1p(-chance) @ units).mean()})
+    return pd.DataFrame(rows)
+
+
+def _warnings(beliefs: Beliefs, table: pd.DataFrame, se: float) -> list[str]:
+    notes, failures = [], table["failures"].sum()
+    if np.isinf(se):
+        notes.append(
+            "This test cannot determine the aim at all. A law needs failures at two stresses, and "
+            "a lag needs a change of stress."
+        )
+    if beliefs.known is None and (empty := table["chance_of_none"].max()) > _RISKY:
+        notes.append(
+            f"A level or step gives no failure in {empty:.0%} of such tests, and large-sample "
+            "errors then mislead. Simulate the test, or ask for more failures there."
+        )
+    elif beliefs.known is None and failures < 5 * beliefs.layout.size:
+        notes.append(
+            f"With about {failures:.0f} failures, large-sample errors mislead. Simulate the test."
+        )
+    return notes
+
+
+def precision_of(
+    beliefs: Beliefs,
+    aim: Aim,
+    patterns: Patterns,
+    cohorts: Cohorts,
+    watching: Watching,
+    prob: float,
+) -> Precision:
+    """Return the precision of a test of some cohorts."""
+    layout, z = beliefs.layout, NormalDist().inv_cdf((1 + check_prob(prob)) / 2)
+    found = expected(layout, patterns, cohorts, watching, beliefs.coef)
+    information = np.einsum("vcij,c->vij", found.information, cohorts.units)
+    se = float(error(beliefs, aim, information))
+    with np.errstate(over="ignore"):
+        ratio = np.exp(2 * z * np.sqrt(variances(beliefs, aim, information).mean()))
+    each = {
+        n: float(error(beliefs, aim_of_parameter(beliefs, n), information)) for n in layout.names
+    }
+    table = _table(beliefs, patterns, cohorts, found)
+    notes = tuple(_warnings(beliefs, table, se))
+    return Precision(
+        aim.name,
+        se,
+        float(ratio if aim.is_log else np.nan),
+        prob,
+        pd.Series(each, name="se"),
+        table,
+        notes,
+    )
+
+
+def precision_of_plan(
+    beliefs: Beliefs,
+    plan: Plan,
+    p: float,
+    mission: float | None,
+    use: Mapping[str, Any] | None,
+    prob: float,
+) -> Precision:
+    """Return the precision of a test that runs to a fixed time."""
+    if plan.removals:
+        raise ModelError(
+            "Removals at each failure have no fixed times. Give them as {time: number}, or use "
+            "simulation_study."
+        )
+    end = np.broadcast_to(plan.end, len(plan.entry))
+    if np.isinf(end).any() and beliefs.layout.block("cure") is not None:
+        raise ModelError("Some units never fail, so the test would not stop. Give end=.")
+    first, group = distinct(plan.pattern, plan.entry, end)
+    cohorts = Cohorts(plan.pattern[first], plan.entry[first], end[first], np.bincount(group))
+    aim = aim_in_use(beliefs, plan.patterns, p, mission, use)
+    return precision_of(
+        beliefs, aim, plan.patterns, cohorts, Watching(plan.inspections, plan.timed), prob
+    )

@@ -1,0 +1,68 @@
+"""What planning values and a posterior can both say of a test that has yet to be run."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayes_crm.answers.beliefs import Beliefs
+from bayes_crm.answers.precision import Precision, precision_of_plan
+from bayes_crm.errors import warn
+from bayes_crm.simulation.plan import Plan
+
+
+class Foresight(ABC):
+    """The precision of a further test."""
+
+    @abstractmethod
+    def _planned(
+        self, n: int | Mapping[Any, int], table: Any, **stopping: Any
+    ) -> tuple[Beliefs, Plan]: ...
+
+    def precision(
+        self,
+        n: int | Mapping[Any, int],
+        end: ArrayLike | None = None,
+        *,
+        p: float = 0.1,
+        mission: float | None = None,
+        use: Mapping[str, Any] | None = None,
+        prob: float = 0.95,
+        removals: Mapping[float, int] | None = None,
+        inspections: ArrayLike | None = None,
+        covariates: pd.DataFrame | Mapping[str, Any] | None = None,
+    ) -> Precision:
+        """Return how precise a test would be, from its expected information.
+
+        A posterior averages over its own uncertainty, and counts what it already knows.
+
+        Parameters
+        ----------
+        n, end, removals, inspections, covariates
+            The test, as for `Given.simulate`. It must run to a fixed time.
+        p : float
+            The share failed whose life is wanted; 0.1 for the B10 life.
+        mission : float, optional
+            Ask instead for the reliability over this time.
+        use : dict, optional
+            The stresses in use. By default, as tested.
+        prob : float
+            The probability of the interval whose ``ratio`` is given.
+
+        Returns
+        -------
+        Precision
+            With ``se``, ``ratio``, ``parameter_se`` and ``table``.
+
+        Examples
+        --------
+        >>> truth.precision(64, 140, use={"volts": 2})
+        """
+        beliefs, plan = self._planned(
+            n, covariates, end=end, removals=removals, inspections=inspections
+        )
+        found = precision_of_plan(beliefs, plan, p, mission, use, prob)
+        warn(found.warnings)
+        return found

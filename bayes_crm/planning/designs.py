@@ -1,0 +1,130 @@
+"""The tests among which the best is sought, each kind as a function of a few shares from 0 to 1."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from bayes_crm.answers.beliefs import Beliefs
+from bayes_crm.answers.scenario import Setting
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.curves import Curves, invert
+from bayes_crm.likelihood.patterns import Patterns, group
+from bayes_crm.spec.description import covariates, label
+from bayes_crm.spec.steps import Steps
+
+EDGE = 1e-3  # how near a share may come to 0 or 1
+COMPROMISE = 0.2  # of the units, half-way between the two other levels
+
+
+class Design(NamedTuple):
+    """Some schedules, and the share of the units on each."""
+
+    schedules: tuple[Steps, ...]
+    shares: np.ndarray
+
+
+class Space(NamedTuple):
+    """A kind of test. `placing` of its numbers set levels or changes; the rest share out units."""
+
+    size: int
+    placing: int
+    design: Callable[[np.ndarray], Design]
+
+
+def patterns_for(beliefs: Beliefs, fixed: Setting, schedules: Sequence[Steps]) -> Patterns:
+    """Return a pattern for each schedule, with the other covariates as `fixed` has them."""
+    layout, columns = beliefs.layout, {}
+    for name in (name for name in covariates(layout.spec) if name not in schedules[0].stresses):
+        if name not in fixed:
+            raise ModelError(f"Say which units are tested: give {name!r} in use=.")
+        value = label(fixed[name]) if isinstance(fixed[name], str) else float(fixed[name])
+        columns[name] = np.full(
+            len(schedules), value, dtype=object if isinstance(value, str) else float
+        )
+    every = np.arange(len(schedules))
+    return group(layout.spec, columns, every, np.ones(len(every)), layout.levels, tuple(schedules))[
+        0
+    ]
+
+
+def log_lives(beliefs: Beliefs, fixed: Setting, schedules: Sequence[Steps]) -> np.ndarray:
+    """Return the log of a typical life on each schedule, among the units that can fail."""
+    patterns = patterns_for(beliefs, fixed, schedules)
+    curves = Curves(beliefs.layout.population(patterns), beliefs.typical[None])
+
+    def hazards(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        states = curves.states(time)
+        logs = np.logaddexp.reduce([state.log_hazard for state in states])
+        return logs, np.sum([state.cumulative_hazard for state in states], axis=0)
+
+    lives = invert(hazards, np.ones((1, len(schedules), 1)))
+    return np.log(np.clip(lives.ravel(), 1e-300, 1e300))
+
+
+def ladder(
+    beliefs: Beliefs, fixed: Setting, name: str, low: float, high: float
+) -> Callable[[float], float]:
+    """Return the stress a share of the way from `low` to `high`, on the scale of log life."""
+    levels = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 65))) / 2
+    logs = log_lives(beliefs, fixed, [Steps((), **{name: level}) for level in levels])
+    if not (np.diff(logs) < -1e-9).all():
+        if logs[-1] >= logs[0] - 1e-9:
+            raise ModelError(
+                f"At these values life is no shorter at {name} = {high:g} than at {low:g}, so "
+                "nothing is accelerated. Check highest= and the sign of the slope."
+            )
+        logs = levels
+    spline = CubicSpline((logs - logs[0]) / (logs[-1] - logs[0]), levels)
+    return lambda share: float(spline((share - EDGE) / (1 - EDGE)))
+
+
+def _broken(shares: np.ndarray) -> np.ndarray:
+    """Return the pieces of a stick, from the share of what is left that each takes."""
+    return np.append(shares, 1.0) * np.append(1.0, np.cumprod(1 - shares))
+
+
+def at_levels(levels: Sequence[Setting]) -> Space:
+    """Return constant-stress tests at given levels."""
+    schedules = tuple(Steps((), **level) for level in levels)
+    return Space(len(levels) - 1, 0, lambda x: Design(schedules, _broken(x)))
+
+
+def below_highest(name: str, stress: Callable[[float], float], middle: bool) -> Space:
+    """Return constant-stress tests at the highest level, a lower one and perhaps one between."""
+
+    def design(x: np.ndarray) -> Design:
+        places = [x[0], (1 + x[0]) / 2, 1.0] if middle else [x[0], 1.0]
+        ends = _broken(x[1:]) * (1 - COMPROMISE * middle)
+        shares = np.insert(ends, 1, COMPROMISE) if middle else ends
+        return Design(tuple(Steps((), **{name: stress(place)}) for place in places), shares)
+
+    return Space(2, 1, design)
+
+
+def in_steps(
+    levels: Callable[[np.ndarray], dict[str, Sequence[float]]],
+    free: int,
+    lives: np.ndarray,
+    end: float,
+    lag: float,
+) -> Space:
+    """Return step tests, given each step's typical life. The last `free` numbers set levels."""
+    changes = len(lives) - 1
+
+    def design(x: np.ndarray) -> Design:
+        times = [0.0]
+        for j, share in enumerate(x[:changes]):
+            # A lag must be over by the next change.
+            earliest = times[-1] + lag * (j > 0)
+            room = end - earliest - lag * max(changes - j - 1, 0)
+            stay = min(lives[j], room) * share / (1 - share)
+            times.append(earliest + stay / (1 + stay / room))
+        return Design((Steps(times[1:], **levels(x[changes:])),), np.ones(1))
+
+    if end <= lag * (changes - 1):
+        raise ModelError(
+            f"Lags of {lag:g} leave no room for {changes} changes by {end:g}. Test for longer."
+        )
+    return Space(changes + free, changes + free, design)

@@ -1,0 +1,152 @@
+"""A plan for a test, as the user holds it."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers.precision import Aim, Precision, precision_of
+from bayes_crm.model import Model
+from bayes_crm.planning import rehearsal, sensitivity
+from bayes_crm.planning.designs import Space, patterns_for
+from bayes_crm.planning.search import Found, Problem
+from bayes_crm.simulation.information import Watching
+from bayes_crm.spec.steps import Steps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TestPlan(Precision):
+    """What `plan_test` returns: a test, with all that `Precision` says of it.
+
+    Attributes
+    ----------
+    n : int
+        The number of units.
+    end : float
+        When the test stops; inf if it runs until all have failed.
+    steps : Steps or None
+        The schedule of a step test.
+    covariates : pandas.DataFrame
+        Each unit's constant stress and covariates, as `Given.simulate` takes them.
+    model : Model
+        The model to fit to the test's data.
+    compromise : TestPlan or None
+        For constant stress with a free level, the best plan with a fifth of the units half-way
+        between the other two levels. It is less precise, but it can check the law.
+    """
+
+    __test__ = False
+    n: int
+    end: float
+    steps: Steps | None
+    covariates: pd.DataFrame
+    model: Model
+    compromise: "TestPlan | None"
+    _search: tuple[Problem, Aim, Space, Found] = field(repr=False)
+
+    def __repr__(self) -> str:
+        until = "until all have failed" if np.isinf(self.end) else f"until {self.end:.5g}"
+        text = f"Test {self.n:,} units {until}.\n{super().__repr__()}"
+        if self.compromise is None:
+            return text
+        other = Precision.__repr__(self.compromise)
+        return f"{text}\n\nWith a third level, to check the law:\n{other}"
+
+    def simulate(
+        self,
+        replicates: int = 500,
+        *,
+        estimator: str | None = None,
+        seed: int | None = None,
+        executor: Executor | None = None,
+        progressbar: bool = True,
+    ) -> pd.DataFrame:
+        """Run the plan through real fits, and set what they achieve beside the promise.
+
+        From a posterior or priors, each test has its own truth, drawn from them; and a pilot's data
+        are fitted together with the test's.
+
+        Parameters
+        ----------
+        replicates : int
+            The number of simulated tests.
+        estimator : {"mle", "bayes"}, optional
+            By default "mle" for planning values, and "bayes" for a posterior or priors.
+        seed, executor, progressbar
+            As for `simulation_study`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns ``promised`` and ``achieved``. ``se`` is the root mean squared error, and
+            ``ratio`` the median; ``too_high`` is the share of lower bounds above the truth, and
+            ``failed`` the share of tests that gave no finite estimate, which the rest leave out.
+
+        Examples
+        --------
+        >>> plan = crm.plan_test(truth, 64, 140, use={"volts": 2}, highest={"volts": 2.6})
+        >>> plan.simulate(20, seed=1).round(1)
+        """
+        problem, aim, _, found = self._search
+        runs = rehearsal.Runs(replicates, estimator, seed, executor, progressbar)
+        return rehearsal.rehearse(problem, aim, found.design, self, runs)
+
+    def plot(self) -> "tuple[Axes, Axes, Axes]":
+        """Draw the schedule, and the error if the plan were moved or the planning values wrong.
+
+        Returns
+        -------
+        tuple of matplotlib.axes.Axes
+            Three, on one figure.
+
+        Examples
+        --------
+        >>> axes = crm.plan_test(truth, 64, 140, use={"volts": 2}, kind="steps").plot()
+        """
+        from bayes_crm.output.plots.plans import draw_plan
+
+        problem, aim, space, found = self._search
+        moved = sensitivity.if_moved(problem, aim, space, found, self.n)
+        wrong = sensitivity.if_wrong(problem, aim, found.design, self.n)
+        return draw_plan(self, found.design.schedules, self.end, moved, wrong)
+
+
+def make_plan(
+    problem: Problem,
+    aim: Aim,
+    space: Space,
+    found: Found,
+    n: int,
+    prob: float,
+    compromise: TestPlan | None = None,
+) -> TestPlan:
+    """Return the plan of a design."""
+    beliefs, (schedules, shares) = problem.beliefs, found.design
+    patterns, units = (
+        patterns_for(beliefs, problem.fixed, schedules),
+        np.round(n * shares).astype(int),
+    )
+    watching = Watching(problem.inspections)
+    precision = precision_of(beliefs, aim, patterns, problem.cohorts(units), watching, prob)
+    steps = schedules[0] if len(schedules[0]) > 1 else None
+    columns = dict(patterns.columns)
+    if steps is None:
+        columns |= {name: patterns.by_cell(name) for name in schedules[0].stresses}
+    rows = pd.DataFrame(columns, index=range(len(units))).iloc[np.arange(len(units)).repeat(units)]
+    keywords = beliefs.layout.spec.keywords() | {"steps": steps}
+    model = Model(**keywords if steps else rehearsal.without_lag(keywords))
+    return TestPlan(
+        **vars(precision),
+        n=n,
+        end=problem.end,
+        steps=steps,
+        covariates=rows.reset_index(drop=True),
+        model=model,
+        compromise=compromise,
+        _search=(problem, aim, space, found),
+    )

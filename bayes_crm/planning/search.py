@@ -1,0 +1,219 @@
+"""Finding the best test of a kind: its levels or changes, and whole numbers of units."""
+
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+from scipy.stats import qmc
+
+from bayes_crm.answers.beliefs import Beliefs
+from bayes_crm.answers.precision import Aim, error, log_volume
+from bayes_crm.answers.scenario import Setting
+from bayes_crm.errors import ModelError
+from bayes_crm.planning.designs import EDGE, Design, Space, patterns_for
+from bayes_crm.simulation.information import Cohorts, Watching, expected
+
+_STEP = 2e-4
+_WORST = 50.0  # stands for the log of an infinite error
+
+
+class Problem(NamedTuple):
+    """What a test is judged by."""
+
+    beliefs: Beliefs
+    aim: Aim | None  # None for all the parameters at once
+    fixed: Setting
+    end: float
+    inspections: np.ndarray | None
+    least_failures: float
+
+    def cohorts(self, units: np.ndarray) -> Cohorts:
+        return Cohorts(np.arange(len(units)), 0.0 * units, np.full(len(units), self.end), units)
+
+    def expect(self, designs: Sequence[Design]) -> tuple[np.ndarray, np.ndarray]:
+        """Return each design's information and failures, for one unit on each of its schedules."""
+        known = {s: i for i, s in enumerate(dict.fromkeys(s for d in designs for s in d.schedules))}
+        patterns = patterns_for(self.beliefs, self.fixed, list(known))
+        cohorts, watching = self.cohorts(np.ones(len(known))), Watching(self.inspections)
+        found = expected(self.beliefs.layout, patterns, cohorts, watching, self.beliefs.coef)
+        index = [[known[schedule] for schedule in design.schedules] for design in designs]
+        return found.information[:, index], found.failures.mean(axis=0)[index]
+
+    def score(self, information: np.ndarray, failures: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """Return for each design the log error, then each level's failures beyond those needed."""
+        total = np.einsum("vdcij,dc->dvij", information, units)
+        with np.errstate(divide="ignore"):
+            loss = (
+                log_volume(self.beliefs, total)
+                if self.aim is None
+                else np.log(error(self.beliefs, self.aim, total))
+            )
+        spare = (failures * units[..., None]).reshape(len(units), -1) - self.least_failures
+        return np.column_stack([np.nan_to_num(loss, nan=_WORST, posinf=_WORST), spare])
+
+    def judge(self, designs: Sequence[Design], n: float) -> np.ndarray:
+        return self.score(*self.expect(designs), n * np.array([d.shares for d in designs]))
+
+
+class Found(NamedTuple):
+    """The best design, where it lies in its space, and its log error."""
+
+    design: Design
+    x: np.ndarray
+    loss: float
+    feasible: bool
+
+
+def _descend(
+    problem: Problem, design: Callable[[np.ndarray], Design], n: float, start: np.ndarray
+) -> Found:
+    """Go down from a start. One evaluation gives all the differences."""
+    size, seen = len(start), dict[bytes, tuple[np.ndarray, np.ndarray]]()
+    moves = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+
+    def at(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if x.tobytes() not in seen:
+            scores = problem.judge([design(point) for point in x + moves], n)
+            slopes = np.subtract(*np.split(scores[1:], 2)).T / (2 * _STEP)
+            seen[x.tobytes()] = scores[0], slopes.copy()  # SLSQP misreads a strided array
+        return seen[x.tobytes()]
+
+    enough = {"type": "ineq", "fun": lambda x: at(x)[0][1:] - 1e-7, "jac": lambda x: at(x)[1][1:]}
+    close = {"ftol": 1e-10 if len(problem.beliefs.coef) == 1 else 1e-5, "maxiter": 40}
+    if size:
+        minimize(
+            lambda x: (at(x)[0][0], at(x)[1][0]),
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=[(EDGE, 1 - EDGE)] * size,
+            constraints=[enough] * (problem.least_failures > 0),
+            options=close,
+        )
+    at(start)
+    key, (scores, _) = min(seen.items(), key=lambda item: _ranks(item[1][0][None])[0])
+    x = np.frombuffer(key)
+    return Found(design(x), x, float(scores[0]), bool(scores[1:].min() >= 0))
+
+
+def _ranks(scores: np.ndarray) -> np.ndarray:
+    """Order designs by their error, after all that have enough failures."""
+    short = -scores[:, 1:].min(axis=1)
+    return np.where(short > 0, 2 * _WORST + short, scores[:, 0])
+
+
+def best_shares(problem: Problem, space: Space, n: float, near: np.ndarray | None = None) -> Found:
+    """Return the best design, its units in any proportions."""
+    if near is None:
+        points = qmc.Halton(max(space.size, 1), scramble=False).random(1 + 12 * max(space.size, 1))
+        points = points[1:, : space.size]
+        near = points[_ranks(problem.judge(list(map(space.design, points)), n)).argmin()]
+    return _descend(problem, space.design, n, near)
+
+
+def whole_units(problem: Problem, space: Space, n: int, rough: Found) -> Found:
+    """Return the best design near `rough` with one or more whole units on each schedule."""
+    wanted = n * rough.design.shares
+    if len(wanted) == 1:
+        return rough
+    if n < len(wanted):
+        raise ModelError(f"{len(wanted)} levels need at least as many units, not {n}. Raise n.")
+    choices = product(*({max(int(x), 1), int(x) + 1} for x in wanted))
+    counts = [np.array(c) for c in choices if sum(c) == n]
+    if not counts:  # several levels would have had none
+        counts = [
+            1 + np.diff(np.round(np.append(0, rough.design.shares.cumsum()) * (n - len(wanted))))
+        ]
+    scores = problem.judge([rough.design._replace(shares=c / n) for c in counts], n)
+    found = []
+    for k in np.argsort(_ranks(scores))[: 2 if problem.least_failures else 1]:
+
+        def design(x: np.ndarray, shares: np.ndarray = counts[k] / n) -> Design:
+            return space.design(np.append(x, rough.x[space.placing :]))._replace(shares=shares)
+
+        moved = _descend(problem, design, n, rough.x[: space.placing])
+        found.append(moved._replace(x=np.append(moved.x, rough.x[space.placing :])))
+    return min(found, key=lambda each: (not each.feasible, each.loss))
+
+
+def best(problem: Problem, space: Space, n: int) -> Found:
+    """Return the best design of n units, or say what to relax."""
+    found = whole_units(problem, space, n, best_shares(problem, space, n))
+    check_determined(found)
+    if not found.feasible:
+        most = problem.judge([found.design], n)[0, 1:].min() + problem.least_failures
+        raise ModelError(
+            f"No such test of {n} units can expect {problem.least_failures:g} failures at every "
+            f"level; the best found expects {most:.3g}. Lower least_failures, or raise n, end or "
+            "the highest stress."
+        )
+    return found
+
+
+def check_determined(found: Found) -> None:
+    """Refuse a kind of test that can never answer the question."""
+    if found.loss >= _WORST:
+        raise ModelError(
+            "No such test can determine the aim. A law needs as many levels as it has "
+            "coefficients, and a lag needs kind='steps'. Give levels=, fix a parameter, or change "
+            "the aim."
+        )
+
+
+def least_units(problem: Problem, space: Space, se: float) -> tuple[Found, int]:
+    """Return the smallest test whose error is at most `se`."""
+    n, rough, goal = 1000, None, np.log(se)
+    for _ in range(3):
+        rough = best_shares(
+            problem if rough else problem._replace(least_failures=0), space, n, rough and rough.x
+        )
+        check_determined(rough)
+        expects, low, high = problem.expect([rough.design]), len(rough.design.shares) - 1, 10**9
+        while high - low > 1:
+            trial = (low + high) // 2
+            scores = problem.score(*expects, trial * rough.design.shares[None])
+            low, high = (low, trial) if _ranks(scores)[0] <= goal else (trial, high)
+        if high == 10**9:
+            raise ModelError(
+                "That precision would take a billion units. Relax it, or raise end or the highest "
+                "stress."
+            )
+        n, settled = high, n == high
+        if settled or (problem.beliefs.known is None and not problem.least_failures):
+            break
+    assert rough is not None
+    while not ((found := whole_units(problem, space, n, rough)).feasible and found.loss <= goal):
+        n += 1 + n // 500
+    return found, n
+
+
+def least_duration(
+    problem: Problem, space_for: Callable[[float], Space], n: int, se: float, life: float
+) -> float:
+    """Return the shortest test of n units whose error is at most `se`, to 1 part in 1,000."""
+    near, goal = None, np.log(se)
+
+    def excess(log_end: float) -> float:
+        nonlocal near
+        end = float(np.exp(log_end))
+        timed, space = problem._replace(end=end), space_for(end)
+        found = whole_units(timed, space, n, best_shares(timed, space, n, near))
+        near = found.x if abs(found.loss - goal) < 0.5 else None
+        return found.loss - goal if found.feasible else 1.0 + abs(found.loss - goal)
+
+    low = high = np.log(life)
+    while (gap := excess(high)) > 0:
+        low, high = high, high + 1.5
+        if high > np.log(life) + 20:
+            raise ModelError(
+                f"However long they run, {n} units fall short of that precision or of "
+                f"least_failures. About {n * np.exp(2 * gap):,.0f} are needed: raise n, or relax "
+                "the aim."
+            )
+    while low == high or excess(low) <= 0:
+        low, high = low - 1.5, low
+        if high < np.log(life) - 20:
+            raise ModelError("What is known already meets that precision, so no test is needed.")
+    return float(np.exp(brentq(excess, low, high, xtol=3e-4) + 7e-4))

@@ -1,0 +1,86 @@
+"""How a plan's error changes if it is not followed, or if the planning values are wrong."""
+
+import numpy as np
+import pandas as pd
+
+from bayes_crm.answers.precision import Aim, aim_in_use, aim_of_parameter
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.planning.designs import Design, Space, patterns_for
+from bayes_crm.planning.search import Found, Problem
+from bayes_crm.spec.description import variables
+from bayes_crm.spec.steps import Steps
+
+_FACTORS = 2.0 ** np.linspace(-1, 1, 7)
+
+
+def if_moved(problem: Problem, aim: Aim, space: Space, found: Found, n: int) -> pd.Series:
+    """Return the error against the first change, the lower level or the first level's units."""
+    shares = np.union1d(np.linspace(0.03, 0.97, 24), found.x[:1])
+    designs = [space.design(np.append(share, found.x[1:])) for share in shares]
+    first = found.design.schedules[0]
+    if len(first) > 1:
+        name, places = "Time of the first change", [d.schedules[0].at[0] for d in designs]
+    elif space.placing:
+        stress = next(iter(first.stresses))
+        name, places = (
+            f"Lower level of {stress}",
+            [d.schedules[0].stresses[stress][0] for d in designs],
+        )
+        designs = [design._replace(shares=found.design.shares) for design in designs]
+    else:
+        name, places = "Units at the first level", [n * design.shares[0] for design in designs]
+    errors = np.exp(problem._replace(aim=aim).judge(designs, n)[:, 0])
+    moved = pd.Series(errors, pd.Index(places, name=name))
+    moved.attrs["planned"] = places[int(np.searchsorted(shares, found.x[0]))]
+    return moved
+
+
+def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np.ndarray:
+    """Return coefficients with all lives, those below the top stress, or the form scaled."""
+    beliefs, first = problem.beliefs, design.schedules[0]
+    layout, coef = beliefs.layout, beliefs.coef.copy()
+    family, schedules = layout.family, list(design.schedules)
+    if "step" not in variables(layout.spec) and set(first.stresses) <= set(problem.fixed):
+        schedules.append(Steps((), **{name: problem.fixed[name] for name in first.stresses}))
+    for mode in layout.population(patterns_for(beliefs, problem.fixed, schedules)).system.modes:
+        old = {p.name: p.link(coef) + np.zeros((len(coef), 1)) for p in mode.predictors}
+        logs = -old["base"] if "base" in old else family.log_scale(NUMPY, old)
+        above = logs - logs.min(axis=1, keepdims=True)
+        share = above / np.maximum(above.max(axis=1, keepdims=True), 1e-12)
+        longer = np.log(factor) * {"Life": 1.0, "Acceleration": share}.get(what, 0.0)
+        new = {"scale": logs + longer}
+        if family.form:
+            new[family.form] = old[family.form] + np.log(factor) * (
+                what == family.form.capitalize()
+            )
+        if "base" in old:
+            new = {"base": old["base"] - longer, "slope": old["slope"] - 2 * longer}
+        elif "rate" in old:
+            new["rate"] = family.log_rate(NUMPY, new)
+        for p in (p for p in mode.predictors if p.design is not None):
+            change = np.linalg.lstsq(np.asarray(p.design).T, (new[p.name] - old[p.name]).T)[0]
+            coef[:, p.start : p.stop] += change.T
+    return coef
+
+
+def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame:
+    """Return the plan's error against the factor by which each of three beliefs is wrong."""
+    layout, question, errors = problem.beliefs.layout, aim.question, dict[str, list[float]]()
+    form = layout.block(layout.family.form)
+    for what in (
+        "Life",
+        "Acceleration",
+        *([form.parameter.capitalize()] if form and form.names else []),
+    ):
+        for factor in _FACTORS:
+            beliefs = problem.beliefs._replace(draws=_stretched(problem, design, what, factor))
+            if question is None:
+                moved = aim_of_parameter(beliefs, aim.name)
+            else:
+                point = question.points.item()
+                moved = aim_in_use(
+                    beliefs, None, point, None if question.age is not None else point, aim.use
+                )
+            loss = problem._replace(beliefs=beliefs, aim=moved).judge([design], n)[0, 0]
+            errors.setdefault(what, []).append(np.exp(loss))
+    return pd.DataFrame(errors, index=_FACTORS)

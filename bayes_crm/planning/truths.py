@@ -1,0 +1,25 @@
+"""What may stand for the truth in a plan."""
+
+from typing import TypeAlias
+
+from bayes_crm.answers.beliefs import Beliefs, from_fit, from_priors, from_values
+from bayes_crm.errors import ModelError
+from bayes_crm.fits.fit import Fit, record_of
+from bayes_crm.fits.given import Given, known_model_of
+from bayes_crm.model import Model, spec_of
+
+Truth: TypeAlias = Given | Fit | Model
+
+
+def beliefs_of(truth: object) -> Beliefs:
+    """Return the values to plan for."""
+    if isinstance(truth, Given):
+        return from_values(known_model_of(truth))
+    if isinstance(truth, Fit):
+        return from_fit(record_of(truth))
+    if isinstance(truth, Model):
+        return from_priors(spec_of(truth))
+    raise ModelError(
+        "truth must come from model.planning_values(…) or model.given(…), or be a fit or a model "
+        f"with priors, not {truth!r:.80}."
+    )
