@@ -54,7 +54,8 @@ class Model:
     shape, rate, scale, sigma, base, slope : float or str, optional
         For each of the family's parameters, a number to hold it fixed, or a formula for its
         log: "1" (one value), "step" (one a step, the default with steps), or terms such as
-        "log(volts) + C(batch)". Naming `rate` or `scale` chooses between the two.
+        "log(volts) + C(batch)". Naming `rate` or `scale` chooses between the two, and either may
+        have a term "(1|lot)" for a normal effect of each lot.
 
     Examples
     --------

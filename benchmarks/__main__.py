@@ -7,12 +7,13 @@ import warnings
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.versions import version_of, versions
-from benchmarks import building, classical, laws, posterior, ramps, scale, startup
+from benchmarks import building, classical, laws, lots, posterior, ramps, scale, startup
 
 RACES = {
     "posterior": posterior.lagged,
     "cure": posterior.cured,
     "laws": laws.races,
+    "lots": lots.races,
     "exposure": classical.exposure,
     "regression": classical.regression,
     "ramps": ramps.races,

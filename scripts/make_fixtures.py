@@ -36,6 +36,7 @@ def main() -> None:
         "right_truncated": crm.Model().mle(truncated),
         "ramps": law.replace(steps=crm.Ramps([0, 96, 140], volts=[2, 2.25, 2.6])).mle(bulbs),
         "cycle": law.replace(steps=crm.Steps([96], volts=[2.25, 2.44]).repeat(130)).mle(bulbs),
+        "lots": crm.Model(scale="(1|batch)").sample(bulbs, **small),
         "serial": law.mle(
             crm.read(cases / "start_stop.csv", time="stop", entry="start", serial="id")
         ),

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import betaincc
 
 from bayes_crm._support.progress import progress
-from bayes_crm.answers.intervals import Interval, classical_limits, settle
+from bayes_crm.answers.intervals import Interval, classical_limits
+from bayes_crm.answers.lots import of_own_lots
 from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.questions import numbers
 from bayes_crm.answers.record import FitRecord
@@ -92,7 +93,10 @@ def _count_quantile(means: np.ndarray, trials: np.ndarray, share: float, most: i
 
 def forecast_table(record: FitRecord, horizons: ArrayLike, interval: Interval) -> pd.DataFrame:
     """Return the expected further failures within each horizon, and bounds on the real number."""
-    interval, points = settle(interval, record.method), numbers("horizons", horizons).ravel()
+    (record, interval), points = (
+        of_own_lots(record, interval),
+        numbers("horizons", horizons).ravel(),
+    )
     if interval.method == "hpd":
         raise ModelError("A forecast's interval has equal tails. Leave out interval='hpd'.")
     survivors = _survivors(record.likelihood)

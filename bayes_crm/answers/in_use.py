@@ -114,7 +114,9 @@ def _tested_settings(likelihood: Likelihood) -> list[Setting]:
 
 def _raised(likelihood: Likelihood, use: Setting) -> list[Setting]:
     """Return the tested levels of the stresses that `use` names: all of them, or the two ends."""
-    names = [name for name in use if name not in ("step", "profile")]
+    names = [
+        name for name in use if name not in ("step", "profile", *(likelihood.spec.lot or ())[1:])
+    ]
     reached = likelihood.coordinates.life_tables[0].reached > 0
     tested = pd.DataFrame({name: likelihood.patterns.by_cell(name)[reached] for name in names})
     numeric = list(tested.select_dtypes("number"))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.questions import Question
-from bayes_crm.answers.scenario import Conditions, population_of, scenarios
+from bayes_crm.answers.scenario import Conditions, names_a_lot, population_of, scenarios
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.likelihood import values
 from bayes_crm.likelihood.binding import lay_out, occupied
@@ -56,7 +56,9 @@ class KnownModel:
 def answer_values(known: KnownModel, question: Question, conditions: Conditions) -> np.ndarray:
     """Return values shaped like the question's points, with a first axis for several settings."""
     (layout, coef), found = known.lay_out(), []
-    for _, asked in scenarios(layout, known.patterns, conditions):
+    for setting, asked in scenarios(layout, known.patterns, conditions):
+        if names_a_lot(known.spec, setting):
+            raise ModelError("Known values speak of a new lot. Only a fit knows a tested one.")
         measure = question.measure(
             [population_of(layout, p, conditions.cause, coef[None]) for p in asked]
         )
@@ -71,7 +73,7 @@ def plan_for(
     """Return a test of n units with the covariates in `table`, and the layout and values."""
     if table is None and known.frame is not None:
         table = occupied(known.frame)
-    if table is None and (needed := covariates(known.spec)):
+    if table is None and (needed := [*covariates(known.spec), *(known.spec.lot or ())[1:]]):
         raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
     units = enrol(known.spec, n, table)
     layout, coef = known.lay_out(units)

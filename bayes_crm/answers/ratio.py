@@ -20,7 +20,7 @@ def _wald_agrees(record: FitRecord, measure: Measure, wald: np.ndarray, z: float
     """Tell for each point whether the likelihood and the measure are as Wald's bounds assume."""
     estimate, likelihood = record.estimate, record.likelihood
     failures = likelihood.sample.count @ likelihood.sample.event
-    regular = not estimate.profiles and np.all(estimate.spread < UNBOUNDED_SD)
+    regular = not (estimate.profiles or record.spec.lot) and np.all(estimate.spread < UNBOUNDED_SD)
     agrees = np.zeros(measure.size, bool)
     if not regular or failures < _MANY_FAILURES * (record.layout.size + 5):
         return agrees

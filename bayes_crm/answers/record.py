@@ -51,6 +51,11 @@ class FitRecord:
         return self.result.method if isinstance(self.result, Estimate) else "bayes"
 
     @property
+    def has_effects(self) -> bool:
+        """Whether the coefficients are followed by the effects of the tested lots."""
+        return self.result.coef.shape[-1] > self.layout.size
+
+    @property
     def estimate(self) -> Estimate:
         """The result, which must be a classical one."""
         assert isinstance(self.result, Estimate)
@@ -70,7 +75,7 @@ class FitRecord:
         """
         result, lags = self.result, self.layout.lags
         if isinstance(result, PosteriorDraws):
-            return result.coef.reshape(-1, self.layout.size)
+            return result.coef.reshape(-1, result.coef.shape[-1])
         moves = (result.axes * result.spread[:, None])[result.spread < UNBOUNDED_SD]
         near = result.coef + np.vstack([0 * result.coef, moves, -moves])
         near[:, lags] = np.clip(near[:, lags], 0, longest_lag(self.spec.schedules))

@@ -13,6 +13,7 @@ from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.long_logs import logged_population
+from bayes_crm.likelihood.lots import at_scores, of_a_new_lot
 from bayes_crm.likelihood.patterns import Patterns, group, latent_name, profile_index
 from bayes_crm.spec.description import (
     Spec,
@@ -57,7 +58,7 @@ def settings(spec: Spec, at: At) -> list[Setting]:
         raise ModelError(f"at must be a dict such as {{'volts': 2}} or a DataFrame, not {at!r}.")
     if not found:
         raise ModelError("at holds no values. Give at least one, or leave it out.")
-    known = [*covariates(spec), *stress_names(spec)]
+    known = [*covariates(spec), *stress_names(spec), *([spec.lot.column] if spec.lot else [])]
     known += ["step"] * (step_count(spec) > 1) + ["profile"] * ("" not in spec.schedules)
     for name in found[0]:
         if find(str(name), known) is None:
@@ -65,6 +66,11 @@ def settings(spec: Spec, at: At) -> list[Setting]:
                 f"at names {name!r}, which this model does not use. {suggest(name, known)}"
             )
     return [{find(name, known): value for name, value in row.items()} for row in found]
+
+
+def names_a_lot(spec: Spec, setting: Setting) -> bool:
+    """Tell whether a setting is for a tested lot, and not for a new one."""
+    return spec.lot is not None and not pd.isna(setting.get(spec.lot.column))
 
 
 def _number(name: str, value: Any) -> float:
@@ -208,6 +214,16 @@ def scenario(
         raise ModelError("Say which schedule you mean: give 'profile' in at=, or pass data=.")
     changed = [_reschedule(spec, schedule, setting, steps is not None) for schedule in schedules]
     patterns = group(spec, columns, profile, share, layout.levels, tuple(c[0] for c in changed))[0]
+    if spec.lot is not None and names_a_lot(spec, setting):
+        lot = find(label(setting[spec.lot.column]), layout.lots) if units else None
+        if lot is None:
+            raise ModelError(
+                f"{spec.lot.column} = {setting[spec.lot.column]!r} is no lot that was fitted. For "
+                "a "
+                "new lot, leave it out. "
+                f"{suggest(label(setting[spec.lot.column]), layout.lots if units else ())}"
+            )
+        patterns = patterns._replace(lot=np.full(len(patterns.share), layout.lots.index(lot)))
     return patterns._replace(labels=tuple(np.array(c[1]) for c in changed))
 
 
@@ -291,7 +307,11 @@ def population_of(
             f"The lag may be as long as {lag:.4g}, which runs past the next change in a schedule "
             f"with changes {room:g} apart. Space the changes out, or fix a shorter lag."
         )
+    z = None
+    if layout.spec.lot is not None and coef.shape[-1] == layout.size:
+        patterns, z = of_a_new_lot(layout, patterns, coef)
     population = logged_population(layout, patterns, coef) or layout.population(patterns)
+    population = population if z is None else at_scores(population, z)
     if cause is None:
         return population
     mode, system = mode_of(layout, cause), population.system
@@ -311,6 +331,12 @@ def scenarios(
     """Yield each setting that is asked about, with its units and then any units in use."""
     uses = _one_use(layout.spec, conditions.use)
     for setting in settings(layout.spec, conditions.at):
+        if uses and layout.spec.lot is not None:  # a lot is compared with itself
+            lot = layout.spec.lot.column
+            both = next(
+                ({lot: s[lot]} for s in (setting, *uses) if names_a_lot(layout.spec, s)), {}
+            )
+            setting, uses = setting | both, [uses[0] | both]
         asked = [scenario(layout, units, s, conditions.steps) for s in (setting, *uses)]
         if conditions.held is not None and conditions.steps is not None:
             (name, levels), others = conditions.held, levels_of(conditions.steps)

@@ -9,9 +9,17 @@ from bayes_crm.answers import units
 from bayes_crm.answers.cure_quantiles import correct_unreached, mend_quantiles
 from bayes_crm.answers.cycle_quantiles import quantile_limits
 from bayes_crm.answers.intervals import Interval, measure_limits, open_one_side, settle
+from bayes_crm.answers.lots import of_own_lots, with_effects
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import Conditions, horizon, outside, population_of, scenarios
+from bayes_crm.answers.scenario import (
+    Conditions,
+    horizon,
+    names_a_lot,
+    outside,
+    population_of,
+    scenarios,
+)
 from bayes_crm.answers.thinning import thin
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
@@ -23,6 +31,7 @@ from bayes_crm.likelihood.patterns import Patterns, distinct
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned
 _FAILURES_A_PARAMETER = 5  # with fewer, the coverage study found extrapolations optimistic
+_NEW_LOT_NODES = 40  # about
 _SEARCHED = 2000  # about the coefficient vectors that a likelihood-ratio bound tries
 
 
@@ -31,6 +40,7 @@ def population_for(
 ) -> Population:
     """Lay a fit out over some units, fewer if `work` for each draw, or `values`, would be long."""
     layout = record.layout
+    work *= _NEW_LOT_NODES if layout.spec.lot and not record.has_effects else 1
     if cause is None and work * max(len(record.draws), values) > _EXACT_WORK:
         patterns = thin(layout, patterns, np.vstack([record.typical, record.draws]))
     return population_of(layout, patterns, cause, record.draws)
@@ -66,8 +76,10 @@ def untested(record: FitRecord, asked: Patterns) -> list[str]:
 
 
 def _boundary_warnings(record: FitRecord) -> list[str]:
-    lags = {record.layout.names[place] for place in record.layout.lags}
-    if not (names := [name for name in record.estimate.at_boundary if name not in lags]):
+    harmless = {
+        n for block in record.layout.blocks if block.kind in ("lag", "sd") for n in block.names
+    }
+    if not (names := [name for name in record.estimate.at_boundary if name not in harmless]):
         return []
     return [
         f"This answer reaches beyond the data, and the fit has no finite estimate of "
@@ -119,11 +131,12 @@ def answer_draws(record: FitRecord, question: Question, conditions: Conditions) 
     """Return an answer at each draw: draws × any settings × the shape of its points."""
     record.layout.take_notes()
     found, ranges = [], list[str]()
-    for _, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
+    for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
+        fit = with_effects(record) if names_a_lot(record.spec, setting) else record
         populations = populations_for(
-            record, question, asked, conditions.cause, Interval(method="equal")
+            fit, question, asked, conditions.cause, Interval(method="equal")
         )
-        values = question.measure(populations).values(record.draws)
+        values = question.measure(populations).values(fit.draws)
         found.append(values.reshape(len(values), *question.points.shape))
         ranges += [name for patterns in asked for name in untested(record, patterns)]
     _warn(record, ranges, [])
@@ -143,13 +156,18 @@ def answer_table(
     layout.take_notes()
     tables, ranges, notes = [], list[str](), list[str]()
     for setting, asked in scenarios(layout, record.likelihood.patterns, conditions):
-        populations = populations_for(record, question, asked, conditions.cause, interval)
-        limits = question_limits(record, question, populations, interval)
+        fit, own = (
+            of_own_lots(record, interval)
+            if names_a_lot(record.spec, setting)
+            else (record, interval)
+        )
+        populations = populations_for(fit, question, asked, conditions.cause, own)
+        limits = question_limits(fit, question, populations, own)
         beyond, late = np.zeros(len(points), bool), False
         for patterns, population in zip(asked, populations, strict=True):
             ranges += (found := untested(record, patterns))
             with np.errstate(all="ignore"):
-                latest = question.latest_time(points, Curves(population, record.typical[None]))
+                latest = question.latest_time(points, Curves(population, fit.typical[None]))
             after = latest.ravel() > horizon(record.spec, patterns, last)
             beyond, late = beyond | bool(found) | after, late or bool(after.any())
             beyond |= latest.ravel() < first
@@ -176,7 +194,8 @@ def cure_table(record: FitRecord, interval: Interval) -> pd.DataFrame:
     rows = np.flatnonzero(~sample.event)
     first, group = distinct(sample.pattern[rows], sample.time[rows])
     measure = units.cure_odds(record.likelihood, rows[first])
-    limits = measure_limits(record, measure, settle(interval, record.method))[:, group]
+    fit, interval = of_own_lots(record, interval)
+    limits = measure_limits(fit, measure, interval)[:, group]
     columns = {"time": sample.time[rows]} | dict(zip(LIMITS, limits, strict=True))
     return pd.DataFrame(columns, index=occupied(record.frame).index[rows])
 
@@ -189,7 +208,9 @@ def level_table(record: FitRecord) -> pd.DataFrame:
     rows = np.flatnonzero(likelihood.patterns.level[likelihood.sample.pattern] >= 0)
     cheapest = Interval(method="equal" if record.method == "bayes" else "wald")
     columns = {
-        level: measure_limits(record, units.level_shares(likelihood, rows, k), cheapest)[0]
+        level: measure_limits(
+            with_effects(record), units.level_shares(likelihood, rows, k), cheapest
+        )[0]
         for k, level in enumerate(record.layout.levels)
     }
     table = pd.DataFrame(columns, index=occupied(record.frame).index[rows])

@@ -117,7 +117,9 @@ def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
             rescalings=tuple(r for r in whole.rescalings if inside[r.start]),
         )
         form = layout.block(layout.family.form, block.mode)
-        depends = form and form.names and block in likelihood.coordinates.centres
+        depends = (
+            form and form.names and (block in likelihood.coordinates.centres or density.rescalings)
+        )
         walls = None
         if whole.direct and whole.constraints is not None:
             walls = Constraints(*(limits[inside] for limits in whole.constraints))

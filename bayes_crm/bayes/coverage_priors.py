@@ -45,7 +45,9 @@ class _Defaults:
             if assigned.reported:
                 continue
             first, prior, power = j == 0 or centres.from_the_start[j], assigned.prior, 0.0
-            if not first:  # as Jeffreys's prior does, it flattens where all that are left fail
+            if self.likelihood.spec.lot:  # it is the lots, not a count of failures, that settle it
+                prior = Prior("Gamma", (_LEAST_ALPHA, prior.arguments[1]))
+            elif not first:  # as Jeffreys's prior does, it flattens where all that are left fail
                 alpha = max(round(prior.arguments[0] * (1 - self.failed[j]), 2), _LEAST_ALPHA)
                 prior = Prior("Gamma", (float(alpha), prior.arguments[1]))
             elif self.steepness:  # this undoes the form's gamma shape, and adds the share failed
@@ -82,6 +84,18 @@ class _Defaults:
         one = form.select(slice(1))
         return [Rescaling("slopes", slopes.start, slopes.stop, family, "rate", one, none, none)]
 
+    def as_spread_of_scale(self) -> list[Rescaling]:
+        """Give the lots' spread in a Weibull's log rate the prior of that in its log scale."""
+        sd, form, family = self.likelihood.layout.block("sd"), self.centres.form, self.family
+        in_rate = self.block.parameter == "rate" and family.log_rate_power is not None
+        if sd is None or form is None or not (in_rate and len(self.centres.log_unit)):
+            return []
+        if (assigned := self.each[sd.start]).reported:
+            return []
+        self.each[sd.start] = assigned._replace(text=f"{assigned.prior} on sd / {family.form}")
+        rest = form.select(slice(1)), np.zeros(1), np.ones(1)
+        return [Rescaling("hazard", sd.start, sd.stop, family, "rate", *rest)]
+
     def jeffreys(self) -> list[Jeffreys]:
         factor = jeffreys(self.likelihood, self.block, len(self.centres.log_unit))
         if factor is None:
@@ -104,4 +118,5 @@ def for_coverage(likelihood: Likelihood, each: list[Assigned]) -> Priors:
         if defaults.has_default_slopes:
             rescalings += defaults.as_slopes_of_scale()
             factors += defaults.jeffreys()
+        rescalings += defaults.as_spread_of_scale()
     return Priors(tuple(each), None, tuple(rescalings), tuple(factors))

@@ -20,7 +20,7 @@ class Rescaling(NamedTuple):
 
     With s the log shape or sigma (`form`) there, and w the working coordinate, that is
 
-        w − power·s                for a level that is a hazard already,
+        w − power·s                for a level that is a hazard already, or the lots' sd,
         log H(time) − power·s      for another level, named by `parameter`,
         w / exp(s)                 for the slopes of a log rate, which are then a log scale's.
     """

@@ -55,6 +55,7 @@ class _LogLikelihood(BackendArray):
 
 def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
     """Return the reported parameters with their coordinates, and the plain model's z."""
+    coef, effects = np.split(coef, [layout.size], axis=-1)
     values, done = layout.natural(layout.linked(coef)), 0
     coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
     variables: dict[str, Any] = {}
@@ -68,6 +69,8 @@ def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
             )
         else:
             variables[name] = (_DRAWS, draws[..., 0])
+    if layout.spec.lot is not None:
+        coords["lot"], variables["effect"] = list(layout.lots), ((*_DRAWS, "lot"), effects)
     # Without its free variable in the trace, PyMC would draw that from the prior in silence.
     with np.errstate(all="ignore"):
         variables["z"] = ((*_DRAWS, "z_dim_0"), target.standard(coef))
@@ -107,7 +110,7 @@ def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict
 def _predictive_groups(
     likelihood: Likelihood, priors: Priors, target: Target, sampled: PosteriorDraws, show: bool
 ) -> dict[str, xr.Dataset]:
-    sizes, coef = sampled.coef.shape[:2], sampled.coef.reshape(-1, likelihood.layout.size)
+    sizes, coef = sampled.coef.shape[:2], sampled.coef.reshape(-1, sampled.coef.shape[-1])
     if priors.texts() != sampled.priors:
         raise ModelError(
             "This posterior was sampled under an earlier release's default priors, which can no "
@@ -124,9 +127,11 @@ def _predictive_groups(
         for i, row in enumerate(coef):
             times[i] = replay(row, rng).time
             bar.update()
-        logs = _log_prior(likelihood, priors, coef)
+        logs = _log_prior(likelihood, priors, coef[:, : likelihood.layout.size])
     coords = dict(zip(_DRAWS, map(np.arange, sizes), strict=True))
     drawn = draw_prior(likelihood, priors, rng, sizes[1])[None]
+    if (lots := likelihood.population.system.lots) is not None:
+        drawn = np.array([[lots.drawn(row, rng) for row in drawn[0]]])
     return {
         "prior": _parameters(likelihood.layout, target, drawn),
         "log_prior": xr.Dataset({k: (_DRAWS, v.reshape(sizes)) for k, v in logs.items()}, coords),

@@ -16,13 +16,18 @@ from bayes_crm.spec.description import PLAIN, Spec, longest_lag
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
 _LEVEL = Prior("Gamma", (0.5, 0.001))
+_SPREAD = Prior("Gamma", (1.0, 1.0))  # of the log lives of lots
 _CURE_SLOPE_SD = 2.5  # of the effect of one SD of a covariate on the log odds
 _RANGE = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "identity": (-math.inf, math.inf)}
 
 
 def check_priors(spec: Spec) -> None:
     """Check what can be checked of the user's priors without data."""
-    known = ["lag"] * (spec.lag == "estimate") + ["weight"] * bool(spec.latent)
+    known = (
+        ["lag"] * (spec.lag == "estimate")
+        + ["weight"] * bool(spec.latent)
+        + ["sd"] * bool(spec.lot)
+    )
     for name, argument in spec.arguments.items():
         if isinstance(argument, str):
             link = "logit_" if name == "cure" else "log_"
@@ -48,6 +53,8 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
     if working_parameter.role == "slope":
         sd = _CURE_SLOPE_SD if parameter == "cure" else family.slope_sd(parameter)
         return Prior("Normal", (0.0, sd)), "identity"
+    if working_parameter.role == "sd":
+        return _SPREAD, "log"
     if working_parameter.role == "cure":
         # Leaning towards no cure keeps a test with no plateau from promising long lives.
         return Prior("Beta", (1.0 if likelihood.spec.priors == "vague" else 0.5, 1.0)), "logit"
@@ -104,7 +111,7 @@ def assign(likelihood: Likelihood) -> Priors:
         elif working_parameter.role == "lag":
             uniform = Prior("Uniform", (0.0, likelihood.coordinates.lag_limit))
             each.append(_reported(spec, block, name, uniform))
-        elif spec.priors == "vague" and working_parameter.block.link == "log":
+        elif spec.priors == "vague" and block.link == "log" and block.kind != "sd":
             each.append(_reported(spec, block, name, VAGUE))
         else:
             prior, link = _default(likelihood, working_parameter)

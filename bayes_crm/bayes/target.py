@@ -74,7 +74,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
         np.eye(size),
         priors.jeffreys,
     )
-    if likelihood.cost > _WORTH_A_TAPE:
+    if likelihood.cost > _WORTH_A_TAPE or likelihood.spec.lot:
         objective = differentiate_on_tape(log_posterior, target, size, core_count())
     else:
         objective = differentiate(log_posterior, target, likelihood.cost)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_crm._support import compat
 from bayes_crm._support.progress import progress
+from bayes_crm.answers.lots import with_effects
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.likelihood.binding import Likelihood
@@ -37,6 +38,7 @@ class Loo:
     row_scores: np.ndarray
     row_pareto_k: np.ndarray
     row_counts: np.ndarray
+    within_lots: bool = False
 
     @property
     def elpd_i(self) -> np.ndarray:
@@ -50,6 +52,7 @@ class Loo:
 
     def __repr__(self) -> str:
         line = f"elpd {self.elpd:.2f} (SE {self.se:.2f}), p {self.p:.2f}"
+        line += ". Each unit is left out alone, and the rest of its lot stays." * self.within_lots
         return "\n".join([f"LOO over {self.row_counts.sum():,} units: {line}", *self.warnings])
 
 
@@ -64,7 +67,7 @@ def total_error(terms: np.ndarray, count: np.ndarray) -> float:
 def leave_one_out(record: FitRecord) -> Loo:
     """Return a posterior's PSIS-LOO, which is worked out once."""
     if record not in _done:
-        _done[record] = _psis(record.likelihood, record.posterior)
+        _done[record] = _psis(record.likelihood, with_effects(record).posterior)
     return _done[record]
 
 
@@ -104,4 +107,5 @@ def _psis(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
         scores,
         tails,
         count,
+        likelihood.spec.lot is not None,
     )

@@ -23,6 +23,8 @@ def comparable_until(likelihood: Likelihood, population: Population, coef: np.nd
     plain = one_stop and not np.any(sample.inspected | sample.truncated | (sample.entry > 0))
     if plain or not np.ptp(sample.pattern):
         return np.inf
+    if (lots := likelihood.population.system.lots) is not None:  # few lots would pass for a bias
+        coef = np.append(coef[: lots.size], lots.blank)
     if likelihood.units > _UNITS:
         count = rng.multinomial(_UNITS, sample.count / likelihood.units)
     else:

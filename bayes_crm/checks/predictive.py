@@ -1,5 +1,6 @@
 """Replicates of a whole test, and where the real one lies among them."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -12,17 +13,23 @@ from bayes_crm.bayes.prior_draws import draw_prior
 from bayes_crm.bayes.priors import assign
 from bayes_crm.checks.residuals import cox_snell, curve_gaps, hazard_shape, spread_between
 from bayes_crm.checks.tallies import Tallies
+from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
-from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.binding import Likelihood, occupied
+from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.likelihood.strata import Strata, groupings, tested_groups
 from bayes_crm.simulation.counts import quickest_replay
+from bayes_crm.simulation.replay import Replay
+from bayes_crm.spec.description import find
 
 DISTANCE = "largest curve distance"
 SHAPE = "shape of the hazard"
 SPREAD = "spread between groups"
 LEVEL = 0.05
 _GRID = 200
+_LIKE_A_LOT = re.compile(r"(?<![a-z])(lot|batch|spool|oven|wafer|reel|chamber)", re.IGNORECASE)
+_MOST_UNASKED = 20_000  # units; batches take a replay of each
 _DRAWN = 30  # replicates of each group that a plot shows
 
 
@@ -69,16 +76,36 @@ def _by_group(strata: Strata | None, sample: Sample) -> list[tuple[EmpiricalCurv
     return [(part.empirical(), part.time.max(initial=0.0)) for part in parts]
 
 
+def _batches(record: FitRecord, by: str | None) -> dict[str, np.ndarray]:
+    """Return each row's batch by the column asked for, the model's lots and any named alike."""
+    frame, lot, found = occupied(record.frame), record.spec.lot, {}
+    if by is not None and find(str(by), frame.columns) is None:
+        raise ModelError(f"The data have no column {by!r}. {suggest(by, frame.columns)}")
+    asked = [find(name, frame.columns) for name in (by, lot and lot.column) if name]
+    unused = unused_columns(record.spec, record.frame) * (record.likelihood.units <= _MOST_UNASKED)
+    for name in dict.fromkeys([*asked, *filter(_LIKE_A_LOT.search, unused)]):
+        codes = pd.factorize(frame[name], use_na_sentinel=False)[0]
+        if name in asked or 1 <= codes.max() < record.likelihood.units / 2:
+            found[name] = codes
+    return found
+
+
 def _discrepancies(
-    likelihood: Likelihood, groups: list[Strata], replicate: Sample, coef: np.ndarray
+    likelihood: Likelihood,
+    groups: list[Strata],
+    batches: dict[str, np.ndarray],
+    replicate: Sample,
+    coef: np.ndarray,
 ) -> np.ndarray:
     """Return how far the real test and a replicate lie from one draw: 2 × statistics."""
     both = [cox_snell(likelihood.population, s, coef) for s in (likelihood.sample, replicate)]
     gaps = list(map(curve_gaps, both))
     reach, found = min(gap.reach for gap in gaps), []
-    for gap, residuals in zip(gaps, both, strict=True):
+    rows = [slice(None), likelihood.sample.units() if batches else slice(None)]
+    for gap, residuals, own in zip(gaps, both, rows, strict=True):
         spread = sum(spread_between(residuals, g.group[residuals.pattern]) for g in groups)
         found.append([gap.largest(reach), hazard_shape(residuals), *[spread] * bool(groups)])
+        found[-1] += [spread_between(residuals, codes[own]) for codes in batches.values()]
     return np.array(found)
 
 
@@ -91,7 +118,7 @@ def _from_the_mean(curves: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 
 def _table(
-    tallies: Tallies, seen: np.ndarray, counted: np.ndarray, distances: np.ndarray
+    tallies: Tallies, seen: np.ndarray, counted: np.ndarray, distances: np.ndarray, names: list[str]
 ) -> pd.DataFrame:
     real, replicated = distances[:, 0], distances[:, 1]
     above = (counted > seen).mean(axis=0) + 0.5 * (counted == seen).mean(axis=0)
@@ -105,7 +132,7 @@ def _table(
             "upper": upper,
             "p_value": np.append(2 * np.minimum(above, 1 - above), (replicated >= real).mean(0)),
         },
-        index=[*tallies.names, *(DISTANCE, SHAPE, SPREAD)[: real.shape[1]]],
+        index=[*tallies.names, *names[: real.shape[1]]],
     )
 
 
@@ -116,6 +143,7 @@ def replay_test(
     prior: bool = False,
     seed: int | None = None,
     show: bool = True,
+    by: str | None = None,
 ) -> Replayed:
     """Replay the test from some draws of the posterior, or of the prior."""
     count, likelihood = check_count("replicates", replicates, 20), record.likelihood
@@ -123,7 +151,8 @@ def replay_test(
     rng, real = np.random.default_rng([1, seed]), likelihood.sample
     coef = record.draws[np.resize(rng.permutation(len(record.draws)), count)]
     coef = draw_prior(likelihood, assign(likelihood), rng, count) if prior else coef
-    replay = quickest_replay(likelihood, censoring)
+    batches = {} if prior else _batches(record, by)
+    replay = (Replay if batches else quickest_replay)(likelihood, censoring)
     pilots = [replay(record.typical, rng) for _ in range(min(20, 1 + 5000 // likelihood.units))]
     tallies, observed = Tallies(likelihood, record.typical, pilots), real.empirical()
     groups = groupings(record.spec, likelihood.patterns)
@@ -136,14 +165,15 @@ def replay_test(
             heights = sample.empirical().at(grid)
             curves[i] = np.where((grid <= sample.time.max()) | (heights == 0), heights, np.nan)
             if not prior:
-                distances.append(_discrepancies(likelihood, groups, sample, values))
+                distances.append(_discrepancies(likelihood, groups, batches, sample, values))
             if i < _DRAWN:
                 drawn.append(_by_group(alike, sample))
             bar.update()
     apart = _from_the_mean(curves, observed.at(grid)) if prior else np.array(distances)
+    names = [DISTANCE, SHAPE, *[SPREAD] * bool(groups), *(f"spread by {name}" for name in batches)]
     by_group = zip(alike.names if alike else [], _by_group(alike, real), *drawn, strict=True)
     return Replayed(
-        _table(tallies, tallies(real), np.array(counted), apart),
+        _table(tallies, tallies(real), np.array(counted), apart, names),
         observed,
         grid,
         curves,

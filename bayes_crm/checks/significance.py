@@ -154,7 +154,7 @@ def nested(
     if statistic != "lr" and (odd or nesting.full.layout.lags):
         why = "the null lies on a boundary" if odd else "the likelihood has corners in the lag"
         raise ModelError(f"The {statistic} test does not apply here: {why}. Use statistic='lr'.")
-    if odd not in ("", "cure") and not total:
+    if odd not in ("", "cure", "sd") and not total:
         raise ModelError(
             f"This test is not regular: {odd}. No chi-squared distribution applies, so pass "
             "bootstrap=1000 or so."
@@ -168,13 +168,13 @@ def nested(
     value = max(ratio, 0.0) if statistic == "lr" else statistic_of(nesting, statistic)
     df = nesting.df
     p_value, method, notes = float(chdtrc(df, value)), "chi-squared", []
-    if odd == "cure":
+    if odd in ("cure", "sd"):
         lesser = float(chdtrc(df - 1, value)) if df > 1 else 0.0
         p_value = 1.0 if value < _TIE else 0.5 * (p_value + lesser)
         method = f"half and half of chi-squared on {df - 1} and {df} df"
     lags = {nesting.full.layout.names[i] for i in nesting.full.layout.lags}
     edge = set(full.at_boundary + null.at_boundary) - lags
-    edge = {name for name in edge if not (odd == "cure" and name.endswith("cure"))}
+    edge = {name for name in edge if not (odd and name.partition("[")[0].endswith(odd))}
     if not total and (edge or lags):
         what = (
             f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"

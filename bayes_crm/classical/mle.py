@@ -63,7 +63,9 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
 def find_maximum(likelihood: Likelihood, show: bool = False) -> LagSearch:
     """Return the maximum alone, for callers that need no intervals."""
     check_identified(likelihood)
-    objective = likelihood_objective(likelihood, on_tape=bool(likelihood.layout.lags))
+    objective = likelihood_objective(
+        likelihood, on_tape=bool(likelihood.layout.lags or likelihood.spec.lot)
+    )
     if likelihood.layout.lags:
         found = search_lags(likelihood, objective, show)
     else:
@@ -116,6 +118,10 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
     for block in blocks:
         if block.parameter == "cure" and block.kind == "1":
             remedies.append(f"the data do not call for {block.variable}, so drop it")
+        elif block.parameter == "sd":
+            remedies.append(
+                "the lots differ no more than chance would have them, so drop their term"
+            )
         elif block.parameter == "cure":
             remedies.append(f"a covariate may separate the cured, so simplify {block.variable}")
     remedies.append("use model.sample(data) with a prior")
@@ -192,7 +198,7 @@ def maximum_likelihood(
     layout, coordinates = likelihood.layout, likelihood.coordinates
     found, free = find_maximum(likelihood, show), ~coordinates.where("lag")
     objective, maximum, trace, notes = (
-        likelihood_objective(likelihood),
+        likelihood_objective(likelihood, on_tape=bool(likelihood.spec.lot)),
         found.maximum,
         list[float](),
         list[str](),

@@ -14,6 +14,7 @@ from bayes_crm.lifetime.families import exponential
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
+from bayes_crm.spec.description import find
 
 _GONE = -60.0  # the link of a cure fraction that the null model lacks
 
@@ -36,6 +37,10 @@ class Nesting:
         contained = small.family == exponential.FAMILY and large.family.from_exponential
         if small.family != large.family and not contained:
             raise _not_nested(f"{small.family.name} is no special case of {large.family.name}")
+        if null.spec.lot and not (
+            full.spec.lot and find(null.spec.lot.column, [full.spec.lot.column])
+        ):
+            raise _not_nested("the second lacks its lots")
         if self.df <= 0:
             raise _not_nested("it does not have fewer parameters")
         self._pair_cells()
@@ -87,6 +92,8 @@ class Nesting:
             if outer.lag is not None:
                 lag = np.asarray(self.null.spec.lag)
                 result[outer.lag] = np.max(lag) if inner.lag is None else coef[inner.lag]
+        if large.lots is not None:
+            result[large.lots.place] = _GONE if small.lots is None else coef[small.lots.place]
         if small.weights and large.weights:
             result[large.weights[0] :] = coef[small.weights[0] :]
         return result
@@ -100,18 +107,29 @@ class Nesting:
             point = centre + rng.normal(0, 0.1, len(centre))
             point[coordinates.where("lag")] = rng.uniform(0.2, 0.8)
             trial = coordinates.reparameterization.coefficients(NUMPY, point)
-            expected = self.null.pointwise(trial[None])
-            if not np.allclose(self.full.pointwise(self.embed(trial)[None]), expected, 1e-6, 1e-6):
+            expected, found = (
+                self.null.independent_parts(trial[None]),
+                self.full.independent_parts(self.embed(trial)[None]),
+            )
+            if self.null.spec.lot or self.full.spec.lot:
+                expected, found = expected @ self.null.part_counts, found @ self.full.part_counts
+            if not np.allclose(found, expected, 1e-6, 1e-6):
                 raise _not_nested("the second cannot reproduce every fit of the first")
 
     def irregularity(self) -> str:
-        """Return "" for a regular test, "cure" for one cure fraction at 0, or what else is odd."""
+        """Return "" for a regular test, "cure" or "sd" if that alone lies at 0, or what is odd."""
         small, large = self.null.layout, self.full.layout
         if large.lags and not small.lags and not np.any(small.spec.lag):
             return "'no lag' lies on the edge of the lag's range, where the likelihood has corners"
         if small.family != large.family and large.family.exponential_edge:
             return large.family.exponential_edge
         cures = sum(b.stop - b.start for b in large.blocks if b.parameter == "cure")
+        if large.block("sd") and not small.block("sd"):
+            return (
+                "both cure and the lots' spread lie at 0"
+                if cures and not small.block("cure")
+                else "sd"
+            )
         if cures and small.block("cure") is None:
             return "cure" if cures == 1 else "without a cure fraction, its other terms mean nothing"
         return ""

@@ -136,7 +136,7 @@ def _approach(likelihood: Likelihood, objective: Objective) -> np.ndarray:
 
 def climb(likelihood: Likelihood, objective: Objective) -> Maxima:
     """Return the maximum of a model with no lag to estimate."""
-    large = sum(len(rows.weight) for rows in likelihood.blocks) > _LARGE
+    large = sum(len(rows.weight) for rows in likelihood.blocks) > _LARGE and not likelihood.spec.lot
     points = _approach(likelihood, objective) if large else starts(likelihood)
     return best(maximise(objective, points, limits=limits(likelihood)))
 

@@ -55,14 +55,16 @@ class RegularPart:
 
     def _by_row(self, x: np.ndarray) -> np.ndarray:
         reparameterization = self.likelihood.coordinates.reparameterization
-        return self.likelihood.pointwise(reparameterization.coefficients(NUMPY, self.working(x)))
+        return self.likelihood.independent_parts(
+            reparameterization.coefficients(NUMPY, self.working(x))
+        )
 
     @cached_property
     def _weights(self) -> np.ndarray:
         """Rows × axes: each row's score at the maximum, times its count."""
         shifts = _STEP * np.eye(len(self.axes))
         ahead, behind = np.split(self._by_row(np.vstack([shifts, -shifts])), 2)
-        return ((ahead - behind) * self.likelihood.sample.count / (2 * _STEP)).T
+        return ((ahead - behind) * self.likelihood.part_counts / (2 * _STEP)).T
 
     def _canonical(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return φ (points × size) and its Jacobian (points × size of φ × size of θ)."""
@@ -98,7 +100,7 @@ class RegularPart:
     @cached_property
     def _has_scores(self) -> bool:
         """Whether there are enough distinct units for their scores to span the axes."""
-        scores = self._weights / np.sqrt(self.likelihood.sample.count)[:, None]
+        scores = self._weights / np.sqrt(self.likelihood.part_counts)[:, None]
         scores = scores / np.sqrt(self.region.information.diagonal())
         return bool(np.linalg.eigvalsh(scores.T @ scores).min() > 1e-6)
 

@@ -51,6 +51,12 @@ class Ops:
             return np.take_along_axis(table, index, axis=-1)
         return np.take(table, index, axis=-1)
 
+    def total(self, values: Array, index: Array, like: Array) -> Array:
+        """Add values (rows × n) at `index` (n) into zeros like `like` (rows × places)."""
+        flat = (index + like.shape[-1] * np.arange(len(like))[:, None]).ravel()
+        values = np.broadcast_to(values, (len(like), len(index))).ravel()
+        return np.bincount(flat, values, like.size).reshape(like.shape)
+
     def join(self, parts: Sequence[Array]) -> Array:
         return parts[0] if len(parts) == 1 else self.lib.concatenate(parts, axis=-1)
 

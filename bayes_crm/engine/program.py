@@ -103,6 +103,9 @@ class DirectOps(TensorOps):
     def take(self, table: Array, index: Array) -> Array:
         return Direct(take)(table, index)
 
+    def total(self, values: Array, index: Array, like: Array) -> Array:
+        return Direct(scatter)(values, index, like)
+
 
 def matmul(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     # BLAS is slow at an outer product.

@@ -249,20 +249,21 @@ class Recorder:
     def scatter(self, values: Operand, index: np.ndarray, shape: tuple[int, ...]) -> Operand:
         if not isinstance(values, Traced):
             return scatter(np.asarray(values), index, np.zeros(shape))
-        if math.prod(shape) != shape[-1] or index.ndim != 1 or values.address.size != index.size:
+        if index.ndim != 1 or values.address.shape != (*shape[:-1], len(index)):
             raise Unsupported("a scatter along several axes")
-        cells = np.arange(shape[-1])[index]  # checks the bounds, which the kernel does not
-        source, result = values.address.ravel(), np.full(shape[-1], self.addresses(0.0))
+        # Indexing checks the bounds, which the kernel does not.
+        cells = np.arange(math.prod(shape)).reshape(shape)[..., index].ravel()
+        source, result = values.address.ravel(), np.full(math.prod(shape), self.addresses(0.0))
         edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
         distinct = np.count_nonzero(np.bincount(cells))
         if distinct == len(cells):  # nothing is added, only moved
             result[cells] = source
-        elif distinct == len(edges) - 1 <= len(cells) // _SHORT:  # each cell has one long run
+        elif distinct == len(edges) - 1 <= min(len(cells) // _SHORT, 200):  # one long run each
             for start, stop in pairwise(edges):
                 total = self.reduce_axes(k.ADD, Traced(source[start:stop]), None)
                 result[cells[start]] = self.addresses(total)
         else:
-            start = self.stretch(Traced(source), index.shape)
+            start = self.stretch(Traced(source), cells.shape)
             return self.emit(k.SCATTER, shape, [start], cells, len(cells))
         return Traced(result.reshape(shape))
 

@@ -193,8 +193,8 @@ def nested_test(
 ) -> TestResult:
     """Test a model against a fuller one that contains it.
 
-    A test of no cure uses the half-and-half boundary distribution. Other tests at a boundary,
-    such as no lag, need the bootstrap.
+    A test of no cure, or of no spread between lots, uses the half-and-half distribution. Other
+    tests at a boundary, such as no lag, need the bootstrap.
 
     Parameters
     ----------

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm._support.files import check_target
-from bayes_crm.answers import tables
+from bayes_crm.answers import lots, tables
 from bayes_crm.answers.in_use import Inquiry, use_setting
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
@@ -177,6 +177,43 @@ class Fit(Answers[pd.DataFrame]):
         47  1.00  0.00   0.0
         """
         return tables.level_table(self._record)
+
+    def lot_effects(self, prob: float = 0.95, *, side: str = "both") -> pd.DataFrame:
+        """Return each tested lot's effect on the log of the rate or the scale.
+
+        Parameters
+        ----------
+        prob, side
+            As for `survival`. An MLE gives the likeliest effects, with Wald intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``units``, ``failures``, ``estimate``, ``lower`` and ``upper``, indexed by lot.
+
+        Examples
+        --------
+        >>> truth = crm.Model(scale="(1|lot)").given({"shape": 2, "log_scale": 5, "sd": 0.5})
+        >>> fit = truth.model.mle(truth.simulate(60, seed=1, covariates={"lot": [*"ABCDE"]}))
+        >>> fit.lot_effects().round(1)
+        """
+        return lots.effects_table(self._record, Interval(prob, side))
+
+    def plot_lots(self, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
+        """Draw each tested lot's effect with its interval, in order of size.
+
+        Parameters
+        ----------
+        prob : float
+            The probability of the intervals.
+
+        Examples
+        --------
+        >>> truth = crm.Model(scale="(1|lot)").given({"shape": 2, "log_scale": 5, "sd": 0.5})
+        >>> fit = truth.model.mle(truth.simulate(60, seed=1, covariates={"lot": [*"ABCDE"]}))
+        >>> ax = fit.plot_lots()
+        """
+        return fitted.lots([self._record], Interval(prob), ax)
 
     def plot_survival(
         self,

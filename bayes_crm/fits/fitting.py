@@ -31,13 +31,18 @@ def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: A
     """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued."""
     frame, likelihood, notes = bind(spec, data)
     result: Estimate | PosteriorDraws
+    if spec.lot is not None and method in ("em", "least_squares"):
+        raise ModelError("A model with lots is fitted by model.mle(data) or model.sample(data).")
     if method == "bayes":
         result = sample_posterior(likelihood, progressbar=show, **sampling)
     elif method == "least_squares":
         result = least_squares(likelihood)
     else:
         result = maximum_likelihood(likelihood, method, show)
-    large = diagnostics.overflow(likelihood, result.coef.reshape(-1, likelihood.layout.size))
+    coef = result.coef.reshape(-1, likelihood.layout.size)
+    large = diagnostics.overflow(likelihood, coef)
+    if spec.lot is not None:
+        large += diagnostics.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
     return FitRecord(
         frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *large))
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_crm.answers import summaries
 from bayes_crm.answers.beliefs import Beliefs, from_fit
 from bayes_crm.answers.intervals import Interval
+from bayes_crm.answers.lots import with_effects
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
@@ -89,7 +90,7 @@ class Posterior(Fit, Foresight):
         """
         from bayes_crm.bayes.export import inference_data
 
-        record = self._record
+        record = with_effects(self._record)
         return inference_data(record.likelihood, record.posterior, predictive, progressbar)
 
     def summary(
@@ -128,6 +129,8 @@ class Posterior(Fit, Foresight):
     def loo(self) -> Loo:
         """Estimate how well the model predicts each unit from the others, by PSIS-LOO.
 
+        With lots it leaves out a unit and not a lot, so it judges prediction within a tested lot.
+
         Returns
         -------
         Loo
@@ -147,6 +150,7 @@ class Posterior(Fit, Foresight):
         replicates: int = 500,
         *,
         censoring: str | float = "auto",
+        by: str | None = None,
         prior: bool = False,
         seed: int | None = None,
         progressbar: bool = True,
@@ -165,6 +169,9 @@ class Posterior(Fit, Foresight):
             (survivors keep their censoring times, and a unit that failed draws a later one
             from the Kaplan-Meier estimate of those); "none"; or "auto", which takes the
             scheme that the data show.
+        by : str, optional
+            A column of batches, to check that they differ no more than the model allows. The
+            model's lots, and columns with names such as "lot" or "batch", are checked unasked.
         prior : bool
             Draw the parameters from the prior instead.
         seed : int, optional
@@ -182,5 +189,5 @@ class Posterior(Fit, Foresight):
         >>> posterior.predictive_check().flagged
         []
         """
-        replayed = replay_test(self._record, replicates, censoring, prior, seed, progressbar)
+        replayed = replay_test(self._record, replicates, censoring, prior, seed, progressbar, by)
         return PredictiveCheck(replayed)

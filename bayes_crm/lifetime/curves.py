@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.cycled import FLAT_NODES, TERMS
+from bayes_crm.lifetime.lots import new_lot_nodes
 from bayes_crm.lifetime.system import (
     State,
     System,
@@ -16,6 +17,7 @@ from bayes_crm.lifetime.system import (
 from bayes_crm.lifetime.timetable import Logged, Points, locate, locate_in_cycles
 
 LOG_LIMIT = 690.0
+_USUAL_STEEPNESS = 1.2  # of lots; residuals need no great accuracy
 
 
 class Population(NamedTuple):
@@ -204,13 +206,30 @@ def pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
     return reduce(np.logaddexp, log_hazards), reduce(np.add, cumulative_hazards)
 
 
+def _pooled(each: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return the cumulative hazard of a mixture, from those of its parts on the first axis."""
+    least = each.min(axis=0)
+    lost = np.minimum(np.tensordot(shares, -np.expm1(least - each), 1), np.nextafter(1, 0))
+    return least - np.log1p(-lost)
+
+
 def unit_hazards(
     population: Population, coef: np.ndarray, pattern: np.ndarray, time: np.ndarray
 ) -> np.ndarray:
     """Return −log S of each unit at a time of its own, for one vector of coefficients.
 
-    A unit of unknown stress comes with the first of its patterns.
+    A unit of unknown stress comes with the first of its patterns. Unless the lots' effects are
+    given, each unit is from a new lot.
     """
+    if (lots := population.system.lots) is not None and not lots.are_given(coef):
+        z, shares = new_lot_nodes(_USUAL_STEEPNESS)
+        effects = np.exp(coef[lots.place]) * z[:, None] + lots.blank
+        return _pooled(
+            np.array(
+                [unit_hazards(population, np.append(coef, e), pattern, time) for e in effects]
+            ),
+            shares,
+        )
     system, (pattern, time) = population.system, np.broadcast_arrays(pattern, time)
     modes, result, later = lives(NUMPY, system, coef), np.zeros(time.shape), time > 0
     unknown = later & (population.level[pattern] >= 0)
@@ -223,7 +242,5 @@ def unit_hazards(
     if unknown.any():
         weights = np.exp(system.log_weights(NUMPY, coef))
         each = np.array([known(pattern[unknown] + k, time[unknown]) for k in range(len(weights))])
-        least = each.min(axis=0)
-        lost = np.minimum(weights @ -np.expm1(least - each), np.nextafter(1, 0))
-        result[unknown] = least - np.log1p(-lost)
+        result[unknown] = _pooled(each, weights)
     return np.maximum(result, 0.0)

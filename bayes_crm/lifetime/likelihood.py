@@ -4,6 +4,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
+from bayes_crm.lifetime.lots import Conditional, integrated
 from bayes_crm.lifetime.system import (
     Life,
     Mix,
@@ -143,9 +144,38 @@ def row_terms(
     return result
 
 
+def conditional_by_lot(
+    xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...]
+) -> Conditional:
+    """Return the lots' log-likelihoods as a function of their standard scores."""
+    lots = system.lots
+    assert lots is not None
+    given, sd = system._replace(lots=lots._replace(given=True)), xp.exp(coef[..., lots.place])
+
+    def conditional(z: Array) -> Array:
+        whole = xp.join([coef[..., None, :] + 0.0 * z[..., 0][..., None], sd[..., None, None] * z])
+        whole, like = (x.reshape((-1, x.shape[-1])) for x in (whole, z))
+        total: Array = sum(
+            xp.total(term * rows.weight, xp.take(lots.cell, rows.at.cell[:: rows.levels]), like)
+            for term, rows in zip(row_terms(xp, given, whole, blocks), blocks, strict=True)
+        )
+        return total.reshape(tuple(z.shape[i] for i in range(z.ndim)))
+
+    return conditional
+
+
+def lot_terms(xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...]) -> Array:
+    """Return each lot's log-likelihood, with its effect integrated out."""
+    assert system.lots is not None
+    sd = xp.exp(coef[..., system.lots.place])
+    return integrated(xp, system.lots, conditional_by_lot(xp, system, coef, blocks), sd)
+
+
 def log_likelihood(
     xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...], mix: Mix | None = None
 ) -> Array:
     """Return the log-likelihood of all rows."""
+    if system.lots is not None:
+        return lot_terms(xp, system, coef, blocks).sum(axis=-1)
     terms = row_terms(xp, system, coef, blocks, mix)
     return sum((term * rows.weight).sum(axis=-1) for term, rows in zip(terms, blocks, strict=True))

@@ -7,6 +7,7 @@ from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.cycled import Cycled
 from bayes_crm.lifetime.exposure import Exposure
 from bayes_crm.lifetime.families import Family, Links
+from bayes_crm.lifetime.lots import Lots
 from bayes_crm.lifetime.rules import Risk
 from bayes_crm.lifetime.sloped import Bends, Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable
@@ -64,6 +65,7 @@ class System(NamedTuple):
     schedule: Timetable | None
     modes: tuple[Mode, ...]
     weights: tuple[int, int] | None  # the latent levels' log odds against the first level
+    lots: Lots | None = None
 
     def log_weights(self, xp: Ops, coef: Array) -> Array:
         """Return the log of each latent level's share of the population."""
@@ -133,6 +135,10 @@ class Life:
             if mode.lag is not None:
                 lag = xp.where(schedule.first, 0.0, coef[..., mode.lag][..., None])
         links = {predictor.name: predictor.link(coef) for predictor in mode.predictors}
+        if system.lots is not None:
+            links[system.lots.parameter] = links[system.lots.parameter] + system.lots.shift(
+                xp, coef
+            )
         bends = {p.name: [bend.link(coef) for bend in p.bends] for p in mode.predictors}
         self.path = _path(xp, system, links, bends, lag)
         self.log_cured = self.log_susceptible = None

@@ -10,11 +10,18 @@ from bayes_crm.data.layouts.stretches import stretches_in
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows, suggest
 from bayes_crm.lifetime.curves import Population
-from bayes_crm.lifetime.likelihood import row_terms
+from bayes_crm.lifetime.likelihood import lot_terms, row_terms
 from bayes_crm.likelihood.coordinates import Coordinates
 from bayes_crm.likelihood.histories import with_histories
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.likelihood.patterns import Levels, Patterns, group, latent_name, unit_columns
+from bayes_crm.likelihood.patterns import (
+    Levels,
+    Patterns,
+    group,
+    latent_name,
+    lot_codes,
+    unit_columns,
+)
 from bayes_crm.likelihood.rows import Sample, make_rows
 from bayes_crm.spec.description import Spec, find, label
 
@@ -71,7 +78,8 @@ def lay_out(
     columns, profile, schedules = unit_columns(spec, frame)
     count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame), dtype=np.int64)
     levels = layout.levels if layout else levels or _levels(spec, columns)
-    patterns, row_pattern = group(spec, columns, profile, count, levels, schedules)
+    lot, lots = lot_codes(spec, frame)
+    patterns, row_pattern = group(spec, columns, profile, count, levels, schedules, lot)
     if layout is None:
         types = {name: frame[find(name, frame.columns)].dtype for name in columns}
         orders = {
@@ -82,7 +90,7 @@ def lay_out(
         # A transform such as center() learns from units, each once, whatever the merging.
         units = np.bincount(row_pattern, count, len(patterns.share)).astype(np.int64)
         units = np.where(patterns.level < 0, units, 0)
-        layout = Layout(spec, patterns, causes or _causes(spec, frame), levels, orders, units)
+        layout = Layout(spec, patterns, causes or _causes(spec, frame), levels, orders, units, lots)
     return layout, layout.cut(patterns), row_pattern
 
 
@@ -137,6 +145,10 @@ class Likelihood:
         self, layout: Layout, patterns: Patterns, population: Population, sample: Sample
     ) -> None:
         self.spec, self.layout, self.patterns = layout.spec, layout, patterns
+        if (lots := population.system.lots) is not None and patterns.lot is not None:
+            failures = np.bincount(patterns.lot[sample.pattern], sample.count * sample.event)
+            system = population.system._replace(lots=lots.suited_to(failures))
+            population = population._replace(system=system)
         self.population, self.sample = population, sample
         self.blocks, self.sources = make_rows(population, sample)
 
@@ -186,12 +198,18 @@ class Likelihood:
             for b in self.blocks
         )
         cells = len(population.share) * self.patterns.steps * population.width
-        return (points + cells) * len(self.population.system.modes)
+        lots = population.system.lots
+        return (points + cells) * len(population.system.modes) * (len(lots.nodes) if lots else 1)
 
     def pointwise(self, coef: np.ndarray) -> np.ndarray:
-        """Return the log-likelihood of one unit of each row: values × rows."""
+        """Return the log-likelihood of one unit of each row: values × rows.
+
+        With lots, the coefficients must be followed by their effects.
+        """
+        lots = self.population.system.lots
+        assert lots is None or lots.are_given(coef)
         result = np.zeros((len(coef), len(self.sample.time)))
-        size = max(1, _CHUNK // self.cost)
+        size = max(1, _CHUNK * (len(lots.nodes) if lots else 1) // self.cost)
         for run in (slice(i, i + size) for i in range(0, len(coef), size)):
             with np.errstate(all="ignore"):
                 terms = row_terms(NUMPY, self.population.system, coef[run], self.blocks)
@@ -199,5 +217,19 @@ class Likelihood:
                 result[run, source.rows] += source.sign * term[..., source.merged]
         return result
 
+    @property
+    def part_counts(self) -> np.ndarray:
+        """How often each of the `independent_parts` counts."""
+        lots = self.population.system.lots
+        return self.sample.count if lots is None else lots.blank + 1
+
+    def independent_parts(self, coef: np.ndarray) -> np.ndarray:
+        """Return the log-likelihood of one unit of each row or, with lots, of each lot."""
+        if (system := self.population.system).lots is None:
+            return self.pointwise(coef)
+        parts = np.array_split(coef, min(len(coef), 1 + len(coef) * self.cost // (10 * _CHUNK)))
+        with np.errstate(all="ignore"):
+            return np.vstack([lot_terms(NUMPY, system, part, self.blocks) for part in parts])
+
     def loglik(self, coef: np.ndarray) -> float:
-        return float(self.pointwise(coef[None])[0] @ self.sample.count)
+        return float(self.independent_parts(coef[None])[0] @ self.part_counts)

@@ -27,7 +27,7 @@ _MOST_REFERENCES = 256
 class WorkingParameter(NamedTuple):
     """What a working coordinate is."""
 
-    role: str  # "form", "level", "cure", "slope", "lag" or "weight"
+    role: str  # "form", "level", "cure", "slope", "lag", "sd" or "weight"
     block: Block
     meaning: str = ""  # the quantity, where it is not the parameter itself
     start: float = 0.0  # a first guess
@@ -159,8 +159,8 @@ class Coordinates:
         self.lag_limit = self._lag_limit(population, sample)
         made: dict[tuple[str, int], Predictor] = {}
         for block in layout.blocks:
-            if block.kind in ("lag", "weight"):
-                start = 0.3 if block.kind == "lag" else 0.0
+            if block.kind in ("lag", "sd", "weight"):
+                start = {"lag": 0.3, "sd": -1.0, "weight": 0.0}[block.kind]
                 self.parameters += [WorkingParameter(block.kind, block, start=start)] * (
                     block.stop - block.start
                 )
@@ -263,8 +263,10 @@ class Coordinates:
     def typical(self, draws: np.ndarray) -> np.ndarray:
         """Return the coefficients at the working median, which stays on any ridge."""
         with np.errstate(all="ignore"):
-            middle = np.nanmedian(self.reparameterization.working(NUMPY, draws), axis=0)
-            return self.reparameterization.coefficients(NUMPY, middle)
+            own, effects = np.split(draws, [self.layout.size], axis=1)
+            middle = np.nanmedian(self.reparameterization.working(NUMPY, own), axis=0)
+            coef = self.reparameterization.coefficients(NUMPY, middle)
+            return np.append(coef, np.median(effects, axis=0))
 
     @property
     def start(self) -> np.ndarray:

@@ -5,8 +5,10 @@ import pandas as pd
 
 from bayes_crm.data.layouts.stretches import stretches_in
 from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
+from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.histories import HISTORY
 from bayes_crm.likelihood.identifiability import confounded
@@ -25,6 +27,7 @@ from bayes_crm.spec.schedule import level_at
 from bayes_crm.spec.steps import Steps
 
 _PLATEAU = 0.05
+_FEW_LOTS, _ROUGH = 5, 0.1
 VAGUE_LAG = 0.7
 """An interval that spans this share of the lag's range says little."""
 
@@ -106,6 +109,7 @@ def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
     used = {"time", "event", "count", "entry", "last_ok", "right_truncation"}
     used |= {find(name, frame.columns) for name in covariates(spec)}
     used |= {"serial"} if stretches_in(frame) else set()
+    used |= {find(spec.lot.column, frame.columns)} if spec.lot else set()
     used |= {"cause"} if spec.competing else set()
     used |= set() if "" in spec.schedules else {"profile"}
     return [name for name in frame.columns if name not in used]
@@ -117,6 +121,40 @@ def _passed_over(spec: Spec, frame: pd.DataFrame) -> list[str]:
     if stretches_in(frame):
         return unused_column_warnings(occupied(frame).drop(columns=[HISTORY, "serial"]), unused)
     return unused_column_warnings(frame, unused) + repeated_unit_warnings(frame)
+
+
+def _few_lots(likelihood: Likelihood) -> list[str]:
+    if (term := likelihood.spec.lot) is None or likelihood.patterns.lot is None:
+        return []
+    if (count := likelihood.patterns.lot.max() + 1) < 2:
+        raise DataError(
+            f"Column {term.column!r} has one value, which cannot show how lots differ. Drop "
+            f"(1|{term.column}), and take the answers as for that lot alone."
+        )
+    if count >= _FEW_LOTS:
+        return []
+    return [
+        f"With only {count} lots, the data say little of sd[{term.column}]: in a posterior the "
+        "prior "
+        "decides it, and maximum likelihood makes it too small. Bounds for a new lot rest on it. "
+        "Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
+    ]
+
+
+def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
+    """Warn if a much finer rule for the lots' effects gives another log-likelihood."""
+    system = likelihood.population.system
+    if system.lots is None:
+        return []
+    finer = system._replace(lots=system.lots.with_nodes(81)._replace(rounds=8))
+    with np.errstate(all="ignore"):
+        gap = abs(lot_terms(NUMPY, finer, coef, likelihood.blocks).sum() - likelihood.loglik(coef))
+    if gap < _ROUGH:
+        return []
+    return [
+        f"The lots differ so much that their integral is off by {gap:.2g} in the log-likelihood. "
+        "Take the estimate of their spread as rough, or give each lot a fixed effect with C(…)."
+    ]
 
 
 def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
@@ -132,6 +170,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
         )
     _check_changes(likelihood)
     notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame) + confounded(likelihood)
+    notes += _few_lots(likelihood)
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(

@@ -16,6 +16,7 @@ from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.cycled import LEAD
 from bayes_crm.lifetime.families import FAMILIES
+from bayes_crm.lifetime.lots import Lots
 from bayes_crm.lifetime.system import Mode, Predictor, System, log_shares
 from bayes_crm.lifetime.timetable import Slopes, lobatto, make_cycle, make_timetable
 from bayes_crm.likelihood.encoder import Encoder
@@ -36,7 +37,7 @@ class Block(NamedTuple):
 
     parameter: str
     mode: int
-    kind: str  # "fixed", "1", "step", "formula", "lag" or "weight"
+    kind: str  # "fixed", "1", "step", "formula", "lag", "sd" or "weight"
     start: int
     stop: int
     variable: str  # its name without the brackets, such as "2:log_scale"
@@ -56,9 +57,12 @@ class Block(NamedTuple):
     @property
     def dimension(self) -> str | None:
         """What its terms run over, as ArviZ labels it."""
-        return {"step": "step", "weight": "level", "formula": f"{self.parameter}_term"}.get(
-            self.kind
-        )
+        return {
+            "step": "step",
+            "weight": "level",
+            "sd": "grouping",
+            "formula": f"{self.parameter}_term",
+        }.get(self.kind)
 
     @property
     def coordinate(self) -> list[int] | list[str]:
@@ -116,8 +120,9 @@ class Layout:
         levels: Levels = (),
         orders: Mapping[str, list[str]] | None = None,
         count: np.ndarray | None = None,
+        lots: tuple[str, ...] = (),
     ) -> None:
-        self.spec, self.causes, self.levels = spec, causes, levels
+        self.spec, self.causes, self.levels, self.lots = spec, causes, levels, lots
         self.family = FAMILIES[spec.family]
         signs, self._cut = dict(self.family.eyring_signs), dict[Hashable, Panels]()
         patterns = _with_ends(patterns)
@@ -140,6 +145,8 @@ class Layout:
                     self._add(name, mode, "1" if argument == "1" else "fixed", prefix + name)
             if spec.lag == "estimate":
                 self._add("lag", mode, "lag", prefix + "lag")
+        if spec.lot is not None:
+            self._add("sd", 0, "sd", "sd", (spec.lot.column,))
         if levels:
             self._add("weight", 0, "weight", "weight", tuple(map(label, levels)))
         self.names = [name for block in self.blocks for name in block.names]
@@ -258,6 +265,22 @@ class Layout:
             parts.append([middle, *bends[1:]])
         return list(zip(*parts, strict=True))
 
+    def link(self, block: Block, patterns: Patterns, coef: np.ndarray) -> np.ndarray:
+        """Return one parameter's link, mid-way along each cell."""
+        return _predictor(block, [self._design(block.parameter, patterns)]).link(coef)
+
+    def _lots(self, patterns: Patterns) -> Lots | None:
+        if self.spec.lot is None or (sd := self.block("sd")) is None:
+            return None
+        lot = (
+            np.zeros(len(patterns.share), dtype=np.int64) if patterns.lot is None else patterns.lot
+        )
+        # Without cure, an effect multiplies a Weibull's hazard, and its peak is soon found.
+        rounds = 2 if self.family.power else 3 if self.family.steepness else 4
+        rounds = 4 if self.levels or self.block("cure") else rounds
+        cell, blank = lot.repeat(patterns.steps), np.zeros(lot.max() + 1)
+        return Lots(self.spec.lot.parameter, sd.start, self.size, cell, blank, rounds)
+
     def _timed(self, population: Population, patterns: Patterns) -> Population:
         """Add to a population what its slopes and cycles need."""
         timetable, panels, changes = population.system.schedule, patterns.panels, population.changes
@@ -300,5 +323,8 @@ class Layout:
             cure, lag = predictors.pop("cure", None), self.block("lag", mode)
             modes.append(Mode(tuple(predictors.values()), cure, lag.start if lag else None))
         weights = (self.blocks[-1].start, self.size) if self.levels else None
-        system = System(self.family, spec.cumulative == "exposure", schedule, tuple(modes), weights)
+        exposure = spec.cumulative == "exposure"
+        system = System(
+            self.family, exposure, schedule, tuple(modes), weights, self._lots(patterns)
+        )
         return self._timed(Population(system, changes, patterns.share, patterns.level), patterns)

@@ -35,6 +35,7 @@ class Patterns(NamedTuple):
     share: np.ndarray
     level: np.ndarray
     panels: tuple[Panels, ...]  # each schedule's steps, or what stands for them
+    lot: np.ndarray | None = None  # the index of each one's lot, if the model has lots
 
     @property
     def steps(self) -> int:
@@ -86,8 +87,13 @@ class Patterns(NamedTuple):
 
     def select(self, index: np.ndarray, share: np.ndarray) -> "Patterns":
         columns = {name: values[index] for name, values in self.columns.items()}
+        lot = None if self.lot is None else self.lot[index]
         return self._replace(
-            columns=columns, profile=self.profile[index], share=share, level=self.level[index]
+            columns=columns,
+            profile=self.profile[index],
+            share=share,
+            level=self.level[index],
+            lot=lot,
         )
 
 
@@ -190,9 +196,10 @@ def group(
     count: np.ndarray,
     levels: Levels,
     schedules: tuple[Schedule, ...],
+    lot: np.ndarray | None = None,
 ) -> tuple[Patterns, np.ndarray]:
     """Return the patterns among some units, and each unit's (first) pattern."""
-    size, keys = len(profile), [profile]
+    size, keys = len(profile), [profile] if lot is None else [lot, profile]
     for values in columns.values():
         if size > 2000 and values.dtype.kind == "f" and len(np.unique(values[:2000])) > 1900:
             first = unit_pattern = np.arange(size)  # a continuous covariate leaves nothing to merge
@@ -210,6 +217,7 @@ def group(
         np.bincount(unit_pattern, count) / count.sum(),
         np.full(len(first), -1),
         panels,
+        None if lot is None else lot[first],
     )
     name = latent_name(spec)
     if name is None:
@@ -221,6 +229,14 @@ def group(
     patterns = patterns.select(source, patterns.share[source])._replace(level=level)
     patterns.columns[name][level >= 0] = np.array(levels)[level[level >= 0]]
     return patterns, starts[unit_pattern]
+
+
+def lot_codes(spec: Spec, frame: pd.DataFrame) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """Return the index of each row's lot, and the lots' names."""
+    if spec.lot is None:
+        return None, ()
+    codes, found = pd.factorize(column_values(spec, frame, spec.lot.column), sort=True)
+    return codes, tuple(map(label, found))
 
 
 def unit_columns(

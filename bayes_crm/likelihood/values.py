@@ -53,6 +53,7 @@ def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
     if names and (learned or categories):
         return None
     frame = pd.DataFrame({"profile": list(spec.schedules)})
+    frame = frame.assign(**{spec.lot.column: 0}) if spec.lot else frame
     return frame.assign(**dict.fromkeys(names, 300.0))  # as good a temperature as any number
 
 

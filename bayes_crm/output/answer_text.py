@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayes_crm.answers.in_use import Answer, Inquiry, in_words, use_setting
 from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.scenario import names_a_lot
 from bayes_crm.output import text
 from bayes_crm.spec.description import variables
 
@@ -39,6 +40,8 @@ def answer_text(fits: Sequence[FitRecord], answers: list[Answer], inquiry: Inqui
     kind = "intervals" if inquiry.side == "both" else "bounds"
     unit = f" Times are in {main.time_unit}." if main.time_unit else ""
     key = [f"Estimates with {inquiry.interval} {kind}.{unit}"]
+    if main.spec.lot is not None and not names_a_lot(main.spec, use):
+        key.append(f"They are for a unit from a new {main.spec.lot.column}.")
     if any(found.table["extrapolated"].any() for found in answers):
         key.append("* Beyond the stresses or the times that were tested.")
     if any("acceleration_factor" in found.table["quantity"].to_numpy() for found in answers):

@@ -88,6 +88,10 @@ def _plots(fits: Sequence[FitRecord], inquiry: Inquiry) -> Plots:
     plots["Survival in the test"] = partial(survival, tested, both)
     plots["Weibull probability paper"] = partial(fitted.probability, [main], tested, both)
     plots["Hazard"] = partial(fitted.over_time, [main], "Hazard", tested, both)
+    if main.spec.lot is not None:
+        plots["The lots"] = partial(
+            fitted.lots, [f for f in pair if f.spec.lot == main.spec.lot], both
+        )
     if lags := main.layout.lags:
         plots["The lag"] = partial(fitted.lag, fits, main.layout.names[lags[0]])
     return plots

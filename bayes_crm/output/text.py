@@ -117,7 +117,8 @@ def outcomes(likelihood: Likelihood) -> str:
         )
     total, detail = int(failed.count.sum()), f" ({'; '.join(parts)})" if parts else ""
     units = likelihood.units
-    return f"{units:,} units: {total:,} failed{detail}, {units - total:,} survived"
+    lots = f" in {len(likelihood.layout.lots):,} lots" * bool(likelihood.spec.lot)
+    return f"{units:,} units{lots}: {total:,} failed{detail}, {units - total:,} survived"
 
 
 def readings(record: FitRecord) -> list[str]:

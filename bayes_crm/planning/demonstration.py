@@ -62,6 +62,11 @@ def _population(beliefs: Beliefs, at: Mapping[str, Any] | None) -> Population:
     if more:
         raise ModelError("use and at must each be one setting, such as {'volts': 2}.")
     units = beliefs.pilot.likelihood.patterns if beliefs.pilot else None
+    if layout.spec.lot is not None:
+        raise ModelError(
+            "Units of one lot pass or fail together, so their count shows too little. Give a truth "
+            "with no lots."
+        )
     return layout.population(scenario(layout, units, setting, None))
 
 

@@ -11,9 +11,10 @@ from bayes_crm._support.parallel import Outcome
 from bayes_crm.answers import questions
 from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import Setting, population_of, scenario
+from bayes_crm.answers.scenario import Setting, names_a_lot, population_of, scenario
 from bayes_crm.answers.summaries import summary
 from bayes_crm.answers.tables import LIMITS, populations_for, question_limits
+from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import Spec, label
@@ -61,6 +62,7 @@ def true_values(
     """Return the truth under every name that a fit of the model `fitted` might report it by."""
     spec = layout.spec
     found = {"cure": 0.0} if layout.block("cure") is None else {}
+    found |= {"sd": 0.0} if spec.lot is None else {}
     found |= {k: v for k, v in {**spec.arguments, "lag": spec.lag}.items() if isinstance(v, float)}
     found |= dict(zip(layout.names, layout.natural(layout.linked(coef)), strict=True))
     if fitted.family != spec.family:  # one family's scale or shape is not another's
@@ -69,6 +71,10 @@ def true_values(
         found = {name: value for name, value in found.items() if name not in foreign}
     found = found if asked.parameters else {}
     for names, question, setting in asked.each():
+        if names_a_lot(spec, setting):
+            raise ModelError(
+                "Each simulated test has lots of its own, so a study speaks of a new lot."
+            )
         population = population_of(layout, scenario(layout, units, setting, None), None, coef[None])
         found |= dict(zip(names, question.measure([population]).values(coef[None])[0], strict=True))
     return found

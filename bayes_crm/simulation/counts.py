@@ -115,7 +115,8 @@ def quickest_replay(
 ) -> Replay | CountedReplay:
     """Return a replay by counts where the test allows one that saves work, and else by units."""
     protocol, most = Protocol(likelihood, censoring), likelihood.units / _LEAST_SAVING
-    if len(likelihood.patterns.share) < most and not likelihood.sample.truncated.any():
+    unlike = likelihood.sample.truncated.any() or likelihood.spec.lot
+    if len(likelihood.patterns.share) < most and not unlike:
         stops = [s for g in protocol.groups if (s := _stops(protocol, g, 4 * most)) is not None]
         looks = [x for g in protocol.groups if (x := _inspections(protocol, g)) is not None]
         if len(stops) == len(looks) == len(protocol.groups):

@@ -141,6 +141,11 @@ def expected(
     layout: Layout, patterns: Patterns, cohorts: Cohorts, watching: Watching, coef: np.ndarray
 ) -> Expected:
     """Return what each cohort's units give, at some coefficients (values × size)."""
+    if layout.spec.lot is not None:
+        raise ModelError(
+            "The units of a lot are not independent, so there is no plan in closed form. Compare "
+            "tests with simulation_study."
+        )
     if (coef[:, layout.lags] <= 0).any():
         raise ModelError("A lag of 0 has no large-sample error. Give one above 0, or use lag=0.")
     patterns = layout.cut(patterns)

@@ -125,6 +125,8 @@ class Plan:
 
     def __call__(self, coef: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
         """Return the data of one run."""
+        if (lots := self.population.system.lots) is not None:
+            coef = lots.drawn(coef, rng)
         with np.errstate(all="ignore"):
             life, cause = draw_lifetimes(self.population, coef, self.pattern, self.entry, rng)
         stop = np.minimum(self.end, censoring.withdraw_at_times(life, self.entry, self.timed, rng))

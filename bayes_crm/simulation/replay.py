@@ -74,8 +74,13 @@ class Replay:
         return found
 
     def __call__(self, coef: np.ndarray, rng: np.random.Generator) -> Sample:
-        """Return a replicate with one row for each unit, in the order of `rows`."""
+        """Return a replicate with one row for each unit, in the order of `rows`.
+
+        Its lots are new ones, unless the coefficients are followed by their effects.
+        """
         units, last = self.units, self.units.time.max()
+        if (lots := self.population.system.lots) is not None:
+            coef = lots.drawn(coef, rng)
         life, cause = draw_lifetimes(self.population, coef, units.pattern, units.entry, rng)
         if (cut := units.truncated).any():
             window = units.entry[cut], units.limit[cut]

@@ -12,6 +12,7 @@ import numpy as np
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.formula import Format1Formula, parse
+from bayes_crm.spec.lots import LotTerm, lot_term
 from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, slopes, stays
 from bayes_crm.spec.steps import Steps
 
@@ -170,6 +171,7 @@ class Spec:
     priors: str | Mapping[str, str] | None
     arguments: Mapping[str, Argument]  # every parameter, cure included
     schedules: Mapping[str, Schedule]
+    lot: LotTerm | None
     named: Mapping[str, Any]  # the arguments that the user gave
 
     def __init__(
@@ -236,6 +238,7 @@ class Spec:
             priors=MappingProxyType(dict(priors)) if isinstance(priors, Mapping) else priors,
             arguments=arguments,
             schedules=schedules,
+            lot=lot_term(arguments, bool(competing)),
         )
         # What the user named, so that a changed copy works out its own defaults.
         chosen = {k: v for k, v in self.keywords().items() if k in given or k not in named}

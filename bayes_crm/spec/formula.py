@@ -14,6 +14,7 @@ import numpy as np
 from bayes_crm.errors import ModelError
 from bayes_crm.spec import arithmetic
 from bayes_crm.spec.factors import LEARNED, Factor
+from bayes_crm.spec.lots import split_lot
 from bayes_crm.spec.syntax import Node, read_tree, show
 from bayes_crm.spec.temperature import unit_warnings
 
@@ -116,7 +117,7 @@ class _Aliases:
 def _parse(text: str) -> Parsed:
     from formulaic import Formula
 
-    typed, aliases = read_tree(text), _Aliases(text)
+    typed, aliases = read_tree(split_lot(text)[0]), _Aliases(text)
     old = isinstance(text, Format1Formula)
     tree, ambiguities = (typed, []) if old else arithmetic.resolve(text, typed)
     arithmetic.check_size(tree)

@@ -15,7 +15,7 @@ from bayes_crm.bayes.block_priors import (
     to_working,
 )
 from bayes_crm.bayes.built.observed import Lifetimes, standardised, standardising
-from bayes_crm.bayes.built.variables import dimension, joined, variable
+from bayes_crm.bayes.built.variables import dimension, joined, lot_effects, variable
 from bayes_crm.bayes.distributions import KINDS
 from bayes_crm.bayes.jeffreys import Jeffreys
 from bayes_crm.bayes.prior_draws import draw_given
@@ -138,7 +138,7 @@ def _parameter(
     """Add one parameter to the current model."""
     block, each = prior.block, priors.each[prior.block.start : prior.block.stop]
     kinds, reported = {a.prior.name for a in each}, np.array([a.reported for a in each])
-    is_level = block in likelihood.coordinates.centres
+    is_level = block in likelihood.coordinates.centres or prior.density.rescalings
     if len(kinds) == 1 and (reported.all() or not (is_level or block.kind == "formula")):
         return _stated(prior, each)
     direction = _direction(likelihood, prior) if kinds == {"Gamma"} else 0
@@ -182,5 +182,11 @@ def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
         if priors.jeffreys:
             tree = priors.jeffreys, likelihood.coordinates.system, standardising(likelihood)
             pm.Potential("jeffreys", Recorded(_jeffreys, tree, len(layout.names))(values)[0])
-        variable("time", lifetimes, [values], observed=lifetimes.times, dims=("unit",))
+        variable(
+            "time",
+            lifetimes,
+            [values, *lot_effects(layout)],
+            observed=lifetimes.times,
+            dims=("unit",),
+        )
     return model

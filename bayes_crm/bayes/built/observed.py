@@ -26,7 +26,8 @@ class Units(NamedTuple):
     places: tuple[Array, ...]
     signs: tuple[Array, ...]  # 0 for a unit that is not in the block
 
-    def terms(self, xp: Ops, standardised: Array) -> Array:
+    def terms(self, xp: Ops, standardised: Array, effects: Array) -> Array:
+        standardised = xp.join([standardised, effects]) if self.system.lots else standardised
         terms = row_terms(xp, self.system, standardised, self.blocks)
         return sum(
             xp.where(sign * sign > 0, sign * xp.take(term, place), 0.0)
@@ -42,6 +43,7 @@ def units_of(likelihood: Likelihood) -> Units:
     for i, source in enumerate(likelihood.sources):
         places[i, source.rows], signs[i, source.rows] = source.merged, source.sign
     system = likelihood.coordinates.system
+    system = system._replace(lots=system.lots and system.lots._replace(given=True))
     return Units(system, likelihood.blocks, tuple(places[:, rows]), tuple(signs[:, rows]))
 
 
@@ -58,11 +60,12 @@ def standardising(likelihood: Likelihood) -> tuple[Runs, Array, Array]:
 
 
 def _terms(xp: Ops, values: Array, tree: tuple[Units, tuple[Runs, Array, Array]]) -> Array:
-    return tree[0].terms(xp, standardised(xp, values, tree[1]))
+    size = sum(size for _, size in tree[1][0])
+    return tree[0].terms(xp, standardised(xp, values[:size], tree[1]), values[size:])
 
 
 class Lifetimes:
-    """The law of the units' times, given the reported values of the parameters."""
+    """The law of the units' times, given the parameters as reported and then any lots' effects."""
 
     title = "Lifetime"
 
@@ -76,11 +79,13 @@ class Lifetimes:
 
     @cached_property
     def terms(self) -> Recorded:
+        layout = self.likelihood.layout
         tree = units_of(self.likelihood), standardising(self.likelihood)
-        return Recorded(_terms, tree, len(self.likelihood.layout.names))
+        return Recorded(_terms, tree, len(layout.names) + len(layout.lots))
 
     def coefficients(self, given: np.ndarray) -> np.ndarray:
-        return to_coefficients(NUMPY, self.likelihood.layout.runs, given)
+        values, effects = np.split(given, [len(self.likelihood.layout.names)])
+        return np.append(to_coefficients(NUMPY, self.likelihood.layout.runs, values), effects)
 
     def log_density(self, value: pt.TensorVariable, given: pt.TensorVariable) -> pt.TensorVariable:
         same = pt.eq(value, self.times).all()

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.built.observed import Lifetimes, Units, units_of
-from bayes_crm.bayes.built.variables import dimension, variable
+from bayes_crm.bayes.built.variables import dimension, lot_effects, variable
 from bayes_crm.bayes.prior_draws import draw_prior
 from bayes_crm.bayes.pymc_model import FREE, pm, pt
 from bayes_crm.bayes.target import Target, make_target
@@ -26,7 +26,8 @@ def _values(xp: Ops, z: Array, tree: tuple[Target, Runs]) -> Array:
 
 def _terms(xp: Ops, z: Array, tree: tuple[Target, Units]) -> Array:
     target, units = tree
-    return units.terms(xp, target.standardised(xp, target.free(z)))
+    size = target.density.reparameterization.size
+    return units.terms(xp, target.standardised(xp, target.free(z[:size])), z[size:])
 
 
 class _FreeVector:
@@ -56,13 +57,21 @@ class _LifetimesOfZ(Lifetimes):
 
     @cached_property
     def terms(self) -> Recorded:
-        return Recorded(_terms, (self.target, units_of(self.likelihood)), self.size)
+        return Recorded(
+            _terms,
+            (self.target, units_of(self.likelihood)),
+            self.size + len(self.likelihood.layout.lots),
+        )
 
     def coefficients(self, given: np.ndarray) -> np.ndarray:
-        values, coef = given[: -self.size], self.target.coefficients(NUMPY, given[-self.size :])
+        count = len(self.likelihood.layout.names)
+        values, z, effects = np.split(given, [count, count + self.size])
+        coef = self.target.coefficients(NUMPY, z)
         own = from_coefficients(NUMPY, self.likelihood.layout.runs, coef)
         # z holds what the parameters lose by underflow.
-        return coef if np.allclose(own, values, 1e-6, 0) else super().coefficients(values)
+        return np.append(
+            coef if np.allclose(own, values, 1e-6, 0) else super().coefficients(values), effects
+        )
 
 
 def plain_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
@@ -76,5 +85,12 @@ def plain_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
             value = values[done : done + len(block.names)] if block.terms else values[done]
             named.append(pm.Deterministic(block.safe_name, value, dims=dimension(block)))
             done += len(block.names)
-        variable("time", lifetimes, [z], named, observed=lifetimes.times, dims=("unit",))
+        variable(
+            "time",
+            lifetimes,
+            [z, *lot_effects(layout)],
+            named,
+            observed=lifetimes.times,
+            dims=("unit",),
+        )
     return model

@@ -29,6 +29,7 @@ from bayes_crm.output.plots.style import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_NAMED_LOTS = 30
 _MOST_LINES = 8
 _MOST_GROUPS = 7
 
@@ -162,3 +163,20 @@ def forest(
     )
     ax.set(xlim=(-0.08, 1.85), xticks=[], ylim=(len(links) - 0.5, -0.5))
     return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4)
+
+
+def lots(tables: Mapping[str, pd.DataFrame], parameter: str, level: str, ax: Axes | None) -> Axes:
+    """Draw the lots' effects in their order of size."""
+    order = list(tables.values())[-1].sort_values("estimate").index
+    named, height = len(order) <= _MOST_NAMED_LOTS, 2.2 + 0.2 * min(len(order), _MOST_NAMED_LOTS)
+    ax = canvas(ax, f"Effect on the log {parameter}, with its {level} interval", order.name, height)
+    for k, (method, table) in enumerate(tables.items()):
+        y, own = np.arange(len(order)) + 0.5 * ((k + 0.5) / len(tables) - 0.5), method_index(method)
+        lower, estimate, upper = table.loc[order, ["lower", "estimate", "upper"]].to_numpy().T
+        ax.hlines(y, lower, upper, color=colour(own), linewidth=1.4 if named else 0.4)
+        ax.plot(
+            estimate, y, marker(own), color=colour(own), markersize=5 if named else 2, label=method
+        )
+    ax.axvline(0, color=GREY, linestyle="--", linewidth=0.9)
+    ax.set_yticks(range(len(order) * named), list(map(literal, order)) * named)
+    return legend(ax, loc="lower right")

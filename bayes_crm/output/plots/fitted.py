@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions, summaries
 from bayes_crm.answers.intervals import Interval, settle
+from bayes_crm.answers.lots import effects_table, of_own_lots
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions, settings, tested_range
 from bayes_crm.answers.tables import LIMITS, answer_table, populations_for, question_limits
@@ -74,11 +75,12 @@ def _curves(
         for j, group in enumerate(groups):
             time = grids[group.name] if group.name in grids else times_for(fit, group, log)
             question = ask(time)
-            population = populations_for(fit, question, [group.patterns], None, own)[0]
-            limits = question_limits(fit, question, [population], own)
+            asked, how = of_own_lots(fit, own) if group.own_lot else (fit, own)
+            population = populations_for(asked, question, [group.patterns], None, how)[0]
+            limits = question_limits(asked, question, [population], how)
             names, table = [g.name for g in groups], pd.DataFrame(limits.T, time, LIMITS)
             with_data = fit is fits[-1] and ask is not questions.hazard
-            observed = observed_of(fit, group) if with_data else None
+            observed = observed_of(asked, group) if with_data else None
             found.append(_curve(fits, k, names, j, table, own.side)._replace(observed=observed))
     return found
 
@@ -161,7 +163,8 @@ def life_stress(
     ends = [*tested_range(likelihood, name), *([] if use is None else [use])]
     if not likelihood.patterns.plain and 0 <= ends[0] < 1e-9 * ends[1]:  # a law may lack 0
         ends[0] = 0.05 * ends[1]
-    grid, shares = np.linspace(min(ends), max(ends), 41), np.ravel(questions.numbers("p", p, 1))
+    points = 13 if record.spec.lot else 41  # a new lot's life is dear
+    grid, shares = np.linspace(min(ends), max(ends), points), np.ravel(questions.numbers("p", p, 1))
     if len(settings(record.spec, at)) > 1:
         raise ModelError("Here at takes one value for each of the other stresses.")
     drawn, names = [], [f"B{100 * share:g} life" for share in shares]
@@ -179,11 +182,11 @@ def life_stress(
         likelihood.sample.pattern
     ]
     constant = likelihood.sample.select(held & (cause is None))
-    points = pd.DataFrame(
+    units = pd.DataFrame(
         {"stress": levels[constant.pattern, 0], "time": constant.time, "event": constant.event}
     )
     labels = _labels(fits, interval, ax)
-    return curves.life_stress(drawn, name, (ends[0], ends[1]), use, points, labels, ax)
+    return curves.life_stress(drawn, name, (ends[0], ends[1]), use, units, labels, ax)
 
 
 def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
@@ -203,3 +206,13 @@ def estimates(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") 
     """Draw a forest plot of some fits' estimates and intervals."""
     links = {n: link for f in fits for n, link in zip(f.layout.names, f.layout.links, strict=True)}
     return diagnostics.forest(text.labelled(fits, interval), links, str(interval), ax)
+
+
+def lots(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":
+    """Draw each lot's effect with its interval, by some fits."""
+    tables = {
+        name: effects_table(fit, interval)
+        for name, fit in zip(text.labels(fits), fits, strict=True)
+    }
+    assert fits[-1].spec.lot is not None
+    return diagnostics.lots(tables, fits[-1].spec.lot.parameter, str(interval), ax)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_crm.answers import questions
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import At, scenario, settings
+from bayes_crm.answers.scenario import At, names_a_lot, scenario, settings
 from bayes_crm.answers.tables import population_for, untested
 from bayes_crm.checks.pooling import comparable_until
 from bayes_crm.errors import ModelError, suggest
@@ -37,6 +37,7 @@ class Group(NamedTuple):
     name: str
     patterns: Patterns
     data: Likelihood | None
+    own_lot: bool = False  # whether the curve is of a tested lot, and not of a new one
 
 
 def _by_column(record: FitRecord, by: str) -> tuple[list[str], np.ndarray]:
@@ -62,7 +63,14 @@ def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
             asked = scenario(record.layout, likelihood.patterns, setting, steps)
             beyond = untested(record, asked)
             name = ", ".join(f"{k} = {label(v)}" for k, v in setting.items()) or "New schedule"
-            groups.append(Group(name + " (extrapolated)" * bool(beyond), asked, None))
+            groups.append(
+                Group(
+                    name + " (extrapolated)" * bool(beyond),
+                    asked,
+                    None,
+                    names_a_lot(record.spec, setting),
+                )
+            )
         return groups
     alike = tested_groups(record.spec, likelihood.patterns) if by is None else None
     if by:
@@ -78,7 +86,8 @@ def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
     else:
         return [Group("", likelihood.patterns, likelihood)]
     parts = [likelihood.part(np.flatnonzero(codes == code)) for code in range(len(names))]
-    return [Group(name, part.patterns, part) for name, part in zip(names, parts, strict=True)]
+    own = bool(by and record.spec.lot and find(str(by), [record.spec.lot.column]))
+    return [Group(name, part.patterns, part, own) for name, part in zip(names, parts, strict=True)]
 
 
 def times_for(record: FitRecord, group: Group, log: bool) -> np.ndarray:

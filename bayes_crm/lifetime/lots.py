@@ -1,0 +1,119 @@
+"""Integrating over each lot's normal effect, by adaptive Gauss-Hermite quadrature.
+
+An effect is sd·z, with z standard normal. A *conditional* takes z (..., values, lots) and returns
+each lot's log-likelihood at each, in the same shape.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.engine.ops import Array, Ops
+
+Conditional = Callable[[Array], Array]
+
+_STENCIL = np.array([[-1.5], [-0.5], [0.5], [1.5]])
+_STEP = 2e-3
+_NODES = ((10, 9), (3, 15), (0, 25))  # by the fewest failures in any lot
+_NODES_FOR_ANY_SHAPE = ((10, 25), (0, 75))
+_WIDEST_NEW = 6.0
+
+
+class Lots(NamedTuple):
+    """A normal effect on one parameter's link.
+
+    Coefficients may be followed by an effect for each lot, and are then conditional on those.
+    Otherwise the likelihood integrates the effects out, and a lifetime takes them as 0 or sd·`z`.
+    """
+
+    parameter: str
+    place: int  # of the log sd
+    size: int  # the number of coefficients
+    cell: Array  # the lot of each cell
+    blank: Array  # a 0 for each lot
+    rounds: int  # of the search for the peaks; 4 where they may have any shape
+    nodes: Array = None
+    log_weights: Array = None
+    given: bool = False  # that the effects follow, which a tensor's shape does not tell
+    z: Array | None = None  # by cell, where the cells are nodes over a new lot
+
+    def with_nodes(self, count: int) -> "Lots":
+        nodes, weights = np.polynomial.hermite_e.hermegauss(count)
+        logs = np.log(weights / weights.sum()) + nodes**2 / 2
+        return self._replace(nodes=nodes[:, None], log_weights=logs[:, None])
+
+    def suited_to(self, failures: np.ndarray) -> "Lots":
+        """Return these lots with a rule for their numbers of failures. Few give a skewed peak."""
+        table = _NODES if self.rounds < 4 else _NODES_FOR_ANY_SHAPE
+        return self.with_nodes(next(nodes for least, nodes in table if failures.min() >= least))
+
+    def are_given(self, coef: Array) -> bool:
+        return self.given or (isinstance(coef, np.ndarray) and coef.shape[-1] > self.size)
+
+    def shift(self, xp: Ops, coef: Array) -> Array:
+        """Return what is added to the link in each cell."""
+        if self.are_given(coef):
+            return xp.take(coef[..., self.size :], self.cell)
+        return 0.0 if self.z is None else xp.exp(coef[..., self.place])[..., None] * self.z
+
+    def drawn(self, coef: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Return one vector of coefficients with effects: those that it has, or new lots'."""
+        if self.are_given(coef):
+            return coef
+        return np.append(coef, np.exp(coef[self.place]) * rng.standard_normal(len(self.blank)))
+
+
+def new_lot_nodes(steepness: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return values of z and their shares, for curves whose log hazard moves so much with z."""
+    # The trapezium rule converges fastest here. The earliest failures come from far-out lots.
+    reach = _WIDEST_NEW + min(steepness, 2.0)
+    z = np.linspace(-reach, reach, 2 * int(np.clip(reach * steepness / 0.6, 10, 150)) + 1)
+    return z, np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+
+
+def _within(xp: Ops, x: Array, limit: Array) -> Array:
+    return xp.minimum(xp.maximum(x, -limit), limit)
+
+
+def _off_zero(xp: Ops, x: Array, least: float) -> Array:
+    return xp.where(x < 0, xp.minimum(x, -least), xp.maximum(x, least))
+
+
+def _step(xp: Ops, z: Array, slope: Array, bend: Array, growth: Array) -> tuple[Array, Array]:
+    """Return the step to the peak, and the curvature there.
+
+    A lot's log-likelihood is taken as a line plus an exponential, as it is for a Weibull. Newton's
+    method would creep down that exponential.
+    """
+    step, longest = 0.0 * z, xp.minimum(12.0 / xp.maximum(growth, -growth), 4.0)
+    for _ in range(6):
+        rise = xp.expm1(xp.minimum(growth * step, 60.0))
+        gradient, curvature = slope + bend * rise / growth - z - step, bend * (1.0 + rise) - 1.0
+        rate = _off_zero(xp, growth * (curvature + 1.0) / curvature, 1e-9)
+        move = xp.log1p(xp.maximum(-rate * gradient / curvature, -1.0 + 1e-7)) / rate
+        step = step + _within(xp, move, longest)
+    return step, curvature
+
+
+def peaks(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> tuple[Array, Array]:
+    """Return the z at which each lot's posterior is highest, and its SD there."""
+    z, width = 0.0 * sd[..., None] + lots.blank, (_STEP / (1.0 + sd))[..., None]
+    for _ in range(lots.rounds):
+        found = conditional(z[..., None, :] + width[..., None] * _STENCIL)
+        a, b, c, d = (found[..., i, :] for i in range(4))
+        slope = (27.0 * (c - b) - (d - a)) / (24.0 * width)
+        bend = xp.minimum((a - b - c + d) / (2.0 * width * width), -1e-9)
+        third = (d - a - 3.0 * (c - b)) / (width * width * width)
+        growth = _off_zero(xp, _within(xp, third / (bend - 1e-5), 100.0 * sd[..., None]), 1e-6)
+        step, curvature = _step(xp, z, slope, bend, growth)
+        z = z + step
+    return xp.constant(z), xp.constant(xp.exp(-0.5 * xp.log(-curvature)))
+
+
+def integrated(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> Array:
+    """Return each lot's log-likelihood with its effect integrated out."""
+    centre, scale = peaks(xp, lots, conditional, sd)
+    z = centre[..., None, :] + scale[..., None, :] * lots.nodes
+    terms = conditional(z) + (lots.log_weights - 0.5 * z * z)
+    return xp.logsumexp(terms.swapaxes(-1, -2)) + xp.log(scale)

@@ -1,0 +1,55 @@
+"""How bounds on a new lot's life cover with eight lots, and how they fail if lots are ignored.
+
+Name parts of the rows' names to run only those.
+"""
+
+import re
+
+import numpy as np
+from studies import ONE_CHAIN, checkpoint, header, options, row
+
+import bayes_crm as crm
+
+MODEL = crm.Model(scale="log(volts) + (1|lot)")
+FITS = {
+    "MLE": (MODEL, "mle"),
+    "Bayes": (MODEL, "bayes"),
+    "MLE, lots ignored": (MODEL.replace(scale="log(volts)"), "mle"),
+}
+TESTS = {
+    "Each lot at both stresses, sd 0.5": (0.5, {"lot": np.arange(16) // 2, "volts": [2, 4] * 8}),
+    "Each lot at one stress, sd 0.25": (0.25, {"lot": np.arange(8), "volts": [2, 4] * 4}),
+}
+
+
+def main() -> None:
+    count, parts = options(__doc__, 500)
+    header("Test", "Fit", "B10 misses", "B50 misses", "No fit")
+    for seed, (test, (sd, units)) in enumerate(TESTS.items()):
+        truth = MODEL.given({"shape": 2, "log_scale": [8, -2], "sd": sd})
+        for fit, (model, estimator) in FITS.items():
+            if not any(part in f"{test} {fit}" for part in parts or [""]):
+                continue
+            found = crm.simulation_study(
+                truth,
+                96,
+                800,
+                replicates=count,
+                estimators=[estimator],
+                model=model,
+                lives=[0.1, 0.5],
+                at={"volts": 1.5},
+                parameters=False,
+                seed=seed,
+                checkpoint=checkpoint(re.sub(r"\W+", "_", f"lots {test} {fit}")),
+                covariates=units,
+                **ONE_CHAIN,
+            )
+            misses = (100 * found[["too_high", "too_low"]]).to_numpy()
+            row(
+                test, fit, *(f"{high:.1f}/{low:.1f}" for high, low in misses), found["failed"].max()
+            )
+
+
+if __name__ == "__main__":
+    main()
