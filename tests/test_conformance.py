@@ -96,9 +96,11 @@ def test_density_integrates_to_the_share_that_can_fail(case):
     cured = np.mean(
         [np.prod([case.cure(k, x) for k in range(len(case.causes))]) for x in case.units(15)["x"]]
     )
-    assert integral(case.given(15).density, 1e12, "cycles" in case.features) == pytest.approx(
-        1 - cured, abs=1e-8
-    )
+    given, repeats = case.given(15), "cycles" in case.features
+    # The quadrature follows 250 cycles, and a heavy tail outlasts them.
+    end = 9.0 * 250 if repeats else 1e12
+    later = given.survival(end) - given.survival(1e12)
+    assert integral(given.density, end, repeats) + later == pytest.approx(1 - cured, abs=1e-8)
 
 
 @every_model

@@ -237,6 +237,8 @@ def test_failing_by_a_time_and_outlasting_it_are_the_two_outcomes(family, featur
     st.integers(1, 11),
 )
 def test_the_likelihood_adds_over_rows(family, features, seed, cut):
+    if "ramps" in features:  # which refuse a lag
+        features -= {"lag", "estimated_lag"}
     case = Case(family, *features)
     data, truth = case.data(12, seed), case.given()
     cut = min(cut, len(data) - 1)  # truncation hides some of the units

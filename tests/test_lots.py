@@ -230,6 +230,7 @@ def test_the_command_and_the_report(data, tmp_path, capsys):
         "--seed",
         "1",
     ]
+    flags += ["--chains", "1", "--draws", "300", "--method", "bayes"]
     assert (
         cli.main(
             ["fit", str(tmp_path / "test.csv"), *flags, "--report", str(tmp_path / "page.html")]

@@ -1,5 +1,6 @@
 """Running many seeded replicates: on all cores or a given executor, and resumably."""
 
+import atexit
 import json
 import os
 import time
@@ -143,6 +144,10 @@ def _own_pool() -> Executor:
 
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     return loky.ProcessPoolExecutor(core_count(), timeout=60, env=threads)
+
+
+# loky's finalizer complains if the pool outlives the modules that it uses.
+atexit.register(_own_pool.cache_clear)
 
 
 def _run_on_workers(

@@ -100,7 +100,7 @@ def test_many_steps_give_what_few_do():
 @pytest.mark.parametrize("cure", [0, 0.3])
 def test_a_missing_time_says_nothing(cure):
     times, events = np.array([3.0, np.nan, 5, 9]), np.array([1, np.nan, 1, 0])
-    with pm.Model() as model, pytest.warns(pm.ImputationWarning):
+    with pm.Model() as model, pytest.warns(pm.exceptions.ImputationWarning):
         crm.CumulativeRisk("t", shape=2, scale=6, cure=cure, observed=times, event=events)
     law = stats.weibull_min(2, scale=6)
     expected = np.log([*(1 - cure) * law.pdf([3, 5]), cure + (1 - cure) * law.sf(9)])

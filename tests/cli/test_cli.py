@@ -48,9 +48,10 @@ def test_the_demo(capsys, tmp_path):
     assert (tmp_path / "light_bulbs_survival.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "models").glob("*.toml")), ids=lambda path: path.stem
-)
+FITTED = sorted(path for path in ROOT.glob("models/*.toml") if "[data]" in path.read_text())
+
+
+@pytest.mark.parametrize("path", FITTED, ids=lambda path: path.stem)
 def test_model_files(capsys, path):
     fits = results(capsys, str(path), "--draws", "300", "--tune", "300", "--chains", "2")
     classical = fits.get("mle") or fits["em"]

@@ -289,8 +289,7 @@ STRETCHES = table(
 def test_stretches_of_one_unit_are_noticed(start, dropped):
     frame = STRETCHES.drop(columns=dropped).rename(columns={"entry": start})
     (message,) = repeated_unit_warnings(frame)
-    assert "Steps(" in message
-    assert repr(start) in message
+    assert f"serial={'id' if dropped else 'unit'!r}, entry={start!r}" in message
 
 
 def honest_entry_alarms(tries):

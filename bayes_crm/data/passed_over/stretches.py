@@ -24,12 +24,17 @@ def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
             continue
         start = np.nan_to_num(start)
         rest = [other for other in others if other != name]
-        if evidence := _evidence(frame, start, time, survived & (start < time), name, rest):
+        if found := _evidence(frame, start, time, survived & (start < time), name, rest):
+            evidence, unit = found
+            remedy = (
+                f"join each unit's rows with read(…, serial={unit!r}, entry={name!r})"
+                if unit
+                else f"number the units in a column, and use read(…, serial='id', entry={name!r})"
+            )
             return [
                 f"Rows seem to be successive stretches of the same units: {evidence}. Each row is "
                 "fitted as a unit that was at that row's stress from time 0, so its earlier "
-                "exposure is lost. If the stress changed, name the columns of the units and of the "
-                "rows' starts, as in read(…, serial='id', entry='start')."
+                f"exposure is lost. If the stress changed, {remedy}."
             ]
     return []
 
@@ -41,7 +46,8 @@ def _evidence(
     stopped: np.ndarray,
     name: str,
     others: list[str],
-) -> str | None:
+) -> tuple[str, str | None] | None:
+    """Return why the rows seem to be stretches, and any column that names their units."""
     late = (start > 0) & (start < time)
     if not late.any() or not stopped.any() or start.max() < time[stopped].min():
         return None
@@ -64,7 +70,7 @@ def _evidence(
             return (
                 f"{other!r} repeats, and a row's {name!r} is the time at which an earlier row of "
                 "that unit was still running"
-            )
+            ), other
 
     count = frame["count"].to_numpy(np.float64) if "count" in frame.columns else np.ones(len(time))
     entering = np.bincount(began, count[late], len(ticks))
@@ -81,5 +87,5 @@ def _evidence(
             return (
                 f"survivors' times are matched one for one by other rows' {name!r}, where "
                 f"{other!r} changes"
-            )
+            ), None
     return None
