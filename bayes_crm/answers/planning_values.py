@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from bayes_crm.answers import questions
 from bayes_crm.answers.scenario import scenario, settings
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.likelihood import values
 from bayes_crm.likelihood.binding import lay_out
@@ -98,6 +98,7 @@ def solve(
     table = pd.DataFrame(dict(zip(at or {}, levels, strict=True)), index=range(len(shares)))
     asked = settings(spec, table) if at else [{}] * len(shares)
     populations = [layout.population(scenario(layout, None, setting, None)) for setting in asked]
+    warn(layout.take_notes())
     coef = _start(layout, populations, times, coef, free)
 
     def gaps(unknowns: np.ndarray) -> np.ndarray:

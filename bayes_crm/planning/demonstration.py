@@ -12,7 +12,7 @@ from bayes_crm.answers import questions
 from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.precision import one_number
 from bayes_crm.answers.scenario import scenario, settings
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.planning.truths import Truth, beliefs_of
 
@@ -176,6 +176,7 @@ def plan_demonstration(
         )
     chance = None
     if beliefs is not None:
+        warn(beliefs.layout.take_notes())
         survival = questions.survival([duration]).measure(populations[:1]).values(beliefs.draws)
         chance = float(stats.binom.cdf(failures, n, 1 - survival).mean())
     assumed = " and ".join(

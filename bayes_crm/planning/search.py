@@ -17,6 +17,7 @@ from bayes_crm.simulation.information import Cohorts, Watching, expected
 
 _STEP = 2e-4
 _WORST = 50.0  # stands for the log of an infinite error
+_HOPELESS, _NEXT_TO_NONE = 5.0, 1e-9  # a log error; a unit's chance of failing
 
 
 class Problem(NamedTuple):
@@ -141,7 +142,7 @@ def whole_units(problem: Problem, space: Space, n: int, rough: Found) -> Found:
 def best(problem: Problem, space: Space, n: int) -> Found:
     """Return the best design of n units, or say what to relax."""
     found = whole_units(problem, space, n, best_shares(problem, space, n))
-    check_determined(found)
+    check_determined(problem, found)
     if not found.feasible:
         most = problem.judge([found.design], n)[0, 1:].min() + problem.least_failures
         raise ModelError(
@@ -152,8 +153,13 @@ def best(problem: Problem, space: Space, n: int) -> Found:
     return found
 
 
-def check_determined(found: Found) -> None:
+def check_determined(problem: Problem, found: Found) -> None:
     """Refuse a kind of test that can never answer the question."""
+    if found.loss >= _HOPELESS and problem.expect([found.design])[1].max() < _NEXT_TO_NONE:
+        raise ModelError(
+            "At these values next to no unit would fail, even at the highest stress. Check that "
+            "the stresses and the end are in the units of the planning values, or raise them."
+        )
     if found.loss >= _WORST:
         raise ModelError(
             "No such test can determine the aim. A law needs as many levels as it has "
@@ -169,7 +175,7 @@ def least_units(problem: Problem, space: Space, se: float) -> tuple[Found, int]:
         rough = best_shares(
             problem if rough else problem._replace(least_failures=0), space, n, rough and rough.x
         )
-        check_determined(rough)
+        check_determined(problem, rough)
         expects, low, high = problem.expect([rough.design]), len(rough.design.shares) - 1, 10**9
         while high - low > 1:
             trial = (low + high) // 2

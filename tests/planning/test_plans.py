@@ -161,6 +161,7 @@ def test_least_failures_units_and_duration(bond, means):
         (100, 1000, {"se": 0.2}, "None for n or for end"),
         (100, 1000, {"levels": {"volts": [3, 3]}}, "No such test can determine"),
         (100, 1000, {"levels": None, "highest": {"volts": -1}}, "nothing is accelerated"),
+        (100, 1e-9, {}, "next to no unit would fail"),
         (100, 1000, {"aim": "lag"}, "aim must be"),
     ],
 )
@@ -238,3 +239,18 @@ def test_the_command(tmp_path, capsys):
     assert found["demonstration"]["chance_of_passing"] == pytest.approx(0.999**22)
     assert cli.main(["plan", str(path), "--n", "1"]) == 1
     assert "Raise n" in capsys.readouterr().err
+
+
+def test_celsius_given_for_kelvin_is_noticed():
+    model, known = crm.Model(scale="arrhenius(kelvin)"), {"shape": 2, "activation_energy": 0.1}
+    with warned("looks like Celsius"):
+        model.planning_values(known, failed=0.9, by=1000, at={"kelvin": 120})
+    truth = model.planning_values(known, failed=0.9, by=1000, at={"kelvin": 393})
+    with warned("looks like Celsius"):
+        truth.precision(300, 1000, use={"kelvin": 40}, covariates={"kelvin": [350, 393]})
+    with warned("looks like Celsius"):
+        crm.plan_test(truth, 300, 1000, use={"kelvin": 40}, levels={"kelvin": [350, 393]})
+    with warned("looks like Celsius"):
+        crm.plan_demonstration(
+            0.9, 0.9, 10, n=5, truth=truth, use={"kelvin": 40}, at={"kelvin": 393}
+        )
