@@ -1,6 +1,7 @@
 """Random effects of lots, against SciPy's quadrature and closed forms."""
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
@@ -250,6 +251,7 @@ def test_the_command_and_the_report(data, tmp_path, capsys):
         ({"scale": "(volts|lot)"}, "only random effect on offer"),
         ({"scale": "(1|lot/oven)"}, "nested groups"),
         ({"scale": "volts*(1|lot)"}, "term of its own"),
+        ({"scale": "volts + 1|lot"}, "needs its brackets"),
         ({"shape": "(1|lot)"}, "rate or scale"),
         ({"scale": "(1|lot)", "competing": True}, "one cause at a time"),
     ],
@@ -257,3 +259,16 @@ def test_the_command_and_the_report(data, tmp_path, capsys):
 def test_what_is_refused(arguments, message):
     with pytest.raises(crm.ModelError, match=message):
         crm.Model(**arguments)
+
+
+def test_lots_known_by_their_date(data, tmp_path):
+    dates = dict(zip("ABCDEFGH", pd.date_range("2026-01-01", periods=8), strict=True))
+    MODEL.mle(data.assign(lot=data["lot"].map(dates))).save(tmp_path / "fit.nc")
+    dated = crm.load(tmp_path / "fit.nc").survival(100, at={"lot": "2026-01-02"})
+    lettered = MODEL.mle(data).survival(100, at={"lot": "B"})
+    assert dated[LIMITS].to_numpy() == pytest.approx(lettered[LIMITS].to_numpy())
+
+
+def test_a_unit_with_no_lot(data):
+    with pytest.raises(crm.DataError, match="gives no lot in row 1"):
+        MODEL.mle(data.assign(lot=data["lot"].where(data.index > 0)))

@@ -219,8 +219,7 @@ def scenario(
         if lot is None:
             raise ModelError(
                 f"{spec.lot.column} = {setting[spec.lot.column]!r} is no lot that was fitted. For "
-                "a "
-                "new lot, leave it out. "
+                "a new lot, leave it out. "
                 f"{suggest(label(setting[spec.lot.column]), layout.lots if units else ())}"
             )
         patterns = patterns._replace(lot=np.full(len(patterns.share), layout.lots.index(lot)))

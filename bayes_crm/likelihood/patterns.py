@@ -235,6 +235,14 @@ def lot_codes(spec: Spec, frame: pd.DataFrame) -> tuple[np.ndarray | None, tuple
     """Return the index of each row's lot, and the lots' names."""
     if spec.lot is None:
         return None, ()
+    column = find(spec.lot.column, frame.columns)
+    if column is not None and frame[column].hasnans:
+        raise DataError(
+            f"Column {column!r} gives no lot in {list_rows(frame.index[frame[column].isna()])}. "
+            "Fill it in; a unit whose lot is unknown may have a name of its own."
+        )
+    if column is not None and frame[column].dtype.kind == "M":  # lots known by their date
+        frame = frame.assign(**{column: frame[column].astype(str)})
     codes, found = pd.factorize(column_values(spec, frame, spec.lot.column), sort=True)
     return codes, tuple(map(label, found))
 

@@ -86,7 +86,9 @@ def _tokens(text: str) -> Iterator[Node]:
         found = _TOKEN.match(text, place)
         if found is None or found.lastgroup is None:
             stray = text[place:].strip()[0]
-            if stray in "~|.":
+            if stray == "|":
+                raise ValueError("a random effect needs its brackets, as in log(volts) + (1|lot)")
+            if stray in "~.":
                 raise ValueError(f"it may have only a right-hand side, with no {stray!r} inside")
             raise ValueError(f"it has a stray {stray!r}")
         kind, place = found.lastgroup, found.end()
