@@ -27,6 +27,7 @@ from bayes_crm.lifetime.integrals import has_many_corners
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.diagnostics import plateau
 from bayes_crm.likelihood.patterns import Patterns, distinct
+from bayes_crm.spec.schedule import check_time_unit
 
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned
@@ -129,6 +130,7 @@ def _warn(record: FitRecord, ranges: list[str], notes: list[str]) -> None:
 
 def answer_draws(record: FitRecord, question: Question, conditions: Conditions) -> np.ndarray:
     """Return an answer at each draw: draws × any settings × the shape of its points."""
+    check_time_unit(conditions.steps, record.time_unit)
     record.layout.take_notes()
     found, ranges = [], list[str]()
     for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
@@ -153,6 +155,7 @@ def answer_table(
         question.points.ravel(),
     )
     first, last = record.likelihood.sample.entry.min(), record.likelihood.sample.time.max()
+    check_time_unit(conditions.steps, record.time_unit)
     layout.take_notes()
     tables, ranges, notes = [], list[str](), list[str]()
     for setting, asked in scenarios(layout, record.likelihood.patterns, conditions):
@@ -165,7 +168,9 @@ def answer_table(
         limits = question_limits(fit, question, populations, own)
         beyond, late = np.zeros(len(points), bool), False
         for patterns, population in zip(asked, populations, strict=True):
-            ranges += (found := untested(record, patterns))
+            found = untested(record, patterns)
+            # The levels that a schedule is compared with say nothing more than it does.
+            ranges += found if conditions.held is None or patterns is asked[0] else []
             with np.errstate(all="ignore"):
                 latest = question.latest_time(points, Curves(population, fit.typical[None]))
             after = latest.ravel() > horizon(record.spec, patterns, last)

@@ -12,6 +12,8 @@ from bayes_crm.answers.in_use import Inquiry, use_setting
 from bayes_crm.cli.arguments import METHODS, PARAMETERS
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
+from bayes_crm.data.time_unit import unit_of
+from bayes_crm.data.times import is_clock_unit
 from bayes_crm.errors import FitWarning, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import Model, spec_of
@@ -53,7 +55,7 @@ def _source(text: str) -> Path | str:
     return text if text in datasets.names() and not Path(text).is_file() else Path(text)
 
 
-def _schedule(flags: dict[str, Any], old: object) -> Schedule:
+def _schedule(flags: dict[str, Any], old: object, unit: str | None) -> Schedule:
     """Return a model file's schedule as the flags change it."""
     if not isinstance(old, Schedule):
         raise ModelError("The model file has several schedules; change them there.")
@@ -62,7 +64,8 @@ def _schedule(flags: dict[str, Any], old: object) -> Schedule:
         raise ModelError("Give only one of --change-at, --ramp-at, --ramps-file and --steps-file.")
     for flag in named:
         if not _TIMES[flag]:
-            table = model_file.plain_schedule(model_file.schedule_from({flag: flags[flag]}, Path()))
+            log = model_file.schedule_from({flag: flags[flag], "unit": unit}, Path())
+            table = model_file.plain_schedule(log)
             continue
         table = {name: value for name, value in table.items() if name not in _TIMES.values()}
         table[_TIMES[flag]] = [time for times in flags[flag] for time in times]
@@ -70,13 +73,13 @@ def _schedule(flags: dict[str, Any], old: object) -> Schedule:
     return model_file.schedule_from(table, None)
 
 
-def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
+def _model(arguments: argparse.Namespace, base: dict[str, Any], unit: str | None) -> Model:
     flags = _given(
         arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS)
     )
     more = _given(arguments, ("priors", "prior"))
     if timing := _given(arguments, (*_TIMES, "stress", "repeat")):
-        flags["steps"] = _schedule(timing, base.get("steps", Steps()))
+        flags["steps"] = _schedule(timing, base.get("steps", Steps()), unit)
     if "priors" in more:
         flags["priors"] = "vague" if more["priors"] == "vague" else None
     if "prior" in more:
@@ -91,13 +94,13 @@ def _model(arguments: argparse.Namespace, base: dict[str, Any]) -> Model:
     return Model(**base | flags)
 
 
-def _inquiry(arguments: argparse.Namespace, filed: dict[str, Any]) -> Inquiry:
+def _inquiry(arguments: argparse.Namespace, filed: dict[str, Any], unit: str | None) -> Inquiry:
     flags = _given(arguments, Inquiry._fields)
     if "use" in flags:
         earlier = filed["use"] if isinstance(filed.get("use"), dict) else {}
         flags["use"] = earlier | dict(flags["use"])
     if "use_cycle" in flags:
-        flags["use_cycle"] = Ramps.read(flags["use_cycle"]).repeat()
+        flags["use_cycle"] = Ramps.read(flags["use_cycle"], unit=unit).repeat()
     return Inquiry(**filed | flags)
 
 
@@ -116,11 +119,8 @@ def gather(arguments: argparse.Namespace) -> Request:
     source = file.source if other is None else _source(other)
     if source is None:
         raise ModelError(f'{path} names no data. Pass --data FILE, or add [data] with file = "…".')
-    model, options = (
-        _model(arguments, file.model),
-        file.fit | _given(arguments, model_file.FIT_OPTIONS),
-    )
-    inquiry = _inquiry(arguments, {k: options.pop(k) for k in Inquiry._fields if k in options})
+    options = file.fit | _given(arguments, model_file.FIT_OPTIONS)
+    asked = {k: options.pop(k) for k in Inquiry._fields if k in options}
     methods = options.pop("methods", ["mle", "bayes"])
     if not (isinstance(methods, list) and methods and all(method in METHODS for method in methods)):
         raise ModelError(
@@ -136,6 +136,8 @@ def gather(arguments: argparse.Namespace) -> Request:
         )
     for warning in assumed:
         print(f"bayes-crm: warning: {warning.message}", file=sys.stderr)
+    unit = unit_of(frame) if is_clock_unit(unit_of(frame)) else None  # logs are turned into it
+    model, inquiry = _model(arguments, file.model, unit), _inquiry(arguments, asked, unit)
     # A question that no fit could answer is refused before any time is spent.
     use_setting(Likelihood.bind(spec_of(model), frame), inquiry)
     credit = datasets.describe(str(source)) if bundled else ""

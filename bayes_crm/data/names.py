@@ -36,6 +36,11 @@ BOUNDS = (
     ("time1", "time2", False),
 )
 _FOREIGN_TIME = re.compile("|".join([STATE_TIME, FAILURE_LIST, "x", *(b[1] for b in BOUNDS)]))
+# What loggers call their clock, which `time=True` looks for.
+_CLOCK = re.compile(
+    r"timestamp|date(/|and|&)?time|date|(elapsed|run|test)(time)?|timeelapsed"
+    r"|(elapsed|time)?(seconds|secs?|minutes|hours?|hrs|days?)"
+)
 _BRACKET = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -76,7 +81,9 @@ def may_be_event(name: str) -> bool:
 def is_time(name: str, choices: Choices) -> bool:
     """Tell whether a cell of a header could name the times."""
     chosen = choices.get("time")
-    return key(name) == key(chosen) if isinstance(chosen, str) else stem(name) == "time"
+    if isinstance(chosen, str):
+        return key(name) == key(chosen)
+    return stem(name) == "time" or (chosen is True and bool(_CLOCK.fullmatch(stem(name))))
 
 
 def is_wanted(name: str, choices: Choices) -> bool:
@@ -106,6 +113,10 @@ def assign(names: Collection[str], choices: Choices, settled: bool = False) -> d
     others = [name for name in names if name not in roles.values()]
     if "time" not in roles:
         _take("time", [name for name in others if stem(name) == "time"], roles)
+    if "time" not in roles and choices.get("time") is True:
+        _take("time", [name for name in others if is_time(name, choices)], roles)
+        if "time" not in roles:
+            raise DataError(f"Name the log's column of times with time=. {suggest('time', names)}")
     # Another program's name for the times is settled once the values have been seen.
     if settled or not any(_FOREIGN_TIME.fullmatch(stem(name)) for name in names):
         _require_time(roles, names)

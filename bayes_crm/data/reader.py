@@ -18,8 +18,8 @@ from bayes_crm.data.options import (
 )
 from bayes_crm.data.recognition import dialects, time_pairs
 from bayes_crm.data.table import Column, Table
-from bayes_crm.data.times import read_times, seconds_in
-from bayes_crm.errors import DataError
+from bayes_crm.data.times import is_duration, read_times, seconds_in
+from bayes_crm.errors import DataError, warn
 
 
 def read(
@@ -173,8 +173,24 @@ def read(
         frame = survivors.add_suspensions(table, name, frame, read_times(name, numbers, seconds)[0])
     if name := roles.get("serial"):
         frame = _with_serials(frame, labels.read_covariate(name, numbers), table)
-    stated = time_unit.spelt_out(unit) if unit else time_unit.in_name(roles["time"])
+    stated = _unit_of_times(table, roles["time"], unit, converted=in_service is not None)
     return time_unit.mark(frame, stated or time_unit.unit_of(frame, source))
+
+
+def _unit_of_times(table: Table, name: str, unit: str | None, converted: bool) -> str | None:
+    """Return the unit that the times are in: that asked for, unless their header denies it."""
+    stated, asked = time_unit.in_name(name), unit and time_unit.spelt_out(unit)
+    if not asked or stated in (None, asked):
+        return asked or stated
+    if converted or any(map(is_duration, table.columns[name][:100])):
+        return asked
+    warn(
+        [
+            f"Column {name!r} holds plain numbers, which unit={unit!r} does not convert. They stay "
+            f"in {stated}; give the schedule and every other time in {stated} too."
+        ]
+    )
+    return stated
 
 
 def _with_serials(frame: pd.DataFrame, serials: Column, table: Table) -> pd.DataFrame:

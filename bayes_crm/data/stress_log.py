@@ -5,23 +5,40 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data import labels, names
+from bayes_crm.data import labels, names, time_unit
 from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.layouts import dates
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.table import Table
-from bayes_crm.data.times import read_times, seconds_in
+from bayes_crm.data.times import duration_in_seconds, is_duration, read_times, seconds_in
 from bayes_crm.errors import DataError, suggest, warn
 
 _LONG_GAP = 20.0  # usual intervals
 _MANY_ROWS = 50  # with fewer, the table is a list of corners and not a log
 
 
+def _stated_unit(name: str) -> str | None:
+    return time_unit.in_name(name.casefold().replace("elapsed", " "))
+
+
+def _conversion(name: str, cell: object, unit: str | None) -> float:
+    """Return what turns plain numbers from the unit in their header into the one asked for."""
+    stated = _stated_unit(name)
+    if unit is None or stated is None or is_duration(cell):
+        return 1.0
+    try:
+        return seconds_in(stated) / seconds_in(unit)
+    except DataError:
+        raise DataError(
+            f"Column {name!r} is in {stated}, which cannot be turned into {unit}. Leave out unit=."
+        ) from None
+
+
 def _times(numbers: NumberFormat, name: str, unit: str | None, dayfirst: bool | None) -> np.ndarray:
     table, seconds = numbers.table, None if unit is None else seconds_in(unit)
     column = table.columns[name]
     if column.dtype.kind != "M" and not dates.is_date(column[0]):
-        return read_times(name, numbers, seconds)[0]
+        return read_times(name, numbers, seconds)[0] * _conversion(name, column[0], unit)
     if seconds is not None and (column.dtype.kind == "M" or str(column[0])[4:5] == "-"):
         # Cell by cell, a million dates would take a minute.
         stamps = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
@@ -32,6 +49,12 @@ def _times(numbers: NumberFormat, name: str, unit: str | None, dayfirst: bool | 
     )
     ages = np.asarray(table.columns[name])
     return (ages - ages.min()) / seconds
+
+
+def _is_time_of_day(column: np.ndarray) -> bool:
+    return is_duration(column[0]) and all(
+        duration_in_seconds(cell) <= seconds_in("day") for cell in pd.unique(column)
+    )
 
 
 def _column(table: Table, wanted: str) -> str:
@@ -62,22 +85,30 @@ def read_log(
     sheet: str | None,
     encoding: str | None,
     decimal: str | None,
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the times in rising order, and each stress at them."""
-    choices: dict[str, str | bool] = {"event": True, **({} if time is None else {"time": time})}
+) -> tuple[np.ndarray, dict[str, np.ndarray], str | None]:
+    """Return the times in rising order, each stress at them, and the times' unit if it is known."""
+    choices: dict[str, str | bool] = {"event": True, "time": True if time is None else time}
+    if isinstance(source, pd.DataFrame) and source.index.dtype.kind in "mM" and time is None:
+        source = source.rename_axis("timestamp").reset_index()
     if decimal not in (None, ".", ","):
         raise DataError(f"decimal={decimal!r} is not a decimal mark. Pass '.' or ','.")
     table = open_table(source, choices, sheet, encoding)
     clock = names.assign(table.columns, choices, settled=True)["time"]
+    # Many loggers write the day in one column and the time of day in the next.
+    days = [name for name in table.columns if name != clock and names.stem(name) == "date"]
     if stresses is None:
-        stresses = [name for name in table.columns if name != clock]
+        stresses = [name for name in table.columns if name not in (clock, *days)]
     if not isinstance(stresses, Mapping):
         stresses = {name: name for name in ([stresses] if isinstance(stresses, str) else stresses)}
     if not (table.size and stresses):
         raise DataError("A log needs a column of times, a column of stress and at least one row.")
     numbers = NumberFormat(table, decimal)
     levels = {str(k): _levels(numbers, _column(table, name)) for k, name in stresses.items()}
+    by_day = len(days) == 1 and _is_time_of_day(table.columns[clock])
     times = _times(numbers, clock, unit, dayfirst)
+    if by_day:
+        times = times + _times(numbers, days[0], unit, dayfirst)
+        times = times - np.nanmin(times)
     table.refuse(
         ~(times >= 0) | np.isinf(times), clock, "has no time from 0 on", "Correct the row."
     )
@@ -107,4 +138,5 @@ def read_log(
                 "until then. If the clock did not start with the log, subtract that time."
             ]
         )
-    return times[order], {name: values[order] for name, values in levels.items()}
+    known = time_unit.spelt_out(unit) if unit else _stated_unit(clock)
+    return times[order], {name: values[order] for name, values in levels.items()}, known

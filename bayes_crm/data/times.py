@@ -29,6 +29,11 @@ _SHORT_CLOCK = re.compile(r"\d+:\d\d([.,]\d+)?")
 _MARKED = re.compile(r">\s*(.*\d)|(.*[\d.])\s*[*+]")
 
 
+def is_clock_unit(unit: str | None) -> bool:
+    """Tell whether a unit has a length in seconds, as months and cycles have not."""
+    return unit in _SECONDS
+
+
 def seconds_in(unit: object) -> int:
     """Return the length of a unit of time."""
     seconds = _SECONDS.get(str(unit).strip().casefold())
@@ -70,7 +75,7 @@ def read_times(
 
 def is_duration(cell: object) -> bool:
     """Tell whether a cell is a duration such as 1:30:00."""
-    return not math.isnan(_seconds(cell))
+    return not math.isnan(duration_in_seconds(cell))
 
 
 def _values(
@@ -90,7 +95,7 @@ def _values(
         "may be hours:minutes or minutes:seconds",
         "Write all three parts, as in 1:30:00.",
     )
-    seconds = spread([_seconds(cell) for cell in cells], codes, math.nan)
+    seconds = spread([duration_in_seconds(cell) for cell in cells], codes, math.nan)
     timed = ~np.isnan(seconds)
     if not timed.any():
         return numbers.require(name, codes, cells)
@@ -122,7 +127,8 @@ def _matches(pattern: re.Pattern[str], cell: object) -> bool:
     return isinstance(cell, str) and pattern.fullmatch(cell) is not None
 
 
-def _seconds(cell: object) -> float:
+def duration_in_seconds(cell: object) -> float:
+    """Return a cell's duration, or NaN if it holds none."""
     """Return the length of a duration, or NaN for anything else."""
     if isinstance(cell, datetime.timedelta | np.timedelta64):
         return pd.Timedelta(cell) / pd.Timedelta(seconds=1)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from bayes_crm.data.layouts.stretches import stretches_in
 from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
+from bayes_crm.data.time_unit import unit_of
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
@@ -23,7 +24,7 @@ from bayes_crm.spec.description import (
     variables,
 )
 from bayes_crm.spec.formula import parse
-from bayes_crm.spec.schedule import level_at
+from bayes_crm.spec.schedule import check_time_unit, level_at
 from bayes_crm.spec.steps import Steps
 
 _PLATEAU = 0.05
@@ -135,9 +136,8 @@ def _few_lots(likelihood: Likelihood) -> list[str]:
         return []
     return [
         f"With only {count} lots, the data say little of sd[{term.column}]: in a posterior the "
-        "prior "
-        "decides it, and maximum likelihood makes it too small. Bounds for a new lot rest on it. "
-        "Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
+        "prior decides it, and maximum likelihood makes it too small. Bounds for a new lot rest on "
+        "it. Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
     ]
 
 
@@ -160,6 +160,8 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
 def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
     spec, sample = likelihood.spec, likelihood.sample
+    for schedule in spec.schedules.values():
+        check_time_unit(schedule, unit_of(frame))
     notes, frame = _passed_over(spec, frame), occupied(frame)
     if not np.any(sample.time > sample.entry):
         raise DataError("No unit spent any time on test. Check the time and entry columns.")

@@ -154,8 +154,8 @@ def _check_law(arguments: dict[str, Argument], given: dict[str, Any], schedule: 
     if by_step or not (formulas or set(given) - {"shape", "sigma"}):
         raise ModelError(
             f"Ramps, and more than {MAX_STEPS:,} steps, cannot have a free value for each step. "
-            "Give "
-            f"a life-stress law, such as scale='log({next(iter(levels_of(schedule)), 'volts')})'."
+            "Give a life-stress law, such as "
+            f"scale='log({next(iter(levels_of(schedule)), 'volts')})'."
         )
 
 

@@ -70,11 +70,13 @@ class Ramps(Schedule):
         source : path, open file, pandas.DataFrame or dict of columns
             A table of up to a million rows, in any form that `bayes_crm.read` takes.
         time : str, optional
-            The column of times, durations or dates. Dates count from the earliest.
+            The column of times, durations or dates. Dates count from the earliest. By default,
+            the one with a name such as Time, Timestamp or Elapsed, with any Date beside it.
         stresses : list of str, or dict, optional
             The columns to keep, or ``{"kelvin": "Oven (K)"}`` to name them too. By default, all.
         unit, dayfirst, sheet, encoding, decimal
             As for `bayes_crm.read`. Dates and durations need the `unit` of the model's times.
+            Numbers whose header states a unit, as ``Time (min)`` does, are turned into it too.
 
         Examples
         --------
@@ -82,8 +84,9 @@ class Ramps(Schedule):
         >>> crm.Ramps.read(log, time="hours", stresses={"K": "oven"})
         Ramps(time=[0, 12], K=[300, 360])
         """
-        times, levels = read_log(source, time, stresses, unit, dayfirst, sheet, encoding, decimal)
-        return cls(times, **levels)
+        options = (time, stresses, unit, dayfirst, sheet, encoding, decimal)
+        times, levels, known_unit = read_log(source, *options)
+        return cls(times, **levels)._in(known_unit)
 
     def repeat(self, period: float | None = None) -> Self:
         """Return these ramps as a cycle that goes on for ever.

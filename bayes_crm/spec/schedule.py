@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +57,7 @@ class Schedule(ABC):
     _times: np.ndarray
     _levels: dict[str, np.ndarray]
     _period = math.inf
+    _unit: str | None = None  # of time, where a log stated it
     _TIMES: str  # what the argument that holds the times is called
 
     def _set_levels(self, stresses: Mapping[str, ArrayLike], size: int, remedy: str) -> None:
@@ -79,7 +80,11 @@ class Schedule(ABC):
             )
         copy = object.__new__(type(self))
         vars(copy).update(_times=self._times, _levels=self._levels, _period=float(period))
-        return copy
+        return copy._in(self._unit)
+
+    def _in(self, unit: str | None) -> Self:
+        self._unit = unit
+        return self
 
     @property
     def period(self) -> float | None:
@@ -110,7 +115,7 @@ class Schedule(ABC):
         return digest.digest()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("_times", "_levels", "_period")}
+        return {name: getattr(self, name) for name in ("_times", "_levels", "_period", "_unit")}
 
     def __eq__(self, other: object) -> bool:
         return self._digest == _digest_of(other) if isinstance(other, Schedule) else NotImplemented
@@ -147,6 +152,15 @@ def with_levels(schedule: Schedule, stresses: Mapping[str, ArrayLike]) -> Schedu
 def levels_of(schedule: Schedule) -> Mapping[str, np.ndarray]:
     """Return the stresses as arrays."""
     return schedule._levels
+
+
+def check_time_unit(schedule: object, unit: str | None) -> None:
+    """Refuse a logged schedule whose times are in another unit than the data's."""
+    if isinstance(schedule, Schedule) and unit and schedule._unit not in (None, unit):
+        raise ModelError(
+            f"The log's times are in {schedule._unit}, but the data's are in {unit}. Read the log "
+            f"with unit={unit!r}, or put both in one unit and say so in their headers."
+        )
 
 
 def slopes(schedule: Schedule) -> bool:

@@ -72,13 +72,15 @@ class Steps(Schedule):
         >>> crm.Steps.read({"time": [0, 4, 8], "kelvin": [330, 330, 300]})
         Steps(at=[8], kelvin=[330, 300])
         """
-        times, levels = read_log(source, time, stresses, unit, dayfirst, sheet, encoding, decimal)
+        options = (time, stresses, unit, dayfirst, sheet, encoding, decimal)
+        times, levels, known_unit = read_log(source, *options)
         lasting = np.diff(times, append=np.inf) > 0
         table = np.array(list(levels.values()))[:, lasting]
         kept = np.append(True, np.diff(table).any(axis=0))
-        return cls(times[lasting][kept][1:], **dict(zip(levels, table[:, kept], strict=True)))
+        steps = cls(times[lasting][kept][1:], **dict(zip(levels, table[:, kept], strict=True)))
+        return steps._in(known_unit)
 
-    def repeat(self, period: float) -> Self:
+    def repeat(self, period: float | None = None) -> Self:
         """Return these steps as a cycle that goes on for ever.
 
         Parameters
@@ -91,12 +93,24 @@ class Steps(Schedule):
         >>> crm.Steps(at=[8], kelvin=[330, 300]).repeat(24)
         Steps(at=[8], kelvin=[330, 300]).repeat(24)
         """
+        if period is None:
+            raise ModelError(
+                "Steps do not say when their last one ends. Give the length of a whole cycle, as "
+                "in repeat(24)."
+            )
         cycle: Self = self._repeated(period, self._times.max(initial=0.0))
         if cycle.period not in self._times[-1:]:
             return cycle
         # A log of one whole cycle ends with the first row of the next.
+        if any(values[-1] != values[0] for values in self._levels.values()):
+            warn(
+                [
+                    f"The last step begins at {period:g}, where the cycle ends, so it is left out. "
+                    "If it is part of the cycle, give the time at which it ends as the period."
+                ]
+            )
         levels = {name: values[:-1] for name, values in self._levels.items()}
-        return type(self)(self._times[:-1], **levels).repeat(period)
+        return type(self)(self._times[:-1], **levels)._in(self._unit).repeat(period)
 
     @property
     def at(self) -> tuple[float, ...]:

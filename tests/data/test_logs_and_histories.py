@@ -30,6 +30,19 @@ COLUMNS = {"time": "stop", "entry": "start", "serial": "id"}
             "time,K\n31/03/2026 23:00,300.5\n01/04/2026 00:30,310\n01/04/2026 02:00,300\n",
             {"unit": "hours"},
         ),
+        (
+            "Logger 7\n\nTimestamp;K\n2026-03-31 23:00;300,5\n2026-04-01 00:30;310\n"
+            "2026-04-01 02:00;300\n",
+            {"unit": "hours"},
+        ),
+        (
+            "Date,Time,K\n31/03/2026,23:00:00,300.5\n01/04/2026,00:30:00,310\n"
+            "01/04/2026,02:00:00,300\n",
+            {"unit": "hours"},
+        ),
+        ("Date,Time,K\n2026-03-31,0,300.5\n2026-04-01,1.5,310\n2026-04-01,3,300\n", {}),
+        ("Elapsed (min),K\n0,300.5\n90,310\n180,300\n", {"unit": "hours"}),
+        ("Hours,K\n0,300.5\n1.5,310\n3,300\n", {}),
     ],
 )
 def test_logs_as_loggers_write_them(text, options):
@@ -44,11 +57,24 @@ def test_logs_as_loggers_write_them(text, options):
         ("time,K\n0,300\n2,310\n1,305\n3,300\n", "goes back in time in line 4"),
         ("time,K\n0,300\n1,\n2,305\n", "has no number in line 3"),
         ("time,K\n2026-01-01,300\n2026-01-02,300\n", "unit="),
+        ("a,K\n0,300\n1,305\n", "column of times with time="),
     ],
 )
 def test_bad_logs(text, message):
     with pytest.raises(crm.DataError, match=message):
         crm.Ramps.read(io.StringIO(text))
+
+
+def test_a_frame_indexed_by_date():
+    log = pd.DataFrame({"K": [300, 310]}, pd.to_datetime(["2026-01-01", "2026-01-03"]))
+    assert crm.Ramps.read(log, unit="hours") == crm.Ramps([0, 48], K=[300, 310])
+
+
+def test_a_period_that_leaves_a_step_no_time():
+    with warned("left out"):
+        assert crm.Steps(at=[8], K=[330, 300]).repeat(8) == crm.Steps([], K=[330]).repeat(8)
+    with pytest.raises(crm.ModelError, match="length of a whole cycle"):
+        crm.Steps(at=[8], K=[330, 300]).repeat()
 
 
 def test_a_log_of_steps_and_its_gaps():
@@ -127,3 +153,30 @@ def test_schedules_in_files_and_on_the_command_line(tmp_path, monkeypatch, capsy
     mean = (3 ** (power + 1) - 1) / (power + 1) / 2
     assert rows[-1]["estimate"] == pytest.approx(mean ** (1 / power))
     assert fit.plot_survival().child_axes[0].get_ylabel() == "volts"
+
+
+def test_a_log_in_minutes_and_data_in_hours(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "log.csv").write_text("Time (min),volts\n0,1\n300,3\n600,1\n")
+    cycle = crm.Ramps(time=[0, 5, 10], volts=[1, 3, 1]).repeat()
+    model, in_minutes = LAW.replace(steps=cycle), crm.Ramps.read("log.csv").repeat()
+    rows = model.given({"shape": 2, "log_scale": [6, -2]}).simulate(40, seed=1)
+    rows.rename(columns={"time": "Time (h)"}).to_csv("test.csv", index=False)
+    with pytest.raises(crm.ModelError, match="unit='hours'"):
+        LAW.replace(steps=in_minutes).mle("test.csv")
+    with unwarned():
+        fit = model.mle("test.csv")
+    with pytest.raises(crm.ModelError, match="unit='hours'"):
+        fit.survival(10, steps=in_minutes)
+    with pytest.raises(crm.ModelError, match="unit='hours'"):
+        fit.plot_survival(steps=in_minutes)
+    flags = "--cumulative exposure --scale log(volts) --ramps-file log.csv --repeat --method mle"
+    assert cli.main(["fit", "test.csv", *flags.split(), "--no-plot", "--save", "fit.nc"]) == 0
+    assert crm.load("fit.nc").model == model
+
+
+def test_a_unit_that_converts_nothing():
+    with warned("stay in minutes"):
+        rows = crm.read({"Time (min)": [30, 90, 100], "event": 1}, unit="hours")
+    assert rows["time"].tolist() == [30, 90, 100]
+    assert crm.Model().mle(rows).plot_survival().get_xlabel() == "Time (minutes)"

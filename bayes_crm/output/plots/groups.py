@@ -17,7 +17,7 @@ from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.likelihood.strata import tested_groups
 from bayes_crm.output.plots.curves import Observed
 from bayes_crm.spec.description import find, label
-from bayes_crm.spec.schedule import Schedule
+from bayes_crm.spec.schedule import Schedule, check_time_unit
 
 _MOST_GROUPS = 7
 _POINTS = 160
@@ -55,6 +55,7 @@ def _by_column(record: FitRecord, by: str) -> tuple[list[str], np.ndarray]:
 def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
     """Return the groups asked for; by default those of like units, if they are few."""
     likelihood, (by, at, steps) = record.likelihood, grouping
+    check_time_unit(steps, record.time_unit)
     if at is not None or steps is not None:
         if by:
             raise ModelError("by= groups the data, and at= or steps= asks of other units; use one.")
