@@ -11,6 +11,8 @@ from bayes_crm.data.stress_log import read_log
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.spec.schedule import Schedule, Segments, listed, numbers
 
+_TYPED = 50  # steps; more come from a logger, whose last row need not match its first
+
 
 class Steps(Schedule):
     """A schedule: the times at which the stress changes, and its level in each step.
@@ -102,7 +104,8 @@ class Steps(Schedule):
         if cycle.period not in self._times[-1:]:
             return cycle
         # A log of one whole cycle ends with the first row of the next.
-        if any(values[-1] != values[0] for values in self._levels.values()):
+        closed = all(values[-1] == values[0] for values in self._levels.values())
+        if not closed and len(self) <= _TYPED:
             warn(
                 [
                     f"The last step begins at {period:g}, where the cycle ends, so it is left out. "
