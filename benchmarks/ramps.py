@@ -1,5 +1,6 @@
 """A fit to ramps, and life under a daily cycle, against surpyval's `CovariatePath`."""
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,7 +10,7 @@ import bayes_crm as crm
 from benchmarks.race import Race, second_call
 
 ENDS = {"fast": 100, "slow": 400}  # of ramps from 0 to 50 volts
-SHARES = [0.01, 0.1, 0.5]
+SHARES, AGES = [0.01, 0.1, 0.5], [200.0, 1000.0, 3000.0]
 
 
 def races() -> Iterator[Race]:
@@ -26,6 +27,8 @@ def races() -> Iterator[Race]:
         ]
         their_time, theirs = second_call(partial(WeibullAFT.fit, SurpyvalData.from_items(items)))
         our_time, ours = second_call(partial(model.mle, data))
+        if n == 100:
+            small, our_small = theirs, ours
         scale, shape, slope = theirs.params
         same = {"shape": shape, "log_scale": [np.log(scale), -slope]}
         agree = ((ours.params - model.given(same).params).abs() < 0.05 * ours.se).all()
@@ -38,3 +41,11 @@ def races() -> Iterator[Race]:
     our_time, lives = second_call(partial(model.given(same).quantile, SHARES, steps=cycle))
     agree = np.allclose(lives, their_lives, 1e-7)
     yield Race("Three lives under a daily cycle (surpyval)", our_time, their_time, "s", 10, agree)
+
+    their_time, their_band = second_call(partial(small.cb_tvc, AGES, path, method="lr"))
+    with warnings.catch_warnings(action="ignore", category=crm.FitWarning):  # it extrapolates
+        band = partial(our_small.survival, AGES, steps=cycle, interval="likelihood")
+        our_time, our_band = second_call(band)
+    agree = np.allclose(our_band[["lower", "upper"]], their_band, atol=1e-3)
+    work = "Likelihood-ratio bounds at three ages under it (surpyval)"
+    yield Race(work, our_time, their_time, "s", 10, agree)

@@ -8,6 +8,7 @@ A sloping stress is cut into short *panels*, which stand in the place of steps. 
 repeats is laid out for a lead and one cycle more, and later times are folded back into that cycle.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -101,6 +102,7 @@ def make_timetable(changes: np.ndarray, lags: np.ndarray, lagged: bool) -> Timet
     return Timetable(steps, lagged, start.ravel(), np.log(end).ravel(), first, previous, lag)
 
 
+@cache
 def lobatto(count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return nodes and weights on [0, 1].
 

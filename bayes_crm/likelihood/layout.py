@@ -4,7 +4,7 @@ A vector of *coefficients* holds every free parameter on its link scale in the u
 logs, log odds, and the lag as it is. Fits keep these; `params` are their natural values.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -91,13 +91,7 @@ def _with_ends(patterns: Patterns) -> Patterns:
     """Return patterns from which a formula can learn the whole range of a sloping stress."""
     if all(panels.terms for panels in patterns.panels):
         return patterns
-    spread = []
-    for panels in patterns.panels:
-        index = np.arange(len(panels.start)).repeat(3)
-        shares = np.resize([1e-13, 0.5, 1 - 1e-13], len(index))
-        levels = {name: panels.at(name, shares, index) for name in panels.first}
-        spread.append(Panels(panels.start[index], levels, levels, panels.source[index]))
-    return patterns._replace(panels=tuple(spread))
+    return patterns.along(np.array([1e-13, 0.5, 1 - 1e-13]))
 
 
 class Layout:
@@ -253,16 +247,15 @@ class Layout:
         if terms == 1 or not any(find(v, patterns.panels[0].first) for v in used):
             return [self._design(name, patterns)]
         u = chebyshev.chebpts1(terms | 1)  # an odd number has one in the middle
-        along = [self._design(name, patterns.along((1 + x) / 2)) for x in u]
-        solver, parts = np.linalg.inv(np.vander(u, increasing=True)), []
-        for values in zip(*along, strict=True):
-            middle = values[len(u) // 2]
-            bends = (
-                [None] * len(u)
-                if middle is None
-                else np.tensordot(solver, np.subtract(values, middle), 1)
-            )
-            parts.append([middle, *bends[1:]])
+        solver = np.linalg.inv(np.vander(u, increasing=True))
+        parts: list[Sequence[np.ndarray | None]] = []
+        for found in self._design(name, patterns.along((1 + u) / 2)):
+            if found is None:
+                parts.append([None] * len(u))
+                continue
+            values = np.moveaxis(NUMPY.fold(found, len(u)), -1, 0)
+            middle = values[len(u) // 2].copy()
+            parts.append([middle, *np.tensordot(solver[1:], values - middle, 1)])
         return list(zip(*parts, strict=True))
 
     def link(self, block: Block, patterns: Patterns, coef: np.ndarray) -> np.ndarray:

@@ -79,10 +79,14 @@ class Patterns(NamedTuple):
         labels = labels or [np.arange(1, len(each.start) + 1) for each in panels]
         return self._replace(schedules=tuple(schedules), labels=tuple(labels), panels=panels)
 
-    def along(self, share: float) -> "Patterns":
-        """Return the same units with each stress held where it is some share along its panel."""
-        levels = [{name: p.at(name, share) for name in p.first} for p in self.panels]
-        held = (p._replace(first=x, last=x) for p, x in zip(self.panels, levels, strict=True))
+    def along(self, shares: np.ndarray) -> "Patterns":
+        """Return the same units with a cell for each panel at each of some shares along it."""
+        held = []
+        for panels in self.panels:
+            index = np.arange(len(panels.start)).repeat(len(shares))
+            where = np.tile(shares, len(panels.start))
+            levels = {name: panels.at(name, where, index) for name in panels.first}
+            held.append(Panels(panels.start[index], levels, levels, panels.source[index]))
         return self._replace(panels=tuple(held))
 
     def select(self, index: np.ndarray, share: np.ndarray) -> "Patterns":
