@@ -53,7 +53,7 @@ def key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def stem(name: str) -> str:
     """Return the key of a name without a unit or a remark in brackets."""
-    return key(_BRACKET.sub("", name))
+    return key(_BRACKET.sub("", unicodedata.normalize("NFKC", name)))
 
 
 def names_failure(name: str) -> bool:

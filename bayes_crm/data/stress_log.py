@@ -1,5 +1,6 @@
 """Read a logger's table of times and stresses."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -13,6 +14,7 @@ from bayes_crm.data.table import Table
 from bayes_crm.data.times import duration_in_seconds, is_duration, read_times, seconds_in
 from bayes_crm.errors import DataError, suggest, warn
 
+_LEAST_SERIAL = 20_000  # a spreadsheet's number for a day in 1954
 _LONG_GAP = 20.0  # usual intervals
 _MANY_ROWS = 50  # with fewer, the table is a list of corners and not a log
 
@@ -38,7 +40,15 @@ def _times(numbers: NumberFormat, name: str, unit: str | None, dayfirst: bool | 
     table, seconds = numbers.table, None if unit is None else seconds_in(unit)
     column = table.columns[name]
     if column.dtype.kind != "M" and not dates.is_date(column[0]):
-        return read_times(name, numbers, seconds)[0] * _conversion(name, column[0], unit)
+        times = read_times(name, numbers, seconds)[0]
+        calendar = re.search("date|stamp", names.stem(name)) and not is_duration(column[0])
+        if calendar and times.min() > _LEAST_SERIAL:
+            raise DataError(
+                f"Column {name!r} holds numbers from {times.min():.10g} on, which may be a "
+                "spreadsheet's day numbers or Unix time. Write them as dates, or as the time since "
+                "the log began."
+            )
+        return times * _conversion(name, column[0], unit)
     if seconds is not None and (column.dtype.kind == "M" or str(column[0])[4:5] == "-"):
         # Cell by cell, a million dates would take a minute.
         stamps = pd.to_datetime(column, format="ISO8601", errors="coerce", utc=True)
@@ -55,6 +65,14 @@ def _is_time_of_day(column: np.ndarray) -> bool:
     return is_duration(column[0]) and all(
         duration_in_seconds(cell) <= seconds_in("day") for cell in pd.unique(column)
     )
+
+
+def _is_remark(column: np.ndarray) -> bool:
+    """Tell whether a column holds words, and not one digit."""
+    if column.dtype.kind in "iufb":
+        return False
+    cells = [cell for cell in pd.unique(column) if not pd.isna(cell) and str(cell).strip()]
+    return bool(cells) and not any(re.search(r"\d", str(cell)) for cell in cells)
 
 
 def _column(table: Table, wanted: str) -> str:
@@ -97,7 +115,8 @@ def read_log(
     # Many loggers write the day in one column and the time of day in the next.
     days = [name for name in table.columns if name != clock and names.stem(name) == "date"]
     if stresses is None:
-        stresses = [name for name in table.columns if name not in (clock, *days)]
+        others = [name for name in table.columns if name not in (clock, *days)]
+        stresses = [name for name in others if not _is_remark(table.columns[name])] or others
     if not isinstance(stresses, Mapping):
         stresses = {name: name for name in ([stresses] if isinstance(stresses, str) else stresses)}
     if not (table.size and stresses):

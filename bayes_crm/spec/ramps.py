@@ -73,7 +73,8 @@ class Ramps(Schedule):
             The column of times, durations or dates. Dates count from the earliest. By default,
             the one with a name such as Time, Timestamp or Elapsed, with any Date beside it.
         stresses : list of str, or dict, optional
-            The columns to keep, or ``{"kelvin": "Oven (K)"}`` to name them too. By default, all.
+            The columns to keep, or ``{"kelvin": "Oven (K)"}`` to name them too. By default, all
+            but those of words alone.
         unit, dayfirst, sheet, encoding, decimal
             As for `bayes_crm.read`. Dates and durations need the `unit` of the model's times.
             Numbers whose header states a unit, as ``Time (min)`` does, are turned into it too.

@@ -42,6 +42,7 @@ COLUMNS = {"time": "stop", "entry": "start", "serial": "id"}
         ),
         ("Date,Time,K\n2026-03-31,0,300.5\n2026-04-01,1.5,310\n2026-04-01,3,300\n", {}),
         ("Elapsed (min),K\n0,300.5\n90,310\n180,300\n", {"unit": "hours"}),
+        ("Elapsed （h）,K,Remarks\n0,300.5,door open\n1.5,310,\n3,300,ok\n", {}),
         ("Hours,K\n0,300.5\n1.5,310\n3,300\n", {}),
     ],
 )
@@ -57,6 +58,7 @@ def test_logs_as_loggers_write_them(text, options):
         ("time,K\n0,300\n2,310\n1,305\n3,300\n", "goes back in time in line 4"),
         ("time,K\n0,300\n1,\n2,305\n", "has no number in line 3"),
         ("time,K\n2026-01-01,300\n2026-01-02,300\n", "unit="),
+        ("Timestamp,K\n46109.9,300\n46110.2,305\n", "spreadsheet's day numbers"),
         ("a,K\n0,300\n1,305\n", "column of times with time="),
     ],
 )
