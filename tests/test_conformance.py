@@ -220,7 +220,7 @@ def test_the_samplers_see_the_same_posterior(names):
     likelihood, _ = bound(Case(*names), Case(*names).data(40))
     target = make_target(likelihood, assign(likelihood))
     z = np.random.default_rng(0).normal(0, 0.3, likelihood.layout.size)
-    tape = record(target, gradient=True)[1]
+    tape = record(target, gradient=True)
     assert tape.unsupported is None
     found, shifts = tape.player()(z), 1e-6 * np.eye(len(z))
     values = log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)

@@ -107,13 +107,14 @@ def test_a_lognormal_is_the_analysis_of_variance():
     )
 
 
-def test_the_posterior_of_three_lots_against_a_grid():
+@pytest.mark.parametrize(("sampler", "ess"), [("auto", 1000), ("nuts", 400), ("gibbs", 400)])
+def test_the_posterior_of_three_lots_against_a_grid(sampler, ess):
     data = NORMAL.given({"sigma": 0.4, "log_scale": 3, "sd": 0.7}).simulate(
         12, seed=1, covariates={"lot": range(3)}
     )
     model = NORMAL.replace(sigma=0.4, priors={"log_scale": "Normal(0, 10)", "sd": "HalfNormal(1)"})
     with warned("only 3 lots"):
-        fit = model.sample(data, seed=1)
+        fit = model.sample(data, sampler, seed=1)
     means = np.log(data["time"]).to_numpy().reshape(3, 4).mean(axis=1)
     mu, sd = np.meshgrid(np.linspace(-3, 9, 601), np.linspace(0.0025, 5, 1000))
     spread = np.sqrt(sd**2 + 0.04)
@@ -121,8 +122,8 @@ def test_the_posterior_of_three_lots_against_a_grid():
         -(mu**2) / 200 - sd**2 / 2
     )
     weight /= weight.sum()
-    assert fit.summary()["ess_bulk"].min() > 1000
-    assert_share_below(fit.draws["sd[lot]"], 0.5, weight[sd < 0.5].sum(), 1000)
+    assert fit.summary()["ess_bulk"].min() > ess
+    assert_share_below(fit.draws["sd[lot]"], 0.5, weight[sd < 0.5].sum(), ess)
     pull = sd**2 / spread**2
     for limit in (-0.3, 0.3):
         share = (weight * stats.norm.cdf(limit, pull * (means[0] - mu), np.sqrt(pull * 0.04))).sum()

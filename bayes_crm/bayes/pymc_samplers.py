@@ -1,21 +1,20 @@
-"""NUTS through nutpie, and PyMC's coordinate-wise slice steps, on the PyMC model's density.
+"""NUTS through nutpie, and PyMC's coordinate-wise slice steps, on a tape of the posterior density.
 
-The model is built and differentiated once for each structure, and never compiled.
+The graph does not go through `pm.Model.logp`, whose rewrites take a minute on a model with lots.
 """
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.pymc_model import FREE, pm, pytensor, reusable_model
-from bayes_crm.bayes.target import Target
-from bayes_crm.engine.ops import NUMPY
-from bayes_crm.engine.program import Program
+from bayes_crm.bayes.pymc_model import FREE, pm, pytensor
+from bayes_crm.bayes.target import Target, log_posterior
+from bayes_crm.engine import gradients
+from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.tape import Tape
-from bayes_crm.engine.trees import flatten
 
 _STATS = {
     "diverging": "diverging",
@@ -26,20 +25,16 @@ _STATS = {
     "step_size": "step_size",
 }
 _WORTH_THREADS = 30_000  # operations in a gradient; with fewer, threads only queue for Python
-_models: dict[Hashable, tuple[pm.Model, Program]] = {}
 _lock = threading.Lock()
 
 
-def record(target: Target, gradient: bool) -> tuple[pm.Model, Tape]:
-    """Return the PyMC model, and a tape of its log density and perhaps its gradient."""
-    structure, arrays = flatten(target)
-    with _lock:
-        if structure not in _models:
-            model, holders = reusable_model(target)
-            (z,), logp = model.value_vars, model.logp()
-            _models[structure] = model, Program([z, *holders], [logp, pytensor.grad(logp, z)])
-    model, program = _models[structure]
-    return model, Tape(program, len(target.centre), arrays, 1 + gradient)
+def _log_density(xp: Ops, z: Array, target: Target) -> Array:
+    return log_posterior(xp, target.free(z), target)
+
+
+def record(target: Target, gradient: bool) -> Tape:
+    """Return a tape of the log density in z, and perhaps its gradient."""
+    return gradients.record(_log_density, target, len(target.centre), gradient)
 
 
 def nuts(
@@ -49,7 +44,7 @@ def nuts(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    tape, size = record(target, gradient=True)[1], len(target.centre)
+    tape, size = record(target, gradient=True), len(target.centre)
     tape.player()(np.zeros(size))  # any compiling happens here, not in nutpie's threads
 
     def make_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
@@ -94,11 +89,12 @@ def slice_steps(
     target: Target, draws: int, tune: int, chains: int, seed: int, show: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return coefficients (chains × draws × coefficients) from PyMC's slice sampler."""
-    (model, tape), size = record(target, gradient=False), len(target.centre)
+    tape, size = record(target, gradient=False), len(target.centre)
     evaluate, z = tape.player(), np.empty((chains, tune + draws, size))
     idle = {"mode": pytensor.compile.Mode(linker="py", optimizer=None)}
-    with _lock:
-        step = pm.Slice(model=model, initial_point={FREE: np.zeros(size)}, compile_kwargs=idle)
+    with _lock, pm.Model(model=None):  # the step gets its density from the tape
+        pm.Flat(FREE, shape=size)
+        step = pm.Slice(initial_point={FREE: np.zeros(size)}, compile_kwargs=idle)
     step.logp = lambda point: np.fmax(evaluate(point)[0], -np.inf)  # NaN is outside every slice
     with progress("Sampling", chains * (tune + draws), show) as bar:
         for chain, rng in enumerate(np.random.default_rng(seed).spawn(chains)):

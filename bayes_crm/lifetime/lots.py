@@ -41,7 +41,7 @@ class Lots(NamedTuple):
     def with_nodes(self, count: int) -> "Lots":
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
         logs = np.log(weights / weights.sum()) + nodes**2 / 2
-        return self._replace(nodes=nodes[:, None], log_weights=logs[:, None])
+        return self._replace(nodes=nodes, log_weights=logs)
 
     def suited_to(self, failures: np.ndarray) -> "Lots":
         """Return these lots with a rule for their numbers of failures. Few give a skewed peak."""
@@ -114,6 +114,6 @@ def peaks(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> tuple[Arr
 def integrated(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> Array:
     """Return each lot's log-likelihood with its effect integrated out."""
     centre, scale = peaks(xp, lots, conditional, sd)
-    z = centre[..., None, :] + scale[..., None, :] * lots.nodes
-    terms = conditional(z) + (lots.log_weights - 0.5 * z * z)
+    z = centre[..., None, :] + scale[..., None, :] * lots.nodes[:, None]
+    terms = conditional(z) + (lots.log_weights[:, None] - 0.5 * z * z)
     return xp.logsumexp(terms.swapaxes(-1, -2)) + xp.log(scale)
