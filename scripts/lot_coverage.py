@@ -23,7 +23,7 @@ TESTS = {
 
 
 def main() -> None:
-    count, parts = options(__doc__, 500)
+    count, parts = options(__doc__, 1000)
     header("Test", "Fit", "B10 misses", "B50 misses", "No fit")
     for seed, (test, (sd, units)) in enumerate(TESTS.items()):
         truth = MODEL.given({"shape": 2, "log_scale": [8, -2], "sd": sd})
