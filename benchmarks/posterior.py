@@ -53,7 +53,8 @@ def lagged() -> Iterator[Race]:
 
 def cured() -> Iterator[Race]:
     truth = crm.Model(steps=STEPS, lag=10, cure=0.1)
-    model = truth.replace(lag="estimate", cure=True, priors=PRIORS | {"lag": "Uniform(0, 30)"})
+    priors = PRIORS | {"lag": "Uniform(0, 30)", "cure": "Beta(1, 1)"}  # all as the peer has them
+    model = truth.replace(lag="estimate", cure=True, priors=priors)
     return _races(
         model, truth, TRUTH, "With cure and unknown lag", {100: {"auto": 10}, 10_000: {"auto": 10}}
     )
