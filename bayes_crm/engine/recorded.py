@@ -114,7 +114,7 @@ class Recorded(Op):
 def _for_numba(op: Recorded, node: Apply, **_: object) -> tuple[Callable[..., np.ndarray], str]:
     from bayes_crm.engine.tape_call import player
 
-    return player(len(node.inputs) - _ARRAYS), "bayes_crm"
+    return player(len(node.inputs) - _ARRAYS), "bayes_crm_tape_kernel"
 
 
 @node_rewriter([Recorded])

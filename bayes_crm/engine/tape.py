@@ -8,6 +8,8 @@ each model with Numba takes half a minute or more. A tape is recorded in millise
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from ctypes import c_void_p
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -138,6 +140,7 @@ class _Recording:
         self._code = np.array(code, dtype=np.uint64).reshape(-1, 6)
         self._indices = np.concatenate(indices).astype(np.uint32)
         self._used, self._answer, self._width = int(used), int(place(answer)), len(joined)
+        self._size = int(size)
         self._idle: list[np.ndarray] = []
         self._lock = threading.Lock()
 
@@ -150,21 +153,31 @@ class _Recording:
         memory[: len(self._constants)] = self._constants
         return memory
 
+    def _bound(
+        self, memory: np.ndarray, points: np.ndarray, results: np.ndarray
+    ) -> Callable[[], None]:
+        """Return a call of the kernel on these arrays, which it keeps alive."""
+        arrays = self._code, self._indices, memory, points, results
+        sizes = len(self._code), self._answer, len(points), self._size, self._width
+        return partial(k.kernel(), *(array.ctypes.data_as(c_void_p) for array in arrays), *sizes)
+
     def play(self, points: np.ndarray) -> np.ndarray:
+        points = points.reshape(len(points), self._size)  # the kernel checks no bounds
         with self._lock:  # each thread borrows a memory
             memory = self._idle.pop() if self._idle else self._memory()
         results = np.empty((len(points), self._width))
-        k.play(self._code, self._indices, memory, self._answer, points, results)
+        self._bound(memory, points, results)()
         self._idle.append(memory)
         return results
 
     def player(self) -> Player:
         """Return the function, with memory of its own so that threads do not meet."""
-        memory = self._memory()
+        points, results = np.empty((1, self._size)), np.empty(self._width)
+        play = self._bound(self._memory(), points, results)
 
         def evaluate(point: np.ndarray) -> np.ndarray:
-            points, results = np.array(point, float, ndmin=2), np.empty((1, self._width))
-            k.play(self._code, self._indices, memory, self._answer, points, results)
-            return results[0]
+            points[0] = point
+            play()
+            return results.copy()
 
         return evaluate

@@ -9,41 +9,15 @@ from functools import cache
 
 import numpy as np
 from llvmlite.binding import add_symbol
-from numba import carray, njit, types
+from numba import njit, types
 from pytensor.link.numba.cache import compile_numba_function_src
 
-from bayes_crm.engine.compiling import cached_for_c
-from bayes_crm.engine.tape_kernel import play
+from bayes_crm.engine.tape_kernel import compiled
 
-_NAME = "bayes_crm_play"
-_SIGNATURE = types.void(*[types.voidptr] * 4, *[types.intp] * 6)
+_NAME = "bayes_crm_tape_kernel"
+_SIGNATURE = types.void(*[types.voidptr] * 5, *[types.intp] * 5)
 
-
-@cached_for_c(_SIGNATURE)
-def _play(
-    code: int,
-    indices: int,
-    memory: int,
-    result: int,
-    rows: int,
-    count: int,
-    used: int,
-    answer: int,
-    size: int,
-    width: int,
-) -> None:
-    cells = carray(memory, used, np.float64)
-    play(
-        carray(code, (rows, 6), np.uint64),
-        carray(indices, count, np.uint32),
-        cells,
-        answer,
-        carray(memory, (1, size), np.float64),
-        carray(result, (1, width), np.float64),
-    )
-
-
-add_symbol(_NAME, _play.address)
+add_symbol(_NAME, compiled().address)
 _by_name = types.ExternalFunction(_NAME, _SIGNATURE)
 
 
@@ -59,19 +33,19 @@ def _put(memory: np.ndarray, start: int, values: np.ndarray) -> int:
 
 @_compile
 def _finish(
-    code: np.ndarray, indices: np.ndarray, sizes: np.ndarray, memory: np.ndarray, size: int
+    code: np.ndarray, indices: np.ndarray, sizes: np.ndarray, memory: np.ndarray
 ) -> np.ndarray:
     result = np.empty(sizes[2])
     _by_name(
         code.ctypes,
         indices.ctypes,
         memory.ctypes,
+        memory.ctypes,  # the one point is in its place already
         result.ctypes,
         len(code),
-        len(indices),
-        sizes[0],
         sizes[1],
-        size,
+        1,
+        0,
         sizes[2],
     )
     return result
@@ -86,7 +60,7 @@ def player(parts: int) -> Callable[..., np.ndarray]:
         "memory, size = np.empty(sizes[0]), np.int64(0)",
         "put(memory, size, fixed)",
         *(f"size = put(memory, size, {name})" for name in names),
-        "return finish(code, indices, sizes, memory, size)",
+        "return finish(code, indices, sizes, memory)",
     ]
     scope = {"np": np, "put": _put, "finish": _finish}
     return _compile(compile_numba_function_src("\n    ".join(lines), "play_once", scope))

@@ -1,17 +1,20 @@
 """The compiled loop that plays a tape: a list of operations on stretches of one array.
 
-Numba's cache notices a change to this file alone, so touch it after changing `vector_maths`,
-and touch `tape_call` after changing this one.
+It is a C function of bare pointers, so that one compilation serves both Python and PyTensor.
+Numba's cache notices a change to this file alone, so touch it after changing `vector_maths`.
 """
 
+import ctypes
 import math
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, types
 
 from bayes_crm.engine import vector_maths
-from bayes_crm.engine.compiling import cached
+from bayes_crm.engine.compiling import cached_for_c
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GREATER, LESS, LESS_EQUAL, MAXIMUM, WHERE = range(10)
 EXP, EXPM1, LOG, LOG1P, ERFCX, GATHER, SCATTER, SUM_RUNS, MAX_RUNS = range(10, 19)
@@ -55,16 +58,21 @@ _exp, _expm1, _log = _loop(vector_maths.exp), _loop(vector_maths.expm1), _loop(v
 _log1p, _erfcx = _loop(vector_maths.log1p), _loop(vector_maths.erfcx)
 
 
-@cached(nogil=True)
-def play(
+def _play(
     code: np.ndarray,
     indices: np.ndarray,
     memory: np.ndarray,
-    answer: int,
     points: np.ndarray,
     results: np.ndarray,
+    rows: int,
+    answer: int,
+    count: int,
+    inputs: int,
+    outputs: int,
 ) -> None:
-    """Fill each row of `results` from a row of `points`, which goes at the start of `memory`.
+    """Fill `results` (count × outputs) from `points` (count × inputs), by way of `memory`.
+
+    Each point goes at the start of `memory`, and its results are found at `answer`.
 
     A row of `code` is an operation, a length, where the result goes, and three operands. An
     operand is a place in `memory`, but for GATHER's first and SCATTER's second, which are places
@@ -72,12 +80,12 @@ def play(
     unsigned, which spares the checks for negative indices that would stop vectorising.
     A maximum passes NaN on, as NumPy's does.
     """
-    for point in range(len(points)):
-        for j in range(points.shape[1]):
-            memory[j] = points[point, j]
-        for row in range(len(code)):
-            op, size, out = code[row, 0], code[row, 1], code[row, 2]
-            a, b, c = code[row, 3], code[row, 4], code[row, 5]
+    for point in range(count):
+        for j in range(inputs):
+            memory[j] = points[point * inputs + j]
+        for row in range(0, 6 * rows, 6):
+            op, size, out = code[row], code[row + 1], code[row + 2]
+            a, b, c = code[row + 3], code[row + 4], code[row + 5]
             if op == ADD:
                 for i in range(size):
                     memory[out + i] = memory[a + i] + memory[b + i]
@@ -94,7 +102,7 @@ def play(
                     memory[out + i] = memory[a + i] * x
             elif op == GATHER:
                 for i in range(size):
-                    memory[out + i] = memory[indices[a + i]]
+                    memory[out + i] = memory[np.uint64(indices[a + i])]
             elif op == FILL:
                 x = memory[a]
                 for i in range(size):
@@ -162,5 +170,20 @@ def play(
             else:
                 for i in range(size):
                     memory[out + i] = memory[a + i] ** memory[b + i]
-        for j in range(results.shape[1]):
-            results[point, j] = memory[answer + j]
+        for j in range(outputs):
+            results[point * outputs + j] = memory[answer + j]
+
+
+@cache
+def compiled() -> Any:
+    """Return the kernel as Numba's C function, compiling it on first use."""
+    pointers = map(types.CPointer, (types.uint64, types.uint32, *[types.float64] * 3))
+    return cached_for_c(types.void(*pointers, *[types.intp] * 5))(_play)
+
+
+@cache
+def kernel() -> Callable[..., None]:
+    """Return the kernel as a function of the arrays' addresses. It frees Python's lock."""
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5, *[ctypes.c_ssize_t] * 5)(
+        compiled().address
+    )
