@@ -13,7 +13,9 @@ _MOST_WORK = 2e7
 def confounded(likelihood: Likelihood) -> list[str]:
     """Warn if some parameters can move together without changing any hazard that was observed."""
     coordinates, sample, layout = likelihood.coordinates, likelihood.sample, likelihood.layout
-    slopes, population = coordinates.where("slope"), likelihood.population
+    # A slope of the cure fraction changes no hazard, yet the data tell it.
+    of_hazard = np.array([own.block.parameter != "cure" for own in coordinates.parameters])
+    slopes, population = coordinates.where("slope") & of_hazard, likelihood.population
     places = np.flatnonzero(slopes | coordinates.where("form") | coordinates.where("level"))
     simple = likelihood.patterns.steps == 1 or slopes.sum() < 1 + population.plain
     if simple or coordinates.aliased or len(places) * likelihood.cost > _MOST_WORK:

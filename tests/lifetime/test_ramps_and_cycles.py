@@ -221,6 +221,30 @@ def test_designs_that_cannot_tell_the_parameters_apart(method):
             getattr(model, method)(data)
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"cure": "mass + age"},
+        {"cure": "mass", "rate": "step + age"},
+        {"cure": "mass + age", "rate": "log(volts)"},
+        {"cure": True, "rate": "step + mass + age"},
+        {"cure": True, "shape": "mass + age"},
+    ],
+)
+def test_designs_that_can_tell_them_apart_are_not_warned_of(settings):
+    steps = crm.Steps(at=[10], volts=[2, 3])
+    rng = np.random.default_rng(1)
+    truth = crm.Model(steps=steps, shape="1", cure=True).given(
+        {"shape": 1.5, "rate": [0.01, 0.05], "cure": 0.3}
+    )
+    data = truth.simulate(300, end=60, seed=1).assign(
+        mass=rng.normal(size=300), age=rng.normal(size=300)
+    )
+    used = [name for name in ("mass", "age") if name in str(settings)]
+    fit = crm.Model(steps=steps, **{"shape": "1"} | settings).mle(data[["time", "event", *used]])
+    assert not fit.warnings
+
+
 def test_what_is_refused():
     with pytest.raises(crm.ModelError, match="sloping stress has no one level"):
         POWER.replace(lag=1)
