@@ -345,6 +345,10 @@ class Model:
         >>> heat = crm.Model(scale="arrhenius(kelvin)")
         >>> at = {"kelvin": [323.15, 393.15]}
         >>> heat.planning_values({"shape": 2}, failed=[0.001, 0.9], by=183, at=at).params.round(2)
+        shape                            2.00
+        log_scale[Intercept]           -13.08
+        log_scale[arrhenius(kelvin)]     0.61
+        dtype: float64
         """
         from bayes_crm.answers.planning_values import solve
 

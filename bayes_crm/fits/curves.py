@@ -375,6 +375,8 @@ class Answers(ABC, Generic[Result]):
         Examples
         --------
         >>> law.equivalent_stress(crm.Steps(at=[8], volts=[2.4, 2.3]).repeat(24)).round(3)
+           estimate  lower  upper  extrapolated
+        0     2.336  2.332  2.341         False
         """
         asked = equivalent_stress(self._layout.spec, steps, stress, at, cause)
         return self._answer(*asked, Interval(prob, side, interval))

@@ -196,6 +196,13 @@ class Fit(Answers[pd.DataFrame]):
         >>> truth = crm.Model(scale="(1|lot)").given({"shape": 2, "log_scale": 5, "sd": 0.5})
         >>> fit = truth.model.mle(truth.simulate(60, seed=1, covariates={"lot": [*"ABCDE"]}))
         >>> fit.lot_effects().round(1)
+             units  failures  estimate  lower  upper
+        lot
+        A       12        12      -0.1   -0.6    0.3
+        B       12        12       0.4   -0.1    0.8
+        C       12        12       0.3   -0.1    0.8
+        D       12        12      -0.8   -1.2   -0.3
+        E       12        12       0.1   -0.4    0.5
         """
         return lots.effects_table(self._record, Interval(prob, side))
 

@@ -59,6 +59,10 @@ class Foresight(ABC):
         Examples
         --------
         >>> truth.precision(64, 140, use={"volts": 2})
+        Standard error of the log B10 life: 0.4838; 95% bounds a factor of 6.66 apart
+         step  start  volts  units  failures  chance_of_none
+            1      0   2.25     64    34.638               0
+            2     96   2.44     64    18.301               0
         """
         beliefs, plan = self._planned(
             n, covariates, end=end, removals=removals, inspections=inspections

@@ -173,6 +173,9 @@ def plan_test(
     Examples
     --------
     >>> crm.plan_test(truth, 64, 140, use={"volts": 2}, highest={"volts": 2.6}).table.round(2)
+       volts  units  failures  chance_of_none
+    0    2.0     50     17.71             0.0
+    1    2.6     14     13.92             0.0
     """
     beliefs = beliefs_of(truth)
     (fixed, *more), layout = settings(beliefs.layout.spec, use), beliefs.layout

@@ -124,7 +124,8 @@ def plan_demonstration(
 
     Examples
     --------
-    >>> crm.plan_demonstration(0.95, 0.9, mission=100, duration=200, shape=1.5)
+    >>> crm.plan_demonstration(0.95, 0.9, mission=100, duration=200, shape=1.5).n
+    16
     """
     reliability, confidence = (
         one_number("reliability", reliability, 1),

@@ -90,7 +90,12 @@ class TestPlan(Precision):
         Examples
         --------
         >>> plan = crm.plan_test(truth, 64, 140, use={"volts": 2}, highest={"volts": 2.6})
-        >>> plan.simulate(20, seed=1).round(1)
+        >>> plan.simulate(200, seed=1).round(3)
+                  promised  achieved
+        se           0.224     0.212
+        ratio        2.403     2.532
+        too_high     0.025     0.010
+        failed       0.000     0.000
         """
         problem, aim, _, found = self._search
         runs = rehearsal.Runs(replicates, estimator, seed, executor, progressbar)
