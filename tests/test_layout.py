@@ -50,7 +50,7 @@ MAY_IMPORT_EACH_OTHER = {"model", "fits"}
 
 NAMED_TUPLE_NAMES = {"_replace", "_make", "_asdict", "_fields"}
 ALLOWED_PRIVATE_READS = {
-    "spec": {"_TIMES", "_digest", "_levels", "_period", "_segments", "_times"},
+    "spec": {"_TIMES", "_digest", "_levels", "_period", "_segments", "_times", "_unit"},
     "fits": {"_record", "_spec"},
     "model": {"_record", "_spec"},
 }

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bayes_crm.data.files.sources import Source
 from bayes_crm.data.stress_log import read_log
 from bayes_crm.errors import ModelError
-from bayes_crm.spec.schedule import Schedule, Segments, listed, numbers
+from bayes_crm.spec.schedule import Schedule, Segments, in_unit, listed, numbers
 
 
 class Ramps(Schedule):
@@ -87,7 +87,7 @@ class Ramps(Schedule):
         """
         options = (time, stresses, unit, dayfirst, sheet, encoding, decimal)
         times, levels, known_unit = read_log(source, *options)
-        return cls(times, **levels)._in(known_unit)
+        return in_unit(cls(times, **levels), known_unit)
 
     def repeat(self, period: float | None = None) -> Self:
         """Return these ramps as a cycle that goes on for ever.

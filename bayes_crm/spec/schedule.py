@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -80,11 +80,7 @@ class Schedule(ABC):
             )
         copy = object.__new__(type(self))
         vars(copy).update(_times=self._times, _levels=self._levels, _period=float(period))
-        return copy._in(self._unit)
-
-    def _in(self, unit: str | None) -> Self:
-        self._unit = unit
-        return self
+        return in_unit(copy, self._unit)
 
     @property
     def period(self) -> float | None:
@@ -127,6 +123,15 @@ class Schedule(ABC):
         parts = [f"{k}={listed(v)}" for k, v in {self._TIMES: self._times, **self._levels}.items()]
         repeat = "" if self.period is None else f".repeat({self.period:.12g})"
         return f"{type(self).__name__}({', '.join(parts)}){repeat}"
+
+
+Kind = TypeVar("Kind", bound=Schedule)
+
+
+def in_unit(schedule: Kind, unit: str | None) -> Kind:
+    """Mark a schedule that has just been made with the unit of its times."""
+    schedule._unit = unit
+    return schedule
 
 
 def _digest_of(schedule: Schedule) -> bytes:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bayes_crm.data.files.sources import Source
 from bayes_crm.data.stress_log import read_log
 from bayes_crm.errors import ModelError, warn
-from bayes_crm.spec.schedule import Schedule, Segments, listed, numbers
+from bayes_crm.spec.schedule import Schedule, Segments, in_unit, listed, numbers
 
 _TYPED = 50  # steps; more come from a logger, whose last row need not match its first
 
@@ -80,7 +80,7 @@ class Steps(Schedule):
         table = np.array(list(levels.values()))[:, lasting]
         kept = np.append(True, np.diff(table).any(axis=0))
         steps = cls(times[lasting][kept][1:], **dict(zip(levels, table[:, kept], strict=True)))
-        return steps._in(known_unit)
+        return in_unit(steps, known_unit)
 
     def repeat(self, period: float | None = None) -> Self:
         """Return these steps as a cycle that goes on for ever.
@@ -113,7 +113,7 @@ class Steps(Schedule):
                 ]
             )
         levels = {name: values[:-1] for name, values in self._levels.items()}
-        return type(self)(self._times[:-1], **levels)._in(self._unit).repeat(period)
+        return in_unit(type(self)(self._times[:-1], **levels), self._unit).repeat(period)
 
     @property
     def at(self) -> tuple[float, ...]:
