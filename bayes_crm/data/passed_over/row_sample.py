@@ -121,7 +121,7 @@ def factorize(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     """Number a column's distinct cells, even if they are lists or the like."""
     try:
         return pd.factorize(column)
-    except (TypeError, NotImplementedError):
+    except (TypeError, NotImplementedError, OverflowError):
         return pd.factorize(column.map(str))
 
 
