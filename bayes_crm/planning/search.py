@@ -82,7 +82,7 @@ def _descend(
         return seen[x.tobytes()]
 
     enough = {"type": "ineq", "fun": lambda x: at(x)[0][1:] - 1e-7, "jac": lambda x: at(x)[1][1:]}
-    close = {"ftol": 1e-10 if len(problem.beliefs.coef) == 1 else 1e-5, "maxiter": 40}
+    close = {"ftol": 1e-12 if len(problem.beliefs.coef) == 1 else 1e-5, "maxiter": 40}
     if size:
         minimize(
             lambda x: (at(x)[0][0], at(x)[1][0]),
