@@ -211,8 +211,9 @@ def test_the_built_model(data, named):
         model.build(data, named=named) as built,
     ):
         terms = pm.compute_log_likelihood(idata, extend_inferencedata=False, progressbar=False)
-        times = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)
         assert np.isfinite(built.compile_dlogp()(built.initial_point())).all()
+        # Last, since in PyMC 5 this call leaves any model with its observed variables twice.
+        times = pm.sample_posterior_predictive(idata, random_seed=1, progressbar=False)
     assert terms["time"].values == pytest.approx(idata["log_likelihood"]["time"].values)
     by_lot = (
         np.log(times["posterior_predictive"]["time"].values).reshape(30, 8, 12).mean(axis=(0, 2))

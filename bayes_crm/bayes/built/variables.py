@@ -113,10 +113,11 @@ class _NonCentred(Transform):
     name, ndim_supp = "standard", 0
 
     def forward(self, value: Array, *inputs: Array) -> Array:
-        return value / inputs[-1]
+        return (value - inputs[-2]) / inputs[-1]
 
     def backward(self, value: Array, *inputs: Array) -> Array:
-        return value * inputs[-1]
+        # The mean is 0, but without it PyTensor 2 comes to 0 / sd and rewrites that for ever.
+        return inputs[-2] + value * inputs[-1]
 
     def log_jac_det(self, value: Array, *inputs: Array) -> Array:
         return pt.log(inputs[-1]) + 0.0 * value
