@@ -147,6 +147,14 @@ def test_prior_draws(bulbs, named):
     assert drawn["prior_predictive"]["time"].max() <= 140
 
 
+@pytest.mark.parametrize("name", ["gammas", "law", "scale", "mean", "latent", "modes"])
+def test_the_named_model_starts_near_the_data(name):
+    """At the default priors' means the log-likelihood is far lower, and chains stick there."""
+    model, data = MODELS[name][0], crm.datasets.load(MODELS[name][1])
+    start = model.build(data, named=True).point_logps()["time"]
+    assert start > model.mle(data).loglik - 5 * len(data)
+
+
 def test_do_and_find_map(bulbs):
     flat = {"shape": "Uniform(0, 10)", "rate": "Uniform(0, 0.1)"}
     built = LAGGED.replace(priors=flat).build(bulbs, named=True)

@@ -14,6 +14,7 @@ from bayes_crm.bayes.block_priors import (
     log_quantities,
     to_working,
 )
+from bayes_crm.bayes.built.gammas import gamma
 from bayes_crm.bayes.built.observed import Lifetimes, standardised, standardising
 from bayes_crm.bayes.built.variables import dimension, joined, lot_effects, variable
 from bayes_crm.bayes.distributions import KINDS
@@ -129,6 +130,9 @@ def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
         return pm.Truncated(block.safe_name, whole, low, high, **options)
     if block.kind == "formula" and prior.walls is None:
         options["default_transform"] = _Working(prior._replace(form=None))
+    if kind == "Gamma" and not any(a.reported for a in each):
+        alpha, beta = columns
+        return gamma(block.safe_name, alpha, beta, start=beta, **options)
     return getattr(pm, kind)(block.safe_name, **arguments, **options)
 
 
@@ -148,10 +152,14 @@ def _parameter(
             multiples = Recorded(_multiples, prior, prior.given)(joined(form))
         else:
             multiples = np.exp(log_quantities(NUMPY, np.ones(len(each)), prior))
+        # A default starts where the hazard matches the data, and a stated prior at its mean.
+        start = np.where(reported, alpha, beta * np.exp(prior.own(likelihood.coordinates.start)))
         beta = beta * (pt.where(reported, 1.0, multiples) if reported.any() else multiples)
-        return (pm.Gamma if direction == 1 else pm.InverseGamma)(
+        return gamma(
             block.safe_name,
             *((alpha, beta) if block.terms else (alpha[0], beta[0])),
+            start=start,
+            inverse=direction == -1,
             dims=dimension(block),
             default_transform=_InUnitsOfScale(),
         )
