@@ -1,70 +1,147 @@
-"""How often each default 95% interval lies wholly above the truth, and wholly below it.
+"""How often the default one-sided 95% lower bound on B10 in use is too high, on random designs.
 
-Name parts of designs' names, or "mle" or "bayes", to run only those.
+It also scores the 95% intervals of the lag and the cure fraction. Each design's tests are kept in
+results/, so the same command resumes, and prints the tables once all are there.
 """
 
-import re
+import argparse
+import json
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
-from coverage_designs import DESIGNS
-from studies import ONE_CHAIN, checkpoint, header, options, row
+from random_designs import Design, draw
+from studies import header, row
 
 import bayes_crm as crm
 
-ESTIMATORS = {"mle": "MLE", "bayes": "Bayes"}
+REPORTED_SEED = 2026  # the defaults were developed on other seeds
+METHODS = {"mle": "MLE", "bayes": "Bayes"}
+SAMPLING = {"chains": 1, "draws": 500, "tune": 200, "progressbar": False}
 
 
-def study(name: str, estimator: str, count: int) -> pd.DataFrame:
-    truth, n, end, more = DESIGNS[name]
-    return crm.simulation_study(
-        truth,
-        n,
-        end,
-        replicates=count,
-        estimators=[estimator],
-        parameters=False,
-        seed=list(DESIGNS).index(name),
-        checkpoint=checkpoint(re.sub(r"\W+", "_", f"coverage {name} {estimator}")),
-        **more | ONE_CHAIN,
-    ).loc[estimator]
+def one_test(design: Design, method: str, seed: int) -> dict[str, Any]:
+    """Simulate and fit one test; return its bound and its intervals."""
+    data = design.simulate(seed)
+    try:
+        if method == "mle":
+            fit = design.model.mle(data, progressbar=False)
+        else:
+            fit = design.model.sample(data, seed=seed, **SAMPLING)
+    except (crm.FitError, crm.DataError) as error:
+        return {"refused": str(error)}
+    found = {"bound": fit.quantile(0.1, at=design.use, side="lower")["lower"][0]}
+    if scored := [name for name in ("lag", "cure") if name in fit.params]:
+        found |= fit.summary().loc[scored, ["lower", "upper"]].T.to_dict("list")
+    return found
 
 
-def cells(found: pd.DataFrame) -> list[str]:
-    """Return each answer's misses, in bold where they are off the aim, and its median bound."""
-    misses = []
-    for high, low in (100 * found[["too_high", "too_low"]]).round(9).to_numpy():
-        text, on_aim = f"{high:.1f}/{low:.1f}", high <= 4.5 and 2 <= high + low <= 8
-        misses.append(text if on_aim else f"**{text}**")
-    ratios = found["median_lower"] / found["truth"]
-    return [", ".join(misses), ", ".join(f"{ratio:.2g}" for ratio in ratios)]
+def one_design(arguments: argparse.Namespace, method: str, number: int) -> dict[str, Any]:
+    """Return a design's facts and its tests, from its file if that has them."""
+    warnings.simplefilter("ignore", crm.FitWarning)
+    path = Path("results") / f"coverage_{arguments.seed}_{method}_{number}.json"
+    if path.exists():
+        kept = json.loads(path.read_text())
+    else:
+        design = draw(arguments.seed, number)
+        truth = float(np.squeeze(design.truth.quantile(0.1, at=design.use)))
+        kept = {"facts": design.facts, "truth": truth, "tests": []}
+    if todo := range(len(kept["tests"]), arguments.tests):
+        design = draw(arguments.seed, number)
+        kept["tests"] += [one_test(design, method, 1000 * number + test) for test in todo]
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(json.dumps(kept))
+    return kept | {"tests": kept["tests"][: arguments.tests]}
 
 
-def short(answer: str) -> str:
-    if life := re.fullmatch(r"quantile\((.*)\)", answer):
-        return f"B{100 * float(life[1]):g}"
-    return answer.replace("survival", "S")
+def score(kept: dict[str, Any]) -> dict[str, Any]:
+    """Return one design's facts, with the percentages of its bounds and intervals that miss."""
+    fits = pd.DataFrame([test for test in kept["tests"] if "bound" in test])
+    scores = {
+        "too high": 100 * np.mean(fits["bound"] > kept["truth"]),
+        "width": np.median(fits["bound"]) / kept["truth"],
+        "refused": len(kept["tests"]) - len(fits),
+    }
+    for name in {"lag", "cure"} & set(fits):
+        lower, upper = np.array(fits[name].tolist()).T
+        scores[f"{name} too high"] = 100 * np.mean(lower > kept["facts"][name])
+        scores[f"{name} too low"] = 100 * np.mean(upper < kept["facts"][name])
+    return kept["facts"] | scores
+
+
+def kinds(table: pd.DataFrame) -> dict[str, pd.Series]:
+    """Return the groups of designs that get a row of their own."""
+    is_stepped = table["schedule"].str.endswith("steps")
+    return {
+        "Constant stress": table["schedule"] == "constant",
+        "Steps, cumulative exposure": is_stepped & (table["cumulative"] == "exposure"),
+        "Steps, cumulative risk": is_stepped & (table["cumulative"] == "risk"),
+        "Ramps and cycles": table["schedule"].isin(["ramps", "cycles"]),
+        "Estimated lag": table["lag too high"].notna(),
+        "Cure": table["cure"] > 0,
+        "Inspections": table["inspected"],
+        "Two failure modes": table["modes"] > 1,
+        "Under 10 expected failures": table["failures"] < 10,
+        **{f"`{name}`": table["family"] == name for name in sorted(set(table["family"]))},
+    }
+
+
+def print_bounds(tables: dict[str, pd.DataFrame]) -> None:
+    header("Method", "Too high, mean", "Designs at 8% or less", "Worst", "Bound/truth", "No fit")
+    for method, table in tables.items():
+        high = table["too high"].round(9)
+        row(
+            METHODS[method],
+            f"{high.mean():.1f}%",
+            f"{(high <= 8).sum()} of {len(high)}",
+            f"{high.max():.1f}%",
+            f"{table['width'].median():.2f}",
+            table["refused"].sum(),
+        )
+    titles = [f"{METHODS[m]} {what}" for m in tables for what in ("mean, worst", "bound/truth")]
+    header("Designs", "Number", *titles)
+    for name, members in kinds(table).items():
+        cells = []
+        for part in (table[members] for table in tables.values()):
+            cells.append(f"{part['too high'].mean():.1f}%, {part['too high'].max():.1f}%")
+            cells.append(f"{part['width'].median():.2f}")
+        row(name, members.sum(), *cells)
+
+
+def print_intervals(tables: dict[str, pd.DataFrame]) -> None:
+    header("Interval of", "Designs", "Method", "Too high", "Too low", "Worst coverage")
+    for title, name, is_present in (
+        ("a lag", "lag", True),
+        ("a lag that is truly 0", "lag", False),
+        ("the cure fraction", "cure", True),
+    ):
+        for method, table in tables.items():
+            part = table[(table[name] > 0) == is_present].dropna(subset=f"{name} too high")
+            high, low = part[f"{name} too high"], part[f"{name} too low"]
+            shares = high.mean(), low.mean(), 100 - (high + low).max()
+            row(title, len(part), METHODS[method], *(f"{share:.1f}%" for share in shares))
 
 
 def main() -> None:
-    count, parts = options(__doc__, 1000)
-    estimators = [name for name in ESTIMATORS if name in parts] or list(ESTIMATORS)
-    parts = [part for part in parts if part not in ESTIMATORS] or [""]
-    titles = [f"{ESTIMATORS[e]} {what}" for e in estimators for what in ("misses", "bound/truth")]
-    header("Test", "Answers", *titles, "No fit")
-    tables: dict[str, list[pd.DataFrame]] = {estimator: [] for estimator in estimators}
-    for name in (name for name in DESIGNS if any(part in name for part in parts)):
-        found = [study(name, estimator, count) for estimator in estimators]
-        for estimator, table in zip(estimators, found, strict=True):
-            tables[estimator].append(table)
-        answers = ", ".join(map(short, found[0].index))
-        refused = sum(table["failed"].max() for table in found)
-        row(name, answers, *(text for table in found for text in cells(table)), refused)
-    header("Method", "Cells", "Too high, mean", "Too high, worst", "Too low, mean", "Within 92-98%")
-    for estimator, each in tables.items():
-        table = pd.concat(each)
-        shares = table["too_high"].mean(), table["too_high"].max(), table["too_low"].mean()
-        within = table["coverage"].round(9).between(0.92, 0.98).sum()
-        row(ESTIMATORS[estimator], len(table), *(f"{100 * x:.1f}%" for x in shares), within)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--seed", type=int, default=REPORTED_SEED)
+    parser.add_argument("--designs", type=int, default=150)
+    parser.add_argument("--tests", type=int, default=200)
+    parser.add_argument("--processes", type=int)
+    arguments = parser.parse_args()
+    tables = {}
+    with ProcessPoolExecutor(arguments.processes) as pool:
+        for method in arguments.methods:
+            found = pool.map(partial(one_design, arguments, method), range(arguments.designs))
+            tables[method] = pd.DataFrame(map(score, found))
+            tables[method].to_csv(f"results/coverage_{arguments.seed}_{method}.csv")
+    print_bounds(tables)
+    print_intervals(tables)
 
 
 if __name__ == "__main__":
