@@ -216,8 +216,12 @@ def _candidate(rng: np.random.Generator, family: str, kind: str) -> Design | Non
         return model.replace(lag=true_lag, cure=bool(cure)).given(values)
 
     def share_failing(log_life: float) -> float:
-        at = None if groups == [{}] else units
-        return 1 - float(np.mean(truth_at(log_life, 0.0).survival(END, at=at)))
+        truth = truth_at(log_life, 0.0)
+        if groups == [{}]:
+            return 1 - float(truth.survival(END))
+        shares = units.value_counts(normalize=True)
+        survival = truth.survival(END, at=shares.index.to_frame())
+        return 1 - float(np.ravel(survival) @ shares.to_numpy())
 
     failing = min(rng.uniform(0.2, 1.15), 0.99)  # of the units that can fail
     log_life = brentq(lambda x: share_failing(x) - failing, -5, 20, xtol=1e-3)
