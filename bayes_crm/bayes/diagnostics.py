@@ -9,6 +9,7 @@ from bayes_crm.bayes.density import log_kernel
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood import diagnostics
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.stated_priors import with_stated_priors
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 _SKEWED, _WILD = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
@@ -47,8 +48,8 @@ def sampling_warnings(
     if diverged:
         notes.append(
             f"NUTS had {diverged} divergences, so it may have missed part of the posterior. "
-            "Sample again with target_accept=0.999 or sampler='gibbs', use more informative "
-            "priors, or fit fewer parameters."
+            "Sample again with target_accept=0.999 or sampler='gibbs', narrow any prior that is "
+            "wider than your knowledge, or fit fewer parameters."
         )
     poor = ~(table[:, 2] <= MOST_R_HAT) | ~(ess >= LEAST_ESS)
     if poor.any():
@@ -56,7 +57,8 @@ def sampling_warnings(
             f"The chains have mixed poorly for {', '.join(np.array(names)[poor][:8])} (R-hat up "
             f"to {table[poor, 2].max():.3f}, ESS down to {ess[poor].min():.0f}; wanted: under "
             f"{MOST_R_HAT} and over {LEAST_ESS}). Raise draws and tune; if that does not help, "
-            "try the other sampler, more informative priors or fewer parameters."
+            "try the other sampler, narrow any prior that is wider than your knowledge, or fit "
+            "fewer parameters."
         )
     return notes
 
@@ -82,6 +84,29 @@ def _decided_by_prior(assigned: Assigned, values: np.ndarray) -> bool:
     score = (values - values.mean()) / max(values.std(), 1e-300)
     pull = min(abs(np.mean(score * (x - x.mean()))) for x in (log_prior, log_prior - flat))
     return unmoved or pull > _PULL
+
+
+def _decided_warnings(decided: list[str], stated: list[str]) -> list[str]:
+    """Name the parameters that a prior decides, and ask for priors only where there are none."""
+    notes = []
+    if own := ", ".join(name for name in decided if name in stated):
+        notes.append(
+            f"Your prior, more than the data, decides {own}. Answers that depend on that rest on "
+            "your prior: report it with them."
+        )
+    if others := ", ".join(name for name in decided if name not in stated):
+        if stated:
+            remedy = "your priors do not cover that. Extend them, or fit fewer parameters."
+        else:
+            remedy = (
+                "state one that you can defend with priors=, and try a second, or fit fewer "
+                "parameters."
+            )
+        notes.append(
+            f"The prior, more than the data, decides {others}. Answers that depend on that will "
+            f"change with the prior: {remedy}"
+        )
+    return notes
 
 
 def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
@@ -114,12 +139,7 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
                     decided[assigned.name] = None  # even a vague gamma has an upper end
             elif _decided_by_prior(assigned, values):
                 decided[assigned.name] = None
-    if decided:
-        notes.append(
-            f"The prior, more than the data, decides {', '.join(decided)}. Answers that depend on "
-            "that will change with the prior: state one that you can defend with priors=, and try "
-            "a second, or fit fewer parameters."
-        )
+    notes += _decided_warnings(list(decided), with_stated_priors(likelihood.layout))
     if ridge:
         notes.append(
             f"The vague prior decides {', '.join(ridge)}: it is barely proper, and the posterior "

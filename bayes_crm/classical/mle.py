@@ -27,6 +27,7 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError
 from bayes_crm.likelihood import diagnostics
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.stated_priors import sampling_remedy
 
 _Z = NormalDist().inv_cdf(0.975)
 _FLAT = 1e-5  # curvature; a standard error of 300 working units
@@ -50,13 +51,13 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
             f"{_names(likelihood, away)} makes the lifetime ever more certain. That happens when "
             "the failures that bear on it fall at one time, with no unit seen to outlast them. "
             f"Share it between steps ({likelihood.layout.family.form}='1'), hold it fixed, or use "
-            "model.sample(data) with a prior."
+            f"{sampling_remedy(likelihood.layout)}."
         )
     if maximum.rising > 1e-2:
         raise FitError(
             "The search found no finite maximum: the likelihood was still rising when it "
             "stopped. Fit fewer parameters, such as one shape for all steps, or use "
-            "model.sample(data) with a prior."
+            f"{sampling_remedy(likelihood.layout)}."
         )
 
 
@@ -124,7 +125,7 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
             )
         elif block.parameter == "cure":
             remedies.append(f"a covariate may separate the cured, so simplify {block.variable}")
-    remedies.append("use model.sample(data) with a prior")
+    remedies.append(f"use {sampling_remedy(layout)}")
     shown = dict(zip(layout.names, values, strict=True))
     return [
         f"No finite optimum exists for {', '.join(names)}: the fit is best at the edge of their "

@@ -14,6 +14,7 @@ from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.reparameterization import Reparameterization
+from bayes_crm.likelihood.stated_priors import sampling_remedy
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
@@ -154,8 +155,8 @@ def check_identified(likelihood: Likelihood) -> None:
         )
         raise FitError(
             f"No unit failed, so the likelihood has no maximum. With {known}no cure, lag or slope "
-            "to estimate, mle still gives exact lower bounds on life. So does model.sample(data), "
-            "given a prior."
+            "to estimate, mle still gives exact lower bounds on life. So does "
+            f"{sampling_remedy(likelihood.layout)}."
         )
     if likelihood.coordinates.aliased:
         raise FitError(

@@ -11,13 +11,12 @@ from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import ModelError
-from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood import diagnostics, identifiability
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec
 
 
-def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
-    """Return the checked data, the model bound to them, and warnings about the two."""
+def _checked(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
     frame = read(data)
     likelihood = Likelihood.bind(spec, frame)
     if not likelihood.layout.size:
@@ -27,9 +26,24 @@ def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]
     return frame, likelihood, diagnostics.check(likelihood, frame)
 
 
+def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
+    """Return the checked data, the model bound to them, and warnings for whoever samples it."""
+    frame, likelihood, notes = _checked(spec, data)
+    return frame, likelihood, notes + identifiability.exactly_confounded(likelihood, bayes=True)
+
+
+def _confounded(likelihood: Likelihood, result: Estimate | PosteriorDraws) -> list[str]:
+    if isinstance(result, Estimate):
+        return identifiability.confounded(
+            likelihood, result.coef, bayes=False, at_boundary=result.at_boundary
+        )
+    median = likelihood.coordinates.typical(result.coef.reshape(-1, likelihood.layout.size))
+    return identifiability.confounded(likelihood, median, bayes=True)
+
+
 def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: Any) -> FitRecord:
     """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued."""
-    frame, likelihood, notes = bind(spec, data)
+    frame, likelihood, notes = _checked(spec, data)
     result: Estimate | PosteriorDraws
     if spec.lot is not None and method in ("em", "least_squares"):
         raise ModelError("A model with lots is fitted by model.mle(data) or model.sample(data).")
@@ -39,6 +53,7 @@ def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: A
         result = least_squares(likelihood)
     else:
         result = maximum_likelihood(likelihood, method, show)
+    notes += _confounded(likelihood, result)
     coef = result.coef.reshape(-1, likelihood.layout.size)
     large = diagnostics.overflow(likelihood, coef)
     if spec.lot is not None:

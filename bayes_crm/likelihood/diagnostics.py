@@ -12,7 +12,7 @@ from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.histories import HISTORY
-from bayes_crm.likelihood.identifiability import confounded
+from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.spec.description import (
     MAX_STEPS,
     Spec,
@@ -134,10 +134,16 @@ def _few_lots(likelihood: Likelihood) -> list[str]:
         )
     if count >= _FEW_LOTS:
         return []
+    name = f"sd[{term.column}]"
+    if name in with_stated_priors(likelihood.layout):
+        prior, remedy = "your prior", "Test more lots to depend on it less."
+    else:
+        prior = "the prior"
+        remedy = "Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
     return [
-        f"With only {count} lots, the data say little of sd[{term.column}]: in a posterior the "
-        "prior decides it, and maximum likelihood makes it too small. Bounds for a new lot rest on "
-        "it. Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
+        f"With only {count} lots, the data say little of sd[{term.column}]: in a posterior {prior} "
+        "decides it, and maximum likelihood makes it too small. Bounds for a new lot rest on it. "
+        + remedy
     ]
 
 
@@ -171,7 +177,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
             "and there are none. Drop latent=, or add the field units."
         )
     _check_changes(likelihood)
-    notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame) + confounded(likelihood)
+    notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame)
     notes += _few_lots(likelihood)
     masked = sample.event & (sample.cause < 0)
     if masked.any():

@@ -1,17 +1,25 @@
-"""Schedules under which different values of the parameters give the very same likelihood."""
+"""Warnings of schedules that confound parameters, exactly or nearly."""
+
+import math
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.stated_priors import with_stated_priors
+from bayes_crm.likelihood.variance_inflation import Inflation, inflations
 
 _STEP, _NOTHING = 1e-4, 1e-6
 _MOST_WORK = 2e7
+_MOST_INFLATION = 4.0  # of a variance, so the standard error is doubled
+_PRECISE = math.log(2) / 1.96  # a log's standard error, for 95% bounds within a factor of 2
 
 
-def confounded(likelihood: Likelihood) -> list[str]:
-    """Warn if some parameters can move together without changing any hazard that was observed."""
+def _unidentified(likelihood: Likelihood) -> list[str]:
+    """Return the parameters that can move together and change no hazard that was observed."""
     coordinates, sample, layout = likelihood.coordinates, likelihood.sample, likelihood.layout
     # A slope of the cure fraction changes no hazard, yet the data tell it.
     of_hazard = np.array([own.block.parameter != "cure" for own in coordinates.parameters])
@@ -41,9 +49,88 @@ def confounded(likelihood: Likelihood) -> list[str]:
         return []
     size = np.abs(np.subtract(*np.split(coef, 2))).max(axis=0)
     names = np.array(layout.names[: layout.size])[np.abs(free).max(axis=0) > 1e-4 * size]
-    return [
-        f"This design cannot tell {', '.join(names)} apart: other values fit the data exactly as "
+    return names.tolist()
+
+
+def _inseparable(layout: Layout) -> str:
+    """Return the words that users search for, which say "shape" whatever the family calls it."""
+    words = "This design cannot separate the shape from the slope"
+    form = layout.family.form
+    return words if form == "shape" else f"{words} ({form} is this family's shape)"
+
+
+def _remedy(layout: Layout, names: Sequence[str], bayes: bool, fix: str, which: str) -> str:
+    """Say what to do about some confounded parameters, given the priors that they have."""
+    stated = ", ".join(name for name in with_stated_priors(layout) if name in names)
+    test = "test more units on a second schedule"
+    if len(layout.spec.schedules) > 1:
+        test = "test more units on a schedule that differs more"
+    if stated and bayes:
+        return f"The answers rest on your prior for {stated}. To depend on it less, {test}."
+    if stated:
+        return (
+            f"This fit ignores your prior for {stated}; model.sample(data) uses it. Otherwise "
+            f"{fix}, or {test}."
+        )
+    if bayes:
+        return f"State a prior on {which} from real knowledge, with priors=; or {test}."
+    return f"To resolve it, {fix}; or use model.sample(data) with a prior on {which}; or {test}."
+
+
+def _exact_warning(likelihood: Likelihood, names: list[str], bayes: bool) -> str:
+    layout, coordinates = likelihood.layout, likelihood.coordinates
+    roles = {coordinates.parameters[layout.names.index(name)].role for name in names}
+    opening = f"{_inseparable(layout)}. " if {"form", "slope"} <= roles else ""
+    subject = "It cannot tell" if opening else "This design cannot tell"
+    return (
+        f"{opening}{subject} {', '.join(names)} apart: other values fit the data exactly as "
         "well, and give other lives at any other stress. One ramp from 0 under a power law does "
-        "this, and so does a test whose failures all follow its last change. Add units on another "
-        "schedule, hold a parameter fixed, or give it a prior from real knowledge."
-    ]
+        "this, and so does a test whose failures all follow its last change. "
+        + _remedy(layout, names, bayes, "hold one of them fixed", "one of them")
+    )
+
+
+def _is_serious(inflation: Inflation) -> bool:
+    """Whether the confounding is strong, and the test too small to make up for it."""
+    error = max(inflation.log_acceleration_se, inflation.log_form_se)
+    return inflation.factor > _MOST_INFLATION and error > _PRECISE
+
+
+def _near_warning(layout: Layout, form: Block, found: list[Inflation], bayes: bool) -> str:
+    slopes = list(dict.fromkeys(inflation.slope for inflation in found))
+    ratio = math.sqrt(max(inflation.factor for inflation in found))
+    times = f"about {ratio:.0f}" if ratio < 10 else "over 10"
+    example = 2 if form.parameter == "shape" else 0.5
+    fix = f"fix {form.parameter} at a known value, as in Model({form.parameter}={example})"
+    return (
+        f"{_inseparable(layout)}. The stress changes with time, so {form.variable} is confounded "
+        f"with {', '.join(slopes)}: the slope's standard error is {times} times what it would be "
+        f"with {form.variable} known. Life at other stresses is poorly determined. "
+        + _remedy(layout, [*form.names, *slopes], bayes, fix, "either")
+    )
+
+
+def exactly_confounded(likelihood: Likelihood, bayes: bool) -> list[str]:
+    """Warn of parameters that are not identifiable, which takes no fit to see."""
+    names = _unidentified(likelihood)
+    return [_exact_warning(likelihood, names, bayes)] if names else []
+
+
+def confounded(
+    likelihood: Likelihood, coef: np.ndarray, bayes: bool, at_boundary: Collection[str] = ()
+) -> list[str]:
+    """Warn of parameters that are not identifiable, and of each mode's nearly confounded slopes."""
+    names = _unidentified(likelihood)
+    notes = [_exact_warning(likelihood, names, bayes)] if names else []
+    if likelihood.coordinates.aliased:  # the fault is in the formula, and has its own warning
+        return notes
+    every = inflations(likelihood, coef)
+    if at_boundary:  # a ridge may show only at the edge, or only away from it
+        every += inflations(likelihood, coef, at_boundary)
+    by_form: dict[Block, list[Inflation]] = {}
+    for inflation in every:
+        if inflation.slope not in names and _is_serious(inflation):
+            by_form.setdefault(inflation.form, []).append(inflation)
+    for form, found in by_form.items():
+        notes.append(_near_warning(likelihood.layout, form, found, bayes))
+    return notes
