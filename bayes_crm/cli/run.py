@@ -10,7 +10,7 @@ from typing import Any
 
 from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
-from bayes_crm.answers.in_use import Answer, answer
+from bayes_crm.answers.in_use import Answer, Inquiry, answer
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.quoted import quoted
 from bayes_crm.answers.record import FitRecord
@@ -21,6 +21,7 @@ from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.output import model_file, text
 from bayes_crm.output.answer_text import answer_text
+from bayes_crm.output.disagreement import disagreements
 from bayes_crm.output.plots import fitted
 from bayes_crm.output.plots.groups import Grouping
 
@@ -94,7 +95,11 @@ def _answer(request: Request, fits: dict[str, Fit], answers: list[Answer]) -> di
 
 
 def _json(
-    request: Request, fits: dict[str, Fit], failed: dict[str, str], answers: list[Answer]
+    request: Request,
+    fits: dict[str, Fit],
+    failed: dict[str, str],
+    answers: list[Answer],
+    remarks: list[str],
 ) -> str:
     results: dict[str, Any] = {method: {"error": why} for method, why in failed.items()}
     for method, fit in fits.items():
@@ -120,8 +125,18 @@ def _json(
         "model": model_file.to_plain(likelihood.spec),
         "data": data,
         "fits": results,
+        "warnings": remarks,
     }
     return json.dumps(finite(top | {"versions": versions()}), indent=2, allow_nan=False)
+
+
+def _next_steps(inquiry: Inquiry, fit: FitRecord, warnings: list[str]) -> list[str]:
+    steps = []
+    if inquiry.use is None and inquiry.use_cycle is None and (laws := fitted.laws_of(fit)):
+        steps.append(f"For the life in use, add --use {shlex.quote(f'{laws[0]}=VALUE')}.")
+    if any("priors=" in warning for warning in warnings):
+        steps.append("To state a prior here, add --prior 'NAME=Between(LOW, HIGH)'.")
+    return steps
 
 
 def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: list[Answer]) -> str:
@@ -137,8 +152,7 @@ def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: li
         opening += [*text.listing({"Warnings": found.warnings + warnings}), ""]
     else:
         sections["Warnings"] = warnings
-    if inquiry.use is None and inquiry.use_cycle is None and (laws := fitted.laws_of(fits[-1])):
-        sections["Next"] = [f"For the life in use, add --use {shlex.quote(f'{laws[0]}=VALUE')}."]
+    sections["Next"] = _next_steps(inquiry, fits[-1], warnings)
     heading = [*opening, *[request.credit, ""] * bool(request.credit), *text.model_lines(fits[0])]
     return text.Page(heading, text.side_by_side(fits, inquiry.prob), sections).plain()
 
@@ -164,11 +178,12 @@ def run(arguments: argparse.Namespace) -> None:
     )
     records = [record_of(fit) for fit in fits]
     answers = [answer(record, request.inquiry) for record in records if request.inquiry.asked]
+    remarks = disagreements(records, answers, request.inquiry)
     piped = arguments.json == "-"
     print(
-        _json(request, by_method, failed, answers)
+        _json(request, by_method, failed, answers, remarks)
         if piped
-        else _text(request, records, notes, answers) + "\n",
+        else _text(request, records, notes + remarks, answers) + "\n",
         flush=True,
     )
     for what, path in targets.items():
@@ -179,7 +194,7 @@ def run(arguments: argparse.Namespace) -> None:
         elif what == "json":
             with replacing(path) as scratch:
                 scratch.write_text(
-                    _json(request, by_method, failed, answers) + "\n", encoding="utf-8"
+                    _json(request, by_method, failed, answers, remarks) + "\n", encoding="utf-8"
                 )
         else:
             from bayes_crm.output import report

@@ -24,6 +24,7 @@ from bayes_crm.checks.significance import ks_distance
 from bayes_crm.errors import FitError, FitWarning, ModelError
 from bayes_crm.output import text
 from bayes_crm.output.answer_text import answer_text
+from bayes_crm.output.disagreement import disagreements
 from bayes_crm.output.plots import diagnostics, fitted
 from bayes_crm.output.plots.groups import Grouping
 
@@ -115,8 +116,10 @@ def write(
 ) -> None:
     """Write the page. The last fit is the one that is drawn; `notes` join the warnings."""
     main, lines, check = fits[-1], list[str](), None
-    found = answer_text(fits, [answer(fit, inquiry) for fit in fits], inquiry)
-    notes = [*notes, *found.warnings, *text.labelled_warnings(fits)]
+    answers = [answer(fit, inquiry) for fit in fits]
+    found = answer_text(fits, answers, inquiry)
+    remarks = disagreements(fits, answers, inquiry)
+    notes = [*notes, *remarks, *found.warnings, *text.labelled_warnings(fits)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they are on the page
         for fit in fits:
