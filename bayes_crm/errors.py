@@ -3,7 +3,11 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected = ContextVar[list[str] | None]("collected", default=None)
 
 
 class DataError(ValueError):
@@ -43,8 +47,25 @@ def list_rows(positions: Iterable[int], most: int = 5) -> str:
     return f"row{'s' if len(rows) > 1 else ''} {shown}{more}"
 
 
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Keep in a list what `warn` would issue within the block.
+
+    It holds for this thread alone, whereas `warnings.catch_warnings` changes the whole process.
+    """
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(messages: Iterable[str]) -> None:
     """Issue each message as a `FitWarning` at the user's own line."""
+    if (collected := _collected.get()) is not None:
+        collected.extend(messages)
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayes_crm."):
         frame, level = frame.f_back, level + 1

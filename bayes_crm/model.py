@@ -390,7 +390,8 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
     record = restore(spec_of(model), frame, result)
     if record.layout.names != names:
         raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
-    notes = [note for note in record.layout.take_notes() if note not in result.warnings]
+    found = record.layout.warnings(record.likelihood.patterns)
+    notes = [note for note in found if note not in result.warnings]
     warn(notes)
     record = FitRecord(
         frame, record.likelihood, result._replace(warnings=(*result.warnings, *notes))

@@ -1,12 +1,14 @@
 """The one module that knows how PyMC 5 with ArviZ 0.23 differs from PyMC 6 with ArviZ 1."""
 
+import sys
+import threading
 import warnings
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
     from pytensor.tensor.random.op import RandomVariable
     from xarray import Dataset, DataTree
 
+_importing = threading.RLock()
+
 
 @cache
 def _has_arviz_1() -> bool:
@@ -23,17 +27,29 @@ def _has_arviz_1() -> bool:
 
 
 @cache
-def _arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.0 on import
-        import arviz
+def _imported(name: str) -> ModuleType:
+    """Import a part of ArviZ, one thread at a time."""
+    with _importing:
+        if not _has_arviz_1():  # 0.23 announces 1.0 on import
+            warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        module = import_module(name)
+        # ArviZ 1 leaves JAX to load on first use, and a second thread would find it half loaded.
+        getattr(sys.modules.get("jax"), "Array", None)
+    return module
 
-    return arviz
+
+def _arviz() -> ModuleType:
+    return _imported("arviz")
+
+
+def _statistics() -> Any:
+    """Return ArviZ's statistics of plain arrays."""
+    return _imported("arviz_stats.base").array_stats if _has_arviz_1() else _arviz()
 
 
 def import_statistics() -> None:
-    """Import what `mixing` and `hdi` will need."""
-    import_module("arviz_stats.base") if _has_arviz_1() else _arviz()
+    """Import what `mixing`, `hdi` and `leave_one_out` will need."""
+    _statistics()
 
 
 def import_samplers() -> None:
@@ -65,7 +81,7 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
 
     They are ArviZ's, but share one ranking of the draws, which is most of their cost.
     """
-    stats = import_module("arviz_stats.base").array_stats if _has_arviz_1() else _arviz()
+    stats = _statistics()
     half, ends = draws.shape[1] // 2, np.quantile(draws, (0.05, 0.95))
     draws = np.hstack([draws[:, :half], draws[:, -half:]])
     scores, folded = _normal_scores(draws), _normal_scores(np.abs(draws - np.median(draws)))
@@ -77,25 +93,23 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
     return float(stats.ess(scores, method="mean")), float(tail), float(r_hat)
 
 
+def _smoothed(log_weights: np.ndarray, efficiency: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """Return Pareto-smoothed log weights, normalised along the last axis, and each k."""
+    with np.errstate(all="ignore"):
+        # ArviZ 1 takes log-likelihoods, whose negatives are the log weights.
+        given = -log_weights if _has_arviz_1() else log_weights
+        smoothed, k = _statistics().psislw(given, efficiency)
+    return smoothed, k
+
+
 def pareto_k(weights: np.ndarray) -> float:
     """Return the shape of the tail of some importance weights; above 0.7 it is too heavy."""
-    logs = np.log(np.maximum(weights, 1e-300))
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the caller acts on a large k itself
-        if _has_arviz_1():
-            from arviz_stats.base import array_stats
-
-            return float(array_stats.psislw(-logs)[1])  # it takes log-likelihoods
-        return float(_arviz().psislw(logs)[1])
+    return float(_smoothed(np.log(np.maximum(weights, 1e-300)))[1])
 
 
 def hdi(draws: np.ndarray, prob: float) -> np.ndarray:
     """Return the shortest interval that holds `prob` of some draws."""
-    if _has_arviz_1():
-        from arviz_stats.base import array_stats
-
-        return array_stats.hdi(draws.ravel(), prob)
-    return _arviz().hdi(draws.ravel(), hdi_prob=prob)
+    return _statistics().hdi(draws.ravel(), prob)
 
 
 def inference_data(groups: Mapping[str, "Dataset"]) -> "DataTree | InferenceData":
@@ -109,12 +123,7 @@ def inference_data(groups: Mapping[str, "Dataset"]) -> "DataTree | InferenceData
 
 def leave_one_out(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
     """Return each unit's PSIS-LOO log score and Pareto k, from chains × draws × units."""
-    import xarray
-
-    data = xarray.Dataset({"time": (("chain", "draw", "unit"), log_likelihood)})
-    idata = inference_data({"posterior": data, "log_likelihood": data})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")  # the caller reports large k itself
-        result = _arviz().loo(idata, pointwise=True, reff=efficiency)
-    scores = result.elpd_i if _has_arviz_1() else result.loo_i
-    return np.asarray(scores), np.asarray(result.pareto_k)
+    terms = np.ascontiguousarray(log_likelihood.reshape(-1, log_likelihood.shape[-1]).T)
+    log_weights, k = _smoothed(-terms, efficiency)
+    with np.errstate(all="ignore"):
+        return np.logaddexp.reduce(log_weights + terms, axis=-1), k

@@ -1,6 +1,5 @@
 """What a test was run to learn: lives and reliability in use, and how far the test sped them up."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -13,8 +12,8 @@ from bayes_crm.answers.equivalent import equivalent_stress, moving_stresses
 from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions, Setting, scenario, settings, tested_range
-from bayes_crm.answers.tables import LIMITS, answer_table
-from bayes_crm.errors import FitWarning, ModelError
+from bayes_crm.answers.tables import LIMITS, table_and_warnings
+from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import latent_name
 from bayes_crm.likelihood.strata import tested_groups
@@ -145,7 +144,6 @@ def _left_out(likelihood: Likelihood, use: Setting, cycle: Schedule | None) -> l
 def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
     """Return lives, reliabilities and acceleration factors; with no use named, as tested."""
     use, rows = use_setting(record.likelihood, inquiry), {}
-
     cycle = inquiry.use_cycle
 
     def ask(
@@ -154,29 +152,29 @@ def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
         names: list[str],
         at: Setting,
         conditions: Conditions | None = None,
-    ) -> None:
+    ) -> list[str]:
+        """Add some rows, and return their warnings."""
         conditions = conditions or Conditions(at or None, cycle)
-        table = answer_table(record, question, conditions, inquiry.interval)
+        table, warnings = table_and_warnings(record, question, conditions, inquiry.interval)
         columns = table[[*LIMITS, "extrapolated"]].to_dict("records")
         for name, value, found in zip(names, question.points.ravel(), columns, strict=True):
             where = f" at {in_words(at)}" * bool(at and at != use)
             rows[name + where] = {"quantity": quantity, "value": value, "at": at, **found}
+        return warnings
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", FitWarning)
-        for at in [use] if use or cycle else _tested_settings(record.likelihood):
-            if len(shares := inquiry.shares):
-                ask("life", questions.quantile(shares), [f"B{100 * p:g} life" for p in shares], at)
-            if len(times := inquiry.missions):
-                names = [f"Reliability over {label(time)}" for time in times]
-                ask("reliability", questions.survival(times), names, at)
-        notes = [str(w.message) for w in caught if w.category is FitWarning]
-        for at in _raised(record.likelihood, use) if cycle is None else ():
-            factor = questions.acceleration_factor(0.5)
-            ask("acceleration_factor", factor, ["Acceleration factor"], at, Conditions(at, use=use))
-        if cycle and cycle.period and "step" not in variables(record.spec):
-            for name in moving_stresses(record.spec, cycle):
-                question, held = equivalent_stress(record.spec, cycle, name, use or None, None)
-                ask("equivalent_stress", question, [f"Constant {name} of equal damage"], use, held)
-    notes = list(dict.fromkeys(_left_out(record.likelihood, use, cycle) + notes))
-    return Answer(pd.DataFrame.from_dict(rows, orient="index"), notes)
+    notes = _left_out(record.likelihood, use, cycle)
+    for at in [use] if use or cycle else _tested_settings(record.likelihood):
+        if len(shares := inquiry.shares):
+            names = [f"B{100 * p:g} life" for p in shares]
+            notes += ask("life", questions.quantile(shares), names, at)
+        if len(times := inquiry.missions):
+            names = [f"Reliability over {label(time)}" for time in times]
+            notes += ask("reliability", questions.survival(times), names, at)
+    for at in _raised(record.likelihood, use) if cycle is None else ():
+        factor = questions.acceleration_factor(0.5)
+        ask("acceleration_factor", factor, ["Acceleration factor"], at, Conditions(at, use=use))
+    if cycle and cycle.period and "step" not in variables(record.spec):
+        for name in moving_stresses(record.spec, cycle):
+            question, held = equivalent_stress(record.spec, cycle, name, use or None, None)
+            ask("equivalent_stress", question, [f"Constant {name} of equal damage"], use, held)
+    return Answer(pd.DataFrame.from_dict(rows, orient="index"), list(dict.fromkeys(notes)))

@@ -55,7 +55,8 @@ class KnownModel:
 
 def answer_values(known: KnownModel, question: Question, conditions: Conditions) -> np.ndarray:
     """Return values shaped like the question's points, with a first axis for several settings."""
-    (layout, coef), found = known.lay_out(), []
+    layout, coef = known.lay_out()
+    found, notes = [], list[str]()
     for setting, asked in scenarios(layout, known.patterns, conditions):
         if names_a_lot(known.spec, setting):
             raise ModelError("Known values speak of a new lot. Only a fit knows a tested one.")
@@ -63,7 +64,8 @@ def answer_values(known: KnownModel, question: Question, conditions: Conditions)
             [population_of(layout, p, conditions.cause, coef[None]) for p in asked]
         )
         found.append(measure.values(coef[None]).reshape(question.points.shape))
-    warn(layout.take_notes())
+        notes += layout.warnings(*asked)
+    warn(dict.fromkeys(notes))
     return found[0][()] if len(found) == 1 else np.array(found)
 
 
@@ -78,5 +80,5 @@ def plan_for(
     units = enrol(known.spec, n, table)
     layout, coef = known.lay_out(units)
     plan = Plan(layout, units, **stopping)
-    warn(layout.take_notes())
+    warn(layout.warnings(plan.patterns))
     return plan, layout, coef

@@ -97,8 +97,9 @@ def solve(
         )
     table = pd.DataFrame(dict(zip(at or {}, levels, strict=True)), index=range(len(shares)))
     asked = settings(spec, table) if at else [{}] * len(shares)
-    populations = [layout.population(scenario(layout, None, setting, None)) for setting in asked]
-    warn(layout.take_notes())
+    units = [scenario(layout, None, setting, None) for setting in asked]
+    populations = [layout.population(patterns) for patterns in units]
+    warn(layout.warnings(*units))
     coef = _start(layout, populations, times, coef, free)
 
     def gaps(unknowns: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class Aim(NamedTuple):
     question: questions.Question | None = None
     use: Setting | None = None
     is_log: bool = True
+    warnings: tuple[str, ...] = ()
 
 
 def one_number(name: str, value: Any, most: float) -> float:
@@ -59,7 +60,8 @@ def aim_in_use(
     else:
         name = f"reliability over {label(one_number('mission', mission, np.inf))}"
         question = questions.survival([mission])
-    population: Population = layout.population(scenario(layout, units, uses[0], None))
+    in_use = scenario(layout, units, uses[0], None)
+    population: Population = layout.population(in_use)
     steps = np.diag(difference_steps(population, coef))
     moved = (coef[:, None] + np.vstack([steps, -steps, 0 * steps[:1]])).reshape(-1, layout.size)
     logs = question.measure([population]).batched(slice(0, 1))(moved).reshape(len(coef), -1)
@@ -70,7 +72,7 @@ def aim_in_use(
         )
     gradient = np.subtract(*np.split(logs[:, :-1], 2, axis=1)) / (2 * steps.diagonal())
     factor = np.ones(len(coef)) if mission is None else np.exp(logs[:, -1] - np.exp(logs[:, -1]))
-    return Aim(name, gradient, factor, question, uses[0])
+    return Aim(name, gradient, factor, question, uses[0], warnings=tuple(layout.warnings(in_use)))
 
 
 def aim_of_parameter(beliefs: Beliefs, name: str) -> Aim:
@@ -217,7 +219,7 @@ def precision_of(
         n: float(error(beliefs, aim_of_parameter(beliefs, n), information)) for n in layout.names
     }
     table = _table(beliefs, patterns, cohorts, found)
-    notes = tuple(_warnings(beliefs, table, se))
+    notes = [*aim.warnings, *layout.warnings(patterns), *_warnings(beliefs, table, se)]
     return Precision(
         aim.name,
         se,
@@ -225,7 +227,7 @@ def precision_of(
         prob,
         pd.Series(each, name="se"),
         table,
-        notes,
+        tuple(dict.fromkeys(notes)),
     )
 
 

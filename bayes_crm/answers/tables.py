@@ -116,8 +116,14 @@ def _few_failures(record: FitRecord) -> str:
     )
 
 
-def _warn(record: FitRecord, ranges: list[str], notes: list[str]) -> None:
-    notes = notes + [n for n in record.layout.take_notes() if n not in record.result.warnings]
+def _formula_warnings(record: FitRecord, asked: list[Patterns]) -> list[str]:
+    """Return what the formulas notice in units other than those that were fitted."""
+    new = [patterns for patterns in asked if patterns is not record.likelihood.patterns]
+    return record.layout.warnings(*new)
+
+
+def _warnings(record: FitRecord, ranges: list[str], notes: list[str]) -> list[str]:
+    notes = [note for note in notes if note not in record.result.warnings]
     if ranges:
         notes.insert(
             0,
@@ -125,14 +131,13 @@ def _warn(record: FitRecord, ranges: list[str], notes: list[str]) -> None:
             "holds only if the formula holds there too, and the interval does not allow for that."
             + _few_failures(record),
         )
-    warn(dict.fromkeys(notes))
+    return list(dict.fromkeys(notes))
 
 
 def answer_draws(record: FitRecord, question: Question, conditions: Conditions) -> np.ndarray:
     """Return an answer at each draw: draws × any settings × the shape of its points."""
     check_time_unit(conditions.steps, record.time_unit)
-    record.layout.take_notes()
-    found, ranges = [], list[str]()
+    found, ranges, notes = [], list[str](), list[str]()
     for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
         fit = with_effects(record) if names_a_lot(record.spec, setting) else record
         populations = populations_for(
@@ -141,7 +146,8 @@ def answer_draws(record: FitRecord, question: Question, conditions: Conditions) 
         values = question.measure(populations).values(fit.draws)
         found.append(values.reshape(len(values), *question.points.shape))
         ranges += [name for patterns in asked for name in untested(record, patterns)]
-    _warn(record, ranges, [])
+        notes += _formula_warnings(record, asked)
+    warn(_warnings(record, ranges, notes))
     return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
 
@@ -149,6 +155,15 @@ def answer_table(
     record: FitRecord, question: Question, conditions: Conditions, interval: Interval
 ) -> pd.DataFrame:
     """Return a row for each setting and point, and issue the warnings that go with them."""
+    table, notes = table_and_warnings(record, question, conditions, interval)
+    warn(notes)
+    return table
+
+
+def table_and_warnings(
+    record: FitRecord, question: Question, conditions: Conditions, interval: Interval
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a row for each setting and point, and the warnings that go with them."""
     layout, interval, points = (
         record.layout,
         settle(interval, record.method),
@@ -156,7 +171,6 @@ def answer_table(
     )
     first, last = record.likelihood.sample.entry.min(), record.likelihood.sample.time.max()
     check_time_unit(conditions.steps, record.time_unit)
-    layout.take_notes()
     tables, ranges, notes = [], list[str](), list[str]()
     for setting, asked in scenarios(layout, record.likelihood.patterns, conditions):
         fit, own = (
@@ -176,6 +190,7 @@ def answer_table(
             after = latest.ravel() > horizon(record.spec, patterns, last)
             beyond, late = beyond | bool(found) | after, late or bool(after.any())
             beyond |= latest.ravel() < first
+        notes += _formula_warnings(record, asked)
         if late:
             notes += _plateau_warnings(record)
         if beyond.any() and record.method != "bayes":
@@ -187,8 +202,7 @@ def answer_table(
         columns |= {question.column: points} if question.column else {}
         columns |= dict(zip(LIMITS, limits, strict=True)) | {"extrapolated": beyond}
         tables.append(pd.DataFrame(columns))
-    _warn(record, ranges, notes)
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat(tables, ignore_index=True), _warnings(record, ranges, notes)
 
 
 def cure_table(record: FitRecord, interval: Interval) -> pd.DataFrame:

@@ -2,11 +2,10 @@
 
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 
 from bayes_crm.cli.arguments import make_parser
-from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
+from bayes_crm.errors import DataError, FitError, ModelError, collecting
 
 _FLAGS = (
     "time|event|failed|count|entry|last_ok|right_truncation|cause|profile|serial|failures|on_test|"
@@ -34,8 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from bayes_crm.cli.plan import run_plan
         from bayes_crm.cli.run import run
 
-        with warnings.catch_warnings(), allowing(not arguments.quiet):
-            warnings.simplefilter("ignore", FitWarning)  # they are printed with the results
+        with collecting(), allowing(not arguments.quiet):  # warnings are printed with the results
             (run_plan if arguments.command == "plan" else run)(arguments)
     except (DataError, ModelError, FitError, OSError) as error:
         print(f"bayes-crm: {_with_flags(str(error))}", file=sys.stderr)

@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.data.times import is_clock_unit
-from bayes_crm.errors import FitWarning, ModelError
+from bayes_crm.errors import ModelError, collecting
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import Model, spec_of
 from bayes_crm.output import model_file
@@ -128,14 +127,13 @@ def gather(arguments: argparse.Namespace) -> Request:
         )
     bundled = isinstance(source, str)
     # No fit carries what reading had to assume, so it is said here.
-    with warnings.catch_warnings(record=True) as assumed:
-        warnings.simplefilter("always", FitWarning)
+    with collecting() as assumed:
         frame = read(
             datasets.load(source) if isinstance(source, str) else source,
             **file.read | _given(arguments, model_file.READ_OPTIONS),
         )
     for warning in assumed:
-        print(f"bayes-crm: warning: {warning.message}", file=sys.stderr)
+        print(f"bayes-crm: warning: {warning}", file=sys.stderr)
     unit = unit_of(frame) if is_clock_unit(unit_of(frame)) else None  # logs are turned into it
     model, inquiry = _model(arguments, file.model, unit), _inquiry(arguments, asked, unit)
     # A question that no fit could answer is refused before any time is spent.

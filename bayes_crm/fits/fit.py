@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_crm._support import compat
 from bayes_crm._support.files import check_target
 from bayes_crm.answers import lots, tables
 from bayes_crm.answers.in_use import Inquiry, use_setting
@@ -16,7 +17,7 @@ from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import At, Conditions
-from bayes_crm.errors import FitError, ModelError, suggest
+from bayes_crm.errors import FitError, ModelError, suggest, warn
 from bayes_crm.fits import fitting
 from bayes_crm.fits.curves import Answers
 from bayes_crm.likelihood.layout import Layout
@@ -36,23 +37,31 @@ def record_of(fit: Fit) -> FitRecord:
     return fit._record
 
 
-def _beside(record: FitRecord, other: Fit | bool | None) -> list[FitRecord]:
-    """Return a fit and the one to set beside it, the classical one first."""
+def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord], list[str]]:
+    """Return a fit and the one to set beside it, the classical one first; and why any is absent."""
     if other is False:
-        return [record]
+        return [record], []
     if other is None or other is True:
         try:
             if record.method == "bayes":
-                return [fitting.fit(record.spec, record.frame, "direct", True), record]
-            return [record, fitting.fit(record.spec, record.frame, "bayes", True, seed=0)]
-        except FitError:
-            return [record]
+                return [fitting.fit(record.spec, record.frame, "direct", True), record], []
+            return [record, fitting.fit(record.spec, record.frame, "bayes", True, seed=0)], []
+        except FitError as error:
+            missing = "maximum likelihood estimate" if record.method == "bayes" else "posterior"
+            return [record], [f"These data give no {missing} to set beside this fit. {error}"]
     if not isinstance(other, Fit):
         raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
     pair = [record, record_of(other)]
     if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
         raise ModelError("The two fits are of different data, so they cannot stand side by side.")
-    return sorted(pair, key=lambda fit: fit.method == "bayes")
+    return sorted(pair, key=lambda fit: fit.method == "bayes"), []
+
+
+def _beside(record: FitRecord, other: Fit | bool | None) -> list[FitRecord]:
+    """Return the fits to draw, and warn if one is absent."""
+    fits, notes = _pair(record, other)
+    warn(notes)
+    return fits
 
 
 class Fit(Answers[pd.DataFrame]):
@@ -494,9 +503,9 @@ class Fit(Answers[pd.DataFrame]):
         check_target(path)
         inquiry = Inquiry(use, life, mission, prob, side, use_cycle)
         use_setting(self._record.likelihood, inquiry)
-        fits = _beside(self._record, beside)
-        lacking = ["These data give no maximum likelihood estimate; model.mle(data) says why."]
-        report.write(path, fits, lacking if len(fits) == 1 and beside is not False else [], inquiry)
+        compat.import_statistics()  # first, so that no other report is at work during the import
+        fits, notes = _pair(self._record, beside)
+        report.write(path, fits, notes, inquiry)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, the data and the results to one netCDF file, for `bayes_crm.load`.

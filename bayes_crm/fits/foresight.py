@@ -68,5 +68,5 @@ class Foresight(ABC):
             n, covariates, end=end, removals=removals, inspections=inspections
         )
         found = precision_of_plan(beliefs, plan, p, mission, use, prob)
-        warn([*beliefs.layout.take_notes(), *found.warnings])
+        warn(found.warnings)
         return found

@@ -79,7 +79,7 @@ class Given(Answers[np.ndarray], Foresight):
         frame = read(data)
         layout, coef = self._record.lay_out(occupied(frame))
         likelihood = Likelihood.bind(layout.spec, frame, layout)
-        warn(layout.take_notes())
+        warn(layout.warnings(likelihood.patterns))
         return likelihood.loglik(coef)
 
     def simulate(

@@ -186,7 +186,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
             "failures of any mode, which is right only if whether a cause goes unrecorded does "
             "not depend on the cause."
         )
-    return notes + likelihood.layout.take_notes()
+    return notes + likelihood.layout.warnings(likelihood.patterns)
 
 
 def without_failures(likelihood: Likelihood) -> list[str]:

@@ -1,6 +1,6 @@
 """From a parameter's formula to its design matrix, the same way for fitting and predicting."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +36,7 @@ class Encoder:
         orders: Mapping[str, list[str]],
         count: np.ndarray | None,
     ) -> None:
-        self.text, self.eyring_sign, self.notes = text, eyring_sign, set[str]()
+        self.text, self.eyring_sign = text, eyring_sign
         self.categories: dict[str, list[Any]] = {}
         parsed = parse(text)
         if parsed.eyring and eyring_sign is None:
@@ -47,9 +47,9 @@ class Encoder:
             values = patterns.by_cell(name)
             if name == "step" or name in parsed.categorical or values.dtype.kind == "O":
                 self._learn_categories(name, values, orders.get(name))
-        self._check_levels()
+        merged = self._check_levels()
         table = cells = self._table(patterns)
-        self._check_reading(table)
+        self._warnings = (*merged, *self._check_reading(table))
         if parsed.learned and count is not None:
             table = table.take(np.repeat(np.arange(len(table)), np.repeat(count, patterns.steps)))
         elif not parsed.learned:
@@ -90,7 +90,8 @@ class Encoder:
             )
         self.categories[name] = [v for v in order if v in found] if order else found
 
-    def _check_levels(self) -> None:
+    def _check_levels(self) -> list[str]:
+        notes = []
         for name, levels in parse(self.text).levels:
             found = self.categories[name]
             if not (left_out := [value for value in found if value not in levels.tolist()]):
@@ -102,19 +103,20 @@ class Encoder:
             )
             if not isinstance(self.text, Format1Formula):
                 raise DataError(message)
-            self.notes.add(message)
+            notes.append(message)
+        return notes
 
-    def _check_reading(self, table: pd.DataFrame) -> None:
-        parsed = parse(self.text)
+    def _check_reading(self, table: pd.DataFrame) -> list[str]:
+        parsed, notes = parse(self.text), []
         for caveat in parsed.caveats:
             if caveat.columns.isdisjoint(self.categories):
                 if caveat.refused:
                     raise ModelError(caveat.message)
-                self.notes.add(caveat.message)
+                notes.append(caveat.message)
         for name in parsed.temperatures:
             unnamed = unit_in_name(name) is None
             if unnamed and table[name].min() >= COLDEST and table[name].max() < ROOM:
-                self.notes.add(
+                notes.append(
                     f"In {self.text!r}, {name!r} looks like Celsius: in kelvin, the whole test "
                     f"would be at {table[name].max() - 273.15:.0f} °C or colder. If so, add "
                     "273.15; if not, put 'kelvin' in its name."
@@ -125,10 +127,11 @@ class Encoder:
                 if parsed.copies
                 else f"as {parsed.reading!r}, which may drop part of what was meant"
             )
-            self.notes.add(
+            notes.append(
                 f"The release that saved this fit read the formula {self.text!r} {why}. The fit "
                 "keeps that reading. For today's, make a new Model with the formula and fit it."
             )
+        return notes
 
     def _table(self, patterns: Patterns) -> pd.DataFrame:
         table: dict[str, np.ndarray | pd.Categorical] = {}
@@ -154,7 +157,14 @@ class Encoder:
         place = np.array([known.index(find(label(value), known)) for value in found])
         return pd.Categorical.from_codes(place[codes], self.categories[name])
 
-    def _evaluate(self, source: "Formula | ModelSpec", table: pd.DataFrame) -> "ModelMatrix":
+    def _evaluate(
+        self,
+        source: "Formula | ModelSpec",
+        table: pd.DataFrame,
+        temperatures: list[float] | None = None,
+    ) -> "ModelMatrix":
+        """Return the model matrix, and add to `temperatures` the lowest that each law is given."""
+
         def inverse_temperature(kelvin: pd.Series) -> pd.Series:
             coldest = float(np.min(kelvin))
             if coldest <= 0:
@@ -162,11 +172,8 @@ class Encoder:
                     f"In {self.text!r} the temperature is {coldest:g}, but it must be in "
                     "kelvin. Add 273.15 to degrees Celsius."
                 )
-            if coldest < COLDEST:
-                self.notes.add(
-                    f"In {self.text!r} a temperature looks like Celsius (it is under "
-                    f"{COLDEST:g}), but the law takes kelvin. If so, add 273.15."
-                )
+            if temperatures is not None:
+                temperatures.append(coldest)
             return 1.0 / (BOLTZMANN * kelvin)
 
         maths = {name: getattr(np, name) for name in MATHS}
@@ -198,6 +205,19 @@ class Encoder:
             f"fitted to ({'; '.join(ranges)}). Ask within that range, or fit a law that can be "
             "extended, such as log(), arrhenius() or poly()."
         )
+
+    def warnings(self, asked: Iterable[Patterns]) -> list[str]:
+        """Return what is doubtful in the formula, and in the values that some units give it."""
+        notes, temperatures = list(self._warnings), list[float]()
+        if "arrhenius" in self.text or "eyring" in self.text:
+            for patterns in asked:
+                self._evaluate(self.spec, self._table(patterns), temperatures)
+        if min(temperatures, default=COLDEST) < COLDEST:
+            notes.append(
+                f"In {self.text!r} a temperature looks like Celsius (it is under "
+                f"{COLDEST:g}), but the law takes kelvin. If so, add 273.15."
+            )
+        return notes
 
     def encode(self, patterns: Patterns) -> tuple[np.ndarray, np.ndarray | None]:
         """Return the design (coefficients × cells) and any fixed offset."""

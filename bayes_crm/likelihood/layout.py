@@ -27,6 +27,8 @@ from bayes_crm.spec.description import PLAIN, Spec, find, label, step_count
 from bayes_crm.spec.formula import parse
 from bayes_crm.spec.steps import Steps
 
+_ENDS = np.array([1e-13, 0.5, 1 - 1e-13])  # shares along a panel; a law may have no value at an end
+
 
 class Block(NamedTuple):
     """The run of coefficients, coef[..., start:stop], of one parameter of one mode.
@@ -91,7 +93,7 @@ def _with_ends(patterns: Patterns) -> Patterns:
     """Return patterns from which a formula can learn the whole range of a sloping stress."""
     if all(panels.terms for panels in patterns.panels):
         return patterns
-    return patterns.along(np.array([1e-13, 0.5, 1 - 1e-13]))
+    return patterns.along(_ENDS)
 
 
 class Layout:
@@ -168,12 +170,10 @@ class Layout:
         named = (block for block in self.blocks if block.names)
         return tuple(("shares" if b.kind == "weight" else b.link, len(b.names)) for b in named)
 
-    def take_notes(self) -> list[str]:
-        """Return, and forget, what the formulas have noticed in the values that they were given."""
-        notes = sorted(set().union(*(encoder.notes for encoder in self.encoders.values())))
-        for encoder in self.encoders.values():
-            encoder.notes.clear()
-        return notes
+    def warnings(self, *asked: Patterns) -> list[str]:
+        """Return what is doubtful in the formulas, and in the values that some units give them."""
+        ends = [each if each.plain else each.along(_ENDS) for each in asked]
+        return sorted({note for each in self.encoders.values() for note in each.warnings(ends)})
 
     def linked(self, coef: np.ndarray) -> np.ndarray:
         """Return the parameters in `names` on their link scales, which are unbounded."""

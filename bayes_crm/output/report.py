@@ -3,7 +3,7 @@
 import base64
 import io
 import os
-import warnings
+import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import resources
@@ -21,7 +21,7 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.checks.loo import leave_one_out
 from bayes_crm.checks.predictive import Replayed, replay_test
 from bayes_crm.checks.significance import ks_distance
-from bayes_crm.errors import FitError, FitWarning, ModelError
+from bayes_crm.errors import FitError, ModelError
 from bayes_crm.output import text
 from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.disagreement import disagreements
@@ -30,6 +30,7 @@ from bayes_crm.output.plots.groups import Grouping
 
 _MOST_ROWS = 1000
 _MOST_WORK = 2e7  # units × replicates or draws; checks beyond this are left to the user
+_drawing = threading.Lock()  # Matplotlib is not thread-safe: all figures share one text parser
 
 
 def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
@@ -41,8 +42,9 @@ def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
 
 def _picture(draw: Callable[..., object]) -> str:
     figure, buffer = Figure(figsize=(6.4, 4.2), layout="constrained"), io.BytesIO()
-    draw(ax=figure.subplots())
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    with _drawing:
+        draw(ax=figure.subplots())
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     return base64.b64encode(buffer.getvalue()).decode()
 
 
@@ -120,18 +122,17 @@ def write(
     found = answer_text(fits, answers, inquiry)
     remarks = disagreements(fits, answers, inquiry)
     notes = [*notes, *remarks, *found.warnings, *text.labelled_warnings(fits)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # they are on the page
-        for fit in fits:
-            own, replayed = _checks(fit)
-            lines, check = lines + own, replayed or check
-        checking: Plots = {"Cox-Snell residuals": partial(fitted.residuals, main)}
-        if check is not None:
-            checking["Predictive check"] = partial(diagnostics.replicates, check)
-            notes += [f"The predictive check flags: {', '.join(check.flagged)}."] * bool(
-                check.flagged
-            )
-        pictures, check_pictures = _draw(_plots(fits, inquiry), notes), _draw(checking, notes)
+    for fit in fits:
+        own, replayed = _checks(fit)
+        lines += own
+        check = replayed or check
+    checking: Plots = {"Cox-Snell residuals": partial(fitted.residuals, main)}
+    if check is not None:
+        checking["Predictive check"] = partial(diagnostics.replicates, check)
+        if check.flagged:
+            notes.append(f"The predictive check flags: {', '.join(check.flagged)}.")
+    pictures = _draw(_plots(fits, inquiry), notes)
+    check_pictures = _draw(checking, notes)
     rows = main.frame.iloc[:_MOST_ROWS]
     source = (resources.files("bayes_crm.output") / "report.html").read_text(encoding="utf-8")
     page = jinja2.Template(

@@ -228,5 +228,5 @@ def plan_test(
                     problem, shown, compromise, search.best(problem, compromise, n), n, prob
                 )
     plan = make_plan(problem, shown, space_for(stop), found, n, prob, other)
-    warn([*layout.take_notes(), *plan.warnings])
+    warn(plan.warnings)
     return plan

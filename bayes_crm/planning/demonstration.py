@@ -13,7 +13,8 @@ from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.precision import one_number
 from bayes_crm.answers.scenario import scenario, settings
 from bayes_crm.errors import ModelError, warn
-from bayes_crm.lifetime.curves import Curves, Population
+from bayes_crm.lifetime.curves import Curves
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.planning.truths import Truth, beliefs_of
 
 _MOST_UNITS = 10**12
@@ -57,7 +58,7 @@ class Demonstration:
         return "\n".join(lines)
 
 
-def _population(beliefs: Beliefs, at: Mapping[str, Any] | None) -> Population:
+def _units(beliefs: Beliefs, at: Mapping[str, Any] | None) -> Patterns:
     layout, (setting, *more) = beliefs.layout, settings(beliefs.layout.spec, at)
     if more:
         raise ModelError("use and at must each be one setting, such as {'volts': 2}.")
@@ -67,7 +68,7 @@ def _population(beliefs: Beliefs, at: Mapping[str, Any] | None) -> Population:
             "Units of one lot pass or fail together, so their count shows too little. Give a truth "
             "with no lots."
         )
-    return layout.population(scenario(layout, units, setting, None))
+    return scenario(layout, units, setting, None)
 
 
 def _least_units(chance: float, failures: int, confidence: float) -> int:
@@ -138,7 +139,8 @@ def plan_demonstration(
         raise ModelError("A raised stress needs use=, and a truth= with a life-stress law.")
     beliefs, acceleration = None if truth is None else beliefs_of(truth), 1.0
     if beliefs is not None:
-        populations = [_population(beliefs, at or use), _population(beliefs, use)]
+        units = [_units(beliefs, at or use), _units(beliefs, use)]
+        populations = [beliefs.layout.population(patterns) for patterns in units]
         tested, used = (Curves(population, beliefs.typical[None]) for population in populations)
         if at:
             factor = questions.acceleration_factor([0.5]).measure(populations)
@@ -177,7 +179,7 @@ def plan_demonstration(
         )
     chance = None
     if beliefs is not None:
-        warn(beliefs.layout.take_notes())
+        warn(beliefs.layout.warnings(*units))
         survival = questions.survival([duration]).measure(populations[:1]).values(beliefs.draws)
         chance = float(stats.binom.cdf(failures, n, 1 - survival).mean())
     assumed = " and ".join(

@@ -1,7 +1,6 @@
 """What a simulation study asks of each fit, the true answers, and how the two compare."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,6 +79,11 @@ def true_values(
     return found
 
 
+def _or_nan(statistic: Callable[[np.ndarray], Any], values: np.ndarray) -> float:
+    """Return a statistic, or NaN if no fit gave a value."""
+    return float(statistic(values)) if len(values) else np.nan
+
+
 def tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
     """Return a row for each quantity, with its errors and its coverage."""
     fits, rows = [outcome["value"] for outcome in outcomes if "value" in outcome], {}
@@ -92,22 +96,21 @@ def tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
         # A lag at an end of its range is an estimate like any other.
         edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in having], bool)
         unknown = np.nan if np.isnan(true) else 0.0
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # NaN says that nothing was left
+        with np.errstate(all="ignore"):  # an estimate or a bound may be infinite
             error = estimate[~edge] - true
             rows[name] = {
                 "truth": true,
-                "bias": error.mean(),
-                "rmse": np.sqrt(np.mean(error**2)),
-                "median": np.median(estimate[~edge]),
-                "coverage": np.mean((lower <= true) & (true <= upper)) + unknown,
+                "bias": _or_nan(np.mean, error),
+                "rmse": np.sqrt(_or_nan(np.mean, error**2)),
+                "median": _or_nan(np.median, estimate[~edge]),
+                "coverage": _or_nan(np.mean, (lower <= true) & (true <= upper)) + unknown,
                 "used": len(error),
                 "at_boundary": int(edge.sum()),
                 "failed": len(outcomes) - len(having),
                 "warned": sum(fit["warned"] for fit in having),
-                "too_high": np.mean(lower > true) + unknown,
-                "too_low": np.mean(upper < true) + unknown,
-                "median_lower": np.median(lower),
-                "median_upper": np.median(upper),
+                "too_high": _or_nan(np.mean, lower > true) + unknown,
+                "too_low": _or_nan(np.mean, upper < true) + unknown,
+                "median_lower": _or_nan(np.median, lower),
+                "median_upper": _or_nan(np.median, upper),
             }
     return pd.DataFrame.from_dict(rows, "index")

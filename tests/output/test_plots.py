@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import bayes_crm as crm
 from tests.cases import Case
-from tests.support import BULBS, CASES, OVENS, ovens, unwarned
+from tests.support import BULBS, CASES, OVENS, ovens, unwarned, warned
 
 
 def line(ax, label):
@@ -135,3 +135,10 @@ def test_with_a_stop_for_each_stress_no_plot_shows_a_biased_curve():
         for seen, curve in zip(stairs, fitted, strict=True):
             gap = seen.get_ydata() - np.interp(seen.get_xdata(), *curve.get_xydata().T)
             assert np.abs(gap).max() < 0.04
+
+
+def test_a_fit_that_cannot_stand_beside_is_named():
+    with unwarned():
+        posterior = crm.Model().sample({"time": [5, 5, 5], "event": 1}, draws=100, seed=1)
+    with warned("no maximum likelihood estimate to set beside this fit. The likelihood has no"):
+        posterior.plot_survival(beside=True)

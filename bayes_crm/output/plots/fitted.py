@@ -1,6 +1,5 @@
 """The plots of a fit: this gathers their tables, and `curves` and `diagnostics` draw them."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -13,9 +12,9 @@ from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.lots import effects_table, of_own_lots
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions, settings, tested_range
-from bayes_crm.answers.tables import LIMITS, answer_table, populations_for, question_limits
+from bayes_crm.answers.tables import LIMITS, populations_for, question_limits, table_and_warnings
 from bayes_crm.checks.residuals import cox_snell
-from bayes_crm.errors import FitWarning, ModelError, suggest
+from bayes_crm.errors import ModelError, suggest
 from bayes_crm.output import text
 from bayes_crm.output.plots import curves, diagnostics
 from bayes_crm.output.plots.groups import Grouping, groups_of, observed_of, times_for
@@ -169,10 +168,9 @@ def life_stress(
         raise ModelError("Here at takes one value for each of the other stresses.")
     drawn, names = [], [f"B{100 * share:g} life" for share in shares]
     for k, (fit, own) in enumerate(zip(fits, _for_each(fits, interval), strict=True)):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FitWarning)  # the plot shades what was tested
-            conditions = Conditions({**(at or {}), name: grid}, cause=cause)
-            table = answer_table(fit, questions.quantile(shares), conditions, own)
+        conditions = Conditions({**(at or {}), name: grid}, cause=cause)
+        # The plot shades what was tested, so it needs no warning of extrapolation.
+        table, _ = table_and_warnings(fit, questions.quantile(shares), conditions, own)
         limits = table[list(LIMITS)].to_numpy().reshape(len(grid), len(shares), 3)
         for j in range(len(shares)):
             band = pd.DataFrame(limits[:, j], grid, LIMITS)
