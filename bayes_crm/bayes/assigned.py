@@ -27,7 +27,7 @@ class Priors(NamedTuple):
     each: tuple[Assigned, ...]
     dirichlet: np.ndarray | None
     rescalings: tuple[Rescaling, ...] = ()  # to the quantities that default priors are on
-    jeffreys: tuple[Jeffreys, ...] = ()
+    jeffreys: Jeffreys | None = None
 
     def form_powers(self) -> np.ndarray:
         """Return, for each coordinate, the power of the form that divides its quantity."""

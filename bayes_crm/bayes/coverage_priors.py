@@ -1,8 +1,12 @@
 """What the default priors on rates and scales need so that each tail covers as it should.
 
-Bounds match confidence bounds under a prior that is flat in the log shape and, if all units fail,
-in the log scale; or, if few do, in the log of the cumulative hazard H. The two differ by a factor
-of the shape for each coefficient, so the defaults move between them with the share that failed.
+A mode with a law gets Jeffreys's prior, which `jeffreys` states. Each of its coordinates then has
+only a very wide prior of its own, which makes the whole proper.
+
+Without a law, each level has a gamma. Bounds match confidence bounds under a prior that is flat in
+the log shape and, if all units fail, in the log scale; or, if few do, in the log of the cumulative
+hazard H. The two differ by a factor of the shape, so the default moves between them with the share
+that failed.
 """
 
 import numpy as np
@@ -10,11 +14,12 @@ import numpy as np
 from bayes_crm.bayes.assigned import Assigned, Priors
 from bayes_crm.bayes.default_scales import Rescaling
 from bayes_crm.bayes.distributions import Prior
-from bayes_crm.bayes.jeffreys import Jeffreys, jeffreys
+from bayes_crm.bayes.jeffreys import Covered, Jeffreys, jeffreys
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block
 
 _LEAST_ALPHA = 0.1
+_WIDE_LEVEL = Prior("LogNormal", (0.0, 30.0))
 
 
 class _Defaults:
@@ -96,27 +101,63 @@ class _Defaults:
         rest = form.select(slice(1)), np.zeros(1), np.ones(1)
         return [Rescaling("hazard", sd.start, sd.stop, family, "rate", *rest)]
 
-    def jeffreys(self) -> list[Jeffreys]:
-        factor = jeffreys(self.likelihood, self.block, len(self.centres.log_unit))
-        if factor is None:
-            return []
-        if self.steepness and self.one_form and self.centres.form is not None and len(self.failed):
-            power = self.steepness * len(self.slopes) * (1 - self.failed.mean(keepdims=True))
-            factor = factor._replace(form=self.centres.form.select(slice(1)), form_power=power)
-        for place in self.slopes:
-            text = f"{self.each[place].text}, times Jeffreys's factor"
-            self.each[place] = self.each[place]._replace(text=text)
-        return [factor]
+
+def _covered(likelihood: Likelihood, each: list[Assigned], mode: int) -> Covered:
+    """Return the coordinates of a mode that Jeffreys's prior would take."""
+    coordinates, covered = likelihood.coordinates, Covered(mode, [], [], [], [])
+    for place, assigned in enumerate(each):
+        role, block = coordinates.parameters[place][:2]
+        if block.mode != mode or block.kind == "step":
+            continue
+        if role == "level":
+            # With lots it is their number, not that of the failures, that determines a level.
+            has_other_prior = assigned.reported or likelihood.spec.lot is not None
+            (covered.given if has_other_prior else covered.levels).append(place)
+        elif role == "slope" and block in coordinates.centres and not assigned.reported:
+            covered.slopes.append(place)
+        elif role == "form" and not assigned.reported:
+            covered.form.append(place)
+    if len(covered.form) > 1:  # free shapes, one for each category or step
+        covered.form.clear()
+    return covered
+
+
+def _widen(likelihood: Likelihood, each: list[Assigned], covered: Covered) -> None:
+    """Replace the gammas of a form and the levels by priors that leave all to Jeffreys's factor."""
+    wide_form = Prior(*likelihood.layout.family.wide_form_prior)
+    for places, prior in ((covered.form, wide_form), (covered.levels, _WIDE_LEVEL)):
+        for place in places:
+            meaning = likelihood.coordinates.parameters[place].meaning
+            text = f"{prior} on {meaning}" if meaning else str(prior)
+            each[place] = each[place]._replace(prior=prior, text=text)
+
+
+def _name_factor(each: list[Assigned], modes: list[Covered], factor: Jeffreys) -> None:
+    for covered, terms in zip(modes, factor.modes, strict=True):
+        formula = f"√det I × SD^{terms.power}" if terms.power else "√det I"
+        for place in covered.form + covered.levels + covered.slopes:
+            text = f"{each[place].text}, times Jeffreys's factor {formula}"
+            each[place] = each[place]._replace(text=text)
 
 
 def for_coverage(likelihood: Likelihood, each: list[Assigned]) -> Priors:
     """Return the priors, given a first choice for each coordinate. The user's stay as they are."""
-    each, rescalings, factors = list(each), list[Rescaling](), list[Jeffreys]()
+    each = list(each)
+    modes = range(len(likelihood.coordinates.system.modes))
+    with_law = [c for c in (_covered(likelihood, each, mode) for mode in modes) if c.slopes]
+    wide = {place for covered in with_law for place in covered.levels}
+    rescalings: list[Rescaling] = []
     for block in likelihood.coordinates.centres:
         defaults = _Defaults(likelihood, block, each)
-        rescalings += defaults.levels()
+        if wide.isdisjoint(range(block.start, block.stop)):
+            rescalings += defaults.levels()
         if defaults.has_default_slopes:
             rescalings += defaults.as_slopes_of_scale()
-            factors += defaults.jeffreys()
         rescalings += defaults.as_spread_of_scale()
-    return Priors(tuple(each), None, tuple(rescalings), tuple(factors))
+    if not with_law:
+        return Priors(tuple(each), None, tuple(rescalings))
+    for covered in with_law:
+        _widen(likelihood, each, covered)
+    factor = jeffreys(likelihood, with_law, tuple(r for r in rescalings if r.kind == "slopes"))
+    _name_factor(each, with_law, factor)
+    return Priors(tuple(each), None, tuple(rescalings), factor)

@@ -1,7 +1,7 @@
 """The prior density in the coordinates that the samplers move in.
 
-Those are the working coordinates, with a lag's range opened out to the whole line. If a
-prior of the user's has walls of its own, such as a Uniform on a rate, the samplers move in
+Those are the working coordinates, with a lag's range opened out to the whole line. Under cumulative
+exposure a law's level gives way to the coordinate of `exposure_level`. If a prior of the user's has walls of its own, such as a Uniform on a rate, the samplers move in
 the coefficients instead, where each wall can be opened out in the same way.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.default_scales import Rescaling, on_prior_scales
 from bayes_crm.bayes.distributions import KINDS, Value, to_link
+from bayes_crm.bayes.exposure_level import ExposureLevel
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
@@ -86,17 +87,23 @@ class Density(NamedTuple):
     dirichlet: Array | None
     weights: int  # where the latent weights begin
     rescalings: tuple[Rescaling, ...]
+    exposure_levels: tuple[ExposureLevel, ...] = ()  # not used if `direct`
 
     def unpack(self, xp: Ops, free: Array) -> tuple[Array, Array, Array]:
-        """Return the working coordinates, the coefficients and the walls' log Jacobian."""
+        """Return the working coordinates, the coefficients and the log Jacobian so far."""
         value, slope = (free, 0.0) if self.constraints is None else self.constraints.close(xp, free)
         if self.direct:
             return self.reparameterization.working(xp, value), value, slope
+        for level in self.exposure_levels:
+            value, log_jacobian = level.to_working(xp, self.reparameterization, value)
+            slope = slope + log_jacobian
         return value, self.reparameterization.coefficients(xp, value), slope
 
     def pack(self, coef: np.ndarray, margin: float = 1e-15) -> np.ndarray:
         """Return the samplers' coordinates of some coefficients."""
         value = coef if self.direct else self.reparameterization.working(NUMPY, coef)
+        for level in () if self.direct else self.exposure_levels:
+            value = level.from_working(self.reparameterization, value)
         return value if self.constraints is None else self.constraints.open(value, margin)
 
     def log_prior(self, xp: Ops, free: Array) -> Array:

@@ -1,135 +1,186 @@
-"""Jeffreys's factor in the default prior on the slopes of a rate or a scale.
+"""Jeffreys's factor in the default prior under a law: √det I × SD^k for each failure mode.
 
-A flat prior on a slope puts most of its mass where some stress level would never give a failure.
-The data cannot object, and the life in use comes out too long. So the prior is multiplied by
+I is the expected information of the planned test about the mode's shape, level and slopes, given
+any lag, among the units that can fail. With ΔH the cumulative hazard over a bin of time and Y the
+units expected to reach that bin,
 
-    √det Σ n·F·x·xᵀ
+    I = Σ Y·∇ΔH·∇ΔHᵀ / (exp(ΔH) − 1).
 
-over the cells, with n the units that reach one, F their chance of failing in it before the test
-stops, and x its row of the design matrix. The levels' share of the determinant is left out, since
-their gamma priors stand for it. For categories, it is a Gamma(0.5) on each one's hazard.
-
-An extrapolation magnifies what is left of that error. So each numeric term counts once more, by its
-SD among the expected failures, which is near 0 where these all come from one level of stress.
+SD is that of the log failure time within groups, and k the number of coefficients that can move
+the groups' log lives freely. √det I has a factor of 1/SD for each of those, which makes bounds too
+narrow, as dividing a sum of squares by n and not by n − k does. SD^k takes that factor out.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.engine.ops import Array, Ops
-from bayes_crm.lifetime.system import Life, Predictor, System
-from bayes_crm.lifetime.timetable import Points
+from bayes_crm.bayes.binned_test import BinnedTest, Groups, binned_test, groups_of, leverages
+from bayes_crm.bayes.default_scales import Rescaling, on_prior_scales
+from bayes_crm.engine.ops import NUMPY, Array, Ops
+from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.reparameterization import Reparameterization
 
-_MOST_CELLS = 24  # and two for each coefficient; more are stood for by a weighted sample
-_MOST_EXACT = 16  # coefficients; with more, each cell keeps the leverage that it has at equal F
+_STEP = 1e-6  # of the differences that stand for ∇, in working coordinates
+_RIDGE = 1e-8  # keeps the determinant above 0 where the design cannot identify a coefficient
+_CERTAIN = 200.0  # a cumulative hazard that no unit outlasts
+_LEAST_INCREMENT = 1e-12  # of the cumulative hazard; a smaller one is rounding error
+_LEAST_VARIANCE = 0.01  # of log time, over the sample's; the bins cannot resolve less
+_MOST_EXACT = 5  # coordinates; with more, covariates enter by their leverage
+_MOST_VARYING = 12  # terms of the stress that enter the determinant
+_AT_ONCE = 200_000  # numbers in an array
+
+
+class Terms(NamedTuple):
+    """What one mode's factor is made of."""
+
+    mode: int
+    size: int  # of the determinant
+    given: int  # its leading coordinates that have another prior, and whose share is left out
+    power: int  # k
+    leverage: Array | None  # for each bin, on the last of each group, of terms not in the determinant
 
 
 class Jeffreys(NamedTuple):
-    """The cells of one formula. `design` is coefficients × cells, with √n in it."""
+    """The factor, as a density of the quantities that the default priors are stated for."""
 
-    mode: int
-    levels: int
-    design: Array
-    leverage: Array | None  # for each cell, where the determinant is taken as a product
-    ends: Points
-    starts: Points | None
-    later: Array | None  # whether a cell starts after time 0
-    numeric: tuple[bool, ...]  # for each coefficient
-    form: Predictor | None = None  # the factor also has a power of the shape or sigma
-    form_power: Array | None = None
+    test: BinnedTest
+    reparameterization: Reparameterization
+    moves: Array  # (1 + the largest size) × coordinates: none, and then a step along each
+    modes: tuple[Terms, ...]
+    rescalings: tuple[Rescaling, ...]
 
-    def log_factor(self, xp: Ops, system: System, standardised: Array) -> Array:
-        total = self._log_determinant(xp, system, standardised)
-        if self.form is None:
-            return total
-        return total + (self.form.link(standardised) * self.form_power).sum(axis=-1)
+    @property
+    def cost(self) -> int:
+        """About how many numbers one evaluation holds in each array."""
+        return len(self.moves) * self.test.cost
 
-    def _log_determinant(self, xp: Ops, system: System, standardised: Array) -> Array:
-        life = Life(xp, system, system.modes[self.mode], standardised)
-        gathered = life(self.ends).cumulative_hazard
-        if self.starts is not None:
-            before = xp.where(self.later, life(self.starts).cumulative_hazard, 0.0)
-            gathered = xp.maximum(gathered - before, 0.0)
-        log_chance = xp.maximum(xp.log1mexp(gathered), -300.0)
-        if self.leverage is not None:
-            by_level = xp.exp(log_chance) @ (self.design[: self.levels] ** 2).T
-            return 0.5 * ((log_chance * self.leverage).sum(-1) - xp.safe_log(by_level).sum(-1))
-        # Gram and Schmidt: the determinant is the product of the rows' squared residual lengths.
-        rows, total = xp.exp(0.5 * log_chance)[..., None, :] * self.design, 0.0
-        log_root_failures = 0.0
-        for j, numeric in enumerate(self.numeric):
-            first = rows[..., 0, :]
-            length = xp.maximum((first * first).sum(axis=-1), 1e-140)
-            log_root = 0.5 * xp.log(length)
-            if j < self.levels:
-                log_root_failures = log_root_failures + log_root / self.levels
-            else:
-                total = total + (2 * log_root - log_root_failures if numeric else log_root)
-            if j + 1 < len(self.numeric):
-                rest, first = rows[..., 1:, :], first[..., None, :]
-                rows = rest - ((rest * first).sum(axis=-1) / length[..., None])[..., None] * first
+    def log_factor(self, xp: Ops, working: Array) -> Array:
+        """Return the log of the factor at working coordinates, (..., size), up to a constant."""
+        test = self.test
+        before, cumulative = self._cumulative_hazards(xp, working)
+        total = -on_prior_scales(xp, self.rescalings, self.reparameterization, working)[1]
+        for terms in self.modes:
+            increments = cumulative[terms.mode] - before[terms.mode]
+            log_at_risk = test.log_units - before[terms.mode][..., 0, :]
+            for other in set(range(len(before))) - {terms.mode}:
+                log_at_risk = log_at_risk - 0.5 * (before[other] + cumulative[other])[..., 0, :]
+            increment = xp.maximum(increments[..., 0, :], 0.0) + _LEAST_INCREMENT
+            log_chance = xp.log1mexp(increment)
+            root_weight = xp.exp(0.5 * (log_at_risk - increment - log_chance)) / _STEP
+            differences = increments[..., 1 : 1 + terms.size, :] - increments[..., 0, :][..., None, :]
+            total = total + _log_root_determinant(xp, differences * root_weight[..., None, :], terms)
+            if terms.power:
+                failures = xp.exp(log_at_risk + log_chance)
+                total = total + 0.5 * terms.power * xp.log(_variance(xp, failures, test))
+            if terms.leverage is not None:
+                log_failing = xp.log1mexp(cumulative[terms.mode][..., 0, :] + _LEAST_INCREMENT)
+                total = total + 0.5 * (terms.leverage * log_failing).sum(axis=-1)
         return total
 
+    def _cumulative_hazards(self, xp: Ops, working: Array) -> tuple[list[Array], list[Array]]:
+        """Return each mode's H at the bins' starts and ends, after each move: (..., moves, bins)."""
+        test, moved = self.test, working[..., None, :] + self.moves
+        shape = (*(moved.shape[i] for i in range(moved.ndim - 1)), -1)
+        coef = self.reparameterization.standardised(xp, moved.reshape((-1, moved.shape[-1])))
+        ends = [
+            xp.minimum(life(test.ends).cumulative_hazard, _CERTAIN)
+            for life in lives(xp, test.population.system, coef)
+        ]
+        starts = [xp.take(each, test.previous) * test.later for each in ends]
+        return [each.reshape(shape) for each in starts], [each.reshape(shape) for each in ends]
 
-def _stops(likelihood: Likelihood) -> np.ndarray:
-    """Return when each pattern's test stopped: at its last survivor, or else with the rest."""
-    sample, level = likelihood.sample, likelihood.population.level
-    last, survived = np.zeros((2, len(level)))
-    np.maximum.at(last, sample.pattern, sample.time)
-    np.maximum.at(survived, sample.pattern, ~sample.event)
-    return np.where(survived > 0, last, sample.time.max())[
-        np.arange(len(level)) - np.maximum(level, 0)
-    ]
+    def log_factors(self, coef: np.ndarray) -> np.ndarray:
+        """Return the log of the factor at many coefficient vectors, on NumPy."""
+        parts = np.array_split(coef, min(len(coef), 1 + len(coef) * self.cost // _AT_ONCE))
+        with np.errstate(all="ignore"):
+            working = (self.reparameterization.working(NUMPY, part) for part in parts)
+            return np.concatenate([self.log_factor(NUMPY, part) for part in working])
 
 
-def jeffreys(likelihood: Likelihood, block: Block, levels: int) -> Jeffreys | None:
-    """Return the factor for a formula whose first `levels` coefficients are levels."""
-    coordinates, changes = likelihood.coordinates, likelihood.population.changes
-    design = coordinates.system.modes[block.mode].design(block.parameter)
-    typed = likelihood.population.system.modes[block.mode].design(block.parameter)
-    start = np.pad(changes, ((0, 0), (1, 0))).ravel()
-    end = np.pad(changes, ((0, 0), (0, 1)), constant_values=np.inf)
-    end = np.minimum(end, _stops(likelihood)[:, None]).ravel()
-    units = coordinates.life_tables[block.mode].reached
-    cells = np.flatnonzero((units > 1e-9) & (end > start))
-    rows = design[:, cells] * np.sqrt(units[cells])
-    # Panels differ in length, and the shortest lie at the oddest stresses.
-    presence = coordinates.life_tables[block.mode].presence[cells]
-    _, sizes, axes = np.linalg.svd(design[:, cells] * np.sqrt(presence), full_matrices=False)
-    if len(sizes) < len(design) or sizes.min() < 1e-8 * sizes.max():
-        return None  # the design cannot tell its terms apart, and the fit says so
-    leverage, most = (axes**2).sum(axis=0), _MOST_CELLS + 2 * len(design)
-    if len(cells) > most:
-        # A rare category has a high leverage, and so is never left out.
-        order = np.lexsort(design[::-1, cells].round(9))
-        marks = (np.arange(most) + 0.5) / most * len(design)
-        kept, times = np.unique(
-            order[np.searchsorted(leverage[order].cumsum(), marks)], return_counts=True
-        )
-        weight = times * len(design) / most / leverage[kept]
-        cells, rows, leverage = (
-            cells[kept],
-            rows[:, kept] * np.sqrt(weight),
-            leverage[kept] * weight,
-        )
-    start, end, later = start[cells], end[cells], start[cells] > 0
-    opening = np.where(later, start, end)
-    return Jeffreys(
-        block.mode,
-        levels,
-        rows,
-        leverage if len(design) > _MOST_EXACT else None,
-        Points(cells, np.log(end), end - start),
-        Points(
-            cells - later,
-            np.log(opening),
-            opening - np.pad(changes, ((0, 0), (1, 0))).ravel()[cells - later],
-        )
-        if later.any()
-        else None,
-        later if later.any() else None,
-        tuple(bool(levels and ((row != 0) & (np.abs(row) != 1)).any()) for row in typed),
+def _log_root_determinant(xp: Ops, rows: Array, terms: Terms) -> Array:
+    """Return log √det(rows·rowsᵀ) by Gram and Schmidt: the product of the residual lengths."""
+    total = 0.0
+    for j in range(terms.size):
+        first = rows[..., 0, :]
+        square = (first * first).sum(axis=-1) + _RIDGE
+        if j >= terms.given:
+            total = total + 0.5 * xp.log(square)
+        if j + 1 < terms.size:
+            rest, first = rows[..., 1:, :], first[..., None, :]
+            rows = rest - ((rest * first).sum(axis=-1) / square[..., None])[..., None] * first
+    return total
+
+
+def _variance(xp: Ops, failures: Array, test: BinnedTest) -> Array:
+    """Return the pooled variance of log failure time within the groups."""
+    counts = xp.fold(failures, test.bins).sum(axis=-1) + 1e-100
+    sums = xp.fold(failures * test.log_time, test.bins).sum(axis=-1)
+    squares = (failures * test.log_time**2).sum(axis=-1) - (sums * sums / counts).sum(axis=-1)
+    return squares / counts.sum(axis=-1) + _LEAST_VARIANCE
+
+
+class Covered(NamedTuple):
+    """The coordinates that one mode's factor concerns."""
+
+    mode: int
+    form: list[int]
+    given: list[int]  # levels that have another prior
+    levels: list[int]
+    slopes: list[int]
+
+
+def _in_determinant(likelihood: Likelihood, covered: Covered) -> list[int]:
+    """Return all the coordinates or, if they are many, all but those of covariates."""
+    places = covered.given + covered.levels + covered.slopes + covered.form
+    if len(places) <= _MOST_EXACT:
+        return places
+    mode, varying = likelihood.population.system.modes[covered.mode], []
+    for place in covered.given + covered.levels + covered.slopes:
+        block = likelihood.coordinates.parameters[place].block
+        term = mode.design(block.parameter)[place - block.start]
+        changes = np.ptp(NUMPY.fold(term, likelihood.patterns.steps), axis=-1).any()
+        if changes or place == block.start:
+            varying.append(place)
+    return varying[:_MOST_VARYING] + covered.form
+
+
+def _terms(
+    likelihood: Likelihood, groups: Groups, bins: int, covered: Covered, exact: list[int]
+) -> Terms:
+    layout = likelihood.layout
+    blocks = [block for block in likelihood.coordinates.centres if block.mode == covered.mode]
+    places = [place for block in blocks for place in range(block.start, block.stop)]
+
+    def leverage_of(chosen: list[int]) -> np.ndarray:
+        return leverages(groups.design[np.isin(places, chosen)] * np.sqrt(groups.units))
+
+    given = [place for place in covered.given if place in exact]
+    form = layout.block(layout.family.form, covered.mode)
+    has_free_form = form is not None and bool(form.names)
+    power = round(leverage_of(exact).sum() - leverage_of(given).sum()) if has_free_form else 0
+    leverage = None
+    if not set(covered.levels + covered.slopes) <= set(exact):
+        leverage = np.zeros((len(groups.units), bins))
+        everything = covered.given + covered.levels + covered.slopes
+        leverage[:, -1] = leverage_of(everything) - leverage_of(exact + covered.given)
+        leverage = leverage.ravel()
+    return Terms(covered.mode, len(exact), len(given), power, leverage)
+
+
+def jeffreys(
+    likelihood: Likelihood, modes: list[Covered], rescalings: tuple[Rescaling, ...]
+) -> Jeffreys:
+    """Return the factor for some modes. `rescalings` are those of the coordinates in it."""
+    groups = groups_of(likelihood)
+    test = binned_test(likelihood, groups)
+    exact = [_in_determinant(likelihood, covered) for covered in modes]
+    moves = np.zeros((1 + max(map(len, exact)), likelihood.layout.size))
+    for places in exact:  # the modes share no coordinate, so one move serves them all
+        moves[1 + np.arange(len(places)), places] = _STEP
+    terms = tuple(
+        _terms(likelihood, groups, test.bins, covered, places)
+        for covered, places in zip(modes, exact, strict=True)
     )
+    return Jeffreys(test, likelihood.coordinates.reparameterization, moves, terms, rescalings)

@@ -21,7 +21,7 @@ def _draw_each(
     size: int,
     known: dict[int, float],
 ) -> np.ndarray:
-    """Draw standardised coefficients without Jeffreys's factors, given the `known` ones."""
+    """Draw standardised coefficients without Jeffreys's factor, given the `known` ones."""
     reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
     values = np.zeros((size, reparameterization.size))
     for place, assigned in enumerate(priors.each):
@@ -65,29 +65,17 @@ def _draw_each(
 def draw_prior(
     likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
 ) -> np.ndarray:
-    """Draw coefficients from the prior; Jeffreys's factors enter by importance resampling."""
-    coordinates = likelihood.coordinates
-    count = (
-        max(size, min(_CANDIDATES * size, _MOST_WORK // likelihood.cost))
-        if priors.jeffreys
-        else size
-    )
-    drawn = _draw_each(likelihood, priors, rng, count, {})
-    if priors.jeffreys:
-        with np.errstate(all="ignore"):
-            logs = np.concatenate(
-                [
-                    sum(
-                        factor.log_factor(NUMPY, coordinates.system, part)
-                        for factor in priors.jeffreys
-                    )
-                    for part in np.array_split(drawn, 1 + count * likelihood.cost // 100_000)
-                    if len(part)
-                ]
-            )
-        weight = np.exp(np.nan_to_num(logs - np.nanmax(logs), nan=-np.inf))
-        drawn = drawn[rng.choice(count, size, p=weight / weight.sum())]
-    return drawn @ coordinates.reparameterization.matrix + coordinates.reparameterization.origin
+    """Draw coefficients from the prior; Jeffreys's factor enters by importance resampling."""
+    maps, factor = likelihood.coordinates.reparameterization, priors.jeffreys
+    count = size
+    if factor is not None:
+        count = max(size, min(_CANDIDATES * size, _MOST_WORK // factor.cost))
+    drawn = _draw_each(likelihood, priors, rng, count, {}) @ maps.matrix + maps.origin
+    if factor is None:
+        return drawn
+    logs = np.nan_to_num(factor.log_factors(drawn), nan=-1e300, posinf=-1e300)
+    weight = np.exp(logs - logs.max())
+    return drawn[rng.choice(count, size, p=weight / weight.sum())]
 
 
 def draw_given(
@@ -97,7 +85,7 @@ def draw_given(
     form: Block | None,
     coef: np.ndarray,
 ) -> np.ndarray:
-    """Draw coefficients once without Jeffreys's factors, given those of a shape or sigma."""
+    """Draw coefficients once without Jeffreys's factor, given those of a shape or sigma."""
     known = {place: coef[place] for place in range(form.start, form.stop)} if form else {}
     maps = likelihood.coordinates.reparameterization
     return _draw_each(likelihood, priors, rng, 1, known)[0] @ maps.matrix + maps.origin

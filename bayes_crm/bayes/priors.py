@@ -134,3 +134,12 @@ def assign(likelihood: Likelihood) -> Priors:
             f"{len(layout.levels)} latent levels. Give one for each, or one for all."
         )
     return priors._replace(dirichlet=np.resize(weights, len(layout.levels)))
+
+
+def check_drawn_with(priors: Priors, texts: dict[str, str]) -> None:
+    """Refuse to use priors beside a saved posterior whose own, given as text, were others."""
+    if priors.texts() != texts:
+        raise ModelError(
+            "This posterior was sampled under an earlier release's default priors, which can no "
+            "longer be drawn from. Sample it again: posterior.model.sample(posterior.data)."
+        )

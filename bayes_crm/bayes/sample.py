@@ -1,7 +1,7 @@
 """Drawing from the posterior: choosing the sampler, running it, and judging the result."""
 
 from numbers import Real
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,12 @@ from bayes_crm.bayes.priors import assign
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import plateau
+
+if TYPE_CHECKING:
+    from bayes_crm.bayes.target import Target
+
+Drawn = tuple[np.ndarray, dict[str, np.ndarray]]
+"""Coefficients (chains × draws × coefficients), and a sampler's statistics."""
 
 SAMPLERS = ("auto", "nuts", "gibbs")
 _ACCEPT, _ACCEPT_WHEN_ROUND, _MUCH_DATA = 0.9, 0.8, 5000  # so many rows allow longer steps
@@ -53,6 +59,22 @@ def check_options(
     )
 
 
+def _without_gradients(
+    likelihood: Likelihood, target: "Target", sizes: tuple[int, int, int], seed: int, show: bool
+) -> tuple[str, Drawn] | None:
+    """Return the draws of the independence sampler or else of SMC, if either is sound."""
+    from bayes_crm.bayes import independence, smc
+    from bayes_crm.bayes.importance import Importance
+
+    draws, _, chains = sizes
+    importance = Importance(likelihood, target, seed, show)
+    batch, thinning = independence.proposals(importance, draws, chains)
+    if independence.is_sound(batch, thinning):
+        return "independence", independence.independence(importance, batch, thinning, draws, chains)
+    drawn = smc.smc(importance, batch, draws, chains)
+    return None if drawn is None else ("smc", drawn)
+
+
 def _run(
     likelihood: Likelihood,
     priors: Priors,
@@ -61,7 +83,7 @@ def _run(
     seed: int,
     show: bool,
     target_accept: float | None,
-) -> tuple[str, tuple[np.ndarray, dict[str, np.ndarray]]]:
+) -> tuple[str, Drawn]:
     """Return the sampler that served, and its draws and statistics. Each is imported if used."""
     if sampler != "nuts":
         from bayes_crm.bayes import gibbs
@@ -70,22 +92,20 @@ def _run(
             return "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, show)
     from bayes_crm.bayes.target import make_target
 
-    target, (draws, _, chains) = make_target(likelihood, priors), sizes
-    if sampler == "auto" and target_accept is None:
-        from bayes_crm.bayes.independence import independence
-
-        if sound := independence(target, draws, chains, seed, show):
-            return "independence", sound
+    target = make_target(likelihood, priors)
+    by_gradients = sampler != "auto" or target_accept is not None
+    if not by_gradients and (found := _without_gradients(likelihood, target, sizes, seed, show)):
+        return found
     from bayes_crm.bayes import pymc_samplers
 
     if sampler == "gibbs":
         return "slice", pymc_samplers.slice_steps(target, *sizes, seed, show)
     first = _ACCEPT_WHEN_ROUND if likelihood.cost > _MUCH_DATA else _ACCEPT
     for accept in (first, _ACCEPT_AGAIN) if target_accept is None else (target_accept,):
-        found = pymc_samplers.nuts(target, *sizes, seed, show, accept)
-        if not found[1]["diverging"].any():
+        coef, stats = pymc_samplers.nuts(target, *sizes, seed, show, accept)
+        if not stats["diverging"].any():
             break
-    return "nuts", found
+    return "nuts", (coef, stats)
 
 
 def sample_posterior(

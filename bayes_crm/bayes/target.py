@@ -7,6 +7,7 @@ import numpy as np
 from bayes_crm._support.parallel import core_count
 from bayes_crm.bayes.assigned import Priors
 from bayes_crm.bayes.density import Density, make_density
+from bayes_crm.bayes.exposure_level import exposure_levels
 from bayes_crm.bayes.jeffreys import Jeffreys
 from bayes_crm.engine.gradients import differentiate, differentiate_on_tape
 from bayes_crm.engine.newton import STEP, maximise
@@ -35,7 +36,7 @@ class Target(NamedTuple):
     blocks: tuple[Rows, ...]
     centre: Array
     root: Array
-    jeffreys: tuple[Jeffreys, ...]
+    jeffreys: Jeffreys | None
 
     def free(self, z: Array) -> Array:
         return self.centre + z @ self.root
@@ -49,9 +50,9 @@ class Target(NamedTuple):
 
     def log_prior(self, xp: Ops, free: Array) -> Array:
         total = self.density.log_prior(xp, free)
-        for factor in self.jeffreys:
-            total = total + factor.log_factor(xp, self.system, self.standardised(xp, free))
-        return total
+        if self.jeffreys is None:
+            return total
+        return total + self.jeffreys.log_factor(xp, self.density.unpack(xp, free)[0])
 
     def coefficients(self, xp: Ops, z: Array) -> Array:
         return self.density.unpack(xp, self.free(z))[1]
@@ -65,6 +66,8 @@ def log_posterior(xp: Ops, free: Array, target: Target) -> Array:
 def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     """Find the posterior's mode and curvature, which serve only to condition the samplers."""
     coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
+    if not density.direct:
+        density = density._replace(exposure_levels=exposure_levels(likelihood))
     size, lag = likelihood.layout.size, coordinates.where("lag")
     target = Target(
         density,

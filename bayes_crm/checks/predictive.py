@@ -10,7 +10,7 @@ from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.prior_draws import draw_prior
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors import assign, check_drawn_with
 from bayes_crm.checks.residuals import cox_snell, curve_gaps, hazard_shape, spread_between
 from bayes_crm.checks.tallies import Tallies
 from bayes_crm.errors import ModelError, suggest
@@ -150,7 +150,10 @@ def replay_test(
     seed = record.posterior.seed if seed is None else check_count("seed", seed, 0)
     rng, real = np.random.default_rng([1, seed]), likelihood.sample
     coef = record.draws[np.resize(rng.permutation(len(record.draws)), count)]
-    coef = draw_prior(likelihood, assign(likelihood), rng, count) if prior else coef
+    if prior:
+        priors = assign(likelihood)
+        check_drawn_with(priors, record.posterior.priors)
+        coef = draw_prior(likelihood, priors, rng, count)
     batches = {} if prior else _batches(record, by)
     replay = (Replay if batches else quickest_replay)(likelihood, censoring)
     pilots = [replay(record.typical, rng) for _ in range(min(20, 1 + 5000 // likelihood.units))]

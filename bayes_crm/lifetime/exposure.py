@@ -1,6 +1,6 @@
 """Cumulative exposure."""
 
-from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.ops import LOG_HUGE, Array, Ops
 from bayes_crm.lifetime.families import Family, Links, exponential
 from bayes_crm.lifetime.logged import LoggedClock
 from bayes_crm.lifetime.rules import Risk
@@ -46,9 +46,14 @@ class Exposure:
         each = xp.take(self._a_cycle, points.cell // self.schedule.steps)
         return log_speed, exposure + xp.minimum(points.cycles, 1e150) * each
 
+    def accumulated(self, points: Points) -> tuple[Array, Array]:
+        """Return the log of 1/scale, and the exposure so far."""
+        return (self.clock if points.cycles is None else self._over_cycles)(points)
+
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
-        log_speed, exposure = (self.clock if points.cycles is None else self._over_cycles)(points)
+        log_speed, exposure = self.accumulated(points)
         values = tuple(self.xp.take(table, points.cell) for table in self.values)
         log_hazard, cumulative = self.family.terms(self.xp, values, self.xp.safe_log(exposure))
-        return log_hazard + log_speed, cumulative
+        # The exposure stops growing at this speed. If the hazard did not, it would have a false peak.
+        return log_hazard + self.xp.minimum(log_speed, LOG_HUGE), cumulative

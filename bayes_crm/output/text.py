@@ -32,6 +32,7 @@ _SAMPLERS = {
     "nuts": "NUTS",
     "slice": "slice steps",
     "independence": "independence Metropolis",
+    "smc": "sequential Monte Carlo",
 }
 _RULES = {
     "risk": "Cumulative risk: each step's hazard runs on the clock of the whole test",

@@ -15,7 +15,7 @@ from bayes_crm.bayes.block_priors import (
     to_working,
 )
 from bayes_crm.bayes.built.gammas import gamma
-from bayes_crm.bayes.built.observed import Lifetimes, standardised, standardising
+from bayes_crm.bayes.built.observed import Lifetimes
 from bayes_crm.bayes.built.variables import dimension, joined, lot_effects, variable
 from bayes_crm.bayes.distributions import KINDS
 from bayes_crm.bayes.jeffreys import Jeffreys
@@ -23,10 +23,9 @@ from bayes_crm.bayes.prior_draws import draw_given
 from bayes_crm.bayes.pymc_model import pm, pt
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.recorded import Recorded
-from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block
-from bayes_crm.likelihood.links import Runs, unlinked
+from bayes_crm.likelihood.links import Runs, to_coefficients, unlinked
 
 
 class _InUnitsOfScale(Transform):
@@ -143,7 +142,9 @@ def _parameter(
     block, each = prior.block, priors.each[prior.block.start : prior.block.stop]
     kinds, reported = {a.prior.name for a in each}, np.array([a.reported for a in each])
     is_level = block in likelihood.coordinates.centres or prior.density.rescalings
-    if len(kinds) == 1 and (reported.all() or not (is_level or block.kind == "formula")):
+    # PyMC would start a wide prior of these kinds far from any data.
+    is_implied = is_level or block.kind == "formula" or kinds <= {"LogNormal", "InverseGamma"}
+    if len(kinds) == 1 and (reported.all() or not is_implied):
         return _stated(prior, each)
     direction = _direction(likelihood, prior) if kinds == {"Gamma"} else 0
     if direction == 1 or (direction == -1 and not reported.any()):
@@ -167,13 +168,10 @@ def _parameter(
     return variable(block.safe_name, law, form, dims=dimension(block), transform=law.transform)
 
 
-def _jeffreys(
-    xp: Ops, values: Array, tree: tuple[tuple[Jeffreys, ...], System, tuple[Runs, Array, Array]]
-) -> Array:
-    factors, system, maps = tree
-    coef = standardised(xp, values, maps)
-    total: Array = sum(factor.log_factor(xp, system, coef) for factor in factors)
-    return total[None]
+def _jeffreys(xp: Ops, values: Array, tree: tuple[Jeffreys, Runs]) -> Array:
+    factor, runs = tree
+    working = factor.reparameterization.working(xp, to_coefficients(xp, runs, values))
+    return factor.log_factor(xp, working)[None]
 
 
 def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
@@ -187,8 +185,8 @@ def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
             block = layout.blocks[-1]
             made[block] = pm.Dirichlet("weight", priors.dirichlet, dims=dimension(block))
         values = joined(list(made.values()))
-        if priors.jeffreys:
-            tree = priors.jeffreys, likelihood.coordinates.system, standardising(likelihood)
+        if priors.jeffreys is not None:
+            tree = priors.jeffreys, layout.runs
             pm.Potential("jeffreys", Recorded(_jeffreys, tree, len(layout.names))(values)[0])
         variable(
             "time",

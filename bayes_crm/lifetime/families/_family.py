@@ -94,6 +94,9 @@ class Family(NamedTuple):
         From a level's name, and whether exposure accumulates over steps, to its `Anchor`.
     form_prior
         The form's default prior: a distribution's name, and its arguments.
+    wide_form_prior
+        The same under a law, where Jeffreys's factor multiplies it: nearly flat in the log, up to
+        a curve so steep that all units would fail at one time.
     steepness
         For a family of location and scale in log time, 1 if its form is the inverse of that
         scale and -1 if it is that scale. The default priors are then chosen for coverage.
@@ -125,6 +128,7 @@ class Family(NamedTuple):
     eyring_signs: tuple[tuple[str, int], ...] = (("scale", -1), ("rate", 1))
     anchor: Callable[[str, bool], Anchor] = anchor_on_stay
     form_prior: tuple[str, tuple[float, ...]] = ("Gamma", (1.0, 0.1))
+    wide_form_prior: tuple[str, tuple[float, ...]] = ("Gamma", (0.1, 0.001))
     steepness: int = 0
     slope_sds: tuple[tuple[str, float], ...] = ()
     form_starts: tuple[float, ...] = (0.0, 1.5, -1.5)

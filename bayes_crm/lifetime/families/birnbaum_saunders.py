@@ -47,5 +47,6 @@ FAMILY = Family(
     terms=_terms,
     anchor=anchor_on_clock,
     form_prior=("Gamma", (1.0, 0.25)),
+    wide_form_prior=("InverseGamma", (0.1, 0.001)),
     form_limits=(-SHARPEST, math.inf),
 )

@@ -38,6 +38,7 @@ FAMILY = Family(
     prepare=prepare_shape_and_rate,
     terms=_terms,
     form_prior=("Gamma", (0.5, 0.005)),
+    wide_form_prior=("LogNormal", (0.0, 15.0)),  # the spread of log life falls only as 1/log(shape)
     form_limits=(-math.inf, 600.0),
     from_exponential=at_unit_shape,
 )

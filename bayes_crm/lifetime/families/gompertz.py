@@ -75,6 +75,7 @@ FAMILY = Family(
     anchor=_anchor,
     # A small shape's -log acts as a Weibull's shape does, and this gives it the same tail.
     form_prior=("Gamma", (0.1, 0.01)),
+    wide_form_prior=("LogNormal", (0.0, 50.0)),
     slope_sds=(("shape", 10.0),),  # the shape multiplies the hazard, as a level does
     form_starts=(0.0, -4.0, 3.0),
     form_limits=(-600.0, math.inf),

@@ -45,6 +45,7 @@ FAMILY = Family(
     log_density=_log_density,
     anchor=anchor_on_clock,
     form_prior=("Gamma", (0.5, 0.125)),
+    wide_form_prior=("InverseGamma", (0.1, 0.001)),
     steepness=-1,
     form_limits=(-SHARPEST, math.inf),
 )

@@ -1,0 +1,154 @@
+"""The test as it was planned, with time cut into bins over which its information is summed.
+
+A group is a pattern with its number of units and its stop time. Entry times, early withdrawals and
+inspections are left out. The bins only carry the integral over time: they are narrowest where the
+failures fell, and widen without limit on both sides.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_crm.engine.ops import NUMPY, Array
+from bayes_crm.lifetime.curves import Population
+from bayes_crm.lifetime.timetable import Points
+from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.patterns import distinct
+from bayes_crm.likelihood.rough_population import rough_population
+
+_MOST_GROUPS = 6  # and two for each coefficient; more are stood for by a weighted sample
+_ALL_BINS = 36  # shared among the groups
+_BINS_A_GROUP = (6, 12)
+_REACH = 2.5  # the outer edges lie sinh(2.5) = 6 SDs of log time from the centre
+_MOST_CHANGES = 12  # with more, the changes of stress get no edges of their own
+_LEAST_SD = 0.01
+
+
+class BinnedTest(NamedTuple):
+    """Groups of `bins` bins each. The arrays are (groups·bins,), and `ends` closes each bin."""
+
+    population: Population  # its system takes standardised coefficients
+    bins: int
+    ends: Points
+    previous: Array  # the index of the bin before
+    later: Array  # 0 for a group's first bin, and 1 for the others
+    log_units: Array
+    log_time: Array  # of the bin's middle, from the group's centre and in SDs of log failure time
+
+    @property
+    def cost(self) -> int:
+        """About how many numbers one evaluation of the hazards holds in each array."""
+        population = self.population
+        cells = population.changes.size + len(population.changes)
+        return len(self.later) * population.time_cost + cells * population.width
+
+
+class Groups(NamedTuple):
+    """The patterns that stand for all. Each array is (groups,), and `design` is terms × groups."""
+
+    pattern: np.ndarray
+    units: np.ndarray
+    stop: np.ndarray
+    design: np.ndarray
+
+
+def _stops(likelihood: Likelihood) -> np.ndarray:
+    """Return when each pattern's test stopped: at its last survivor, or else with the rest."""
+    sample = likelihood.sample
+    last = np.zeros(len(likelihood.patterns.share))
+    np.maximum.at(last, sample.pattern, sample.time)
+    has_survivor = np.bincount(sample.pattern, ~sample.event, len(last)) > 0
+    return np.where(has_survivor, last, sample.time.max() if has_survivor.any() else np.inf)
+
+
+def mean_design(likelihood: Likelihood) -> np.ndarray:
+    """Return the terms of the rates or scales, each averaged over the steps: terms × patterns."""
+    coordinates = likelihood.coordinates
+    mode = coordinates.system.modes[0]
+    designs = [mode.design(block.parameter) for block in coordinates.centres if block.mode == 0]
+    return NUMPY.fold(np.vstack(designs), likelihood.patterns.steps).mean(axis=-1)
+
+
+def leverages(design: np.ndarray) -> np.ndarray:
+    """Return the diagonal of the hat matrix of terms × groups. It sums to the rank."""
+    if not len(design):
+        return np.zeros(design.shape[1])
+    _, sizes, axes = np.linalg.svd(design, full_matrices=False)
+    return (axes[sizes > 1e-8 * sizes.max()] ** 2).sum(axis=0)
+
+
+def groups_of(likelihood: Likelihood) -> Groups:
+    """Return the patterns of known stress or, if they are many, a systematic sample of them."""
+    sample, patterns = likelihood.sample, likelihood.patterns
+    design, stop = mean_design(likelihood), _stops(likelihood)
+    units = np.bincount(sample.pattern, sample.count, len(stop))
+    known = np.flatnonzero((units > 0) & (patterns.level < 0))
+    # Patterns that differ only in what the hazard does not read, such as the lot, are one group.
+    first, group = distinct(*design[:, known].round(9), patterns.profile[known], stop[known])
+    pattern, units = known[first], np.bincount(group, units[known])
+    most = _MOST_GROUPS + 2 * len(design)
+    if len(pattern) > most:
+        # A rare category has a high leverage, and so is never left out.
+        leverage = leverages(design[:, pattern] * np.sqrt(units))
+        marks = (np.arange(most) + 0.5) / most * leverage.sum()
+        kept, times = np.unique(np.searchsorted(leverage.cumsum(), marks), return_counts=True)
+        weight = times * leverage.sum() / most / leverage[kept]
+        pattern, units = pattern[kept], units[kept] * weight
+    return Groups(pattern, units, stop[pattern], design[:, pattern])
+
+
+def _log_failure_times(likelihood: Likelihood, groups: Groups) -> tuple[np.ndarray, float]:
+    """Return each group's typical log failure time, and the SD about it, by least squares."""
+    failed = likelihood.sample.select(likelihood.sample.event)
+    if not len(failed.time):
+        return np.log(groups.stop), 1.0
+    log_time, root = np.log(failed.middle), np.sqrt(failed.count)
+    mean = np.average(log_time, weights=failed.count)
+    design = mean_design(likelihood)[:, failed.pattern] * root
+    coef, _, rank, _ = np.linalg.lstsq(design.T, (log_time - mean) * root, rcond=1e-6)
+    squares = np.sum(((log_time - mean) * root - coef @ design) ** 2)
+    squares += failed.count @ ((failed.time - failed.lower) / failed.middle) ** 2 / 12
+    freedom = max(failed.count.sum() - rank, 0)
+    sd = max(np.sqrt(squares / max(freedom, 1)), _LEAST_SD)
+    centre = np.clip(mean + coef @ groups.design, log_time.min(), log_time.max() + 3.0)
+    return centre, float(sd ** (freedom / (freedom + 1)))  # from few failures, nearer to 1
+
+
+def _edges_of_steps(likelihood: Likelihood, groups: Groups) -> np.ndarray:
+    """Return each change of stress and, as failures may crowd there, a time soon after it."""
+    population = likelihood.population
+    changes = population.changes[groups.pattern]
+    if not population.plain or changes.shape[1] > _MOST_CHANGES:
+        return np.empty((len(changes), 0))
+    log_elapsed = np.mean([table.log_elapsed for table in likelihood.coordinates.life_tables], 0)
+    elapsed = np.exp(NUMPY.fold(log_elapsed, likelihood.patterns.steps)[groups.pattern, 1:])
+    return np.hstack([changes, changes + elapsed])
+
+
+def binned_test(likelihood: Likelihood, groups: Groups) -> BinnedTest:
+    """Cut each group's time on test into bins."""
+    count, log_stop = len(groups.pattern), np.log(groups.stop)[:, None]
+    centre, sd = _log_failure_times(likelihood, groups)
+    centre = np.minimum(centre[:, None], log_stop - 0.5 * sd)
+    top = np.minimum(np.arcsinh((log_stop - centre) / sd), _REACH)
+    bins = int(np.clip(_ALL_BINS // count, *_BINS_A_GROUP))
+    # Like groups get unlike edges, so that their errors of binning cancel.
+    stagger = (np.arange(count)[:, None] * 0.618 + 0.5) % 1
+    shares = (np.arange(bins - 1) + stagger) / (bins - 1)
+    inner = centre + sd * np.sinh(shares * (top + _REACH) - _REACH)
+    last = np.where(np.isfinite(log_stop), log_stop, centre + 2 * sd * np.sinh(_REACH))
+    edges = np.hstack([inner, last, np.log(_edges_of_steps(likelihood, groups))])
+    edges = np.sort(np.minimum(edges, last), axis=1)
+    starts = np.hstack([edges[:, :1] - 2 * sd, edges[:, :-1]])
+    population = rough_population(likelihood, groups.pattern)
+    bins = edges.shape[1]
+    later = np.tile(np.arange(bins) > 0, count)
+    return BinnedTest(
+        population,
+        bins,
+        population.locate(np.arange(count).repeat(bins), np.exp(edges).ravel()),
+        np.arange(later.size) - later,
+        later.astype(float),
+        np.log(groups.units).repeat(bins),
+        ((0.5 * (starts + edges) - centre) / sd).ravel(),
+    )
