@@ -17,11 +17,36 @@ from bayes_crm.answers.units import log_survival
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.patterns import distinct
+from bayes_crm.likelihood.patterns import distinct, group, latent_name
+from bayes_crm.spec.schedule import Schedule, levels_of, segments_of
+from bayes_crm.spec.steps import Steps
 
 _ROOTS = np.array([0.01, 0.6, 1.2, 1.7, 2.2, 2.8, 3.5])  # where a classical fit's bounds are found
 _NODES = 1000  # values of the expected number that stand for its uncertainty
 _MOST_WORK = 1e8  # draws × groups of survivors × horizons
+
+
+def _first_steps(history: Schedule, count: int) -> Steps:
+    levels = {name: values[:count] for name, values in levels_of(history).items()}
+    return Steps(segments_of(history).start[1:count], **levels)
+
+
+def _holding_last_stress(survivors: Likelihood) -> Likelihood:
+    """End each history at its unit's age, since what follows was borrowed from another unit."""
+    layout, patterns, sample = survivors.layout, survivors.patterns, survivors.sample
+    steps_met = 1 + np.sum(patterns.changes()[sample.pattern] < sample.time[:, None], axis=1)
+    profile = patterns.profile[sample.pattern]
+    first, own_profile = distinct(profile, steps_met)
+    schedules = tuple(_first_steps(patterns.schedules[profile[i]], steps_met[i]) for i in first)
+    columns = {name: values[sample.pattern] for name, values in patterns.columns.items()}
+    if (latent := latent_name(layout.spec)) is not None:
+        columns[latent] = np.where(patterns.level[sample.pattern] < 0, columns[latent], np.nan)
+    lot = None if patterns.lot is None else patterns.lot[sample.pattern]
+    held, pattern = group(
+        layout.spec, columns, own_profile, sample.count, layout.levels, schedules, lot
+    )
+    held = layout.cut(held)
+    return Likelihood(layout, held, layout.population(held), sample._replace(pattern=pattern))
 
 
 def _survivors(likelihood: Likelihood) -> Likelihood:
@@ -30,9 +55,11 @@ def _survivors(likelihood: Likelihood) -> Likelihood:
     rows = np.flatnonzero(~sample.event)
     if not len(rows):
         raise ModelError("Every unit has failed, so there are no further failures to forecast.")
-    first, group = distinct(sample.pattern[rows], sample.time[rows])
+    first, kind = distinct(sample.pattern[rows], sample.time[rows])
     part = likelihood.part(rows[first])
-    return part.with_sample(part.sample._replace(count=np.bincount(group, sample.count[rows])))
+    part = part.with_sample(part.sample._replace(count=np.bincount(kind, sample.count[rows])))
+    has_histories = likelihood.spec.steps is None and likelihood.patterns.steps > 1
+    return _holding_last_stress(part) if has_histories else part
 
 
 def _chances(survivors: Likelihood, horizon: float) -> Quantity:

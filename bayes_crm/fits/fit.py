@@ -144,7 +144,8 @@ class Fit(Answers[pd.DataFrame]):
         """Return the further failures among the survivors, with a prediction interval.
 
         Every unit that has not failed runs on from its own time, under its own schedule and
-        covariates. The interval allows for chance and for the uncertainty of the fit.
+        covariates; a unit read from start-stop rows holds its own last stress. The interval allows
+        for chance and for the uncertainty of the fit.
 
         Parameters
         ----------

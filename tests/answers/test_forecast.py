@@ -1,11 +1,12 @@
 """Further failures among the survivors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import bayes_crm as crm
-from tests.support import BULBS, unwarned
+from tests.support import BULBS, CASES, unwarned
 
 FLEET = {
     "time": [40, 90, 150, 210, 260, 280, 100, 300],
@@ -57,3 +58,59 @@ def test_each_survivor_runs_on_from_its_own_age_and_may_be_cured(bulbs):
 def test_nothing_is_left_to_fail():
     with pytest.raises(crm.ModelError, match="Every unit has failed"):
         crm.Model().mle({"time": [1, 2, 4], "event": 1}).forecast(1)
+
+
+ROWS = pd.read_csv(CASES / "one_unit_raised.csv")
+LOAD = crm.Model(cumulative="exposure", scale="log(load)")
+
+
+def from_rows(model, rows):
+    with unwarned():
+        return model.mle(crm.read(rows, time="stop", entry="start", serial="id"))
+
+
+def expected_at_last_stress(rows, shape, log_scale, horizon):
+    """Return the further failures under cumulative exposure, given each row's log scale."""
+    rows = rows.assign(speed=np.exp(-log_scale))
+    units = rows.groupby("id").last()
+    now = ((rows["stop"] - rows["start"]) * rows["speed"]).groupby(rows["id"]).sum()
+    later = now + horizon * units["speed"]
+    return -np.expm1(now**shape - later**shape)[units["event"] == 0].sum()
+
+
+def test_a_survivor_holds_its_own_last_stress():
+    fit = from_rows(LOAD, ROWS)
+    shape, intercept, slope = fit.params
+    exact = expected_at_last_stress(ROWS, shape, intercept + slope * np.log(ROWS["load"]), 200)
+    assert exact == pytest.approx(14.942, abs=1e-3)
+    assert fit.forecast(200)["estimate"].item() == pytest.approx(exact)
+
+
+def test_so_does_one_that_left_at_another_s_change_or_has_a_lot():
+    change = ROWS["start"].max()
+    left = {"id": -1, "start": 0, "stop": change, "event": 0, "load": 1}
+    rows = pd.concat([ROWS, pd.DataFrame([left])], ignore_index=True)
+    rows = rows.assign(lot=rows["id"] % 3, x=rows["id"] % 5)
+    fit = from_rows(LOAD.replace(scale="log(load) + x + (1|lot)"), rows)
+    shape, intercept, slope, of_x, _ = fit.params
+    effects = fit.lot_effects()["estimate"].to_numpy()[rows["lot"]]
+    log_scale = intercept + slope * np.log(rows["load"]) + of_x * rows["x"] + effects
+    exact = expected_at_last_stress(rows, shape, log_scale, 200)
+    assert fit.forecast(200)["estimate"].item() == pytest.approx(exact)
+
+
+def test_so_does_one_whose_other_stress_is_latent():
+    volts = np.where(ROWS["id"] % 7 == 0, np.nan, 1 + ROWS["id"] % 3 % 2)
+    rows = ROWS.assign(volts=volts)
+    model = LOAD.replace(scale="log(load) + volts", latent="volts")
+    fit = from_rows(model, rows)
+    shape, intercept, slope, of_volts = fit.params.iloc[:4]
+    last = rows.drop_duplicates("id", keep="last")
+    shares = fit.level_probabilities().set_axis(last["id"][last["volts"].isna()])
+    exact = 0.0
+    for unit, own in rows.groupby("id"):
+        levels = shares.loc[unit] if unit in shares.index else {own["volts"].iloc[0]: 1.0}
+        for level, share in levels.items():
+            log_scale = intercept + slope * np.log(own["load"]) + of_volts * float(level)
+            exact += share * expected_at_last_stress(own, shape, log_scale, 200)
+    assert fit.forecast(200, interval="wald")["estimate"].item() == pytest.approx(exact)
