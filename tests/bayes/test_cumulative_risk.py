@@ -136,3 +136,14 @@ def test_total_size_scales_the_density():
     with pm.Model() as model:
         crm.CumulativeRisk("t", "exponential", rate=2, observed=[1, 3], event=[1, 0], total_size=10)
     assert model.logp().eval() == pytest.approx(5 * (np.log(2) - 8))
+
+
+@pytest.mark.parametrize("end", [None, 420])
+def test_survivors_are_drawn_at_the_end_and_a_failure_there_keeps_its_density(end):
+    time, event = np.array([100.0, 420, 420, 300]), np.array([1, 1, 0, 0])
+    with pm.Model():
+        life = crm.CumulativeRisk("life", shape=2, scale=900, observed=time, event=event, end=end)
+    assert pm.draw(life, 50, random_seed=1).max(axis=0).tolist() == [420, 420, 420, 300]
+    weibull = stats.weibull_min(2, scale=900)
+    expected = np.where(event, weibull.logpdf(time), weibull.logsf(time))
+    assert pm.logp(life, time).eval(mode="FAST_COMPILE") == pytest.approx(expected)

@@ -26,9 +26,12 @@ _Structure = tuple[str, tuple[str, ...], tuple[float, ...], bool, bool, bool]
 
 
 class _Lifetime(pt.random.op.RandomVariable):
-    """Its inputs: two parameters and the lag, each by step; then cure and the end of the test."""
+    """Its inputs: two parameters and the lag, each by step; then cure, `closed` and the end.
 
-    name, signature, dtype = "cumulative_risk", "(a),(b),(c),(),()->()", "float64"
+    A value equal to the end is a survivor, unless `closed` says that it is a failure.
+    """
+
+    name, signature, dtype = "cumulative_risk", "(a),(b),(c),(),(),()->()", "float64"
     _print_name = ("CumulativeRisk", "\\operatorname{CumulativeRisk}")
     __props__ = (*pt.random.op.RandomVariable.__props__, "structure")
 
@@ -65,10 +68,10 @@ class _Lifetime(pt.random.op.RandomVariable):
         return self.system(xp, schedule, logs, xp.safe_log(cure) - xp.safe_log(1 - cure))
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
-        *stepped, cure, end, size = inputs
+        *stepped, cure, closed, end, size = inputs
         changes = self.structure[2]
         shape = np.broadcast_shapes(
-            *(x.shape[:-1] for x in stepped), np.shape(cure), np.shape(end), tuple(size or ())
+            *(x.shape[:-1] for x in stepped), *map(np.shape, (cure, closed, end)), tuple(size or ())
         )
         count = int(np.prod(shape))
         cells = [
@@ -142,7 +145,8 @@ def _evaluate(
     op: _Lifetime, value: pt.TensorVariable, inputs: tuple[pt.TensorVariable, ...], what: str
 ) -> pt.TensorVariable:
     """Return "logp", "logcdf" or "logccdf" of the lifetime, cut off at its end."""
-    first, second, lag, cure, end = inputs[2:]
+    first, second, lag, cure, closed, end = inputs[2:]
+    end = pt.where(closed, end * _JUST_AFTER, end)
     changes, value = op.structure[2], pt.as_tensor_variable(value).astype("float64")
     evaluate = _unrolled if len(changes) < _MOST_UNROLLED else _by_indexing
     state = evaluate(op, pt.clip(value, TINY, 1 / TINY), first, second, lag, cure[..., None])
@@ -261,9 +265,10 @@ class CumulativeRisk:
             kwargs["size"] = [model.dim_lengths[d] for d in dims]
         elif kwargs.get("size") is None and time is not None:
             kwargs["size"] = tuple(time.shape)
+        closed = None
         if event is not None:
             size = [model.dim_lengths[d] for d in dims or () if d in model.dim_lengths]
-            kwargs["end"] = _stops(time, _plain(event), kwargs.get("end"), size)
+            kwargs["end"], closed = _stops(time, _plain(event), kwargs.get("end"), size)
         if isinstance(time, np.ndarray) and (missing := np.isnan(time)).any():
             # With an end or a cure its density would not sum to 1, and would pull on them.
             end, cure = kwargs.get("end"), _plain(kwargs.get("cure", 0))
@@ -272,6 +277,9 @@ class CumulativeRisk:
                 kwargs["cure"] = pt.where(missing, 0.0, cure)
             time = np.ma.masked_array(time, missing)
         life = cls.dist(*args, **kwargs)
+        if closed is not None:
+            op, (_, size, *parameters, _, end) = life.owner.op, life.owner.inputs
+            life = compat.random_variable(op, *parameters, closed, end, size=size)
         return model.register_rv(life, name, observed=time, dims=dims, **options)
 
     @classmethod
@@ -318,11 +326,16 @@ class CumulativeRisk:
         cure, end = (
             pt.as_tensor_variable(_plain(x)) for x in (cure, np.inf if end is None else end)
         )
-        return compat.random_variable(op, values[0], values[-1], lags, cure, end, size=size)
+        return compat.random_variable(
+            op, values[0], values[-1], lags, cure, np.array(False), end, size=size
+        )
 
 
-def _stops(time: Array, failed: Array, end: Any, size: Any) -> Array:
-    """Return each unit's end: a survivor's own time, and for a failure the end of the test."""
+def _stops(time: Array, failed: Array, end: Any, size: Any) -> tuple[Array, Array]:
+    """Return each unit's end, and whether it failed at that very time.
+
+    A survivor's end is its own time, and a failure's is the end of the test.
+    """
     known = isinstance(time, np.ndarray) and isinstance(failed, np.ndarray)
     unseen = np.isnan(time) if known else False
     if time is None or (
@@ -332,12 +345,14 @@ def _stops(time: Array, failed: Array, end: Any, size: Any) -> Array:
     last = np.nanmax(time) if isinstance(time, np.ndarray) else time.max()
     last = last if end is None else _plain(end)
     xp = NUMPY if known and not isinstance(last, pt.Variable) else TENSOR
-    stops = xp.where(failed, last * _JUST_AFTER, time)
+    stops = xp.where(failed, last, time)
+    closed = xp.where(failed, time >= last, np.array(False))
     if known and len(size) == time.ndim == 1 and not last.ndim:
         # Once set_data has resized the dimension the units are new ones, and run to the end.
-        same = pt.as_tensor_variable(stops)[pt.arange(size[0]) % len(time)]
-        return pt.where(pt.eq(size[0], len(time)), same, last)
-    return stops
+        is_same, index = pt.eq(size[0], len(time)), pt.arange(size[0]) % len(time)
+        stops = pt.where(is_same, pt.as_tensor_variable(stops)[index], last)
+        closed = pt.where(is_same, pt.as_tensor_variable(closed)[index], np.array(False))
+    return stops, closed
 
 
 def _plain(value: Any) -> Any:
