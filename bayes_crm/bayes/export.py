@@ -207,9 +207,7 @@ def inference_data(
             groups["log_likelihood"].load()
         seen = likelihood.sample.select(terms.rows)
         groups["observed_data"] = xr.Dataset({"time": ("unit", seen.time)}, unit)
-        # ArviZ's plots of censored data look for the status under the variable's own name.
-        status = dict.fromkeys(
-            ("event", "time")[: 1 + predictive], ("unit", seen.event.astype(int))
-        )
-        groups["constant_data"] = xr.Dataset(status, unit)
+        # Under the name "time", the status would let az.plot_ppc_censored draw a false misfit
+        # with no warning: it takes every replicate's survivors for failures.
+        groups["constant_data"] = xr.Dataset({"event": ("unit", seen.event.astype(int))}, unit)
     return compat.inference_data(groups)

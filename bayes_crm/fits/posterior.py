@@ -75,7 +75,8 @@ class Posterior(Fit, Foresight):
         ----------
         predictive : bool
             Add the groups ``prior``, ``log_prior`` and ``posterior_predictive``. The last has a
-            replicate of the test for each draw, censored as the test was.
+            replicate of the test for each draw, censored as the test was. To plot replicates, use
+            ``predictive_check().plot()``; ``az.plot_ppc_censored`` takes survivors for failures.
         progressbar : bool
             Show progress if the work is long.
 

@@ -213,7 +213,8 @@ def test_the_predictive_groups(posterior):
     if hasattr(az, "psense_summary"):
         assert (az.psense_summary(idata, var_names="~z")["prior"] < 0.05).all()
         assert (az.psense_summary(idata, var_names="shape")["likelihood"] > 0.05).all()
-        az.plot_ppc_censored(idata, num_samples=3)
+        with pytest.warns(UserWarning, match="No status variable"):  # its plot would be wrong
+            az.plot_ppc_censored(idata, num_samples=3)
         az.plot_prior_posterior(idata, var_names="shape")
     else:
         assert az.psens(idata, component="likelihood", var_names=["shape", "rate"])["shape"] > 0.05
