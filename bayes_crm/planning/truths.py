@@ -3,6 +3,7 @@
 from typing import TypeAlias
 
 from bayes_crm.answers.beliefs import Beliefs, from_fit, from_priors, from_values
+from bayes_crm.data.time_unit import unit_of
 from bayes_crm.errors import ModelError
 from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.fits.given import Given, known_model_of
@@ -23,3 +24,11 @@ def beliefs_of(truth: object) -> Beliefs:
         "truth must come from model.planning_values(…) or model.given(…), or be a fit or a model "
         f"with priors, not {truth!r:.80}."
     )
+
+
+def time_unit_of(truth: object) -> str | None:
+    """Return the name of the unit of time, if the truth has data that give it."""
+    if isinstance(truth, Fit):
+        return record_of(truth).time_unit
+    frame = known_model_of(truth).frame if isinstance(truth, Given) else None
+    return None if frame is None else unit_of(frame)
