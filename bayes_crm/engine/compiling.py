@@ -1,12 +1,23 @@
 """Numba's decorators, with their cache on disk wherever there is room for one."""
 
+import hashlib
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
+from importlib import resources
 from typing import Any
 
 from numba import cfunc, njit
 
 Decorator = Callable[[Callable[..., Any]], Any]
+_TAPE_SOURCES = ("tape_call.py", "tape_kernel.py", "vector_maths.py")
+
+
+@cache
+def tape_version() -> str:
+    """Return a digest of the source that plays tapes, so that no cache serves another release's."""
+    folder = resources.files("bayes_crm.engine")
+    source = b"".join((folder / name).read_bytes() for name in _TAPE_SOURCES)
+    return hashlib.sha256(source).hexdigest()[:16]
 
 
 def _caching(compiler: Callable[..., Decorator]) -> Decorator:

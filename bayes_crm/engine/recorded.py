@@ -2,7 +2,7 @@
 
 PyMC rewrites and compiles each node that it is given, which for our graphs takes most of a minute.
 This node costs it next to nothing. Its gradient is another such node, and a backend other than
-Numba or C is given the graph itself.
+Numba or C is given the graph itself. So is a PyTensor that lacks the hooks in `internals`.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,8 +19,9 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
+from bayes_crm.engine import internals
+from bayes_crm.engine.compiling import tape_version
 from bayes_crm.engine.gradients import Function
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.engine.program import DirectOps, Program
@@ -80,7 +81,7 @@ class Recorded(Op):
         return Recorded(function, self.tree, self.size + self._width)
 
     def __call__(self, point: pt.TensorVariable) -> pt.TensorVariable:
-        if self._tape.unsupported:
+        if not internals.can_call_from_numba() or self._tape.unsupported:
             return self.graph(TENSOR, point)
         return super().__call__(*self._tape.arrays(), *_parts(point.astype("float64")))
 
@@ -110,11 +111,14 @@ class Recorded(Op):
     L_op = pullback  # its name before PyTensor 3
 
 
-@register_funcify_and_cache_key(Recorded)
 def _for_numba(op: Recorded, node: Apply, **_: object) -> tuple[Callable[..., np.ndarray], str]:
     from bayes_crm.engine.tape_call import player
 
-    return player(len(node.inputs) - _ARRAYS), "bayes_crm_tape_kernel"
+    return player(len(node.inputs) - _ARRAYS), f"bayes_crm_tape_kernel_{tape_version()}"
+
+
+if internals.can_call_from_numba():
+    internals.register_for_numba(Recorded)(_for_numba)
 
 
 @node_rewriter([Recorded])

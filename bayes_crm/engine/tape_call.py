@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from llvmlite.binding import add_symbol
 from numba import njit, types
-from pytensor.link.numba.cache import compile_numba_function_src
 
+from bayes_crm.engine.internals import compile_source
 from bayes_crm.engine.tape_kernel import compiled
 
 _NAME = "bayes_crm_tape_kernel"
@@ -63,4 +63,4 @@ def player(parts: int) -> Callable[..., np.ndarray]:
         "return finish(code, indices, sizes, memory)",
     ]
     scope = {"np": np, "put": _put, "finish": _finish}
-    return _compile(compile_numba_function_src("\n    ".join(lines), "play_once", scope))
+    return _compile(compile_source("\n    ".join(lines), "play_once", scope))

@@ -1,7 +1,6 @@
 """The compiled loop that plays a tape: a list of operations on stretches of one array.
 
 It is a C function of bare pointers, so that one compilation serves both Python and PyTensor.
-Numba's cache notices a change to this file alone, so touch it after changing `vector_maths`.
 """
 
 import ctypes
@@ -14,7 +13,7 @@ import numpy as np
 from numba import njit, types
 
 from bayes_crm.engine import vector_maths
-from bayes_crm.engine.compiling import cached_for_c
+from bayes_crm.engine.compiling import cached_for_c, tape_version
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, GREATER, LESS, LESS_EQUAL, MAXIMUM, WHERE = range(10)
 EXP, EXPM1, LOG, LOG1P, ERFCX, GATHER, SCATTER, SUM_RUNS, MAX_RUNS = range(10, 19)
@@ -178,6 +177,8 @@ def _play(
 def compiled() -> Any:
     """Return the kernel as Numba's C function, compiling it on first use."""
     pointers = map(types.CPointer, (types.uint64, types.uint32, *[types.float64] * 3))
+    # Numba names its cache after the function, and would not notice a change to `vector_maths`.
+    _play.__qualname__ = f"_play_{tape_version()}"
     return cached_for_c(types.void(*pointers, *[types.intp] * 5))(_play)
 
 
