@@ -24,6 +24,8 @@ from bayes_crm.spec.schedule import Schedule
 if TYPE_CHECKING:
     import pymc
 
+_PARAMETERS = ("shape", "rate", "scale", "sigma", "base", "slope")
+
 
 class Model:
     """A lifetime model under stepped stress. It is immutable, and does no work until fitted.
@@ -70,6 +72,13 @@ class Model:
     latent: str | None
     competing: bool
     priors: str | Mapping[str, str] | None
+    cure: bool | float | str
+    shape: Argument | None
+    rate: Argument | None
+    scale: Argument | None
+    sigma: Argument | None
+    base: Argument | None
+    slope: Argument | None
     _spec: Spec
 
     def __init__(
@@ -108,6 +117,9 @@ class Model:
         )
         check_priors(spec)
         self.__dict__.update({name: getattr(spec, name) for name in OPTIONS}, _spec=spec)
+        self.__dict__.update({name: spec.arguments.get(name) for name in _PARAMETERS})
+        cure = spec.arguments.get("cure", False)
+        self.__dict__["cure"] = True if cure == "1" else cure
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("A model cannot be changed; make another with model.replace(…).")

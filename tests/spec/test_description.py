@@ -1,5 +1,6 @@
 """The description of a model, and what it may not do."""
 
+import inspect
 import pickle
 
 import pytest
@@ -79,3 +80,11 @@ def test_formulas_and_priors_cannot_run_code(text, tmp_path):
         with pytest.raises(crm.ModelError):
             crm.Model.from_file(tmp_path / "model.toml")
     assert not (tmp_path / "mark.npy").exists()
+
+
+@pytest.mark.parametrize("cure", [False, True, 0.2, "age"])
+def test_every_argument_of_a_model_is_an_attribute(cure):
+    model = crm.Model(steps=crm.Steps(at=[5]), shape=2, cure=cure)
+    arguments = {name: getattr(model, name) for name in inspect.signature(crm.Model).parameters}
+    assert (model.cure, model.shape, model.rate, model.sigma) == (cure, 2, "step", None)
+    assert crm.Model(**arguments) == model
