@@ -94,7 +94,9 @@ def _wald_bounds(record: FitRecord, z: float) -> tuple[np.ndarray, np.ndarray]:
 def _classical_summary(record: FitRecord, interval: Interval) -> pd.DataFrame:
     layout = record.layout
     if interval.method == "wald":
-        lower, upper = _wald_bounds(record, NormalDist().inv_cdf(1 - interval.tail))
+        lower, upper = _wald_bounds(record, abs(NormalDist().inv_cdf(1 - interval.tail)))
+        if interval.tail > 0.5:  # such a bound is the other side's, and lies beyond the estimate
+            lower, upper = upper, lower
     else:
         lower, upper = classical_limits(record, parameter_measure(record), interval)[1:]
     for limit in (lower, upper):

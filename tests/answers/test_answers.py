@@ -1,5 +1,7 @@
 """Curves, lives and their intervals, against closed forms and quadrature."""
 
+from statistics import NormalDist
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -207,3 +209,12 @@ def test_bad_questions_are_refused(bulbs, ask, message):
     fit = crm.Model(steps=BULBS, shape="1").mle(bulbs)
     with pytest.raises(crm.ModelError, match=message):
         ask(fit)
+
+
+@pytest.mark.parametrize(("side", "sign"), [("lower", -1), ("upper", 1)])
+def test_a_wald_bound_of_low_probability_lies_beyond_the_estimate(bulbs, side, sign):
+    failures = bulbs["event"].sum()
+    rate = failures / bulbs["time"].sum()
+    table = crm.Model("exponential").mle(bulbs).summary(0.2, side=side, interval="wald")
+    z = NormalDist().inv_cdf(0.2)
+    assert table[side].item() == pytest.approx(rate * np.exp(sign * z / failures**0.5), rel=1e-5)
