@@ -58,6 +58,16 @@ def settle(interval: Interval, method: str) -> Interval:
     return Interval(check_prob(interval.prob), interval.side, chosen)
 
 
+def check_unused(interval: Interval) -> None:
+    """Check the options of an answer that has no bounds: any that some fit would take."""
+    settle(interval._replace(method="auto"), "bayes")
+    known = sorted({name for names in _METHODS.values() for name in names})
+    if interval.method not in known:
+        raise ModelError(
+            f"interval must be one of {', '.join(map(repr, known))}, not {interval.method!r}."
+        )
+
+
 def shortest(ordered: np.ndarray, prob: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the HPD interval of each sorted column. Unlike ArviZ's, it takes infinite draws."""
     inside = min(int(prob * len(ordered)), len(ordered) - 1)

@@ -35,7 +35,8 @@ _SHARED = """at : dict or pandas.DataFrame, optional
         -------
         pandas.DataFrame or numpy.ndarray
             From a fit, a row for each setting and point, with ``estimate``, ``lower``,
-            ``upper`` and ``extrapolated``. From ``model.given``, the values."""
+            ``upper`` and ``extrapolated``. From ``model.given`` and ``per_draw``, the values
+            alone, whatever `prob`, `side` and `interval` are."""
 
 
 Method = TypeVar("Method")

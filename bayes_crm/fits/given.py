@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import settle_seed
 from bayes_crm.answers.beliefs import Beliefs
-from bayes_crm.answers.intervals import Interval
+from bayes_crm.answers.intervals import Interval, check_unused
 from bayes_crm.answers.known import KnownModel, answer_values, plan_for
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import Conditions
@@ -52,6 +52,7 @@ class Given(Answers[np.ndarray], Foresight):
         return pd.Series(layout.natural(layout.linked(coef)), layout.names)
 
     def _answer(self, question: Question, conditions: Conditions, interval: Interval) -> np.ndarray:
+        check_unused(interval)
         return answer_values(self._record, question, conditions)
 
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:

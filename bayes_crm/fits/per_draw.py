@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_crm.answers import tables
-from bayes_crm.answers.intervals import Interval
+from bayes_crm.answers.intervals import Interval, check_unused
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions
@@ -25,6 +25,7 @@ class PerDraw(Answers[np.ndarray]):
         return self._record.layout
 
     def _answer(self, question: Question, conditions: Conditions, interval: Interval) -> np.ndarray:
+        check_unused(interval)
         return tables.answer_draws(self._record, question, conditions)
 
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:

@@ -30,3 +30,13 @@ def test_given_takes_a_fit_s_own_params(pet):
     )
     with pytest.raises(crm.ModelError, match=r"given\(params, data\)"):
         fit.model.given(fit.params).survival(20, at={"kv": 7, "lot": "a"})
+
+
+@pytest.mark.parametrize("option", [{"prob": 95}, {"side": "banana"}, {"interval": "banana"}])
+def test_answers_with_no_bounds_refuse_options_that_no_fit_takes(option, bulbs):
+    truth = crm.Model("exponential").given({"rate": 0.01})
+    posterior = crm.Model("exponential").sample(bulbs, seed=1)
+    for answers in (truth, posterior.per_draw):
+        with pytest.raises(crm.ModelError, match=f"{next(iter(option))} must"):
+            answers.quantile(0.1, **option)
+    assert truth.survival(100, prob=0.9, side="lower", interval="wald") == pytest.approx(np.exp(-1))
