@@ -21,7 +21,7 @@ import bayes_crm as crm
 
 REPORTED_SEED = 2026  # the defaults were developed on other seeds
 METHODS = {"mle": "MLE", "bayes": "Bayes"}
-SAMPLING = {"chains": 1, "draws": 500, "tune": 200, "progressbar": False}
+SAMPLING = {"chains": 1, "draws": 400, "tune": 200, "progressbar": False}
 
 
 def one_test(design: Design, method: str, seed: int) -> dict[str, Any]:

@@ -19,6 +19,7 @@ class Assigned(NamedTuple):
     low: float
     high: float
     text: str
+    by_default: bool = True  # and not by the user's `priors`
 
 
 class Priors(NamedTuple):

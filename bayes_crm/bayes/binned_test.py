@@ -15,25 +15,27 @@ from bayes_crm.lifetime.timetable import Points
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rough_population import rough_population
+from bayes_crm.spec.schedule import Schedule, segments_of
 
 _MOST_GROUPS = 6  # and two for each coefficient; more are stood for by a weighted sample
 _ALL_BINS = 36  # shared among the groups
 _BINS_A_GROUP = (6, 12)
 _REACH = 2.5  # the outer edges lie sinh(2.5) = 6 SDs of log time from the centre
 _MOST_CHANGES = 12  # with more, the changes of stress get no edges of their own
+_PHASES = 4  # at which a cycle is cut
 _LEAST_SD = 0.01
 
 
 class BinnedTest(NamedTuple):
-    """Groups of `bins` bins each. The arrays are (groups·bins,), and `ends` closes each bin."""
+    """The groups' bins, as many for each. The arrays are (groups·bins,), and `ends` closes each."""
 
     population: Population  # its system takes standardised coefficients
-    bins: int
     ends: Points
     previous: Array  # the index of the bin before
     later: Array  # 0 for a group's first bin, and 1 for the others
     log_units: Array
-    log_time: Array  # of the bin's middle, from the group's centre and in SDs of log failure time
+    measured: Array  # the bin whose slope in log time stands for its own: the next, for a first
+    width: Array  # in log time
 
     @property
     def cost(self) -> int:
@@ -125,30 +127,60 @@ def _edges_of_steps(likelihood: Likelihood, groups: Groups) -> np.ndarray:
     return np.hstack([changes, changes + elapsed])
 
 
-def binned_test(likelihood: Likelihood, groups: Groups) -> BinnedTest:
-    """Cut each group's time on test into bins."""
-    count, log_stop = len(groups.pattern), np.log(groups.stop)[:, None]
+def _edges(likelihood: Likelihood, groups: Groups, bins: int) -> np.ndarray:
+    """Return the times at which each group's bins end: groups × edges."""
+    log_stop = np.log(groups.stop)[:, None]
     centre, sd = _log_failure_times(likelihood, groups)
     centre = np.minimum(centre[:, None], log_stop - 0.5 * sd)
     top = np.minimum(np.arcsinh((log_stop - centre) / sd), _REACH)
-    bins = int(np.clip(_ALL_BINS // count, *_BINS_A_GROUP))
     # Like groups get unlike edges, so that their errors of binning cancel.
-    stagger = (np.arange(count)[:, None] * 0.618 + 0.5) % 1
+    stagger = (np.arange(len(centre))[:, None] * 0.618 + 0.5) % 1
     shares = (np.arange(bins - 1) + stagger) / (bins - 1)
     inner = centre + sd * np.sinh(shares * (top + _REACH) - _REACH)
     last = np.where(np.isfinite(log_stop), log_stop, centre + 2 * sd * np.sinh(_REACH))
     edges = np.hstack([inner, last, np.log(_edges_of_steps(likelihood, groups))])
     edges = np.sort(np.minimum(edges, last), axis=1)
-    starts = np.hstack([edges[:, :1] - 2 * sd, edges[:, :-1]])
+    return np.exp(np.hstack([edges[:, :1] - sd, edges]))
+
+
+def _within_cycles(edges: np.ndarray, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    """Return edges that cut one cycle of each bin at its changes, and how often each bin counts.
+
+    When in the cycle a unit fails says much about the law, and a bin of many cycles would hide it.
+    """
+    period = schedule.period or edges[-1]
+    changes = segments_of(schedule)[0]
+    phases = changes[np.linspace(0, len(changes) - 1, _PHASES).round().astype(int)]
+    if len(changes) == 2:
+        phases[1:3] = 0.5 * (changes + np.append(changes[1:], period))
+    width = np.diff(edges, prepend=1e-3 * edges[0])[:, None]
+    length = np.minimum(width, period)
+    opens = edges[:, None] - 0.5 * (width + length)
+    inside = np.minimum(np.sort((phases - opens) % period), length)
+    cut = opens + np.hstack([0 * length, inside, length])
+    counts = np.where(np.arange(cut.shape[1]) > 0, width / np.maximum(length, 1e-300), 0.0)
+    return cut.ravel(), counts.ravel()
+
+
+def binned_test(likelihood: Likelihood, groups: Groups) -> BinnedTest:
+    """Cut each group's time on test into bins."""
+    count, patterns = len(groups.pattern), likelihood.patterns
+    schedules = [patterns.schedules[profile] for profile in patterns.profile[groups.pattern]]
+    if any(schedule.period for schedule in schedules):
+        coarse = _edges(likelihood, groups, _BINS_A_GROUP[0])
+        edges, counts = map(np.array, zip(*map(_within_cycles, coarse, schedules), strict=True))
+    else:
+        edges = _edges(likelihood, groups, int(np.clip(_ALL_BINS // count, *_BINS_A_GROUP)))
+        counts = np.ones(edges.shape)
     population = rough_population(likelihood, groups.pattern)
-    bins = edges.shape[1]
-    later = np.tile(np.arange(bins) > 0, count)
+    index = np.arange(edges.size)
+    later = index % edges.shape[1] > 0
     return BinnedTest(
         population,
-        bins,
-        population.locate(np.arange(count).repeat(bins), np.exp(edges).ravel()),
-        np.arange(later.size) - later,
+        population.locate(index // edges.shape[1], edges.ravel()),
+        index - later,
         later.astype(float),
-        np.log(groups.units).repeat(bins),
-        ((0.5 * (starts + edges) - centre) / sd).ravel(),
+        np.log(groups.units[:, None] * counts + 1e-100).ravel(),
+        index + ~later,
+        np.maximum(np.diff(np.log(edges), prepend=0.0).ravel(), 1e-12),
     )

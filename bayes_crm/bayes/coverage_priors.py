@@ -17,6 +17,8 @@ from bayes_crm.bayes.distributions import Prior
 from bayes_crm.bayes.jeffreys import Covered, Jeffreys, jeffreys
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block
+from bayes_crm.spec.description import find, stress_names
+from bayes_crm.spec.formula import parse
 
 _LEAST_ALPHA = 0.1
 _WIDE_LEVEL = Prior("LogNormal", (0.0, 30.0))
@@ -132,9 +134,27 @@ def _widen(likelihood: Likelihood, each: list[Assigned], covered: Covered) -> No
             each[place] = each[place]._replace(prior=prior, text=text)
 
 
+def _has_law_of_stress(likelihood: Likelihood, covered: Covered) -> bool:
+    """Whether a formula of the mode uses a stress of the schedule, and not only its step."""
+    layout = likelihood.layout
+    blocks = {likelihood.coordinates.parameters[place].block for place in covered.slopes}
+    variables = {v for b in blocks for v in parse(layout.encoders[b.parameter].text).variables}
+    return any(find(variable, stress_names(layout.spec)) for variable in variables)
+
+
+def _lean_to_no_lag(each: list[Assigned], lag: Block | None) -> None:
+    """Give more weight to short lags, since a long one implies a steeper law and a longer life."""
+    if lag is not None and each[lag.start].by_default:
+        limit = each[lag.start].high
+        prior = Prior("Gamma", (0.5, 1 / limit))
+        each[lag.start] = each[lag.start]._replace(
+            prior=prior, text=f"{prior} cut to (0, {limit:g})"
+        )
+
+
 def _name_factor(each: list[Assigned], modes: list[Covered], factor: Jeffreys) -> None:
     for covered, terms in zip(modes, factor.modes, strict=True):
-        formula = f"√det I × SD^{terms.power}" if terms.power else "√det I"
+        formula = f"√det I / b^{terms.power}" if terms.power else "√det I"
         for place in covered.form + covered.levels + covered.slopes:
             text = f"{each[place].text}, times Jeffreys's factor {formula}"
             each[place] = each[place]._replace(text=text)
@@ -158,6 +178,8 @@ def for_coverage(likelihood: Likelihood, each: list[Assigned]) -> Priors:
         return Priors(tuple(each), None, tuple(rescalings))
     for covered in with_law:
         _widen(likelihood, each, covered)
+        if _has_law_of_stress(likelihood, covered):
+            _lean_to_no_lag(each, likelihood.layout.block("lag", covered.mode))
     factor = jeffreys(likelihood, with_law, tuple(r for r in rescalings if r.kind == "slopes"))
     _name_factor(each, with_law, factor)
     return Priors(tuple(each), None, tuple(rescalings), factor)

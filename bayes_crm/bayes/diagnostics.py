@@ -123,7 +123,7 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
                 (coef if assigned.reported else scaled)[:, place],
                 coordinates.parameters[place].role,
             )
-            if role == "lag" and assigned.prior.name == "Uniform":
+            if role == "lag" and (assigned.by_default or assigned.prior.name == "Uniform"):
                 lower, upper = compat.hdi(values, 0.95)
                 notes += diagnostics.vague_lag(
                     assigned.name, lower, upper, (assigned.low, assigned.high)

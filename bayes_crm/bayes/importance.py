@@ -23,6 +23,8 @@ _PILOT = 1000  # proposals in a round
 _DRAWS_TO_BEND = 10  # effective draws for each coordinate
 _FLATTENED = 0.8  # the effective share that is kept when the proposal is widened on purpose
 _COSTLY = 30_000  # elements in one evaluation, beyond which proposals are not spent freely
+_SHORT = 200  # numbers in an array, below which a step of the tape costs more than its arithmetic
+_TOGETHER = 8  # points that then share each step
 _BATCH_WORK = 2e9  # elements between looks at the progress bar
 
 
@@ -71,14 +73,19 @@ class Importance:
         self.rng = np.random.default_rng(seed)
         self.show = show
         self.size = len(target.centre)
-        self._tape = record(log_posterior, self.target, self.size, gradient=False)
-        self.costly = self._tape.work > _COSTLY or self._tape.unsupported is not None
+        self._together = _TOGETHER if likelihood.cost < _SHORT else 1
+        self._tape = record(log_posterior, self.target, self.size, False, self._together)
+        self._work = self._tape.work // self._together
+        self.costly = self._work > _COSTLY or self._tape.unsupported is not None
         self._proposal = Proposal(standard(self.size).defended(0.05))
         self.pilot = self._adapt()
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
         """Return the log posterior at coordinates × draws."""
-        values = self._tape(self.target.free(z.T), core_count())[:, 0]
+        count = z.shape[1]
+        runs = math.ceil(count / self._together)
+        points = np.resize(self.target.free(z.T), (runs, self._together * self.size))
+        values = self._tape(points, core_count()).ravel()[:count]
         # Only far out, where the density is nothing, do its terms overflow.
         return np.nan_to_num(values, nan=-1e300, posinf=-1e300, neginf=-1e300)
 
@@ -87,7 +94,7 @@ class Importance:
         z, log_proposal = self._proposal.draw(self.rng, count)
         values = []
         with progress("Sampling", count, self.show) as bar:
-            for part in np.array_split(z, 1 + int(count * self._tape.work / _BATCH_WORK), axis=1):
+            for part in np.array_split(z, 1 + int(count * self._work / _BATCH_WORK), axis=1):
                 values.append(self.log_density(part))
                 bar.update(part.shape[1])
         log_density = np.concatenate(values)

@@ -1,4 +1,4 @@
-"""Jeffreys's factor in the default prior under a law: √det I × SD^k for each failure mode.
+"""Jeffreys's factor in the default prior under a law: √det I / b^k for each failure mode.
 
 I is the expected information of the planned test about the mode's shape, level and slopes, given
 any lag, among the units that can fail. With ΔH the cumulative hazard over a bin of time and Y the
@@ -6,9 +6,9 @@ units expected to reach that bin,
 
     I = Σ Y·∇ΔH·∇ΔHᵀ / (exp(ΔH) − 1).
 
-SD is that of the log failure time within groups, and k the number of coefficients that can move
-the groups' log lives freely. √det I has a factor of 1/SD for each of those, which makes bounds too
-narrow, as dividing a sum of squares by n and not by n − k does. SD^k takes that factor out.
+b is the slope of the Weibull plot, d log H / d log t, as a geometric mean over the expected failures.
+k is the number of coefficients that can shift the groups' log lives. √det I has a factor of b for
+each, which makes bounds too narrow, as dividing a sum of squares by n and not by n − k does.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ _STEP = 1e-6  # of the differences that stand for ∇, in working coordinates
 _RIDGE = 1e-8  # keeps the determinant above 0 where the design cannot identify a coefficient
 _CERTAIN = 200.0  # a cumulative hazard that no unit outlasts
 _LEAST_INCREMENT = 1e-12  # of the cumulative hazard; a smaller one is rounding error
-_LEAST_VARIANCE = 0.01  # of log time, over the sample's; the bins cannot resolve less
+_LEAST_SLOPE = 1e-3
 _MOST_EXACT = 5  # coordinates; with more, covariates enter by their leverage
 _MOST_VARYING = 12  # terms of the stress that enter the determinant
 _AT_ONCE = 200_000  # numbers in an array
@@ -39,7 +39,18 @@ class Terms(NamedTuple):
     size: int  # of the determinant
     given: int  # its leading coordinates that have another prior, and whose share is left out
     power: int  # k
-    leverage: Array | None  # for each bin, on the last of each group, of terms not in the determinant
+    leverage: (
+        Array | None
+    )  # for each bin, on the last of each group, of terms not in the determinant
+
+
+class _Cumulative(NamedTuple):
+    """One mode's cumulative hazard, by bin."""
+
+    start: Array
+    end: Array
+    increment: Array
+    changes: Array  # in the increment after each move: (..., moves, bins)
 
 
 class Jeffreys(NamedTuple):
@@ -58,38 +69,46 @@ class Jeffreys(NamedTuple):
 
     def log_factor(self, xp: Ops, working: Array) -> Array:
         """Return the log of the factor at working coordinates, (..., size), up to a constant."""
-        test = self.test
-        before, cumulative = self._cumulative_hazards(xp, working)
+        modes = self._cumulative_hazards(xp, working)
         total = -on_prior_scales(xp, self.rescalings, self.reparameterization, working)[1]
         for terms in self.modes:
-            increments = cumulative[terms.mode] - before[terms.mode]
-            log_at_risk = test.log_units - before[terms.mode][..., 0, :]
-            for other in set(range(len(before))) - {terms.mode}:
-                log_at_risk = log_at_risk - 0.5 * (before[other] + cumulative[other])[..., 0, :]
-            increment = xp.maximum(increments[..., 0, :], 0.0) + _LEAST_INCREMENT
-            log_chance = xp.log1mexp(increment)
-            root_weight = xp.exp(0.5 * (log_at_risk - increment - log_chance)) / _STEP
-            differences = increments[..., 1 : 1 + terms.size, :] - increments[..., 0, :][..., None, :]
-            total = total + _log_root_determinant(xp, differences * root_weight[..., None, :], terms)
+            own = modes[terms.mode]
+            log_at_risk = self.test.log_units - own.start
+            for other in modes[: terms.mode] + modes[terms.mode + 1 :]:
+                log_at_risk = log_at_risk - other.start - 0.5 * other.increment
+            log_chance = xp.log1mexp(own.increment)
+            root_weight = xp.exp(0.5 * (log_at_risk - own.increment - log_chance)) / _STEP
+            rows = own.changes[..., : terms.size, :] * root_weight[..., None, :]
+            total = total + _log_root_determinant(xp, rows, terms)
             if terms.power:
-                failures = xp.exp(log_at_risk + log_chance)
-                total = total + 0.5 * terms.power * xp.log(_variance(xp, failures, test))
+                failures = xp.exp(log_at_risk + log_chance) + 1e-100
+                log_slope = (failures * _log_slopes(xp, own.end, self.test)).sum(axis=-1)
+                total = total - terms.power * log_slope / failures.sum(axis=-1)
             if terms.leverage is not None:
-                log_failing = xp.log1mexp(cumulative[terms.mode][..., 0, :] + _LEAST_INCREMENT)
+                log_failing = xp.log1mexp(own.end + _LEAST_INCREMENT)
                 total = total + 0.5 * (terms.leverage * log_failing).sum(axis=-1)
         return total
 
-    def _cumulative_hazards(self, xp: Ops, working: Array) -> tuple[list[Array], list[Array]]:
-        """Return each mode's H at the bins' starts and ends, after each move: (..., moves, bins)."""
-        test, moved = self.test, working[..., None, :] + self.moves
+    def _cumulative_hazards(self, xp: Ops, working: Array) -> list[_Cumulative]:
+        test, found = self.test, []
+        moved = working[..., None, :] + self.moves
         shape = (*(moved.shape[i] for i in range(moved.ndim - 1)), -1)
         coef = self.reparameterization.standardised(xp, moved.reshape((-1, moved.shape[-1])))
-        ends = [
-            xp.minimum(life(test.ends).cumulative_hazard, _CERTAIN)
-            for life in lives(xp, test.population.system, coef)
-        ]
-        starts = [xp.take(each, test.previous) * test.later for each in ends]
-        return [each.reshape(shape) for each in starts], [each.reshape(shape) for each in ends]
+        for life in lives(xp, test.population.system, coef):
+            end = life(test.ends).cumulative_hazard
+            capped = xp.minimum(end, _CERTAIN)
+            start = xp.take(capped, test.previous) * test.later
+            increments = (capped - start).reshape(shape)
+            increment = increments[..., 0, :]
+            found.append(
+                _Cumulative(
+                    start.reshape(shape)[..., 0, :],
+                    end.reshape(shape)[..., 0, :],
+                    xp.maximum(increment, 0.0) + _LEAST_INCREMENT,
+                    increments[..., 1:, :] - increment[..., None, :],
+                )
+            )
+        return found
 
     def log_factors(self, coef: np.ndarray) -> np.ndarray:
         """Return the log of the factor at many coefficient vectors, on NumPy."""
@@ -113,12 +132,11 @@ def _log_root_determinant(xp: Ops, rows: Array, terms: Terms) -> Array:
     return total
 
 
-def _variance(xp: Ops, failures: Array, test: BinnedTest) -> Array:
-    """Return the pooled variance of log failure time within the groups."""
-    counts = xp.fold(failures, test.bins).sum(axis=-1) + 1e-100
-    sums = xp.fold(failures * test.log_time, test.bins).sum(axis=-1)
-    squares = (failures * test.log_time**2).sum(axis=-1) - (sums * sums / counts).sum(axis=-1)
-    return squares / counts.sum(axis=-1) + _LEAST_VARIANCE
+def _log_slopes(xp: Ops, cumulative: Array, test: BinnedTest) -> Array:
+    """Return the log of d log H / d log t in each bin."""
+    log_end = xp.safe_log(cumulative)
+    slopes = xp.maximum(log_end - xp.take(log_end, test.previous), 0.0) / test.width
+    return xp.take(xp.log(slopes + _LEAST_SLOPE), test.measured)
 
 
 class Covered(NamedTuple):
@@ -179,8 +197,9 @@ def jeffreys(
     moves = np.zeros((1 + max(map(len, exact)), likelihood.layout.size))
     for places in exact:  # the modes share no coordinate, so one move serves them all
         moves[1 + np.arange(len(places)), places] = _STEP
+    bins = len(test.later) // len(groups.pattern)
     terms = tuple(
-        _terms(likelihood, groups, test.bins, covered, places)
+        _terms(likelihood, groups, bins, covered, places)
         for covered, places in zip(modes, exact, strict=True)
     )
     return Jeffreys(test, likelihood.coordinates.reparameterization, moves, terms, rescalings)

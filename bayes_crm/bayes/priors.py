@@ -91,9 +91,10 @@ def stated_prior(layout: Layout, block: Block, name: str) -> Assigned | None:
     """Return the prior that the user gave a parameter, if any."""
     given = layout.spec.priors if isinstance(layout.spec.priors, Mapping) else {}
     key = next((key for key in _keys(layout, block, name) if key in given), None)
-    return (
-        None if key is None else _reported(layout.spec, block, name, parse_prior(key, given[key]))
-    )
+    if key is None:
+        return None
+    stated = _reported(layout.spec, block, name, parse_prior(key, given[key]))
+    return stated._replace(by_default=False)
 
 
 def assign(likelihood: Likelihood) -> Priors:

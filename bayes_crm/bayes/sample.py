@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 Drawn = tuple[np.ndarray, dict[str, np.ndarray]]
 """Coefficients (chains × draws × coefficients), and a sampler's statistics."""
 
-SAMPLERS = ("auto", "nuts", "gibbs")
+SAMPLERS = ("auto", "nuts", "gibbs", "independence", "smc", "slice")
 _ACCEPT, _ACCEPT_WHEN_ROUND, _MUCH_DATA = 0.9, 0.8, 5000  # so many rows allow longer steps
 _ACCEPT_AGAIN = 0.99  # smaller steps are the cure for divergences, and worth a second run
 
@@ -47,7 +47,9 @@ def check_options(
 ) -> tuple[int, int, int]:
     """Refuse options that no sampler could take; return the three sizes."""
     if sampler not in SAMPLERS:
-        raise ModelError(f"sampler must be 'auto', 'nuts' or 'gibbs', not {sampler!r}.")
+        raise ModelError(
+            f"sampler must be one of {', '.join(map(repr, SAMPLERS))}, not {sampler!r}."
+        )
     if target_accept is not None and not (
         isinstance(target_accept, Real) and 0 < target_accept < 1
     ):
@@ -60,7 +62,12 @@ def check_options(
 
 
 def _without_gradients(
-    likelihood: Likelihood, target: "Target", sizes: tuple[int, int, int], seed: int, show: bool
+    likelihood: Likelihood,
+    target: "Target",
+    sampler: str,
+    sizes: tuple[int, int, int],
+    seed: int,
+    show: bool,
 ) -> tuple[str, Drawn] | None:
     """Return the draws of the independence sampler or else of SMC, if either is sound."""
     from bayes_crm.bayes import independence, smc
@@ -69,10 +76,16 @@ def _without_gradients(
     draws, _, chains = sizes
     importance = Importance(likelihood, target, seed, show)
     batch, thinning = independence.proposals(importance, draws, chains)
-    if independence.is_sound(batch, thinning):
+    if sampler != "smc" and independence.is_sound(batch, thinning):
         return "independence", independence.independence(importance, batch, thinning, draws, chains)
-    drawn = smc.smc(importance, batch, draws, chains)
-    return None if drawn is None else ("smc", drawn)
+    if sampler != "independence" and (drawn := smc.smc(importance, batch, draws, chains)):
+        return "smc", drawn
+    if sampler != "auto":
+        raise FitError(
+            f"sampler={sampler!r} failed its checks on this posterior, so its draws could be wrong. "
+            "Use sampler='auto' or 'nuts'."
+        )
+    return None
 
 
 def _run(
@@ -85,7 +98,7 @@ def _run(
     target_accept: float | None,
 ) -> tuple[str, Drawn]:
     """Return the sampler that served, and its draws and statistics. Each is imported if used."""
-    if sampler != "nuts":
+    if sampler in ("auto", "gibbs"):
         from bayes_crm.bayes import gibbs
 
         if gibbs.applies(likelihood, priors):
@@ -93,12 +106,15 @@ def _run(
     from bayes_crm.bayes.target import make_target
 
     target = make_target(likelihood, priors)
-    by_gradients = sampler != "auto" or target_accept is not None
-    if not by_gradients and (found := _without_gradients(likelihood, target, sizes, seed, show)):
+    if sampler == "auto" and target_accept is not None:
+        sampler = "nuts"
+    if sampler in ("auto", "independence", "smc") and (
+        found := _without_gradients(likelihood, target, sampler, sizes, seed, show)
+    ):
         return found
     from bayes_crm.bayes import pymc_samplers
 
-    if sampler == "gibbs":
+    if sampler in ("gibbs", "slice"):
         return "slice", pymc_samplers.slice_steps(target, *sizes, seed, show)
     first = _ACCEPT_WHEN_ROUND if likelihood.cost > _MUCH_DATA else _ACCEPT
     for accept in (first, _ACCEPT_AGAIN) if target_accept is None else (target_accept,):

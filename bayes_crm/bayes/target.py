@@ -104,7 +104,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
         None,
         60,
         step,
-        1e-3,
+        0.05,
         rough=likelihood.cost > _WORTH_A_TAPE,
     )
     maximum = maxima.select(int(np.argmax(maxima.value)))

@@ -50,15 +50,16 @@ def _program(function: Function, tree: Any) -> tuple[Program, list[np.ndarray]]:
     return _programs[function, structure], arrays
 
 
-def record(function: Function, tree: Any, size: int, gradient: bool) -> "Tape":
+def record(function: Function, tree: Any, size: int, gradient: bool, together: int = 1) -> "Tape":
     """Return a tape of `function(xp, points, tree)`, its value first and then any gradient.
 
-    It takes a few milliseconds to record and loads Numba, which thousands of points repay.
+    It takes a few milliseconds to record and loads Numba, which thousands of points repay. It
+    takes `together` points as one.
     """
     from bayes_crm.engine.tape import Tape
 
     program, arrays = _program(function, tree)
-    return Tape(program, (1, size), arrays, 1 + gradient)
+    return Tape(program, (together, size), arrays, 1 + gradient)
 
 
 def differentiate_on_tape(function: Function, tree: Any, size: int, threads: int) -> Objective:

@@ -16,6 +16,7 @@ from bayes_crm.answers.tables import LIMITS
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import unused_columns
 from bayes_crm.likelihood.strata import counts_by_step
+from bayes_crm.output.prior_formulas import prior_formulas
 from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import parse
 
@@ -82,7 +83,7 @@ def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str
         fit.append("the scale that stands for a rate is a median, with equal tails")
     return {
         "Fit": fit,
-        "Priors": [f"{name}: {text}" for name, text in record.posterior.priors.items()],
+        "Priors": prior_formulas(record.posterior.priors),
     }
 
 
