@@ -1,8 +1,9 @@
 """The prior density in the coordinates that the samplers move in.
 
 Those are the working coordinates, with a lag's range opened out to the whole line. Under cumulative
-exposure a law's level gives way to the coordinate of `exposure_level`. If a prior of the user's has walls of its own, such as a Uniform on a rate, the samplers move in
-the coefficients instead, where each wall can be opened out in the same way.
+exposure, a law's level gives way to the coordinate of `exposure_level`. If a prior of the user's
+has walls of its own, such as a Uniform on a rate, the samplers move in the coefficients instead,
+where each wall can be opened out in the same way.
 """
 
 from typing import NamedTuple

@@ -95,61 +95,6 @@ def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict
         terms["weight"] = stats.dirichlet.logpdf(shares.T, priors.dirichlet)
     if priors.jeffreys is not None:
         terms["jeffreys"] = priors.jeffreys.log_factors(coef)
-    return terms[:, place.ravel()].reshape(shape)
-
-
-def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
-    """Return the reported parameters with their coordinates, and the plain model's z."""
-    coef, effects = np.split(coef, [layout.size], axis=-1)
-    values, done = layout.natural(layout.linked(coef)), 0
-    coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
-    variables: dict[str, Any] = {}
-    for block in (block for block in layout.blocks if block.names):
-        draws, done = values[..., done : done + len(block.names)], done + len(block.names)
-        name = block.safe_name
-        if block.dimension:
-            coords[block.dimension], variables[name] = (
-                block.coordinate,
-                ((*_DRAWS, block.dimension), draws),
-            )
-        else:
-            variables[name] = (_DRAWS, draws[..., 0])
-    if layout.spec.lot is not None:
-        coords["lot"], variables["effect"] = list(layout.lots), ((*_DRAWS, "lot"), effects)
-    # Without its free variable in the trace, PyMC would draw that from the prior in silence.
-    with np.errstate(all="ignore"):
-        variables["z"] = ((*_DRAWS, "z_dim_0"), target.standard(coef))
-    return xr.Dataset(variables, coords | {"z_dim_0": np.arange(layout.size)})
-
-
-def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict[str, np.ndarray]:
-    """Return each prior's log density at the quantity that it is stated for.
-
-    With a Jacobian in it, scaling a weak default would seem to move the posterior.
-    """
-    layout = likelihood.layout
-    terms: dict[str, Any] = {}
-    for prior in block_priors(likelihood, priors):
-        links = prior.own(coef), log_quantities(NUMPY, prior.values(coef), prior)
-        terms[prior.block.safe_name] = sum(
-            a.prior.log_pdf(unlinked(NUMPY, a.link, links[not a.reported][:, j]))
-            for j, a in enumerate(priors.each[prior.block.start : prior.block.stop])
-        )
-    if priors.dirichlet is not None:
-        shares = np.exp(log_shares(NUMPY, coef[:, layout.blocks[-1].start :]))
-        terms["weight"] = stats.dirichlet.logpdf(shares.T, priors.dirichlet)
-    if priors.jeffreys:
-        maps = coordinates.reparameterization
-        standardised = (coef - maps.origin) @ maps.inverse
-        parts = np.array_split(
-            standardised, min(len(coef), 1 + len(coef) * likelihood.cost // _AT_ONCE)
-        )
-        terms["jeffreys"] = np.concatenate(
-            [
-                sum(f.log_factor(NUMPY, coordinates.system, x) for f in priors.jeffreys)
-                for x in parts
-            ]
-        )
     return terms
 
 

@@ -6,7 +6,7 @@ units expected to reach that bin,
 
     I = Σ Y·∇ΔH·∇ΔHᵀ / (exp(ΔH) − 1).
 
-b is the slope of the Weibull plot, d log H / d log t, as a geometric mean over the expected failures.
+b is the slope of the Weibull plot, d log H / d log t, as a geometric mean over the failures.
 k is the number of coefficients that can shift the groups' log lives. √det I has a factor of b for
 each, which makes bounds too narrow, as dividing a sum of squares by n and not by n − k does.
 """
@@ -180,10 +180,10 @@ def _terms(
     power = round(leverage_of(exact).sum() - leverage_of(given).sum()) if has_free_form else 0
     leverage = None
     if not set(covered.levels + covered.slopes) <= set(exact):
-        leverage = np.zeros((len(groups.units), bins))
+        by_bin = np.zeros((len(groups.units), bins))
         everything = covered.given + covered.levels + covered.slopes
-        leverage[:, -1] = leverage_of(everything) - leverage_of(exact + covered.given)
-        leverage = leverage.ravel()
+        by_bin[:, -1] = leverage_of(everything) - leverage_of(exact + covered.given)
+        leverage = by_bin.ravel()
     return Terms(covered.mode, len(exact), len(given), power, leverage)
 
 

@@ -15,6 +15,7 @@ from bayes_crm.bayes.target import Target, log_posterior
 from bayes_crm.engine import gradients
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.tape import Tape
+from bayes_crm.errors import FitError
 
 _STATS = {
     "diverging": "diverging",
@@ -79,8 +80,18 @@ def nuts(
         target_accept=target_accept,
     )
     z = np.asarray(trace.posterior[FREE])
-    if z.shape[:2] != (chains, draws) or np.isnan(z).any():
-        raise KeyboardInterrupt  # nutpie swallows it, and returns the chains unfinished
+    # nutpie swallows an interrupt, and returns the chains short or padded with NaN at their ends.
+    missing = np.isnan(z).any(axis=-1)
+    is_padded = (
+        missing.any() and np.isnan(np.asarray(trace.sample_stats["step_size"])[missing]).all()
+    )
+    if z.shape[:2] != (chains, draws) or is_padded:
+        raise KeyboardInterrupt
+    if missing.any():
+        raise FitError(
+            "NUTS returned draws that are not numbers. Sample again with sampler='auto', or "
+            "with narrower priors."
+        )
     stats = {ours: np.asarray(trace.sample_stats[theirs]) for theirs, ours in _STATS.items()}
     return target.coefficients(NUMPY, z), stats
 

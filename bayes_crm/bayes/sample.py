@@ -82,8 +82,8 @@ def _without_gradients(
         return "smc", drawn
     if sampler != "auto":
         raise FitError(
-            f"sampler={sampler!r} failed its checks on this posterior, so its draws could be wrong. "
-            "Use sampler='auto' or 'nuts'."
+            f"sampler={sampler!r} failed its checks on this posterior, so its draws could be "
+            "wrong. Use sampler='auto' or 'nuts'."
         )
     return None
 

@@ -55,5 +55,5 @@ class Exposure:
         log_speed, exposure = self.accumulated(points)
         values = tuple(self.xp.take(table, points.cell) for table in self.values)
         log_hazard, cumulative = self.family.terms(self.xp, values, self.xp.safe_log(exposure))
-        # The exposure stops growing at this speed. If the hazard did not, it would have a false peak.
+        # The exposure is capped at this speed. An uncapped hazard would make a false peak.
         return log_hazard + self.xp.minimum(log_speed, LOG_HUGE), cumulative

@@ -102,7 +102,6 @@ def test_the_factor_is_the_documented_formula(family, form, steps, cumulative, l
     maps = likelihood.coordinates.reparameterization
     log_jacobian = maps.log_jacobian(NUMPY, maps.working(NUMPY, coef)).sum(axis=1)
     found = assign(likelihood).jeffreys.log_factors(coef) - log_jacobian
-    print(family, np.std(found - expected), np.std(expected))
     assert np.std(found - expected) < 0.1
 
 
@@ -171,7 +170,6 @@ def test_the_posterior_along_the_ridge_of_even_steps(ridge, sampler):
     ess = fit.summary()[["ess_bulk", "ess_tail"]].min().min()
     for share in (0.01, 0.05, 0.5, 0.95):
         value = np.interp(share, mass[order].cumsum() / mass.sum(), log_life[order])
-        print(fit.sampler, share, np.mean(lives < value), ess)
         assert_share_below(lives, value, share, ess)
 
 
