@@ -43,7 +43,7 @@ def test_two_reports_at_once_keep_their_own_warnings(tmp_path, monkeypatch):
         return path.read_text("utf-8")
 
     monkeypatch.setattr(tables, "untested", meeting)
-    monkeypatch.setattr("bayes_crm.output.report._plots", lambda *_: {})  # they take seconds
+    monkeypatch.setattr("bayes_crm.output.report._draw", lambda *_: {})  # they take seconds
     filters = list(warnings.filters)
     with ThreadPoolExecutor(2) as pool:
         celsius, kelvin = pool.map(page, [55, 400])

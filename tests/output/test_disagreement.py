@@ -81,7 +81,9 @@ def test_different_models_are_not_compared(agreeing):
     assert remarks([other, agreeing[1]], Inquiry(life=0.01)) == []
 
 
-def test_the_text_the_json_and_the_report_give_one_remark(capsys, tmp_path):
+def test_the_text_the_json_and_the_report_give_one_remark(capsys, tmp_path, monkeypatch):
+    monkeypatch.setattr("bayes_crm.output.report._draw", lambda *_: {})  # pictures take seconds
+    monkeypatch.setattr("bayes_crm.output.report._checks", lambda _: ([], None))
     flags = (
         "--time Hours --change-at 500 750 --stress kelvin=358.15,378.15,398.15 --seed 1 --no-plot "
         "--cumulative exposure --scale arrhenius(kelvin) --use kelvin=328.15 --life 0.1 --quiet "
