@@ -247,20 +247,21 @@ class Model:
         ----------
         data : DataFrame or path
             Anything that `read` takes.
-        sampler : {"auto", "nuts", "gibbs"}
-            "auto" takes the compiled Gibbs sampler where it applies, and elsewhere independence
-            Metropolis, which hands over to NUTS if its checks fail. All are exact.
-            "gibbs" takes coordinate-wise slice steps where the compiled one does not apply.
+        sampler : {"auto", "nuts", "gibbs", "independence", "smc", "slice"}
+            "auto" takes the compiled Gibbs sampler where it applies. Elsewhere it tries
+            independence Metropolis, then sequential Monte Carlo, then NUTS, and keeps the first
+            that passes its checks. "gibbs" takes slice steps where the compiled sampler does not
+            apply. All draw from the same posterior, with Monte Carlo error.
         draws, tune, chains : int
             The draws kept and the draws spent on tuning in each chain, and the chains.
-            Independence Metropolis tunes itself, whatever `tune` is.
+            "independence" and "smc" tune themselves, and ignore `tune`.
         seed : int, optional
             The same seed gives the same draws. If none is given, the fit records its own.
         progressbar : bool
             Show progress.
         target_accept : float, optional
-            For NUTS, which "auto" then takes in place of independence Metropolis. By default 0.9
-            (0.8 with thousands of rows), and if that run diverges, a second at 0.99 replaces it.
+            For NUTS, which "auto" then takes wherever Gibbs does not apply. By default 0.9 (0.8
+            with thousands of rows), and if that run diverges, a second at 0.99 replaces it.
 
         Returns
         -------

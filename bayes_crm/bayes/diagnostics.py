@@ -12,6 +12,7 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
+_SELF_TUNING = ("independence", "smc")  # these samplers ignore `tune`
 _SKEWED, _WILD = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
 _UNMOVED = 0.8  # posterior over prior interquartile range
 _PULL = 0.55  # posterior SDs that the mean would move if the prior counted twice
@@ -40,7 +41,7 @@ def unsettled_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]
 
 
 def sampling_warnings(
-    names: list[str], table: np.ndarray, stats: dict[str, np.ndarray]
+    names: list[str], table: np.ndarray, stats: dict[str, np.ndarray], sampler: str
 ) -> list[str]:
     """Warn of divergences and of poor mixing."""
     notes, ess = [], table[:, :2].min(axis=1)
@@ -53,11 +54,13 @@ def sampling_warnings(
         )
     poor = ~(table[:, 2] <= MOST_R_HAT) | ~(ess >= LEAST_ESS)
     if poor.any():
+        sizes = "draws" if sampler in _SELF_TUNING else "draws and tune"
+        other = "auto" if sampler in ("nuts", "slice") else "nuts"
         notes.append(
             f"The chains have mixed poorly for {', '.join(np.array(names)[poor][:8])} (R-hat up "
             f"to {table[poor, 2].max():.3f}, ESS down to {ess[poor].min():.0f}; wanted: under "
-            f"{MOST_R_HAT} and over {LEAST_ESS}). Raise draws and tune; if that does not help, "
-            "try the other sampler, narrow any prior that is wider than your knowledge, or fit "
+            f"{MOST_R_HAT} and over {LEAST_ESS}). Raise {sizes}; if that does not help, "
+            f"try sampler={other!r}, narrow any prior that is wider than your knowledge, or fit "
             "fewer parameters."
         )
     return notes

@@ -147,7 +147,7 @@ def sample_posterior(
         )
     flat = coef.reshape(-1, coef.shape[-1])
     table = diagnostics.mixing(likelihood, coef)
-    notes = diagnostics.sampling_warnings(likelihood.layout.names, table, stats)
+    notes = diagnostics.sampling_warnings(likelihood.layout.names, table, stats, sampler)
     notes += diagnostics.prior_warnings(likelihood, priors, flat)
     notes += plateau(likelihood, likelihood.coordinates.typical(flat))
     return PosteriorDraws(

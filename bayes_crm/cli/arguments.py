@@ -6,6 +6,7 @@ from bayes_crm._support.versions import version_of
 
 PARAMETERS = ("shape", "rate", "scale", "sigma", "base", "slope")
 METHODS = ("mle", "em", "least_squares", "bayes")
+SAMPLERS = ("auto", "nuts", "gibbs", "independence", "smc", "slice")
 
 
 def _numbers(text: str) -> list[float]:
@@ -229,7 +230,7 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         action="append",
         help="may be repeated (default: mle and bayes)",
     )
-    add("--sampler", choices=("auto", "nuts", "gibbs"), help="default: auto")
+    add("--sampler", choices=SAMPLERS, help="default: auto")
     add("--draws", type=int, metavar="N", help="kept in each chain (default: 1000)")
     add("--tune", type=int, metavar="N", help="spent on tuning in each chain (default: 1000)")
     add("--chains", type=int, metavar="N", help="default: 4")

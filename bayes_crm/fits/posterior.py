@@ -26,7 +26,7 @@ class Posterior(Fit, Foresight):
 
     @property
     def sampler(self) -> str:
-        """The sampler that ran: "gibbs" (compiled), "independence", "nuts" or "slice"."""
+        """The sampler that ran: "gibbs" (compiled), "independence", "smc", "nuts" or "slice"."""
         return self._record.posterior.sampler
 
     @property

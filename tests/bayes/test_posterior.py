@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -15,7 +16,9 @@ from bayes_crm.bayes import gibbs
 from bayes_crm.bayes.gibbs_kernel import _binomial
 from bayes_crm.bayes.gibbs_kernel import log_posterior as gibbs_log_posterior
 from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.sample import SAMPLERS
 from bayes_crm.bayes.target import log_posterior, make_target
+from bayes_crm.cli import arguments
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import spec_of
@@ -257,8 +260,31 @@ def test_divergences_and_poor_mixing_say_what_to_do(pet):
     model = crm.Model(scale="log(kv - 4.76)", shape="log(kv - 4.76)")
     with warned("divergences.*target_accept"):
         model.sample(pet, draws=200, tune=100, target_accept=0.2, seed=1)
-    with warned("mixed poorly.*Raise draws"):
-        model.sample(pet, draws=20, tune=200, seed=1)
+    with warned("mixed poorly.*Raise draws; .*sampler='nuts'"):
+        model.sample(pet, draws=20, seed=1)
+    with warned("mixed poorly.*Raise draws and tune; .*sampler='auto'"):
+        model.sample(pet, "nuts", draws=20, tune=200, seed=1)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_the_name_of_the_sampler_that_ran_repeats_the_draws(pet, sampler):
+    model, sizes = crm.Model(scale="log(kv)"), {"draws": 30, "tune": 50, "chains": 1, "seed": 1}
+    with unwarned():
+        first = model.sample(pet, sampler, **sizes)
+        again = model.sample(pet, first.sampler, **sizes)
+    pd.testing.assert_frame_equal(first.draws, again.draws)
+    assert sampler in arguments.SAMPLERS
+
+
+@pytest.mark.parametrize(("step_size", "error"), [(0.5, crm.FitError), (np.nan, KeyboardInterrupt)])
+def test_a_nan_from_nutpie_is_told_from_an_interruption(bulbs, monkeypatch, step_size, error):
+    z = np.zeros((1, 10, 2))
+    z[0, -1] = np.nan
+    stats = {"step_size": np.full((1, 10), step_size)}
+    trace = SimpleNamespace(posterior={"z": z}, sample_stats=stats)
+    monkeypatch.setattr("nutpie.sample", lambda *_, **__: trace)
+    with pytest.raises(error):
+        crm.Model().sample(bulbs, "nuts", draws=10, chains=1)
 
 
 def test_a_prior_that_overrules_the_data_is_named(bulbs):

@@ -79,6 +79,16 @@ def test_a_saved_posterior_keeps_the_priors_that_it_was_drawn_with():
     assert not any("Jeffreys" in text for text in priors.values())
 
 
+@pytest.mark.parametrize("name", ["nuts", "independence"])
+def test_a_saved_posterior_is_not_checked_under_a_newer_prior(name):
+    posterior = crm.load(FIXTURES / "format_2" / f"{name}.nc")
+    assert "√det I" not in repr(posterior)
+    with pytest.raises(crm.ModelError, match="earlier release's default priors"):
+        posterior.predictive_check(prior=True)
+    with pytest.raises(crm.ModelError, match="earlier release's default priors"):
+        posterior.to_arviz(predictive=True)
+
+
 def test_a_newer_file(tmp_path):
     path = tmp_path / "fit.nc"
     path.write_bytes((FIXTURES / "format_1" / "mle.nc").read_bytes())
