@@ -25,6 +25,8 @@ class Measure(NamedTuple):
     median: bool = False  # a posterior mean of times is often infinite
     pairs: Paired | None = None  # from points (batch) and coefficients for each, if that is cheap
     guide: "Measure | None" = None  # one point, whose extremes tell whether these can be infinite
+    # For lives: from some log lives, the cumulative hazard at each of them.
+    restated: "Callable[[np.ndarray], Measure] | None" = None
 
     @property
     def falls(self) -> bool:

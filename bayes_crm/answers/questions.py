@@ -46,8 +46,19 @@ class Question(NamedTuple):
         integral *= first.time_cost // first.width  # inverting is slow on small arrays
         overhead = each * (steps * first.width + integral)
 
+        latest = np.ones(len(points))  # a search for a bound asks for much the same life again
+
         def pairs(index: np.ndarray, coef: np.ndarray) -> np.ndarray:
-            return self.link(points[index, None], *(Curves(p, coef) for p in populations))[:, 0]
+            near = None if self.age is None else self.age + latest[index, None]
+            curves = (Curves(population, coef, near) for population in populations)
+            found = self.link(points[index, None], *curves)[:, 0]
+            if near is not None:
+                finite = np.isfinite(found)
+                latest[index[finite]] = np.exp(found[finite])
+            return found
+
+        def restated(log_life: np.ndarray) -> Measure:
+            return reliability(np.fmax(np.exp(log_life), 0.0), self.age or 0.0).measure(populations)
 
         # Cure puts a life out of reach where too few units ever fail.
         guided = self.median and len(populations) == 1 and first.system.modes[0].cure is not None
@@ -60,6 +71,7 @@ class Question(NamedTuple):
             self.median,
             pairs if self.one_time_a_row else None,
             reliability(np.inf, self.age or 0.0).measure(populations) if guided else None,
+            restated if guided and self.age is not None else None,
         )
 
     def work(self, patterns: int) -> int:
@@ -129,7 +141,7 @@ def reliability(mission: ArrayLike, age: float) -> Question:
 
 
 def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
-    return curves.time_at(curves.total(np.array([age])) + gathered)
+    return curves.time_at(curves.total(np.array([age])) + gathered if age else gathered)
 
 
 def quantile(p: ArrayLike, age: float = 0.0) -> Question:

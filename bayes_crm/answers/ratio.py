@@ -1,5 +1,6 @@
 """A measure's bounds by likelihood ratio, or by Wald's where so many failures make them agree."""
 
+from functools import partial
 from statistics import NormalDist
 
 import numpy as np
@@ -8,6 +9,8 @@ from bayes_crm._support.progress import progress
 from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
+from bayes_crm.classical.ratio_bounds import RatioBounds
+from bayes_crm.engine.extremes import Paired
 from bayes_crm.engine.ops import NUMPY
 
 _MANY_FAILURES = 40  # for each parameter, and for five more; with fewer, r* differs from r
@@ -41,6 +44,15 @@ def _wald_agrees(record: FitRecord, measure: Measure, wald: np.ndarray, z: float
     return agrees
 
 
+def _restated(
+    bounds: RatioBounds, measure: Measure, sign: np.ndarray, reached: np.ndarray
+) -> Paired:
+    """Return aims on the cumulative hazard, at the lives that some searches have reached."""
+    assert measure.restated is not None
+    hazards = measure.restated(sign * reached).paired(slice(0, len(sign)))
+    return bounds.in_working(hazards, -sign, np.arange(len(sign)))
+
+
 def ratio_limits(
     record: FitRecord,
     measure: Measure,
@@ -62,7 +74,8 @@ def ratio_limits(
                     ever = measure.guide.paired(slice(0, 1))
                     guide = bounds.in_working(ever, np.array([-1, 1]), np.zeros(2, int))
                 aim = bounds.in_working(measure.paired(run), sign, which)
-                found = bounds.search(aim, len(which), tail, corrected, guide).value
+                restated = partial(_restated, bounds, measure, sign) if measure.restated else None
+                found = bounds.search(aim, len(which), tail, corrected, guide, restated).value
                 found = np.fmax(found, sign * wald[0, run.start + which])
                 result[1 + (sign > 0), run.start + which] = sign * found + 0.0  # not -0
             bar.update(run.stop - run.start)

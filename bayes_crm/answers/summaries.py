@@ -10,6 +10,7 @@ from bayes_crm.answers.intervals import Interval, classical_limits, credible, se
 from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.estimate import UNBOUNDED_SD, bounds
+from bayes_crm.classical.lag_bounds import lag_limits
 from bayes_crm.classical.parameter_profile import parameter_profile
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError, suggest
@@ -99,6 +100,9 @@ def _classical_summary(record: FitRecord, interval: Interval) -> pd.DataFrame:
             lower, upper = upper, lower
     else:
         lower, upper = classical_limits(record, parameter_measure(record), interval)[1:]
+    if interval.method == "auto" and interval.tail < 0.5:
+        for profile in (p for p in record.estimate.profiles if p.place in layout.lags):
+            lower[profile.place], upper[profile.place] = lag_limits(profile, interval.tail)
     for limit in (lower, upper):
         limit[layout.lags] = np.clip(limit[layout.lags], 0, longest_lag(record.spec.schedules))
     columns = {"estimate": estimates(record), "se": standard_errors(record)}

@@ -12,6 +12,7 @@ from bayes_crm.classical.estimate import (
     profile_range,
     slopes,
 )
+from bayes_crm.classical.lag_bounds import lag_limits
 from bayes_crm.classical.profile import LagSearch, ProfileSearch, profile_from, search_lags
 from bayes_crm.classical.search import (
     best,
@@ -19,6 +20,7 @@ from bayes_crm.classical.search import (
     climb,
     likelihood_objective,
     limits,
+    repays_tape,
     starts,
 )
 from bayes_crm.engine.gradients import Objective
@@ -64,9 +66,7 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
 def find_maximum(likelihood: Likelihood, show: bool = False) -> LagSearch:
     """Return the maximum alone, for callers that need no intervals."""
     check_identified(likelihood)
-    objective = likelihood_objective(
-        likelihood, on_tape=bool(likelihood.layout.lags or likelihood.spec.lot)
-    )
+    objective = likelihood_objective(likelihood, on_tape=repays_tape(likelihood))
     if likelihood.layout.lags:
         found = search_lags(likelihood, objective, show)
     else:
@@ -177,7 +177,7 @@ def _lag_findings(
     for profile, longest in zip(profiles, found.ranges, strict=False):
         name, working = likelihood.layout.names[profile.place], found.maximum.point[profile.place]
         limit = longest * likelihood.coordinates.lag_limit
-        lower, upper = (x[profile.place] for x in profile_range(profile, lambda coef: coef, _Z))
+        lower, upper = lag_limits(profile, 0.025)
         vague = diagnostics.vague_lag(name, lower, upper, (0.0, limit))
         if working <= 0 or working >= longest:
             edge.append(name)
@@ -236,7 +236,8 @@ def maximum_likelihood(
     inner = free & ~held
     for place in [*np.flatnonzero(held).tolist(), *unsure]:
         inner[place] = False
-        searches.append(profile_from(likelihood, objective, point, place, inner.copy()))
+        taped = likelihood_objective(likelihood, on_tape=True)
+        searches.append(profile_from(likelihood, taped, point, place, inner.copy()))
     if len(searches) > len(found.searches):
         axes, spread = principal_axes(
             likelihood,

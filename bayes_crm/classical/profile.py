@@ -15,6 +15,7 @@ _BEHIND = 3  # distinct failure times that the last lag must leave to a step wit
 _MOST_KINKS = 150
 _COSTLY = 1500  # rows
 _RELEVANT = 12.0  # deviance; beyond the 99.9% limit
+_ACROSS = np.array([-20.0, -12, -8, -6, -4.5, -3, -2, -1, 0, 1, 2, 3, 5])
 
 
 class ProfileSearch:
@@ -161,13 +162,17 @@ def search_lags(likelihood: Likelihood, objective: Objective, show: bool) -> Lag
     return LagSearch(maximum, list(searches.values()), [grid[-1] for grid in grids])
 
 
+def across_range(likelihood: Likelihood, place: int) -> np.ndarray:
+    """Return working values that span all that a shape, level or cure fraction can be."""
+    return likelihood.coordinates.start[place] + _ACROSS
+
+
 def profile_from(
     likelihood: Likelihood, objective: Objective, point: np.ndarray, place: int, free: np.ndarray
 ) -> ProfileSearch:
     """Profile a shape, level or cure fraction across its whole range."""
     seeds = maximise(objective, point[None], free)
     search = ProfileSearch(likelihood, objective, place, free, seeds)
-    centre = likelihood.coordinates.start[place]
-    search.visit(centre + np.array([-20.0, -12, -8, -6, -4.5, -3, -2, -1, 0, 1, 2, 3, 5]))
+    search.visit(across_range(likelihood, place))
     search.refine()
     return search

@@ -6,13 +6,17 @@ ratio takes r from the normal distribution; `small_sample` gives a better one.
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
 
+from bayes_crm.classical.edges import Edge, find_edges
 from bayes_crm.classical.estimate import Estimate
+from bayes_crm.classical.lag_bounds import widened
 from bayes_crm.classical.search import likelihood_objective, likelihood_values, limits
+from bayes_crm.classical.seeds import Seeds
 from bayes_crm.classical.small_sample import RegularPart
 from bayes_crm.engine.extremes import Extremes, Paired, Region, derivatives, extremes
 from bayes_crm.engine.newton import curvature
@@ -21,7 +25,15 @@ from bayes_crm.likelihood.binding import Likelihood
 
 _FLAT = 1e-4  # curvature; a standard error of 100 working units
 _FAR = 25.0  # working units beyond the estimate and the first guess, which stand for infinity
-_MOST_SEEDS = 120
+_MOST_SEEDS = 200
+_DEEPEST_SEED = 10.0
+_USUAL_Z = NormalDist().inv_cdf(0.975)
+
+
+def _regular_axes(information: np.ndarray, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the curvatures and axes (axes × working) that are not flat, with some held."""
+    sizes, axes = np.linalg.eigh(information * ~held * ~held[:, None])
+    return sizes[sizes > _FLAT], axes.T[sizes > _FLAT] * ~held
 
 
 class RatioBounds:
@@ -57,7 +69,28 @@ class RatioBounds:
             high,
             self.lag,
         )
-        self.regular = RegularPart(likelihood, self.region, self.point, axes[:, regular].T)
+        self._regular_parts: dict[bytes, RegularPart] = {}
+
+    @cached_property
+    def edges(self) -> list[Edge]:
+        se = np.sqrt(self.covariance.diagonal())
+        return find_edges(self.likelihood, self.estimate, self.region, self.point, se)
+
+    def _held(self, z: float) -> np.ndarray:
+        """Return the coordinates along which the likelihood is not regular, out to a root of z.
+
+        They are the same for all quantities, and at all usual levels, so that a band has no jump.
+        """
+        reached = [edge.places for edge in self.edges if edge.deviance < max(z, _USUAL_Z) ** 2]
+        return np.any([self.lag, *reached], axis=0)
+
+    def _regular_part(self, z: float) -> RegularPart:
+        held = self._held(z)
+        if held.tobytes() not in self._regular_parts:
+            axes = _regular_axes(self.region.information, held)[1]
+            part = RegularPart(self.likelihood, self.region, self.point, axes)
+            self._regular_parts[held.tobytes()] = part
+        return self._regular_parts[held.tobytes()]
 
     def in_working(self, quantity: Paired, signs: np.ndarray, which: np.ndarray) -> Paired:
         """Return search k's aim: signs[k] times quantity which[k], of working coordinates."""
@@ -78,27 +111,35 @@ class RatioBounds:
         return axes[:, sizes < _FLAT].T @ np.eye(len(located))[located]
 
     @cached_property
-    def seeds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Points on other peaks and along ridges, where a search may start, and their depths."""
+    def seeds(self) -> Seeds:
+        """Points on other peaks and along ridges, where a search may start."""
         coordinates, region = self.likelihood.coordinates, self.region
         found = [self.point[None]]
         for profile in self.estimate.profiles:
-            coef = profile.coef[profile.deviance < 20]
+            coef = profile.coef[profile.deviance < 2 * _DEEPEST_SEED]
             found.append(coordinates.reparameterization.working(NUMPY, coef))
+        found += [edge.seeds for edge in self.edges]
         back = self.flat_axes * (self.flat_axes @ (coordinates.start - self.point))[:, None]
         for direction in (*back, back.sum(axis=0)):
             if direction.any():
                 found.append(self.point + np.linspace(0.2, 1.1, 19)[:, None] * direction)
         points = np.clip(np.vstack(found), region.low, region.high)
         points = points[:: 1 + len(points) // _MOST_SEEDS]
-        return points, region.top - region.value(points)
+        return Seeds.at(region, points, self._held(_USUAL_Z))
+
+    @cached_property
+    def _wider_in_lags(self) -> Region:
+        lags = [profile for profile in self.estimate.profiles if self.lag[profile.place]]
+        return widened(self.region, lags, self.likelihood.coordinates.lag_limit)
 
     def _corrected_roots(
-        self, aim: Paired, count: int, tail: float
+        self, aim: Paired, restated: Paired, count: int, tail: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the root of the deviance at which each search stops, and a point to start it."""
         every, z = np.arange(count), NormalDist().inv_cdf(1 - tail)
-        roots, starts = self.regular.roots(aim, count, z)
+        roots, starts = self._regular_part(z).roots(restated, count, z)
+        if self.lag.any():  # r* takes the lag as known, so it is not trusted to narrow a bound
+            roots = np.maximum(roots, z)
         if len(self.empty_axes):
             # With no failures the likelihood is the chance of that outcome, so the bound is exact.
             at_top = np.tile(self.point, (count, 1))
@@ -107,53 +148,69 @@ class RatioBounds:
             roots[empty], starts[empty] = math.sqrt(-2 * math.log(tail)), self.point
         return roots, starts
 
-    def _best_seeds(self, aim: Paired, depth: np.ndarray, more: np.ndarray) -> np.ndarray:
-        """Return the seed from which each search looks set to get furthest."""
-        count, (points, depths) = len(depth), self.seeds
-        points, depths = (
-            np.vstack([points, more]),
-            np.append(depths, self.region.top - self.region.value(more)),
-        )
-        values = aim(np.arange(count).repeat(len(points)), np.tile(points, (count, 1)))
-        gradient = derivatives(aim, np.arange(count), np.tile(self.point, (count, 1)), False)[0]
-        error = np.sqrt(np.einsum("ki,ij,kj->k", gradient, self.covariance, gradient))
-        room = depth[:, None] * 1.002 - depths
-        hope = values.reshape(count, -1) + np.sqrt(2 * np.abs(room)) * error[:, None]
-        return points[np.where((room > 0) & ~np.isnan(hope), hope, -np.inf).argmax(axis=1)]
-
     def search(
-        self, aim: Paired, count: int, tail: float, corrected: bool, guide: Paired | None = None
+        self,
+        aim: Paired,
+        count: int,
+        tail: float,
+        corrected: bool,
+        guide: Paired | None = None,
+        restated: Callable[[np.ndarray], Paired] | None = None,
     ) -> Extremes:
         """Return upper bounds on `count` aims, each wrong with the chance `tail`, at most 0.5.
 
         Where an aim is infinite over part of the region, the extremes of `guide`, which has two
         aims, lie in the finite part and in the infinite one if there are such.
+
+        `restated` takes bounds on lives, and gives the aims on survival at those times. With an
+        edge held, a life's own correction would be that of another time, and the two disagree.
         """
-        starts = np.tile(self.point, (count, 1))
-        roots = np.full(count, NormalDist().inv_cdf(1 - tail))
-        if corrected:
-            roots, starts = self._corrected_roots(aim, count, tail)
+        region = self._wider_in_lags if corrected and self.lag.any() else self.region
+        z = NormalDist().inv_cdf(1 - tail)
+        roots, starts = np.full(count, z), np.tile(self.point, (count, 1))
+        if not corrected:
+            return self._guided(region, aim, starts, roots, guide)
+        if restated is None or not (self._held(z) & ~self.lag).any():
+            roots, starts = self._corrected_roots(aim, aim, count, tail)
+            return self._guided(region, aim, starts, roots, guide)
+        plain = self._guided(region, aim, starts, roots, guide)
+        roots, starts = self._corrected_roots(aim, restated(plain.value), count, tail)
+        starts = np.where(((roots >= z) & np.isfinite(plain.value))[:, None], plain.point, starts)
+        return self._guided(region, aim, starts, roots, guide)
+
+    def _guided(
+        self,
+        region: Region,
+        aim: Paired,
+        starts: np.ndarray,
+        roots: np.ndarray,
+        guide: Paired | None,
+    ) -> Extremes:
         depth, more = np.maximum(0.5 * roots**2, 1e-8), np.empty((0, len(self.point)))
         if guide is not None:
             levels = np.unique([depth.min(), np.median(depth), depth.max()]).repeat(2)
             two = np.arange(len(levels)) % 2
-            more = self._climb(
-                lambda k, x: guide(two[k], x), np.tile(self.point, (len(two), 1)), levels, more
-            ).point
-        return self._climb(aim, starts, depth, more)
+            at_top = np.tile(self.point, (len(two), 1))
+            more = self._climb(region, lambda k, x: guide(two[k], x), at_top, levels, more).point
+        return self._climb(region, aim, starts, depth, more)
 
     def _climb(
-        self, aim: Paired, starts: np.ndarray, depth: np.ndarray, more: np.ndarray
+        self, region: Region, aim: Paired, starts: np.ndarray, depth: np.ndarray, more: np.ndarray
     ) -> Extremes:
         every = np.arange(len(depth))
-        if len(more) or len(self.seeds[0]) > 1:
-            starts = np.vstack([starts, self._best_seeds(aim, depth, more)])
-        which = np.resize(every, len(starts))
+        which, seeds = every, self.seeds
+        if len(more):
+            further = Seeds.at(region, more, self._held(_USUAL_Z))
+            seeds = Seeds(*map(np.concatenate, zip(seeds, further, strict=True)))
+        if len(seeds.points) > 1:
+            seeded, points = seeds.best(region, aim, depth)
+            which, starts = np.append(every, seeded), np.vstack([starts, points])
         # The lag comes last, since the corners that it puts in the likelihood can stall a search.
-        found = extremes(self.region, aim, which, starts, depth[which], held=self.lag)
-        best = found.value.reshape(-1, len(every)).argmax(axis=0) * len(every) + every
+        found = extremes(region, aim, which, starts, depth[which], held=self.lag)
+        order = np.lexsort([-found.value, which])
+        best = order[np.searchsorted(which[order], every)]
         point, value = found.point[best], found.value[best]
         if not self.lag.any():
             return Extremes(point, value)
-        moved = extremes(self.region, aim, every, point, depth)
+        moved = extremes(region, aim, every, point, depth)
         return Extremes(moved.point, np.maximum(moved.value, value))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,10 @@ from bayes_crm.likelihood.stated_priors import sampling_remedy
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
+_OWN_TAPE = 300  # a likelihood's cost beyond which its values repay a tape without the gradient
+
+# A fit and its bounds share one tape, which takes as long to record as a small fit takes.
+_taped: WeakKeyDictionary[Likelihood, Objective] = WeakKeyDictionary()
 
 
 def _log_likelihood(
@@ -34,13 +39,31 @@ def likelihood_objective(likelihood: Likelihood, on_tape: bool = False) -> Objec
     """
     coordinates = likelihood.coordinates
     tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
-    if on_tape:
-        return differentiate_on_tape(_log_likelihood, tree, likelihood.layout.size, core_count())
-    return differentiate(_log_likelihood, tree, likelihood.cost)
+    if not on_tape:
+        return differentiate(_log_likelihood, tree, likelihood.cost)
+    if likelihood not in _taped:
+        size = likelihood.layout.size
+        _taped[likelihood] = differentiate_on_tape(_log_likelihood, tree, size, core_count())
+    return _taped[likelihood]
+
+
+def _is_large(likelihood: Likelihood) -> bool:
+    return sum(len(rows.weight) for rows in likelihood.blocks) > _LARGE
+
+
+def repays_tape(likelihood: Likelihood) -> bool:
+    """Tell whether the search for the maximum is long, or its steps are slow without a tape."""
+    if likelihood.layout.lags or likelihood.spec.lot:
+        return True
+    mixed = likelihood.spec.competing or likelihood.coordinates.where("cure").any()
+    return bool(mixed or likelihood.population.width > 1) and not _is_large(likelihood)
 
 
 def likelihood_values(likelihood: Likelihood) -> Callable[[np.ndarray], np.ndarray]:
     """Return the log-likelihood alone, in working coordinates, for many points at a time."""
+    if likelihood.cost <= _OWN_TAPE:
+        objective = likelihood_objective(likelihood, on_tape=True)
+        return lambda points: objective(points)[0]
     coordinates, threads = likelihood.coordinates, core_count()
     tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
     tape = record(_log_likelihood, tree, likelihood.layout.size, gradient=False)
@@ -137,7 +160,7 @@ def _approach(likelihood: Likelihood, objective: Objective) -> np.ndarray:
 
 def climb(likelihood: Likelihood, objective: Objective) -> Maxima:
     """Return the maximum of a model with no lag to estimate."""
-    large = sum(len(rows.weight) for rows in likelihood.blocks) > _LARGE and not likelihood.spec.lot
+    large = _is_large(likelihood) and not likelihood.spec.lot
     points = _approach(likelihood, objective) if large else starts(likelihood)
     return best(maximise(objective, points, limits=limits(likelihood)))
 

@@ -24,10 +24,16 @@ _AT_AN_EDGE = 3e-3  # curvature; a nuisance parameter this flat has run to the e
 _HELD = 4_000_000  # points × rows
 
 
+def _trusted(shifts: np.ndarray) -> np.ndarray:
+    """Return the shifts to use. One that narrows too much fades to none, so a band has no jump."""
+    fading = np.maximum(2 * _MOST_NARROWING - shifts, 0.0)
+    return np.clip(shifts, -_MOST_WIDENING, fading)
+
+
 class RegularPart:
     """The likelihood along the axes (axes × working) on which it has a smooth, finite maximum.
 
-    The correction is worked out there, with a lag and any ridge held at the estimate.
+    The correction is worked out there, with a lag, an edge and any ridge held at the estimate.
     """
 
     def __init__(
@@ -125,7 +131,7 @@ class RegularPart:
             if not reached.any():
                 break
             todo, point = todo[reached], found.point[reached]
-            shifts = np.clip(self._shifts(along, todo, point), -_MOST_WIDENING, _MOST_NARROWING)
+            shifts = _trusted(self._shifts(along, todo, point))
             known = ~np.isnan(shifts)
             roots[todo[known]] = np.maximum(z - shifts[known], 0.3 * z)
             nearer[todo[known]] = (point * np.minimum(0.97 * roots[todo, None] / probe, 1.0))[known]

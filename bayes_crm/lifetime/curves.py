@@ -65,16 +65,21 @@ class Population(NamedTuple):
 
 
 def invert(
-    evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], target: np.ndarray
+    evaluate: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
+    target: np.ndarray,
+    near: np.ndarray | None = None,
 ) -> np.ndarray:
     """Solve H(t) = target, given log h and H at any t; inf where H never gets there.
 
     Newton's method on log H against log t, which is exact for a Weibull, within a bracket.
+    It starts from the times `near`, if they are given, and then spares the last check.
     """
     with np.errstate(all="ignore"):
         low, high = np.full(target.shape, -LOG_LIMIT), np.full(target.shape, LOG_LIMIT)
         reached = evaluate(np.exp(high))[1] > target
         done, x, goal = ~reached | (target <= 0), np.zeros(target.shape), np.log(target)
+        if near is not None:
+            x = x + np.clip(np.log(near), 1 - LOG_LIMIT, LOG_LIMIT - 1)
         last = earlier = high - low
         for _ in range(200):
             log_hazard, cumulative = evaluate(np.exp(x))
@@ -88,6 +93,8 @@ def invert(
             step = np.where(done, 0.0, np.where(sound, step, 0.5 * (low + high) - x))
             x, earlier, last = x + step, last, np.abs(step)
             done = last < 1e-12
+            if near is not None:  # Newton's next step would be about the square of this one
+                done |= sound & (last < 1e-7) & (np.abs(goal - log_cumulative) < 1e-6)
             if done.all():
                 break
     return np.where(target <= 0, 0.0, np.where(reached, np.exp(x), np.inf))
@@ -98,11 +105,15 @@ class Curves:
 
         S(t) = Σ exp(log_share)·S(t | pattern),  H = −log S,  h = dH/dt
 
-    Times come as (times,) or (values, times), and results are (values, times).
+    Times come as (times,) or (values, times), and results are (values, times). `near` has times
+    close to those that `time_at` will find, which makes it quicker.
     """
 
-    def __init__(self, population: Population, coef: np.ndarray) -> None:
+    def __init__(
+        self, population: Population, coef: np.ndarray, near: np.ndarray | None = None
+    ) -> None:
         self.population, self.size = population, len(coef)
+        self.near = near
         self.modes = lives(NUMPY, population.system, coef)
         self.patterns = len(population.share)
         self.log_share = np.broadcast_to(np.log(population.share), (self.size, self.patterns))
@@ -186,6 +197,7 @@ class Curves:
         return invert(
             self.hazards,
             np.broadcast_to(cumulative_hazard, (self.size, cumulative_hazard.shape[-1])),
+            self.near,
         )
 
 
