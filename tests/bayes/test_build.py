@@ -25,7 +25,7 @@ LAGGED = crm.Model(steps=BULBS, lag=8, shape="1")
 LAW = crm.Model(steps=BULBS, cumulative="exposure", scale="log(volts)")
 MODELS = {
     "gammas": (LAGGED.replace(lag="estimate", cure=True), "light_bulbs"),
-    "law": (LAW, "light_bulbs"),
+    "law": (LAW.replace(lag="estimate"), "light_bulbs"),
     "scale": (LAGGED.replace(scale="step", shape="step"), "light_bulbs"),
     "mean": (crm.Model("exponential", scale="1"), "light_bulbs"),
     "mixed": (LAGGED.replace(priors={"rate[2]": "Uniform(0, 0.1)"}), "light_bulbs"),
