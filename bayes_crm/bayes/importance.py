@@ -75,8 +75,8 @@ class Importance:
         self.size = len(target.centre)
         self._together = _TOGETHER if likelihood.cost < _SHORT else 1
         self._tape = record(log_posterior, self.target, self.size, False, self._together)
-        self._work = self._tape.work // self._together
-        self.costly = self._work > _COSTLY or self._tape.unsupported is not None
+        self.work = self._tape.work // self._together
+        self.costly = self.work > _COSTLY or self._tape.unsupported is not None
         self._proposal = Proposal(standard(self.size).defended(0.05))
         self.pilot = self._adapt()
 
@@ -94,7 +94,7 @@ class Importance:
         z, log_proposal = self._proposal.draw(self.rng, count)
         values = []
         with progress("Sampling", count, self.show) as bar:
-            for part in np.array_split(z, 1 + int(count * self._work / _BATCH_WORK), axis=1):
+            for part in np.array_split(z, 1 + int(count * self.work / _BATCH_WORK), axis=1):
                 values.append(self.log_density(part))
                 bar.update(part.shape[1])
         log_density = np.concatenate(values)

@@ -17,6 +17,7 @@ _BURN_IN = 50  # draws
 _LONGEST_STAY = 6.0  # draws for which the heaviest proposal may hold a chain
 _MOST_PARETO_K = 0.7
 _MOST_THINNING = 6  # with more, moving the draws by SMC is quicker
+_CHEAP = 10_000  # elements in one evaluation; with fewer, a fit's time is mostly fixed cost
 _LEAST_EFFECTIVE = 0.4  # proposals for each draw
 
 
@@ -26,6 +27,8 @@ def proposals(importance: Importance, draws: int, chains: int) -> tuple[Weighted
     heaviest = pilot.weight.max() / _LONGEST_STAY
     if importance.costly:
         wanted = max(0.6 / pilot.efficiency, heaviest)
+    elif importance.work > _CHEAP:
+        wanted = max(1.3 / pilot.efficiency, 2 * heaviest)
     else:
         wanted = max(3 / pilot.efficiency, 3 * heaviest)
     thinning = min(math.ceil(wanted), _MOST_THINNING)
