@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_crm.data import checks, events, labels, names
 from bayes_crm.data.events import Kind
+from bayes_crm.data.files.merged import check_merged
 from bayes_crm.data.layouts import bounds, readouts
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import NEUTRAL_VALUES
@@ -23,6 +24,7 @@ def standard_columns(
 ) -> dict[str, Column]:
     """Return time, event and the other standard columns that the table has, in their order."""
     table = numbers.table
+    check_merged(table, roles)
     bounds.blank_stars(table, roles["time"])
     start = np.full(table.size, np.nan)
     if name := roles.get("last_ok"):

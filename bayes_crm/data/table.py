@@ -1,7 +1,7 @@
 """A table as it was found, which knows where each row came from."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -23,6 +23,8 @@ class Table:
     sheet: str | None = None
     # Whether the form of the source is enough to make 1.234 a little more than one.
     point_is_decimal: bool = True
+    # For each column of a sheet with merged cells, the rows in which another cell covers it.
+    covered: dict[str, Column] = field(default_factory=dict)
 
     def where(self, positions: np.ndarray) -> str:
         """Name rows as the user sees them."""

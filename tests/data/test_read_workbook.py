@@ -7,7 +7,7 @@ from unittest.mock import Mock
 import openpyxl
 import pytest
 import xlwt
-from odf import opendocument, table, text
+from odf import opendocument, style, table, text
 from openpyxl.utils import range_boundaries
 
 from bayes_crm.data import read
@@ -24,9 +24,13 @@ def xlsx(merge=None, **sheets):
         page = book.create_sheet(title)
         for row in rows:
             page.append(row)
-        if merge:
-            page.merge_cells(merge)
+        for cells in merge.split() if merge else ():
+            page.merge_cells(cells)
     return saved(book)
+
+
+def ranges(merge):
+    return [range_boundaries(cells) for cells in (merge or "").split()]
 
 
 def saved(book):
@@ -43,7 +47,7 @@ def xls(merge=None, **sheets):
         page = book.add_sheet(title)
         for number, row in enumerate(rows):
             for at, cell in enumerate(row):
-                style = xlwt.easyxf(num_format_str=formats.get(type(cell), "General"))
+                look = xlwt.easyxf(num_format_str=formats.get(type(cell), "General"))
                 if isinstance(cell, datetime.timedelta):
                     cell = cell / datetime.timedelta(1)
                 if str(cell).startswith("#"):
@@ -51,9 +55,8 @@ def xls(merge=None, **sheets):
                 elif str(cell).startswith("="):
                     page.write(number, at, xlwt.Formula(cell[1:]))
                 elif cell is not None:
-                    page.write(number, at, cell, style)
-        if merge:
-            left, top, right, bottom = range_boundaries(merge)
+                    page.write(number, at, cell, look)
+        for left, top, right, bottom in ranges(merge):
             page.merged_ranges.append((top - 1, bottom - 1, left - 1, right - 1))
     return saved(book)
 
@@ -91,8 +94,10 @@ def ods(merge=None, repeat=None, **sheets):
             line = table.TableRow(numberrowsrepeated=(repeat or {}).get(number, 1))
             for at, cell in enumerate(row or [None], start=1):
                 line.addElement(made := ods_cell(cell))
-                if merge and range_boundaries(merge)[:2] == (at, number):
-                    made.setAttribute("numberrowsspanned", range_boundaries(merge)[3] - number + 1)
+                for left, top, right, bottom in ranges(merge):
+                    if (left, top) == (at, number):
+                        made.setAttribute("numberrowsspanned", bottom - top + 1)
+                        made.setAttribute("numbercolumnsspanned", right - left + 1)
             page.addElement(line)
         book.spreadsheet.addElement(page)
     return saved(book)
@@ -149,8 +154,79 @@ def test_durations_and_dates(workbook):
 
 def test_merged_cells_fill_down_except_counts(workbook):
     assert list(read(workbook("C2:C3", A=ROWS))["kv"]) == [5, 5]
-    with pytest.raises(DataError, match="no count in row 3"):
+    with pytest.raises(DataError, match="'kv' is merged with the row above in row 3"):
         read(workbook("C2:C3", A=ROWS), count="kv")
+
+
+@pytest.mark.parametrize(
+    ("names", "options"),
+    [
+        (["Time to State", "State F or S", "Number in State"], {}),
+        (["x", "c", "n"], {}),
+        (["time", "lot", "Bad"], {"failures": "Bad", "on_test": 50}),
+        (["time", "event", "R"], {"withdrawn": "R"}),
+    ],
+)
+def test_no_merged_number_of_units_is_repeated(workbook, names, options):
+    code = "F" if "State" in names[1] else 0
+    with pytest.raises(DataError, match=f"{names[2]!r} is merged .* row 3"):
+        read(workbook("C2:C3", A=[names, [5, code, 7], [9, code, None]]), **options)
+
+
+def test_a_unit_merged_over_two_rows_is_not_two(workbook):
+    rows = [["time", "event", "note"], [5, 1, "crack"], [None, None, "and leak"], [9, 0, "-"]]
+    with pytest.raises(DataError, match="may be the same unit, in row 3"):
+        read(workbook("A2:A3 B2:B3", A=rows))
+    rows[2][1] = 0
+    assert list(read(workbook("A2:A3", A=rows))["time"]) == [5, 5, 9]
+
+
+def test_a_time_merged_across_two_bounds_is_not_a_survivor(workbook):
+    rows = [["Start", "End", "lot"], [0, 5, "a"], [7, None, "a"], [9, None, "b"]]
+    with pytest.raises(DataError, match="'End' is covered by a merged cell in row 3 "):
+        read(workbook("A3:B3", A=rows))
+    wide = [["time", None, "event"], [5, None, 1], [9, None, 0]]
+    assert list(read(workbook("A1:B1 A2:B2 A3:B3", A=wide))["time"]) == [5, 9]
+
+
+def test_a_hidden_sheet_is_read_only_by_name():
+    sheets = {"Old": ROWS, "New": [["time", "event"], [77, 1]]}
+    new = openpyxl.load_workbook(xlsx(**sheets))
+    new["Old"].sheet_state = "hidden"
+    old = records_edited(xls(**sheets), b"\0\0\3\0Old", b"\1\0\3\0Old")
+    free = opendocument.load(ods(**sheets))
+    hidden = style.Style(name="hidden", family="table")
+    hidden.addElement(style.TableProperties(display="false"))
+    free.automaticstyles.addElement(hidden)
+    free.spreadsheet.firstChild.setAttribute("stylename", hidden)
+    for raw in (file.getvalue() for file in (saved(new), old, saved(free))):
+        assert list(read(io.BytesIO(raw))["time"]) == [77]
+        assert list(read(io.BytesIO(raw), sheet="Old")["time"]) == [12.5, 140]
+
+
+@pytest.mark.parametrize("code", ["h:mm:ss", "hh:mm", 'h" days"'])
+def test_a_day_or_more_under_a_format_for_the_time_of_day(code):
+    days = [0.5, 1 - 1e-15, 1, 1.25, 60, 100.25]
+    new, old = openpyxl.Workbook(), xlwt.Workbook()
+    page = old.add_sheet("A")
+    new.active["A1"] = "time"
+    page.write(0, 0, "time")
+    for row, value in enumerate(days, start=1):
+        new.active.cell(row + 1, 1, value).number_format = code
+        page.write(row, 0, value, xlwt.easyxf(num_format_str=code))
+    for book in (new, old):
+        hours = read(saved(book), event=True, unit="hours")["time"]
+        assert list(hours) == [12, 24, 24, 30, 1440, 2406]
+
+
+def test_the_zero_that_xlsxwriter_stores_for_a_formula_is_no_result():
+    # Both it and openpyxl ask for a calculation on loading, which a spreadsheet program does not.
+    rows = [["time", "event", "count"], [9, 1, 4], [20, 0, 0]]
+    file = edited(xlsx(A=rows), b"<v>0</v></c></row>", b"<f>50-C2</f><v>0</v></c></row>")
+    calculated = edited(file, b'fullCalcOnLoad="1"', b"", "xl/workbook.xml")
+    assert list(read(calculated)["count"]) == [4, 0]
+    with pytest.raises(DataError, match=r"Cell C3 .* no stored result"):
+        read(io.BytesIO(file.getvalue()))
 
 
 def test_formulas_need_a_stored_result(workbook):

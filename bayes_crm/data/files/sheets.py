@@ -4,7 +4,7 @@ import datetime
 import io
 import zipfile
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from bayes_crm.data import limits
 from bayes_crm.data.files import header, survey_ods, survey_xls, survey_xlsx
@@ -30,8 +30,9 @@ class Book:
                 "Copy the data alone to a new workbook, or to CSV."
             )
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        pages = self._book.sheets_metadata
-        self.titles = [page.name for page in pages if page.typ == SheetTypeEnum.WorkSheet]
+        pages = [page for page in self._book.sheets_metadata if page.typ == SheetTypeEnum.WorkSheet]
+        self.titles = [page.name for page in pages]
+        self.visible = [page.name for page in pages if page.visible == SheetVisibleEnum.Visible]
         self._surveys = dict(zip(self._book.sheet_names, surveys, strict=True)) if surveys else {}
 
     def survey(self, title: str) -> Survey:
@@ -52,9 +53,9 @@ class Book:
             if row < height:
                 rows[row].extend([None] * (column + 1 - len(rows[row])))
                 rows[row][column] = value
-        for (row, column), days in found.negatives.items():
-            if row < height and isinstance(rows[row][column], datetime.time):
-                rows[row][column] = datetime.timedelta(days)
+        for (row, column), days in found.durations.items():
+            if row < height and isinstance(rows[row][column], datetime.time | datetime.date):
+                rows[row][column] = datetime.timedelta(milliseconds=round(days * 86_400_000))
         for cells in rows:
             del cells[header.width(cells) :]
         return rows

@@ -12,11 +12,17 @@ from bayes_crm.data import limits
 from bayes_crm.errors import DataError
 
 Cell = str | float | datetime.date | datetime.time | datetime.timedelta | None
+# The top row, bottom row, left column and right column of a merged cell.
+Range = tuple[int, int, int, int]
 
 SHEET_ROWS = 2**20
 # A small sheet may be as sparse as it likes.
 _FREE_CELLS = 10_000_000
 _MAX_SPREAD = 100
+# In days. Calamine rounds to the millisecond, so a sum of hours just short of 24 becomes 0:00.
+_WHOLE_DAY = 1 - 1e-8
+# A larger number is a date after 1927, even if its format shows only the time of day.
+_LONGEST_DURATION = 10_000
 
 
 @dataclass
@@ -28,12 +34,11 @@ class Survey:
     columns: int = 0
     # The cells that the file spells out, which is what its size pays for.
     written: int = 0
-    # The top row, bottom row and left column of each merged range.
-    merged: list[tuple[int, int, int]] = field(default_factory=list)
+    merged: list[Range] = field(default_factory=list)
     # Values to take in place of calamine's.
     corrections: dict[tuple[int, int], Cell] = field(default_factory=dict)
-    # Under a format for times, calamine drops their sign.
-    negatives: dict[tuple[int, int], float] = field(default_factory=dict)
+    # Numbers of days that calamine, under a format for times, makes a time of day or a date.
+    durations: dict[tuple[int, int], float] = field(default_factory=dict)
     uncalculated: tuple[int, int] | None = None
 
     def include(self, row: int, column: int) -> None:
@@ -43,6 +48,11 @@ class Survey:
             self.rows = row + 1
         if column >= self.columns:
             self.columns = column + 1
+
+    def note_number(self, place: tuple[int, int], value: float, is_clock: bool) -> None:
+        """Keep a number that may be a duration which no time of day can stand for."""
+        if value < 0 or (is_clock and _WHOLE_DAY <= value < _LONGEST_DURATION):
+            self.durations[place] = value
 
     def check_size(self) -> None:
         """Refuse a sheet that is too large to load."""
@@ -61,11 +71,12 @@ class Survey:
             )
 
     def check_formulas(self) -> None:
-        """Refuse a formula that was never calculated, which would pass for an empty cell."""
+        """Refuse a formula that was never calculated, which would pass for an empty cell or 0."""
         if self.uncalculated is not None:
             raise DataError(
                 f"Cell {address(*self.uncalculated)} of sheet {self.title!r} has a formula with no "
-                "stored result. Open the workbook in a spreadsheet program and save it."
+                "stored result. Open the workbook in a spreadsheet program, recalculate it "
+                "(Ctrl+Shift+F9 in LibreOffice) and save it."
             )
 
 

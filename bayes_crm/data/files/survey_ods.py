@@ -119,8 +119,11 @@ class _Scan:
 
         rows = range(self.row, self.row + self.height)
         columns = range(self.column, self.column + width)
-        if (more := _times(cell, "table:number-rows-spanned") - 1) > 0:
-            found.merged.extend((row, row + more, at) for row, at in product(rows, columns))
+        down = _times(cell, "table:number-rows-spanned") - 1
+        across = _times(cell, "table:number-columns-spanned") - 1
+        if down or across:
+            places = product(rows, columns)
+            found.merged.extend((row, row + down, at, at + across) for row, at in places)
         if (value := _correction(cell, text)) is not None:
             found.corrections.update(dict.fromkeys(product(rows, columns), value))
         if "table:formula" in cell and not self._has_result(cell):

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import olefile
 
+from bayes_crm.data.files.clock_formats import clock_styles
 from bayes_crm.data.files.survey import Survey, locked
 
 _BEGIN, _END, _SHEET, _PASSWORD, _CALCULATED = 0x809, 0x0A, 0x85, 0x2F, 0x1C1
-_DIMENSIONS, _MERGED = 0x200, 0xE5
+_DIMENSIONS, _MERGED, _FORMAT, _STYLE = 0x200, 0xE5, 0x41E, 0xE0
 _FORMULA, _FLAG_OR_ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS = 0x06, 0x205, 0x203, 0x27E, 0xBD
 _CELLS = {_FORMULA, _FLAG_OR_ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS, 0x204, 0xD6, 0xFD}
 _ERRORS = {
@@ -26,14 +27,22 @@ _ERRORS = {
 def surveys(raw: bytes) -> list[Survey]:
     """Return the survey of every sheet."""
     stream = _stream(raw)
-    sheets, calculated = [], False
+    sheets = []
+    styles = []
+    formats = {}
+    calculated = False
     for kind, data in _records(stream, 0):
         if kind == _PASSWORD:
             raise locked()
         if kind == _SHEET:
             sheets.append(data)
+        elif kind == _STYLE:
+            styles.append(int.from_bytes(data[2:4], "little"))
+        elif kind == _FORMAT:
+            formats[int.from_bytes(data[:2], "little")] = _format_code(data)
         calculated |= kind == _CALCULATED
-    return [_survey(stream, sheet, calculated) for sheet in sheets]
+    clocks = clock_styles(styles, formats)
+    return [_survey(stream, sheet, calculated, clocks) for sheet in sheets]
 
 
 def _stream(raw: bytes) -> bytes:
@@ -67,14 +76,20 @@ def _title(sheet: bytes) -> str:
     return sheet[8:].decode("utf-16-le" if sheet[7] else "latin-1", "replace")
 
 
-def _survey(stream: bytes, sheet: bytes, calculated: bool) -> Survey:
+def _format_code(record: bytes) -> str:
+    """Return the code of a number format. Before Excel 97 its length had one byte, and no flag."""
+    if record[3:4] != b"\0":
+        return record[3:].decode("latin-1")
+    return record[5:].decode("utf-16-le" if record[4:5] == b"\1" else "latin-1", "replace")
+
+
+def _survey(stream: bytes, sheet: bytes, calculated: bool, clocks: set[int]) -> Survey:
     found = Survey(_title(sheet))
     for kind, data in _records(stream, int.from_bytes(sheet[:4], "little")):
         if kind in _CELLS:
-            _note(found, kind, data, calculated)
+            _note(found, kind, data, calculated, clocks)
         elif kind == _MERGED:
-            ranges = struct.iter_unpack("<4H", data[2:])
-            found.merged.extend((top, bottom, left) for top, bottom, left, _ in ranges)
+            found.merged.extend(struct.iter_unpack("<4H", data[2:]))
         elif kind == _DIMENSIONS:
             # Calamine reserves memory for the declared range.
             top, end, left, right = struct.unpack_from("<IIHH" if len(data) > 10 else "<4H", data)
@@ -83,15 +98,14 @@ def _survey(stream: bytes, sheet: bytes, calculated: bool) -> Survey:
     return found
 
 
-def _note(found: Survey, kind: int, data: bytes, calculated: bool) -> None:
-    row, column = struct.unpack_from("<HH", data)
+def _note(found: Survey, kind: int, data: bytes, calculated: bool, clocks: set[int]) -> None:
+    row, column, style = struct.unpack_from("<3H", data)
     place = row, column
     if kind in (_SHORT_NUMBER, _SHORT_NUMBERS):
         for step in range((len(data) - 4) // 6):
             found.include(row, column + step)
-            [packed] = struct.unpack_from("<i", data, 6 + 6 * step)
-            if packed < 0:
-                found.negatives[row, column + step] = _unpack(packed)
+            style, packed = struct.unpack_from("<Hi", data, 4 + 6 * step)
+            found.note_number((row, column + step), _unpack(packed), style in clocks)
         return
 
     found.include(row, column)
@@ -103,8 +117,8 @@ def _note(found: Survey, kind: int, data: bytes, calculated: bool) -> None:
         # Libraries that do not calculate store "" as the result, and name no calculating engine.
         elif data[6] == 3 and not calculated:
             found.uncalculated = found.uncalculated or place
-    elif kind in (_FORMULA, _NUMBER) and (value := struct.unpack_from("<d", data, 6)[0]) < 0:
-        found.negatives[place] = value
+    elif kind in (_FORMULA, _NUMBER):
+        found.note_number(place, struct.unpack_from("<d", data, 6)[0], style in clocks)
 
 
 def _unpack(packed: int) -> float:

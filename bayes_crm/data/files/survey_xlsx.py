@@ -6,34 +6,56 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from bayes_crm.data.files.clock_formats import clock_styles
 from bayes_crm.data.files.survey import SHEET_ROWS, Survey
 
 BOOK = "xl/workbook.xml"
+_STYLES = "xl/styles.xml"
 
 
 def survey(archive: ZipFile, title: str) -> Survey:
     """Return the survey of the sheet with this title."""
-    scan = _Scan(Survey(title))
+    members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+    book = ElementTree.fromstring(archive.read(members[BOOK]))
+    links = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
+    clocks = _clocks(archive.read(members[_STYLES])) if _STYLES in members else set()
+    scan = _Scan(Survey(title), clocks, _awaits_calculation(book))
     parser = expat.ParserCreate(namespace_separator=" ")
     parser.buffer_text = True
     parser.StartElementHandler = scan.start
     parser.EndElementHandler = scan.end
     parser.CharacterDataHandler = scan.characters
-    with archive.open(_part(archive, title)) as source:
+    with archive.open(members[_part(book, links, title)]) as source:
         parser.ParseFile(source)
     return scan.found
 
 
-def _part(archive: ZipFile, title: str) -> str:
-    """Return the name of the sheet's file in the archive."""
-    members = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
-    book = ElementTree.fromstring(archive.read(members[BOOK]))
-    links = ElementTree.fromstring(archive.read(members["xl/_rels/workbook.xml.rels"]))
+def _awaits_calculation(book: ElementTree.Element) -> bool:
+    """Tell whether the workbook itself says that its stored results are not to be trusted."""
+    return any(
+        settings.get("fullCalcOnLoad") in ("1", "true")
+        or settings.get("calcOnSave") in ("0", "false")
+        for settings in book.iterfind("{*}calcPr")
+    )
+
+
+def _clocks(part: bytes) -> set[int]:
+    root = ElementTree.fromstring(part)
+    formats = {
+        int(each.attrib["numFmtId"]): each.get("formatCode", "")
+        for each in root.iterfind("{*}numFmts/{*}numFmt")
+    }
+    styles = (int(each.get("numFmtId", 0)) for each in root.iterfind("{*}cellXfs/{*}xf"))
+    return clock_styles(styles, formats)
+
+
+def _part(book: ElementTree.Element, links: ElementTree.Element, title: str) -> str:
+    """Return the name of the sheet's file in the archive, in lower case."""
     [sheet] = (sheet for sheet in book.iterfind("{*}sheets/{*}sheet") if sheet.get("name") == title)
     [key] = (value for name, value in sheet.items() if name.endswith("}id"))
     [target] = (link.attrib["Target"].lower() for link in links if link.get("Id") == key)
     path = target if target.startswith("xl/") else posixpath.join("/xl", target)
-    return members[posixpath.normpath(path).lstrip("/")]
+    return posixpath.normpath(path).lstrip("/")
 
 
 @cache
@@ -49,8 +71,12 @@ def _position(reference: str) -> tuple[int, int]:
 
 
 class _Scan:
-    def __init__(self, found: Survey) -> None:
+    def __init__(self, found: Survey, clocks: set[int], awaits_calculation: bool) -> None:
         self.found = found
+        self.clocks = set(map(str, clocks))
+        # A library that cannot calculate stores no result or, as XlsxWriter does, 0.
+        self.no_result = ("", "0") if awaits_calculation else ("",)
+        self.is_clock = False
         self.row = self.column = -1
         self.kind = self.value = ""
         self.in_cell = self.in_value = self.filled = self.formula = False
@@ -68,6 +94,7 @@ class _Scan:
             if "r" in attributes:
                 self.row, self.column = _position(attributes["r"])
             self.kind, self.value = attributes.get("t", "n"), ""
+            self.is_clock = attributes.get("s", "0") in self.clocks
             self.in_cell, self.filled, self.formula = True, False, False
         elif name == "row":
             self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
@@ -75,7 +102,8 @@ class _Scan:
                 self.found.include(self.row, 0)
         elif name == "mergeCell":
             corners = [_position(part) for part in attributes["ref"].split(":")]
-            self.found.merged.append((corners[0][0], corners[-1][0], corners[0][1]))
+            (top, left), (bottom, right) = corners[0], corners[-1]
+            self.found.merged.append((top, bottom, left, right))
 
     def characters(self, text: str) -> None:
         if self.in_value:
@@ -90,10 +118,11 @@ class _Scan:
             return
         place = self.row, self.column
         self.found.include(*place)
+        value = self.value.strip()
         if self.kind == "e":
-            self.found.corrections[place] = self.value.strip() or "#ERROR!"
-        elif self.kind == "n" and self.value.startswith("-"):
-            self.found.negatives[place] = float(self.value)
+            self.found.corrections[place] = value or "#ERROR!"
         # Only a formula that gives text can have an empty result.
-        elif self.formula and not self.value.strip() and self.kind not in ("str", "inlineStr"):
+        elif self.formula and value in self.no_result and self.kind not in ("str", "inlineStr"):
             self.found.uncalculated = self.found.uncalculated or place
+        elif self.kind == "n" and value and (self.is_clock or value.startswith("-")):
+            self.found.note_number(place, float(value), self.is_clock)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from bayes_crm.data import limits, names
-from bayes_crm.data.files import header
+from bayes_crm.data.files import header, merged
 from bayes_crm.data.files.sheets import Book
-from bayes_crm.data.table import Table
+from bayes_crm.data.table import Table, name_columns
 from bayes_crm.errors import DataError, suggest
 
 
 def parse(raw: bytes, sheet: str | None, choices: names.Choices) -> Table:
-    """Return the table in the named sheet, or in the only sheet that has one."""
+    """Return the table in the named sheet, or in the only visible sheet that has one."""
     try:
         book = Book(raw)
         return _table(book, _choose(book, sheet, choices), choices)
@@ -28,7 +28,8 @@ def parse(raw: bytes, sheet: str | None, choices: names.Choices) -> Table:
 
 
 def _choose(book: Book, sheet: str | None, choices: names.Choices) -> str:
-    titles = book.titles
+    # A hidden sheet is often an old copy, so it is read only by its name.
+    titles = book.titles if sheet is not None else book.visible or book.titles
     if sheet is not None:
         found = [title for title in titles if title == sheet] or [
             title for title in titles if title.strip().casefold() == sheet.strip().casefold()
@@ -66,27 +67,13 @@ def _table(book: Book, title: str, choices: names.Choices) -> Table:
     for at, number in enumerate(numbers):
         cells[at, : len(rows[number - 1])] = rows[number - 1]
     lines = np.array(numbers, np.int64)
-    _fill_merged(cells, lines, found.merged, rows[position], choices)
+    covered = merged.fill(cells, lines, found.merged)
 
     table = header.cut(rows[position], cells, lines)
+    if covered.any():
+        labels = [*rows[position], *[None] * columns][:columns]
+        kept = covered[np.isin(lines, table.lines)]
+        table.covered = name_columns(labels, kept.T)
     table.sheet = title
     table.point_is_decimal = False
     return table
-
-
-def _fill_merged(
-    cells: np.ndarray,
-    lines: np.ndarray,
-    merged: list[tuple[int, int, int]],
-    labels: header.Row,
-    choices: names.Choices,
-) -> None:
-    """Repeat the value of a cell that is merged downwards in each row that it covers."""
-    # One count across several rows may be their total, so it is left to be reported as missing.
-    count = names.key(str(choices.get("count", "count")))
-    for top, bottom, left in merged:
-        first, end = np.searchsorted(lines, [top + 1, bottom + 2])
-        if left < len(labels) and first < end and lines[first] == top + 1:
-            # The covered cells may still hold values that the user cannot see.
-            is_count = names.key(str(labels[left])) == count
-            cells[first + 1 : end, left] = None if is_count else cells[first, left]
