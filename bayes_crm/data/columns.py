@@ -9,6 +9,7 @@ from bayes_crm.data.layouts import bounds, readouts
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import NEUTRAL_VALUES
 from bayes_crm.data.passed_over.lookalikes import check_lookalike
+from bayes_crm.data.recognition.totals import check_totals
 from bayes_crm.data.table import Column, Table
 from bayes_crm.data.times import read_times
 from bayes_crm.errors import DataError, suggest
@@ -24,6 +25,7 @@ def standard_columns(
 ) -> dict[str, Column]:
     """Return time, event and the other standard columns that the table has, in their order."""
     table = numbers.table
+    check_totals(table, roles)
     check_merged(table, roles)
     bounds.blank_stars(table, roles["time"])
     start = np.full(table.size, np.nan)

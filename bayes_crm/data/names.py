@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Collection, Mapping
 from functools import lru_cache
 
+from bayes_crm.data import time_unit
 from bayes_crm.errors import DataError, suggest
 
 STANDARD = ("time", "event", "count", "entry", "last_ok", "right_truncation", "cause", "profile")
@@ -41,6 +42,22 @@ _CLOCK = re.compile(
     r"timestamp|date(/|and|&)?time|date|(elapsed|run|test)(time)?|timeelapsed"
     r"|(elapsed|time)?(seconds|secs?|minutes|hours?|hrs|days?)"
 )
+AMOUNT = r"(counts?|cnt|qty|quantity|quantities|freqs?|frequency|frequencies|multiplicity)"
+_THING = r"(unit|item|part|piece|sample|specimen|device|case|event|fail|failure|death|reject)"
+_THINGS = rf"({_THING}s|pcs)"
+_COUNTED = rf"({_THING}s?|pcs|failed|dead|obs|state|group|of|in)"
+# A name made only of words for a number and for what is counted. The order matters: Unit number
+# is a serial, and No failure a flag.
+_COUNT = re.compile(
+    rf"(total)?({_COUNTED}*{AMOUNT}{_COUNTED}*|(n|nb|num|number){_COUNTED}*|#{_COUNTED}+"
+    rf"|(no|nr)of{_COUNTED}+|(no|nr|failed)?{_THINGS}(failed)?)|weights|caseweights?"
+)
+_OF_TIME = re.compile(
+    r"time|life|durat|dauer|zeit|follow|\b(t|tt[ef]|age|start|stop|end|secs?|seconds|mins?|minutes"
+    r"|h|hrs?|hours?|days?|weeks?|months?|yrs|years|cycles?|miles|mileage|km)\b"
+)
+# In the singular, these label a date. An age may be that at the start.
+_NOT_A_LIFE = {"hour", "day", "week", "month", "year", "cycle", "age"}
 _BRACKET = re.compile(r"[(\[][^()\[\]]*[)\]]\s*$")
 
 
@@ -54,6 +71,28 @@ def key(name: str) -> str:
 def stem(name: str) -> str:
     """Return the key of a name without a unit or a remark in brackets."""
     return key(_BRACKET.sub("", unicodedata.normalize("NFKC", name)))
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> str:
+    """Return the words of a name in lower case, with a space between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+|#", spaced.casefold()))
+
+
+def names_count(name: str) -> bool:
+    """Tell whether a name says a number of units and nothing else, as NumFailures does."""
+    return len(name) < 64 and _COUNT.fullmatch(stem(name)) is not None
+
+
+def hints_at_time(name: str) -> bool:
+    """Tell whether any word of a name speaks of time."""
+    return _OF_TIME.search(words(name)) is not None
+
+
+def names_life(name: str) -> bool:
+    """Tell whether a name is a length of time by its unit, as Hours and Life (cycles) are."""
+    return time_unit.in_name(name) is not None and _NOT_A_LIFE.isdisjoint(words(name).split())
 
 
 def names_failure(name: str) -> bool:
@@ -117,6 +156,8 @@ def assign(names: Collection[str], choices: Choices, settled: bool = False) -> d
         _take("time", [name for name in others if is_time(name, choices)], roles)
         if "time" not in roles:
             raise DataError(f"Name the log's column of times with time=. {suggest('time', names)}")
+    if "time" not in roles:
+        _take("time", _only_life(others), roles)
     # Another program's name for the times is settled once the values have been seen.
     if settled or not any(_FOREIGN_TIME.fullmatch(stem(name)) for name in names):
         _require_time(roles, names)
@@ -126,6 +167,20 @@ def assign(names: Collection[str], choices: Choices, settled: bool = False) -> d
         if settled or len(found) == 1:
             _take("event", found, roles)
     return roles
+
+
+def _only_life(names: list[str]) -> list[str]:
+    """Return a name such as Hours, if no other could be that of the times."""
+    rivals = [
+        name
+        for name in names
+        if names_life(name)
+        or hints_at_time(name)
+        or (
+            _FOREIGN_TIME.fullmatch(stem(name)) and not re.fullmatch("fail(s|ed|ures?)?", key(name))
+        )
+    ]
+    return rivals if len(rivals) == 1 and names_life(rivals[0]) else []
 
 
 def _require_time(roles: Mapping[str, str], names: Collection[str]) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.layouts.stretches import stretches_in
+from bayes_crm.data.passed_over.row_sample import factorize
 from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.engine.ops import NUMPY
@@ -116,10 +117,20 @@ def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
     return [name for name in frame.columns if name not in used]
 
 
+def _is_per_unit(frame: pd.DataFrame, name: str) -> bool:
+    """Tell whether no serial has two values in a column."""
+    codes = factorize(frame[name])[0]
+    serials = pd.factorize(frame["serial"])[0]
+    pairs = pd.DataFrame({"serial": serials, "code": codes})[codes >= 0].drop_duplicates()
+    return bool(pairs["serial"].is_unique)
+
+
 def _passed_over(spec: Spec, frame: pd.DataFrame) -> list[str]:
     known = ("cause", "profile", *stress_names(spec))
     unused = [name for name in unused_columns(spec, frame) if find(name, known) is None]
     if stretches_in(frame):
+        # A column that changes within a history describes a stretch, and not the unit's outcome.
+        unused = [name for name in unused if _is_per_unit(frame, name)]
         return unused_column_warnings(occupied(frame).drop(columns=[HISTORY, "serial"]), unused)
     return unused_column_warnings(frame, unused) + repeated_unit_warnings(frame)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_crm.data.cells import as_label
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.formula import Format1Formula, parse
@@ -27,6 +28,11 @@ def label(value: object) -> str:
     if isinstance(value, float | np.floating):
         return f"{value:.12g}"
     return str(value).strip()
+
+
+def _folded(name: object) -> str:
+    """Return one spelling for the names that `read` would take as one label."""
+    return as_label(name).casefold()
 
 
 def _is_number(value: object) -> bool:
@@ -75,8 +81,10 @@ def check_schedules(steps: object) -> dict[str, Schedule]:
             f"each value of the profile column, not {steps!r:.80}."
         )
     schedules = {label(name): schedule for name, schedule in steps.items()}
-    if "" in schedules or len({name.casefold() for name in schedules}) < len(steps):
-        raise ModelError("Profiles need names that are not empty and differ by more than case.")
+    if "" in schedules or len(set(map(_folded, schedules))) < len(steps):
+        raise ModelError(
+            "Profiles need names that are not empty and differ by more than case or a final .0."
+        )
     if len({frozenset(levels_of(schedule)) for schedule in schedules.values()}) > 1:
         raise ModelError("Every profile's Steps must name the same stresses; add those missing.")
     return schedules
@@ -279,12 +287,12 @@ def stress_names(spec: Spec) -> tuple[str, ...]:
 
 
 def find(name: str, known: Iterable[Any]) -> Any:
-    """Return the one of `known` that is `name` but for case and stray spaces, or None."""
+    """Return the one of `known` that is `name` but for case, stray spaces or a final .0."""
     known = list(known)
     if name in known:
         return name
-    folded = " ".join(name.split()).casefold()
-    return next((k for k in known if " ".join(str(k).split()).casefold() == folded), None)
+    folded = _folded(name)
+    return next((k for k in known if _folded(k) == folded), None)
 
 
 def variables(spec: Spec) -> list[str]:

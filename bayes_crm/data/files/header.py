@@ -49,8 +49,10 @@ def width(row: Row) -> int:
 def find(rows: Sequence[Row], choices: names.Choices) -> Header | None:
     """Return the likeliest header, or None if no row names the time column."""
     found = []
-    for position, row in enumerate(rows):
-        at = _time_position(row, choices)
+    places = [_time_position(row, choices) for row in rows]
+    if all(at is None for at in places):
+        places = [_life_position(row, choices) for row in rows]
+    for position, (row, at) in enumerate(zip(rows, places, strict=True)):
         if at is None:
             continue
         known = {
@@ -84,6 +86,8 @@ def guess(rows: Sequence[Row]) -> int:
 def check_above(rows: Sequence[Row], position: int, choices: names.Choices, place: str) -> None:
     """Refuse to skip, as a title, a row that looks like data."""
     at = _time_position(rows[position], choices)
+    if at is None:
+        at = _life_position(rows[position], choices)
     for number, row in enumerate(rows[:position], start=1):
         figures = [is_figure(cell) for cell in row if not is_blank(cell)]
         if not figures or at is None:
@@ -128,3 +132,13 @@ def _time_position(row: Row, choices: names.Choices) -> int | None:
         if isinstance(cell, str) and len(cell) < 256 and names.is_time(cell, choices):
             return at
     return None
+
+
+def _life_position(row: Row, choices: names.Choices) -> int | None:
+    """Find a name such as Hours. Titles have those too, so it must be beside that of the events."""
+    texts = {at: cell for at, cell in enumerate(row) if isinstance(cell, str) and len(cell) < 256}
+    if "time" in choices or any(map(is_figure, row)):
+        return None
+    if not any(names.may_be_event(t) or names.is_wanted(t, choices) for t in texts.values()):
+        return None
+    return next((at for at, text in texts.items() if names.names_life(text)), None)

@@ -11,12 +11,6 @@ from bayes_crm.data.table import Column
 from bayes_crm.data.times import is_duration
 from bayes_crm.errors import DataError
 
-_COUNT_NAMES = {
-    *("count", "counts", "qty", "quantity", "freq", "frequency", "n", "num", "number", "units"),
-    *("weights", "caseweight", "caseweights", "multiplicity", "nunits", "numunits", "noofunits"),
-    *("numberofunits", "unitcount", "numberinstate", "ninstate", "failures", "nfailed"),
-    *("nfailures", "numberfailed", "numberoffailures", "#failed", "#units", "#instate"),
-}
 _ENTRY_NAMES = {
     *("entry", "entrytime", "entryage", "ageatentry", "enter", "entered", "lateentry"),
     *("delayedentry", "truncation", "truncationtime", "lefttruncation", "ltrunc"),
@@ -56,7 +50,7 @@ def check_lookalike(name: str, column: Column, standard: Mapping[str, Column]) -
             "inspection before each such failure, or 0, in a column 'last_ok'."
         )
     stem = _SWAPPED.get("".join(sorted(stem)), stem)
-    if stem in _COUNT_NAMES:
+    if names.names_count(stem):
         roles = ["count"]
     elif stem in _START_NAMES:
         roles = ["entry", "last_ok"]

@@ -1,10 +1,14 @@
 """Notice rows that are one unit's successive stretches, each with a start and a stop."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data.names import STANDARD
+from bayes_crm.data.names import STANDARD, words
 from bayes_crm.data.passed_over.row_sample import among, factorize, tile
+
+_SERIAL = re.compile(r"\b(i|\w*id|sn|serial|unit|subject|patient|specimen|item|device|name)\b")
 
 
 def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
@@ -59,7 +63,13 @@ def _evidence(
     began, ended = clock[: late.sum()], clock[late.sum() :]
     columns = {other: factorize(frame[other])[0] + 1 for other in others}
 
-    for other, unit in columns.items():
+    # An age or a weight may tell the units apart as well as their serial does.
+    def doubt(other: str) -> tuple[bool, bool, int]:
+        is_measured = frame[other].dtype.kind == "f"
+        return not _SERIAL.search(words(str(other))), is_measured, -columns[other].max()
+
+    for other in sorted(columns, key=doubt):
+        unit = columns[other]
         repeats = len(unit) - np.count_nonzero(np.bincount(unit))
         # Each repeat of a unit needs a row that starts late.
         if not 0 < 0.8 * repeats <= len(began):

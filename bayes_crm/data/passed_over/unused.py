@@ -10,7 +10,7 @@ from functools import cache, lru_cache
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data.names import STANDARD
+from bayes_crm.data.names import AMOUNT, STANDARD, hints_at_time, words
 from bayes_crm.data.options import NEUTRAL_VALUES
 from bayes_crm.data.passed_over import like_counts as counts
 from bayes_crm.data.passed_over import like_times as times
@@ -25,13 +25,16 @@ _HINTS = {
     "entry": r"\bentry\b|\bentered\b|eintritt",
     "covariate": r"\b(age|alter|score|grade|serial|id|sn|lot|batch|row|index|year|temp\w*|kelvin"
     r"|celsius|volts?|voltage|kv|dose|stress|load|kg|prior|previous(?! insp| read)|repairs)\b",
-    "withdrawn": r"\b(removed|removals?|withdraw\w*|entnommen)\b",
+    "withdrawn": r"\b(removed|removals?|withdraw\w*|entnommen)\b"
+    r"|^(n|no|num|number|#) (of )?(censored|suspended|suspensions)$",
     "suspensions": r"\b(susp\w*|censor\w*|surviv\w*) (times?|hours|cycles)\b|^suspensions$",
     "on_test": r"\b(on test|at risk|sample size|tested)\b",
     "count": r"\b(qty|quantity|anzahl|häufigkeit|stückzahl|cantidad|quantité|effectif|quantidade"
     r"|aantal|antal|количество)\b|\b(number|no|num|n) (of |in )?(units|items|parts|group|state)\b"
     r"|数量|個数|个数|台数|件数|수량",
     "start": r"\b(start|from|beginn|début|inicio|von)\b|\blast (insp|seen|check|good)|开始|開始",
+    # A number of something, which may be units.
+    "amount": rf"\b{AMOUNT}\b|^(n|nb|num|number|#) \w|\b(number|no|nr) of\b",
 }
 _LEFT = {"left", "l", "links", "gauche", "izquierda", "esquerda", "sinistra", "左"}
 _RIGHT = {"right", "r", "rechts", "droite", "derecha", "direita", "destra", "右"}
@@ -152,9 +155,10 @@ def _message(name: str, kind: str, roles: Sequence[str]) -> str:
 
 @lru_cache(maxsize=4096)
 def _hint(name: str) -> str | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-    words = " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
-    return next((hint for hint, pattern in _HINTS.items() if re.search(pattern, words)), None)
+    hint = next((hint for hint, pattern in _HINTS.items() if re.search(pattern, words(name))), None)
+    if hint == "amount":
+        return None if hints_at_time(name) or "hz" in name.casefold() else "count"
+    return hint
 
 
 def _kinds(rows: RowSample, unused: list[str]) -> dict[str, str]:
@@ -165,7 +169,7 @@ def _kinds(rows: RowSample, unused: list[str]) -> dict[str, str]:
         if values is None:
             if not rows.has("last_ok") and _marks_censoring(rows, name):
                 kinds[name] = "censoring"
-        elif np.isnan(values).all() or rows.are_row_numbers(values):
+        elif np.isnan(values).all() or rows.are_row_numbers(values) or (values == rows.time).all():
             continue
         elif kind := _kind_of_time(rows, values, hint):
             kinds[name] = kind
@@ -227,7 +231,7 @@ def _readout_columns(rows: RowSample, whole: dict[str, np.ndarray]) -> dict[str,
 
 def _kind_of_count(rows: RowSample, name: str, values: np.ndarray, grid: bool) -> str | None:
     hint = _hint(str(name))
-    if hint == "covariate":
+    if hint == "covariate" or (hint is None and hints_at_time(str(name))):
         return None
     if hint == "on_test" and values.min() > 1 and rows.at_readouts:
         return "on_test"
@@ -244,15 +248,15 @@ def _marks_censoring(rows: RowSample, name: str) -> bool:
     codes, labels = rows.labels(name)
     if len(labels) > 8:
         return False
-    words = [_CENSORED.sub("", label) for label in labels]
+    bare = [_CENSORED.sub("", label) for label in labels]
 
     def among(known: set[str]) -> np.ndarray:
-        return np.array([*(word in known for word in words), False])[codes]
+        return np.array([*(word in known for word in bare), False])[codes]
 
     left, right = among(_LEFT), among(_RIGHT)
     if (among(_INTERVAL) & rows.failed).any():
         return True
-    if any(word in _LEFT and word != label for word, label in zip(words, labels, strict=True)):
+    if any(word in _LEFT and word != label for word, label in zip(bare, labels, strict=True)):
         return True
     # Left and right may be sides of a machine, but then they do not follow the events.
     bounded = (left | among({"i"})) & rows.failed

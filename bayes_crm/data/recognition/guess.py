@@ -8,7 +8,7 @@ import numpy as np
 from bayes_crm.data import names
 from bayes_crm.data.cells import distinct, spread
 from bayes_crm.data.numerals import readings
-from bayes_crm.data.table import Table
+from bayes_crm.data.table import Column, Table
 
 NUMBER = r"(n|no|num|number|qty|quantity|units|#)?(of)?(units)?"
 FAILURES = rf"{NUMBER}(new|found)?(fail|fails|failed|failures?|rejects?|dead|deaths)(qty|count)?"
@@ -37,10 +37,7 @@ class Guess:
             self.choices[role] = self.roles[role] = name
 
     def values(self, name: str) -> np.ndarray | None:
-        """Return a column's numbers by either decimal mark, which is enough to know a layout."""
-        codes, cells = distinct(self.table.columns[name])
-        found = readings(np.array(["" if str(c).strip() == "*" else c for c in cells], object))
-        return next((spread(values, codes, np.nan) for values in found.values()), None)
+        return numbers_in(self.table.columns[name])
 
     def units(self, name: str | None) -> np.ndarray | None:
         values = None if name is None else self.values(name)
@@ -48,6 +45,13 @@ class Guess:
             return None
         values = np.nan_to_num(values)
         return values if ((values >= 0) & (values == np.floor(values))).all() else None
+
+
+def numbers_in(column: Column) -> np.ndarray | None:
+    """Return a column's numbers by either decimal mark, which is enough to know a layout."""
+    codes, cells = distinct(column)
+    found = readings(np.array(["" if str(c).strip() == "*" else c for c in cells], object))
+    return next((spread(values, codes, np.nan) for values in found.values()), None)
 
 
 def only_match(pattern: str, columns: Iterable[str]) -> str | None:

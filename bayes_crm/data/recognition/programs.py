@@ -18,7 +18,7 @@ def recognise_reliasoft(guess: Guess) -> None:
 
 
 def recognise_surpyval(guess: Guess, failed: object) -> object:
-    """Take x, c, n, xl, xr, tl and tr, and return the codes of a failure."""
+    """Take x, c, n, i, xl, xr, tl and tr, and return the codes of a failure."""
     code = guess.roles["event"] if guess.holds("event", "c") else None
     if guess.lacks("event"):
         code = guess.find("c")
@@ -32,7 +32,7 @@ def recognise_surpyval(guess: Guess, failed: object) -> object:
     if not guess.holds("time", "x|xr") or ("event" in guess.roles and not code):
         return failed
     if guess.holds("time", "xr"):
-        guess.take("last_ok", guess.find("xl"))
+        _take_starts(guess, code if values is not None and (values != 2).all() else None)
     has_more = (
         guess.holds("count", "n")
         or guess.holds("time", "xr")
@@ -53,3 +53,21 @@ def recognise_surpyval(guess: Guess, failed: object) -> object:
     for role, name in (("count", "n"), ("entry", "tl"), ("right_truncation", "tr")):
         guess.take(role, guess.find(name))
     return failed
+
+
+def _take_starts(guess: Guess, code: str | None) -> None:
+    """Take xl as the starts of stretches or of intervals. `code`: a column c with no interval."""
+    if code and (guess.find("i") or "serial" in guess.roles) and guess.lacks("last_ok"):
+        guess.take("entry", guess.find("xl"))
+        guess.take("serial", guess.find("i") if "entry" in guess.roles else None)
+    name = guess.find("xl")
+    if code and name and guess.lacks("last_ok"):
+        start, end = guess.values(name), guess.values(guess.roles["time"])
+        is_exact = guess.values(code) == 0
+        if start is not None and end is not None and (is_exact & (start < end)).any():
+            raise DataError(
+                f"Column {code!r} has 0, surpyval's code of an exact time, where {name!r} is "
+                f"before the time. For start-stop rows, pass entry={name!r} and the column of "
+                f"units as serial=. For intervals, pass last_ok={name!r} and write 2 in {code!r}."
+            )
+    guess.take("last_ok", name)

@@ -14,7 +14,6 @@ from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError
 
 _SUSPENSIONS = rf"(right)?(suspen(sions?|ded)|censor(ed|ing)?|survivors?|runouts?){names.OF_TIME}"
-_FREQUENCY = r"qty|quantity|freq|frequency|n|counts"
 
 
 def may_be_two_lists(columns: Collection[str]) -> bool:
@@ -47,7 +46,7 @@ def recognise_two_bounds(guess: Guess) -> None:
             )
         guess.take("time", second)
         guess.take("last_ok", first)
-        guess.take("count", guess.find(_FREQUENCY))
+        guess.take("count", guess.find(f"{names.AMOUNT}|n"))
         return
 
 
