@@ -9,7 +9,7 @@ from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import At, Conditions
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Curves
-from bayes_crm.spec.description import Spec, find, variables
+from bayes_crm.spec.description import Spec, find, remedy_for_steps, variables
 from bayes_crm.spec.ramps import Ramps
 from bayes_crm.spec.schedule import Schedule, levels_of
 
@@ -31,9 +31,14 @@ def _asked(spec: Spec, steps: Any, stress: str | None) -> tuple[Schedule, str]:
             "steps must be Ramps, or Steps(…).repeat(period), so that each level has its share of "
             "the time."
         )
+    if "step" in variables(spec):
+        raise ModelError(
+            "This model has a free value for each step, so it cannot speak of other stresses. "
+            f"For that, {remedy_for_steps(spec)}."
+        )
     moving = moving_stresses(spec, steps)
     name = moving[0] if stress is None and len(moving) == 1 else find(stress or "", moving)
-    if name is None or "step" in variables(spec):
+    if name is None:
         raise ModelError(
             "stress must name one that changes in the cycle, and for which the model has a "
             f"life-stress law. {suggest(stress or '', moving)}"

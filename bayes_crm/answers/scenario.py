@@ -22,6 +22,7 @@ from bayes_crm.spec.description import (
     find,
     label,
     longest_lag,
+    remedy_for_steps,
     step_count,
     stress_names,
     variables,
@@ -90,13 +91,13 @@ def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
     if not isinstance(schedule, Steps):
         raise ModelError(
             "This model has a free value for each step, so it cannot speak of a sloping stress. "
-            "Fit a life-stress law, such as scale='log(volts)' with shape='1'."
+            f"For that, {remedy_for_steps(spec)}."
         )
     if not names or find(names[0], schedule.stresses) is None:
         if len(schedule) > step_count(spec):
             raise ModelError(
                 f"This model has a free value for each of {step_count(spec)} steps, so it cannot "
-                f"speak of a schedule with {len(schedule)}. Fit a life-stress law instead."
+                f"speak of a schedule with {len(schedule)}. For that, {remedy_for_steps(spec)}."
             )
         return tuple(range(1, len(schedule) + 1))
     labels = []
@@ -112,8 +113,7 @@ def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
         if not same:
             raise ModelError(
                 f"This model has a free value for each step, so it cannot speak of {where}, an "
-                f"untested stress. Fit a life-stress law, such as scale='log({names[0]})' with "
-                "one shape (shape='1')."
+                f"untested stress. For that, {remedy_for_steps(spec)}."
             )
         if len(same) > 1 and not (len(schedule) > 1 and j + 1 in same):
             raise ModelError(

@@ -16,19 +16,19 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec
 
 
-def _checked(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
+def _checked(spec: Spec, data: Source, bayes: bool) -> tuple[pd.DataFrame, Likelihood, list[str]]:
     frame = read(data)
     likelihood = Likelihood.bind(spec, frame)
     if not likelihood.layout.size:
         raise ModelError(
             "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
         )
-    return frame, likelihood, diagnostics.check(likelihood, frame)
+    return frame, likelihood, diagnostics.check(likelihood, frame, bayes)
 
 
 def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
     """Return the checked data, the model bound to them, and warnings for whoever samples it."""
-    frame, likelihood, notes = _checked(spec, data)
+    frame, likelihood, notes = _checked(spec, data, bayes=True)
     return frame, likelihood, notes + identifiability.exactly_confounded(likelihood, bayes=True)
 
 
@@ -43,7 +43,7 @@ def _confounded(likelihood: Likelihood, result: Estimate | PosteriorDraws) -> li
 
 def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: Any) -> FitRecord:
     """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued."""
-    frame, likelihood, notes = _checked(spec, data)
+    frame, likelihood, notes = _checked(spec, data, bayes=method == "bayes")
     result: Estimate | PosteriorDraws
     if spec.lot is not None and method in ("em", "least_squares"):
         raise ModelError("A model with lots is fitted by model.mle(data) or model.sample(data).")

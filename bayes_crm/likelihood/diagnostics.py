@@ -14,13 +14,14 @@ from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.histories import HISTORY
 from bayes_crm.likelihood.stated_priors import with_stated_priors
+from bayes_crm.likelihood.unreached import check_changes
 from bayes_crm.spec.description import (
     MAX_STEPS,
     Spec,
     covariates,
     find,
     label,
-    step_count,
+    remedy_for_steps,
     stress_names,
     variables,
 )
@@ -32,28 +33,6 @@ _PLATEAU = 0.05
 _FEW_LOTS, _ROUGH = 5, 0.1
 VAGUE_LAG = 0.7
 """An interval that spans this share of the lag's range says little."""
-
-
-def _check_changes(likelihood: Likelihood) -> None:
-    """Refuse a schedule of which the test ran too little. A law does without the later steps."""
-    sample, changes = likelihood.sample, likelihood.population.changes
-    last, known = sample.time.max(), changes[np.isfinite(changes)]
-    if not likelihood.patterns.plain:  # a cycle's steps come round again
-        changes = changes[:, : step_count(likelihood.spec) - 1]
-    if len(known) and known.min() >= last:
-        raise DataError(
-            f"The stress first changes at {known.min():g}, but the last observation is at "
-            f"{last:g}. Usually the two are in different units: give both in the same one. "
-            "Otherwise leave out the changes that the test never reached."
-        )
-    if len(known) and "step" in variables(likelihood.spec):
-        begins = changes.min(axis=0)
-        if (unreached := np.flatnonzero(begins >= last)).size:
-            raise DataError(
-                f"The test ended at {last:g}, before step {unreached[0] + 2} began at "
-                f"{begins[unreached[0]]:g}, so nothing can be said of that step's own values. "
-                "Leave out the changes that the test never reached, or fit a life-stress law."
-            )
 
 
 def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
@@ -77,8 +56,7 @@ def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
     if any(len(levels) > 1 for levels in seen.values()) and ("step" in used or not told):
         return [
             "The profiles differ in stress at the same step, yet a parameter has one value for "
-            "that step in all of them. Give each parameter a formula over the stresses, such as "
-            f"scale='log({stress_names(spec)[0]})' with shape='1'."
+            f"that step in all of them. To tell them apart, {remedy_for_steps(spec)}."
         ]
     return []
 
@@ -174,7 +152,7 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     ]
 
 
-def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
+def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
     spec, sample = likelihood.spec, likelihood.sample
     for schedule in spec.schedules.values():
@@ -187,7 +165,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
             f"latent={spec.latent!r} estimates weights from the rows where that column is empty, "
             "and there are none. Drop latent=, or add the field units."
         )
-    _check_changes(likelihood)
+    notes += check_changes(likelihood, bayes)
     notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame)
     notes += _few_lots(likelihood)
     masked = sample.event & (sample.cause < 0)

@@ -21,7 +21,7 @@ from bayes_crm.planning.designs import Space
 from bayes_crm.planning.plans import TestPlan, make_plan
 from bayes_crm.planning.truths import Truth, beliefs_of
 from bayes_crm.simulation.plan import positive_times
-from bayes_crm.spec.description import Spec, step_count, variables
+from bayes_crm.spec.description import Spec, remedy_for_steps, step_count, variables
 from bayes_crm.spec.steps import Steps
 
 Stresses = Mapping[str, Any]
@@ -83,8 +83,8 @@ def _spaces(
     by_step = "step" in variables(spec)
     if by_step and (kind == "constant" or len(listed) != step_count(spec)):
         raise ModelError(
-            "A model with a free value for each step can plan only those same steps. Give it a "
-            "life-stress law."
+            "A model with a free value for each step can plan only those same steps. For "
+            f"others, {remedy_for_steps(spec)}."
         )
     lives = np.exp(designs.log_lives(beliefs, use, [Steps((), **level) for level in listed]))
     if kind == "constant" and highest is None:

@@ -12,6 +12,7 @@ import numpy as np
 from bayes_crm.data.cells import as_label
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
+from bayes_crm.spec.advice import law_remedy
 from bayes_crm.spec.formula import Format1Formula, parse
 from bayes_crm.spec.lots import LotTerm, lot_term
 from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, slopes, stays
@@ -162,8 +163,7 @@ def _check_law(arguments: dict[str, Argument], given: dict[str, Any], schedule: 
     if by_step or not (formulas or set(given) - {"shape", "sigma"}):
         raise ModelError(
             f"Ramps, and more than {MAX_STEPS:,} steps, cannot have a free value for each step. "
-            "Give a life-stress law, such as "
-            f"scale='log({next(iter(levels_of(schedule)), 'volts')})'."
+            f"Instead, {law_remedy(arguments, schedule)}."
         )
 
 
@@ -279,6 +279,11 @@ class Spec:
 def step_count(spec: Spec) -> int:
     """Return the number of steps in the longest schedule."""
     return max(len(s) if isinstance(s, Steps) else 1 for s in spec.schedules.values())
+
+
+def remedy_for_steps(spec: Spec) -> str:
+    """Return a clause that says what a model needs before it can speak of any stress."""
+    return law_remedy(spec.arguments, next(iter(spec.schedules.values())))
 
 
 def stress_names(spec: Spec) -> tuple[str, ...]:

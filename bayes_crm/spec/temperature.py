@@ -36,6 +36,12 @@ def is_temperature(column: str) -> bool:
     return column in ("T", "K") or bool(_HEAT.search(column)) or "kelvin" in column.casefold()
 
 
+def in_kelvin(column: str, highest: float) -> str:
+    """Return a temperature as a law takes it, by the unit in its name or else by its size."""
+    unit = unit_in_name(column) or ("Celsius" if highest < ROOM else "kelvin")
+    return _TO_KELVIN.get(unit, "{}").format(quote(column))
+
+
 def _is_shifted(node: ast.expr) -> bool:
     """Tell whether an expression holds the offset of absolute zero, in Celsius or Fahrenheit."""
     numbers = [n.value for n in ast.walk(node) if isinstance(n, ast.Constant)]

@@ -20,7 +20,7 @@ from bayes_crm.output.plots import curves, diagnostics
 from bayes_crm.output.plots.groups import Grouping, groups_of, observed_of, times_for
 from bayes_crm.output.plots.stress import draw_stresses
 from bayes_crm.output.plots.style import method_index
-from bayes_crm.spec.description import find, stress_names, variables
+from bayes_crm.spec.description import find, remedy_for_steps, stress_names, variables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -154,9 +154,10 @@ def life_stress(
     record = fits[-1]
     likelihood, laws = record.likelihood, laws_of(record)
     if not laws or (name := find(stress or laws[0], laws)) is None:
+        remedy = f"For that, {remedy_for_steps(record.spec)}."
         raise ModelError(
-            "Life against stress needs a law in that stress, such as scale='log(volts)' "
-            f"with shape='1'. {suggest(stress or '', laws)}"
+            "Life against stress needs a law in that stress. "
+            + (suggest(stress or "", laws) if laws else remedy)
         )
     by_cell = likelihood.patterns.by_cell(name).astype(float)
     ends = [*tested_range(likelihood, name), *([] if use is None else [use])]
