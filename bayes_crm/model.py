@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_crm._support.console import printable_repr
 from bayes_crm.answers.known import KnownModel
 from bayes_crm.answers.record import FitRecord, restore
 from bayes_crm.bayes.priors import assign, check_priors
@@ -132,6 +133,8 @@ class Model:
 
     def __hash__(self) -> int:
         return hash(self._spec)
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         return repr(self._spec)

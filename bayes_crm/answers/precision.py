@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_crm._support.console import printable_repr
 from bayes_crm.answers import questions
 from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.intervals import check_prob
@@ -148,6 +149,8 @@ class Precision:
     parameter_se: pd.Series
     table: pd.DataFrame
     warnings: tuple[str, ...]
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         ratio = f"; {100 * self.prob:g}% bounds a factor of {self.ratio:.3g} apart"

@@ -154,7 +154,7 @@ def _lean_to_no_lag(each: list[Assigned], lag: Block | None) -> None:
 
 def _name_factor(each: list[Assigned], modes: list[Covered], factor: Jeffreys) -> None:
     for covered, terms in zip(modes, factor.modes, strict=True):
-        formula = f"√det I / b^{terms.power}" if terms.power else "√det I"
+        formula = f"sqrt(det I) / b^{terms.power}" if terms.power else "sqrt(det I)"
         for place in covered.form + covered.levels + covered.slopes:
             text = f"{each[place].text}, times Jeffreys's factor {formula}"
             each[place] = each[place]._replace(text=text)

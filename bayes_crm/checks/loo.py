@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayes_crm._support import compat
+from bayes_crm._support.console import printable_repr
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.lots import with_effects
 from bayes_crm.answers.record import FitRecord
@@ -49,6 +50,8 @@ class Loo:
     def pareto_k(self) -> np.ndarray:
         """Each unit's Pareto k. Above 0.7, its term is unreliable."""
         return np.repeat(self.row_pareto_k, self.row_counts)
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         line = f"elpd {self.elpd:.2f} (SE {self.se:.2f}), p {self.p:.2f}"

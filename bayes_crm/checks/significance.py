@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import Task, check_count, failures, replicate
 from bayes_crm.checks.residuals import cox_snell, curve_gaps
 from bayes_crm.classical.estimate import Estimate
@@ -53,6 +54,8 @@ class TestResult:
     failed: int = 0
     seed: int | None = None
     warnings: tuple[str, ...] = ()
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         df = "" if self.df is None else f" on {self.df} df"

@@ -24,10 +24,10 @@ def _with_flags(message: str) -> str:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = make_parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a console may lack × or a column's accent
-            stream.reconfigure(errors="replace")
+        if hasattr(stream, "reconfigure"):  # a console may lack a column's accent
+            stream.reconfigure(errors="backslashreplace")
+    arguments = make_parser().parse_args(argv)
     try:
         from bayes_crm._support.progress import allowing
         from bayes_crm.cli.plan import run_plan

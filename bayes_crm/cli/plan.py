@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from bayes_crm._support.console import printable
 from bayes_crm._support.files import check_target, replacing
 from bayes_crm.cli.run import PICTURES, finite
 from bayes_crm.data import datasets
@@ -98,4 +99,4 @@ def run_plan(arguments: argparse.Namespace) -> None:
         shown = plan_demonstration(**asked, truth=truth)
         found["demonstration"] = asdict(shown)
         lines.append(repr(shown))
-    print(json.dumps(finite(found), indent=2) if arguments.json else "\n\n".join(lines))
+    print(json.dumps(finite(found), indent=2) if arguments.json else printable("\n\n".join(lines)))

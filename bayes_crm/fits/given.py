@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import settle_seed
 from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.intervals import Interval, check_unused
@@ -143,6 +144,8 @@ class Given(Answers[np.ndarray], Foresight):
             else np.random.default_rng(settle_seed(seed))
         )
         return plan(coef, rng)
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         return f"{self.model!r} at\n{self.params.to_string()}"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayes_crm._support.console import printable
 from bayes_crm.answers import summaries
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.quoted import quoted, scale_names
@@ -211,9 +212,8 @@ class Page(NamedTuple):
     sections: dict[str, list[str]]
 
     def plain(self) -> str:
-        return "\n".join(
-            [*self.heading, "", rounded(self.table).to_string(), *listing(self.sections)]
-        )
+        lines = [*self.heading, "", rounded(self.table).to_string(), *listing(self.sections)]
+        return printable("\n".join(lines))
 
     def html(self) -> str:
         first, *rest = map(html.escape, self.heading)

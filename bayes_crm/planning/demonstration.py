@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import check_count
 from bayes_crm.answers import questions
 from bayes_crm.answers.beliefs import Beliefs
@@ -70,6 +71,8 @@ class Demonstration:
     probability_before: float | None = None
     probability_after: float | None = None
     warnings: tuple[str, ...] = ()
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         allowed = f"at most {self.failures}" if self.failures else "none"

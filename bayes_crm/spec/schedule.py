@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_crm._support.console import printable_repr
 from bayes_crm.errors import ModelError
 
 MAX_POINTS = 1_000_001  # a million intervals
@@ -118,6 +119,8 @@ class Schedule(ABC):
 
     def __hash__(self) -> int:
         return hash(self._digest)
+
+    __str__ = printable_repr
 
     def __repr__(self) -> str:
         parts = [f"{k}={listed(v)}" for k, v in {self._TIMES: self._times, **self._levels}.items()]

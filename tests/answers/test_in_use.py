@@ -54,7 +54,7 @@ def test_a_question_that_has_no_answer_is_refused(capsys, flags, words):
 def test_a_printed_fit_has_its_formula_and_the_scale(bulbs):
     printed = repr(crm.Model().mle(bulbs))
     estimate, lower, upper = crm.Model(scale="1").mle(bulbs).summary().loc["scale", LIMITS]
-    assert "H(t) = rate·t^shape" in printed
+    assert "H(t) = rate*t^shape" in printed
     assert f"scale: {estimate:.4g} ({lower:.4g} to {upper:.4g})" in printed
 
 

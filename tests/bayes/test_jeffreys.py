@@ -199,7 +199,7 @@ def test_a_fit_prints_its_priors_as_formulas(bulbs):
     assert "- shape ~ Gamma(0.1, 0.001) -" in printed
     assert "- log_scale[log(volts)]: the effect of one SD / shape" not in printed
     assert "- log_scale[log(volts)]: the effect of one SD ~ Normal(0, 10) -" in printed
-    assert printed.count("√det I / b^1") == 1
+    assert printed.count("sqrt(det I) / b^1") == 1
     free = " ".join(repr(sample(crm.Model(steps=steps), bulbs, draws=100)).split())
     assert "- rate[1]: H(" in free
     assert "~ Gamma(0.5, 0.001)" in free
