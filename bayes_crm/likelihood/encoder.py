@@ -1,5 +1,6 @@
 """From a parameter's formula to its design matrix, the same way for fitting and predicting."""
 
+import math
 from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.errors import DataError, ModelError, suggest
-from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.likelihood.patterns import Patterns, most_cells
 from bayes_crm.spec.description import find, label
 from bayes_crm.spec.factors import MATHS
 from bayes_crm.spec.formula import Format1Formula, is_read_differently, parse
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 MAX_COLUMNS = 1000
+_ENOUGH_ROWS = 1000
 
 
 class Encoder:
@@ -50,6 +52,7 @@ class Encoder:
         merged = self._check_levels()
         table = cells = self._table(patterns)
         self._warnings = (*merged, *self._check_reading(table))
+        self._check_width(table, count)
         if parsed.learned and count is not None:
             table = table.take(np.repeat(np.arange(len(table)), np.repeat(count, patterns.steps)))
         elif not parsed.learned:
@@ -66,6 +69,38 @@ class Encoder:
                 f"The formula {text!r} gives {len(self.names):,} coefficients; it must give from "
                 f"1 to {MAX_COLUMNS:,}."
             )
+
+    def _check_width(self, table: pd.DataFrame, count: np.ndarray | None) -> None:
+        """Refuse a design that is too large before it is built, from its factors' own widths."""
+        from formulaic import Formula
+        from formulaic.parser.types import Term
+
+        parsed = parse(self.text)
+        if not parsed.learned and all(len(term.factors) == 1 for term in parsed.formula):
+            return
+        # Categories are in the columns' types, but a spline needs some values.
+        some = table.iloc[:: len(table) // _ENOUGH_ROWS + 1] if parsed.learned else table.iloc[:1]
+        factors = {factor for term in parsed.formula for factor in term.factors}
+        widths = {
+            factor: self._evaluate(Formula([Term([factor])]), some).shape[1] for factor in factors
+        }
+        terms = [[widths[factor] for factor in term.factors] for term in parsed.formula]
+        # Contrasts save at most one column of each factor, and other terms then make up for it.
+        with_contrasts = sum(math.prod(max(width - 1, 1) for width in term) for term in terms)
+        least = max(with_contrasts, *map(math.prod, terms), 0)
+        if least > MAX_COLUMNS:
+            raise ModelError(
+                f"The formula {self.text!r} gives at least {least:,} coefficients; it must give "
+                f"from 1 to {MAX_COLUMNS:,}. Merge some categories, or leave out an interaction."
+            )
+        if parsed.learned:
+            rows = len(table) if count is None else int(count.sum()) * (len(table) // len(count))
+            if rows > most_cells(least):
+                raise DataError(
+                    f"A call in {self.text!r} learns from every step of every unit, and "
+                    f"{rows:,} are past the limit of {most_cells(least):,}. Work it out "
+                    "beforehand, as a column."
+                )
 
     def _learn_categories(self, name: str, values: np.ndarray, order: list[str] | None) -> None:
         parsed, found = parse(self.text), sorted(pd.unique(values).tolist())

@@ -14,6 +14,7 @@ from bayes_crm.likelihood.variance_inflation import Inflation, inflations
 
 _STEP, _NOTHING = 1e-4, 1e-6
 _MOST_WORK = 2e7
+_AT_ONCE = 1_000_000  # numbers in one array
 _MOST_INFLATION = 4.0  # of a variance, so the standard error is doubled
 _PRECISE = math.log(2) / 1.96  # a log's standard error, for 95% bounds within a factor of 2
 
@@ -36,11 +37,16 @@ def _unidentified(likelihood: Likelihood) -> list[str]:
     point = coordinates.start + 0.2 + 0.1 * np.sin(np.arange(layout.size))
     moves = _STEP * np.eye(layout.size)[places]
     coef = coordinates.reparameterization.coefficients(NUMPY, point + np.vstack([moves, -moves]))
-    with np.errstate(all="ignore"):
-        states = [life(points) for life in lives(NUMPY, population.system, coef)]
-        logs = np.hstack(
+
+    def observed(some: np.ndarray) -> np.ndarray:
+        states = [life(points) for life in lives(NUMPY, population.system, some)]
+        return np.hstack(
             [x for s in states for x in (np.log(s.cumulative_hazard), s.log_hazard[:, exact])]
         )
+
+    with np.errstate(all="ignore"):
+        batches = min(len(coef), 1 + len(coef) * likelihood.cost // _AT_ONCE)
+        logs = np.vstack([observed(some) for some in np.array_split(coef, batches)])
         change = np.nan_to_num(np.subtract(*np.split(logs, 2)), posinf=0.0, neginf=0.0)
     change = np.pad(change, ((0, 0), (0, len(places))))
     axes, sizes, _ = np.linalg.svd(change, full_matrices=False)

@@ -296,6 +296,7 @@ class Layout:
     def population(self, patterns: Patterns) -> Population:
         """Lay the model out over some patterns."""
         patterns = self.cut(patterns)
+        check_size(len(patterns.share), patterns.panels, self.size)
         spec, changes = self.spec, patterns.changes()
         lags = np.zeros(changes.shape)
         if spec.lag != "estimate":

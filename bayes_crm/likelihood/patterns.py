@@ -15,7 +15,10 @@ from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
 OUTCOMES = ("time", "event", "count", "last_ok", "right_truncation", "cause")
-MAX_CELLS = 30_000_000
+# A fit takes up to about 75 bytes for each cell and coefficient, and what else a cell holds is
+# worth two more coefficients. So this keeps it under 4 GB.
+MAX_NUMBERS = 40_000_000
+_BESIDE_COEFFICIENTS = 2
 Levels = tuple[float | str, ...]
 """The values that a latent stress can take."""
 
@@ -180,17 +183,20 @@ def latent_name(spec: Spec) -> str | None:
     return name
 
 
-def check_size(patterns: int, panels: tuple[Panels, ...]) -> None:
+def check_size(patterns: int, panels: tuple[Panels, ...], coefficients: int = 1) -> None:
     """Refuse more cells than memory would hold."""
-    if (
-        patterns * max(len(p.start) for p in panels) * max(1, *(p.terms for p in panels))
-        > MAX_CELLS
-    ):
+    steps = max(len(p.start) for p in panels) * max(1, *(p.terms for p in panels))
+    if patterns * steps > most_cells(coefficients):
         raise DataError(
-            f"{patterns:,} distinct sets of covariates times the steps make more than "
-            f"{MAX_CELLS:,} combinations. Round the covariates so that units share values, or "
-            "thin the schedule."
+            f"{patterns:,} distinct sets of covariates times {steps:,} steps make more than "
+            f"{most_cells(coefficients):,} combinations, the limit for a model of this size. "
+            "Round the covariates so that units share values, thin the schedule, or drop terms."
         )
+
+
+def most_cells(coefficients: int) -> int:
+    """Return how many cells a model with so many coefficients may have."""
+    return MAX_NUMBERS // (coefficients + _BESIDE_COEFFICIENTS)
 
 
 def group(
