@@ -1,6 +1,7 @@
 """Read text columns: causes, profiles and covariates."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -88,7 +89,7 @@ def _is_integer(rows: np.ndarray, cells: np.ndarray) -> bool:
 
 
 def _unify(codes: np.ndarray, texts: Sequence[str]) -> tuple[np.ndarray, list[str]]:
-    """Merge labels that differ only by case under their commonest spelling, in their order."""
+    """Merge labels that are spelt alike under their commonest spelling, in their order."""
     sizes: dict[str, int] = {}
     counted = np.bincount(codes + 1, minlength=len(texts) + 1)[1:].tolist()
     for text, size in zip(texts, counted, strict=True):
@@ -96,13 +97,23 @@ def _unify(codes: np.ndarray, texts: Sequence[str]) -> tuple[np.ndarray, list[st
             sizes[text] = sizes.get(text, 0) + size
     best: dict[str, str] = {}
     for text, size in sizes.items():
-        rival = best.setdefault(text.casefold(), text)
+        rival = best.setdefault(_folded(text), text)
         # Ties go by the alphabet, so that the order of the rows does not matter.
         if (-size, text) < (-sizes[rival], rival):
-            best[text.casefold()] = text
+            best[_folded(text)] = text
     positions = {folded: at for at, folded in enumerate(best)}
-    merged = [positions[text.casefold()] if text in sizes else -1 for text in texts]
+    merged = [positions[_folded(text)] if text in sizes else -1 for text in texts]
     return spread(merged, codes, -1), list(best.values())
+
+
+def _folded(text: str) -> str:
+    """Return a label without its case, the width of its letters, or a full stop after a word."""
+    if not text.isascii():
+        # The rest of NFKC would merge labels that differ, such as 10² and 102.
+        text = "".join(
+            unicodedata.normalize("NFKC", c) if "\uff01" <= c <= "\uff5e" else c for c in text
+        )
+    return (text.removesuffix(".") if text[-2:-1].isalpha() else text).casefold()
 
 
 def _text_column(codes: np.ndarray, labels: list[str]) -> Column:
@@ -115,7 +126,7 @@ def _categorical(column: pd.Categorical) -> pd.Categorical:
     if not all(isinstance(category, str) for category in categories):
         return column
     texts = [tidy(category) for category in categories]
-    if texts == categories and len({text.casefold() for text in texts} - {""}) == len(texts):
+    if texts == categories and len(set(map(_folded, texts)) - {""}) == len(texts):
         return column
     codes, labels = _unify(column.codes.astype(np.int64), texts)
     return pd.Categorical.from_codes(codes, labels, ordered=column.ordered)

@@ -139,6 +139,7 @@ def test_durations_do_not_mix_with_numbers():
         (["2,5", "", "-"], [2.5, NAN, NAN]),
         (["−40", "NA", Decimal("1.5")], [-40, NAN, 1.5]),
         (["Red ", "red", "red"], ["red", "red", "red"]),
+        (["leak.", "\uff4c\uff45\uff41\uff4b", "leak"], ["leak", "leak", "leak"]),
         (["None", "Na", "N/A"], ["None", "Na", NAN]),
         (["none", "5", "10"], ["none", "5", "10"]),
         (["+", "-", "+"], ["+", "-", "+"]),
