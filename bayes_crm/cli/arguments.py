@@ -1,6 +1,7 @@
 """The flags. Nothing heavy is imported here, so that --help is instant."""
 
 import argparse
+from collections.abc import Callable
 
 from bayes_crm._support.versions import version_of
 
@@ -39,6 +40,11 @@ def _pair(text: str) -> tuple[str, str]:
 def _stress(text: str) -> tuple[str, list[float]]:
     name, levels = _pair(text)
     return name, _numbers(levels)
+
+
+def _channel(text: str) -> tuple[str, str]:
+    name, equals, column = text.partition("=")
+    return name.strip(), column if equals else name
 
 
 def _conditions(text: str) -> list[tuple[str, float | str]]:
@@ -172,20 +178,37 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN|N",
         help="the units on test at each readout, or their number at the start",
     )
+    add("--shipped", metavar="COLUMN", help="the numbers shipped, in a Nevada chart of returns")
     add("--in-service", metavar="COLUMN|DATE", help="the dates into service, if --time has dates")
-    add("--as-of", metavar="DATE", help="the end of observation, for units still in service")
-    add(
-        "--dayfirst",
-        type=_truth,
-        nargs="?",
-        const=True,
-        metavar="True|False",
-        help="whether 03/04/2024 is in April",
-    )
+    add("--as-of", metavar="COLUMN|DATE", help="when units still in service were last seen")
     add("--unit", help="the unit in which to express dates and durations such as 1:30:00")
-    add("--sheet", help="the sheet of a workbook")
-    add("--encoding", help="the encoding of a text file")
-    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    _add_file_form(add, "--")
+
+
+def _add_file_form(add: Callable[..., object], prefix: str) -> None:
+    for name, meaning in (
+        ("dayfirst", "whether 03/04/2024 is in April"),
+        ("yearfirst", "whether 21.04.08 is in 2021"),
+    ):
+        add(prefix + name, type=_truth, nargs="?", const=True, metavar="True|False", help=meaning)
+    add(f"{prefix}sheet", metavar="SHEET", help="the sheet of a workbook")
+    add(f"{prefix}encoding", metavar="ENCODING", help="the encoding of a text file")
+    add(f"{prefix}decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+
+
+def _add_logs(parser: argparse.ArgumentParser) -> None:
+    title = "reading a log (for --ramps-file, --steps-file and --use-cycle)"
+    add = parser.add_argument_group(title).add_argument
+    add("--log-time", metavar="COLUMN", help="the column of times")
+    add(
+        "--log-stress",
+        dest="log_stresses",
+        type=_channel,
+        action="append",
+        metavar="[NAME=]COLUMN",
+        help="a column of stress, and its name in formulas; may be repeated",
+    )
+    _add_file_form(add, "--log-")
 
 
 def _add_answer(parser: argparse.ArgumentParser) -> None:
@@ -222,6 +245,7 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
     _add_answer(parser)
+    _add_logs(parser)
     add = parser.add_argument_group("fitting").add_argument
     add(
         "--method",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_crm.answers.in_use import Inquiry, use_setting
 from bayes_crm.cli.arguments import METHODS, PARAMETERS
+from bayes_crm.cli.logs import LOG_FLAGS, log_options, read_log
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
 from bayes_crm.data.time_unit import unit_of
@@ -18,7 +19,6 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import Model, spec_of
 from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile
-from bayes_crm.spec.ramps import Ramps
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
@@ -54,7 +54,7 @@ def _source(text: str) -> Path | str:
     return text if text in datasets.names() and not Path(text).is_file() else Path(text)
 
 
-def _schedule(flags: dict[str, Any], old: object, unit: str | None) -> Schedule:
+def _schedule(flags: dict[str, Any], old: object, logs: dict[str, Any]) -> Schedule:
     """Return a model file's schedule as the flags change it."""
     if not isinstance(old, Schedule):
         raise ModelError("The model file has several schedules; change them there.")
@@ -63,8 +63,7 @@ def _schedule(flags: dict[str, Any], old: object, unit: str | None) -> Schedule:
         raise ModelError("Give only one of --change-at, --ramp-at, --ramps-file and --steps-file.")
     for flag in named:
         if not _TIMES[flag]:
-            log = model_file.schedule_from({flag: flags[flag], "unit": unit}, Path())
-            table = model_file.plain_schedule(log)
+            table = model_file.plain_schedule(read_log(flag, flags[flag], logs))
             continue
         table = {name: value for name, value in table.items() if name not in _TIMES.values()}
         table[_TIMES[flag]] = [time for times in flags[flag] for time in times]
@@ -72,13 +71,13 @@ def _schedule(flags: dict[str, Any], old: object, unit: str | None) -> Schedule:
     return model_file.schedule_from(table, None)
 
 
-def _model(arguments: argparse.Namespace, base: dict[str, Any], unit: str | None) -> Model:
+def _model(arguments: argparse.Namespace, base: dict[str, Any], logs: dict[str, Any]) -> Model:
     flags = _given(
         arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS)
     )
     more = _given(arguments, ("priors", "prior"))
     if timing := _given(arguments, (*_TIMES, "stress", "repeat")):
-        flags["steps"] = _schedule(timing, base.get("steps", Steps()), unit)
+        flags["steps"] = _schedule(timing, base.get("steps", Steps()), logs)
     if "priors" in more:
         flags["priors"] = "vague" if more["priors"] == "vague" else None
     if "prior" in more:
@@ -93,18 +92,28 @@ def _model(arguments: argparse.Namespace, base: dict[str, Any], unit: str | None
     return Model(**base | flags)
 
 
-def _inquiry(arguments: argparse.Namespace, filed: dict[str, Any], unit: str | None) -> Inquiry:
+def _inquiry(arguments: argparse.Namespace, filed: dict[str, Any], logs: dict[str, Any]) -> Inquiry:
     flags = _given(arguments, Inquiry._fields)
     if "use" in flags:
         earlier = filed["use"] if isinstance(filed.get("use"), dict) else {}
         flags["use"] = earlier | dict(flags["use"])
     if "use_cycle" in flags:
-        flags["use_cycle"] = Ramps.read(flags["use_cycle"], unit=unit).repeat()
+        flags["use_cycle"] = read_log("use_cycle", flags["use_cycle"], logs).repeat()
     return Inquiry(**filed | flags)
 
 
 def gather(arguments: argparse.Namespace) -> Request:
     """Read and check everything that the fit needs."""
+    # No fit carries what reading had to assume, so it is said here.
+    with collecting() as assumed:
+        try:
+            return _request(arguments)
+        finally:
+            for warning in dict.fromkeys(assumed):
+                print(f"bayes-crm: warning: {warning}", file=sys.stderr)
+
+
+def _request(arguments: argparse.Namespace) -> Request:
     path = Path(getattr(arguments, "source", "light_bulbs"))
     other = getattr(arguments, "data", None)
     if arguments.command == "demo":
@@ -126,25 +135,23 @@ def gather(arguments: argparse.Namespace) -> Request:
             f"methods must be a list drawn from {', '.join(METHODS)}, not {methods!r}."
         )
     bundled = isinstance(source, str)
-    # No fit carries what reading had to assume, so it is said here.
-    with collecting() as assumed:
-        frame = read(
-            datasets.load(source) if isinstance(source, str) else source,
-            **file.read | _given(arguments, model_file.READ_OPTIONS),
-        )
-    for warning in assumed:
-        print(f"bayes-crm: warning: {warning}", file=sys.stderr)
-    unit = unit_of(frame) if is_clock_unit(unit_of(frame)) else None  # logs are turned into it
-    model, inquiry = _model(arguments, file.model, unit), _inquiry(arguments, asked, unit)
+    frame = read(
+        datasets.load(source) if isinstance(source, str) else source,
+        **file.read | _given(arguments, model_file.READ_OPTIONS),
+    )
+    logs = log_options(arguments, unit_of(frame) if is_clock_unit(unit_of(frame)) else None)
+    model = _model(arguments, file.model, logs)
+    inquiry = _inquiry(arguments, asked, logs)
     # A question that no fit could answer is refused before any time is spent.
-    use_setting(Likelihood.bind(spec_of(model), frame), inquiry)
+    with collecting():  # the fit will give these warnings itself
+        use_setting(Likelihood.bind(spec_of(model), frame), inquiry)
     credit = datasets.describe(str(source)) if bundled else ""
     return Request(
         path.stem,
         [
             path,
             Path(source),
-            *map(Path, _given(arguments, ("ramps_file", "steps_file", "use_cycle")).values()),
+            *map(Path, _given(arguments, LOG_FLAGS).values()),
         ],
         model,
         frame,

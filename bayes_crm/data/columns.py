@@ -20,7 +20,7 @@ def standard_columns(
     roles: dict[str, str],
     choices: names.Choices,
     failed: object,
-    seconds: int | None,
+    seconds: float | None,
     running: np.ndarray | None,
 ) -> dict[str, Column]:
     """Return time, event and the other standard columns that the table has, in their order."""
@@ -112,7 +112,7 @@ def _check_marks(
         )
 
 
-def _unmarked_times(name: str, numbers: NumberFormat, seconds: int | None) -> np.ndarray:
+def _unmarked_times(name: str, numbers: NumberFormat, seconds: float | None) -> np.ndarray:
     values, marked = read_times(name, numbers, seconds)
     if marked is not None:
         numbers.table.refuse(marked, name, "has a survivor's mark", "Mark only the unit's time.")

@@ -42,6 +42,7 @@ _CLOCK = re.compile(
     r"timestamp|date(/|and|&)?time|date|(elapsed|run|test)(time)?|timeelapsed"
     r"|(elapsed|time)?(seconds|secs?|minutes|hours?|hrs|days?)"
 )
+_CLOCK_DETAILS = re.compile(r",.*|local|(gmt|utc)[+−\d:]*")
 AMOUNT = r"(counts?|cnt|qty|quantity|quantities|freqs?|frequency|frequencies|multiplicity)"
 _THING = r"(unit|item|part|piece|sample|specimen|device|case|event|fail|failure|death|reject)"
 _THINGS = rf"({_THING}s|pcs)"
@@ -119,10 +120,15 @@ def may_be_event(name: str) -> bool:
 
 def is_time(name: str, choices: Choices) -> bool:
     """Tell whether a cell of a header could name the times."""
-    chosen = choices.get("time")
+    chosen = choices.get("time", choices.get("shipped"))  # a Nevada chart has no times
     if isinstance(chosen, str):
         return key(name) == key(chosen)
-    return stem(name) == "time" or (chosen is True and bool(_CLOCK.fullmatch(stem(name))))
+    return stem(name) == "time" or (chosen is True and _names_clock(name))
+
+
+def _names_clock(name: str) -> bool:
+    bare = _CLOCK_DETAILS.sub("", stem(name))
+    return bare == "time" or _CLOCK.fullmatch(bare) is not None
 
 
 def is_wanted(name: str, choices: Choices) -> bool:
@@ -139,7 +145,7 @@ def assign(names: Collection[str], choices: Choices, settled: bool = False) -> d
     roles: dict[str, str] = {}
     for role, choice in choices.items():
         if isinstance(choice, str):
-            roles[role] = _chosen(role, choice, names, roles)
+            roles[role] = chosen_column(role, choice, names, roles)
 
     # One column of codes may say both whether and why a unit failed.
     taken = set(roles.values())
@@ -211,7 +217,8 @@ def _shares(role: str, name: str, roles: dict[str, str]) -> bool:
     return all({role, other} == {"event", "cause"} for other in roles if roles[other] == name)
 
 
-def _chosen(role: str, choice: str, names: Collection[str], roles: dict[str, str]) -> str:
+def chosen_column(role: str, choice: str, names: Collection[str], roles: dict[str, str]) -> str:
+    """Return the column that an option names, which no other role may have."""
     found = [choice] if choice in names else [name for name in names if key(name) == key(choice)]
     if not found:
         raise DataError(f"{role}={choice!r} names no column. {suggest(choice, names)}")

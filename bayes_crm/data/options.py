@@ -1,10 +1,13 @@
 """Check the options of `read`, alone and against each other."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from bayes_crm.data import limits, names
 from bayes_crm.data.cells import is_number
-from bayes_crm.data.layouts import dates
+from bayes_crm.data.layouts.dates import Calendar
+from bayes_crm.data.stamps import Date, DateOrder, is_date
 from bayes_crm.errors import DataError
 
 # What count=False and the like fill in. The column tells later readings that this is settled.
@@ -24,18 +27,32 @@ def units_at_start(on_test: object) -> int | None:
     return int(number)
 
 
-def calendar_from(
-    in_service: dates.Date | None, as_of: dates.Date | None, dayfirst: bool | None
-) -> dates.Calendar:
-    """Return what the options say about dates."""
-    if dayfirst is not None and not isinstance(dayfirst, bool):
-        raise DataError(f"dayfirst= must be True or False, not {dayfirst!r:.40}.")
-    if in_service is None and not (as_of is None and dayfirst is None):
+def check_decimal(decimal: object) -> None:
+    """Refuse anything but a decimal mark or None."""
+    if decimal not in (None, ".", ","):
+        raise DataError(f"decimal={decimal!r} is not a decimal mark. Pass '.' or ','.")
+
+
+def calendar_from(in_service: Date | None, as_of: Date | None, order: DateOrder) -> Calendar:
+    """Return what the options say about dates, apart from the columns that they name."""
+    if in_service is None and (as_of is not None or order != DateOrder()):
         raise DataError(
-            "as_of= and dayfirst= go with dates. Give the date, or the column of dates, "
-            "on which units went into service with in_service=."
+            "as_of=, dayfirst= and yearfirst= go with dates. Give the date, or the column of "
+            "dates, on which units went into service with in_service=."
         )
-    return dates.Calendar(in_service if dates.is_date(in_service) else None, as_of, dayfirst)
+    return Calendar(
+        in_service if is_date(in_service) else None, as_of if is_date(as_of) else None, order
+    )
+
+
+def check_nevada(others: Mapping[str, object]) -> None:
+    """Refuse the options that a Nevada chart has no use for."""
+    for name, option in others.items():
+        if option is not None and name != "shipped":
+            raise DataError(
+                f"shipped= reads a Nevada chart, which gives every time and count by itself. "
+                f"Leave out {name}=."
+            )
 
 
 def check_layout(roles: dict[str, str], choices: names.Choices, failed: object) -> None:

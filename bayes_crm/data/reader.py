@@ -7,18 +7,22 @@ import pandas as pd
 from bayes_crm.data import labels, names, time_unit
 from bayes_crm.data.columns import covariate_columns, standard_columns
 from bayes_crm.data.files.sources import Source, open_table
-from bayes_crm.data.layouts import dates, readouts, survivors
+from bayes_crm.data.layouts import dates, nevada, readouts, survivors
 from bayes_crm.data.layouts.stretches import check_stretches
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import (
     calendar_from,
+    check_decimal,
     check_layout,
+    check_nevada,
     column_choices,
     units_at_start,
 )
 from bayes_crm.data.recognition import dialects, time_pairs
+from bayes_crm.data.stamps import Date, date_order
 from bayes_crm.data.table import Column, Table
 from bayes_crm.data.times import is_duration, read_times, seconds_in
+from bayes_crm.data.units_row import without_units
 from bayes_crm.errors import DataError, warn
 
 
@@ -44,9 +48,11 @@ def read(
     on_test: str | int | None = None,
     withdrawn: str | bool | None = None,
     suspensions: str | bool | None = None,
-    in_service: dates.Date | None = None,
-    as_of: dates.Date | None = None,
+    shipped: str | None = None,
+    in_service: Date | None = None,
+    as_of: Date | None = None,
     dayfirst: bool | None = None,
+    yearfirst: bool | None = None,
     unit: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
@@ -92,13 +98,19 @@ def read(
         The column of numbers of survivors withdrawn at each row's time.
     suspensions : str or False, optional
         A column that lists survivors' times, where `time` lists those of failures.
+    shipped : str, optional
+        The column of numbers shipped in a Nevada chart, with a column of returns for each period
+        to its right. A return k periods after shipping failed between the ages k - 1 and k.
     in_service : str or date, optional
         The column of dates into service, or one date. `time` then holds dates out of service.
     as_of : str or date, optional
-        The end of observation, for units with no date out of service.
+        The end of observation, for units with no date out of service: one date, or the column
+        of dates on which units were last seen.
     dayfirst : bool, optional
         Whether 03/04/2024 is in April. Needed if no date in the table settles it.
-    unit : {"seconds", "minutes", "hours", "days", "weeks", "years"}, optional
+    yearfirst : bool, optional
+        Whether 21.04.08 is in 2021. Needed if the dates suggest it.
+    unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
         The unit in which to express dates and durations such as ``1:30:00``. Plain numbers are
         taken to be in this unit already. It labels the plots, as does a unit in the column's name.
     sheet : str, optional
@@ -129,7 +141,7 @@ def read(
     1  140.0      0
     """
     at_start = units_at_start(on_test)
-    calendar = calendar_from(in_service, as_of, dayfirst)
+    calendar = calendar_from(in_service, as_of, date_order(dayfirst, yearfirst))
     choices = column_choices(
         time=time,
         event=event,
@@ -145,18 +157,26 @@ def read(
         withdrawn=withdrawn,
         suspensions=suspensions,
         in_service=in_service if calendar.start is None else None,
+        as_of=as_of if calendar.as_of is None else None,
+        shipped=shipped,
     )
-    if decimal not in (None, ".", ","):
-        raise DataError(f"decimal={decimal!r} is not a decimal mark. Pass '.' or ','.")
+    check_decimal(decimal)
     seconds = None if unit is None else seconds_in(unit)
 
     if at_start is not None:
         choices["on_test"] = True
+    if shipped is not None:
+        check_nevada({"failed": failed, "in_service": in_service, **choices})
 
     table = open_table(_padded(source, choices), choices, _text(sheet), _text(encoding))
     if table.size == 0:
         names.assign(table.columns, choices)
         raise DataError("The table has no rows of data. It needs one for each unit.")
+    if shipped is not None:
+        column = names.chosen_column("shipped", str(choices["shipped"]), table.columns, {})
+        frame, period = nevada.read_chart(NumberFormat(table, decimal), column)
+        return time_unit.mark(frame, _unit_of_periods(period, unit))
+    table = without_units(table)
     options, codes = dialects.complete(table, choices, failed)
     roles = names.assign(table.columns, options, settled=True)
     check_layout(roles, options, codes)
@@ -170,7 +190,9 @@ def read(
     elif name := roles.get("withdrawn"):
         frame = readouts.add_withdrawals(numbers, name, frame)
     elif name := roles.get("suspensions"):
-        frame = survivors.add_suspensions(table, name, frame, read_times(name, numbers, seconds)[0])
+        suspended = read_times(name, numbers, seconds)[0]
+        survivors.check_two_lists(table, roles, frame, suspended, has_dates=in_service is not None)
+        frame = survivors.add_suspensions(table, name, frame, suspended)
     if name := roles.get("serial"):
         frame = _with_serials(frame, labels.read_covariate(name, numbers), table)
     stated = _unit_of_times(table, roles["time"], unit, converted=in_service is not None)
@@ -179,7 +201,7 @@ def read(
 
 def _unit_of_times(table: Table, name: str, unit: str | None, converted: bool) -> str | None:
     """Return the unit that the times are in: that asked for, unless their header denies it."""
-    stated, asked = time_unit.in_name(name), unit and time_unit.spelt_out(unit)
+    stated, asked = time_unit.of_column(table, name), unit and time_unit.spelt_out(unit)
     if not asked or stated in (None, asked):
         return asked or stated
     if converted or any(map(is_duration, table.columns[name][:100])):
@@ -191,6 +213,14 @@ def _unit_of_times(table: Table, name: str, unit: str | None, converted: bool) -
         ]
     )
     return stated
+
+
+def _unit_of_periods(period: str | None, unit: str | None) -> str | None:
+    """Return the unit of a Nevada chart's ages, which are always counted in its own periods."""
+    asked = unit and time_unit.spelt_out(unit)
+    if period and asked and period != asked:
+        raise DataError(f"The chart's ages are in {period}, not in {asked}. Leave out unit=.")
+    return period or asked
 
 
 def _with_serials(frame: pd.DataFrame, serials: Column, table: Table) -> pd.DataFrame:

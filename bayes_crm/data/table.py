@@ -23,13 +23,16 @@ class Table:
     sheet: str | None = None
     # Whether the form of the source is enough to make 1.234 a little more than one.
     point_is_decimal: bool = True
+    # What a row of units says of each column, and how many such rows were taken off the top.
+    units: dict[str, str] = field(default_factory=dict)
+    skipped: int = 0
     # For each column of a sheet with merged cells, the rows in which another cell covers it.
     covered: dict[str, Column] = field(default_factory=dict)
 
     def where(self, positions: np.ndarray) -> str:
         """Name rows as the user sees them."""
         if self.lines is None:
-            return list_rows(positions)
+            return list_rows(positions + self.skipped)
         rows = list_rows(self.lines[positions] - 1)
         if self.sheet is None:
             return rows.replace("row", "line")

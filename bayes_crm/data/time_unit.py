@@ -4,17 +4,20 @@ import re
 
 import pandas as pd
 
+from bayes_crm.data.table import Table
+
 _KEY = "bayes_crm.time_unit"
 _UNITS = {
     spelling: spellings.split()[0]
     for spellings in (
+        "milliseconds millisecond msec ms",
         "seconds second secs sec s",
         "minutes minute mins min",
         "hours hour hrs hr h",
         "days day d",
-        "weeks week wks",
-        "months month",
-        "years year yrs",
+        "weeks week wks wk",
+        "months month mos mo",
+        "years year yrs yr",
         "cycles cycle",
         "miles",
         "km kilometres kilometers",
@@ -34,9 +37,21 @@ def in_name(name: str) -> str | None:
     return _UNITS.get(words[0]) if len(words) == 1 and not bare else None
 
 
+def in_cell(text: str) -> str | None:
+    """Return the unit that a cell of a row of units states, such as ``h`` or ``[min]``."""
+    return _UNITS.get(text.casefold().strip("()[]. "))
+
+
+def of_column(table: Table, name: str) -> str | None:
+    """Return the unit that stands under a column's name, or else in it."""
+    if name in table.units:
+        return in_cell(table.units[name])
+    return in_name(re.sub("elapsed", " ", name, flags=re.IGNORECASE))
+
+
 def spelt_out(unit: str) -> str:
-    """Return the full name of a unit that `read` takes."""
-    return _UNITS[unit.strip().casefold()]
+    """Return the full name of a unit, or what was given if it is not known."""
+    return _UNITS.get(unit.strip().casefold(), unit)
 
 
 def mark(frame: pd.DataFrame, unit: str | None) -> pd.DataFrame:

@@ -7,22 +7,21 @@ import re
 import numpy as np
 import pandas as pd
 
+from bayes_crm.data import time_unit
 from bayes_crm.data.cells import distinct, spread
-from bayes_crm.data.layouts.dates import is_date
 from bayes_crm.data.numerals import NumberFormat, plain_floats, readings, to_number
+from bayes_crm.data.stamps import is_date
 from bayes_crm.errors import DataError
 
 _SECONDS = {
-    spelling: seconds
-    for spellings, seconds in (
-        ("seconds second sec s", 1),
-        ("minutes minute min", 60),
-        ("hours hour hr h", 3600),
-        ("days day d", 86_400),
-        ("weeks week", 604_800),
-        ("years year", 31_557_600),
-    )
-    for spelling in spellings.split()
+    "milliseconds": 0.001,
+    "seconds": 1,
+    "minutes": 60,
+    "hours": 3600,
+    "days": 86_400,
+    "weeks": 604_800,
+    "months": 2_629_800,  # a twelfth of a year
+    "years": 31_557_600,
 }
 _CLOCK = re.compile(r"(?:(\d{1,9}) days?,? )?(\d{1,9}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SHORT_CLOCK = re.compile(r"\d+:\d\d([.,]\d+)?")
@@ -30,23 +29,23 @@ _MARKED = re.compile(r">\s*(.*\d)|(.*[\d.])\s*[*+]")
 
 
 def is_clock_unit(unit: str | None) -> bool:
-    """Tell whether a unit has a length in seconds, as months and cycles have not."""
+    """Tell whether a unit has a length in seconds, as miles and cycles have not."""
     return unit in _SECONDS
 
 
-def seconds_in(unit: object) -> int:
+def seconds_in(unit: object) -> float:
     """Return the length of a unit of time."""
-    seconds = _SECONDS.get(str(unit).strip().casefold())
+    seconds = _SECONDS.get(time_unit.spelt_out(str(unit)))
     if seconds is None:
         raise DataError(
             f"unit={unit!r} is not a unit of time. "
-            "Choose from: seconds, minutes, hours, days, weeks, years."
+            "Choose from: seconds, minutes, hours, days, weeks, months, years."
         )
     return seconds
 
 
 def read_times(
-    name: str, numbers: NumberFormat, unit: int | None
+    name: str, numbers: NumberFormat, unit: float | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the times, NaN where empty, and the rows marked as survivors if there are any."""
     column = numbers.table.columns[name]
@@ -79,7 +78,7 @@ def is_duration(cell: object) -> bool:
 
 
 def _values(
-    name: str, codes: np.ndarray, cells: np.ndarray, numbers: NumberFormat, unit: int | None
+    name: str, codes: np.ndarray, cells: np.ndarray, numbers: NumberFormat, unit: float | None
 ) -> np.ndarray:
     refuse = numbers.table.refuse
     refuse(
@@ -113,7 +112,7 @@ def _values(
     return np.where(timed, seconds / unit, plain_rows)
 
 
-def _check_unit(timed: np.ndarray, name: str, numbers: NumberFormat, unit: int | None) -> None:
+def _check_unit(timed: np.ndarray, name: str, numbers: NumberFormat, unit: float | None) -> None:
     if unit is None:
         numbers.table.refuse(
             timed,
@@ -129,7 +128,6 @@ def _matches(pattern: re.Pattern[str], cell: object) -> bool:
 
 def duration_in_seconds(cell: object) -> float:
     """Return a cell's duration, or NaN if it holds none."""
-    """Return the length of a duration, or NaN for anything else."""
     if isinstance(cell, datetime.timedelta | np.timedelta64):
         return pd.Timedelta(cell) / pd.Timedelta(seconds=1)
     # A spreadsheet gives a duration of less than a day as a time of day.

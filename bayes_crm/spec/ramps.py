@@ -59,6 +59,7 @@ class Ramps(Schedule):
         stresses: Sequence[str] | Mapping[str, str] | None = None,
         unit: str | None = None,
         dayfirst: bool | None = None,
+        yearfirst: bool | None = None,
         sheet: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -71,11 +72,12 @@ class Ramps(Schedule):
             A table of up to a million rows, in any form that `bayes_crm.read` takes.
         time : str, optional
             The column of times, durations or dates. Dates count from the earliest. By default,
-            the one with a name such as Time, Timestamp or Elapsed, with any Date beside it.
+            the one with a name such as Time, Timestamp or Elapsed, with any date or time of day
+            beside it.
         stresses : list of str, or dict, optional
             The columns to keep, or ``{"kelvin": "Oven (K)"}`` to name them too. By default, all
-            but those of words alone.
-        unit, dayfirst, sheet, encoding, decimal
+            that hold numbers, apart from row numbers and remarks.
+        unit, dayfirst, yearfirst, sheet, encoding, decimal
             As for `bayes_crm.read`. Dates and durations need the `unit` of the model's times.
             Numbers whose header states a unit, as ``Time (min)`` does, are turned into it too.
 
@@ -85,7 +87,7 @@ class Ramps(Schedule):
         >>> crm.Ramps.read(log, time="hours", stresses={"K": "oven"})
         Ramps(time=[0, 12], K=[300, 360])
         """
-        options = (time, stresses, unit, dayfirst, sheet, encoding, decimal)
+        options = (time, stresses, unit, dayfirst, yearfirst, sheet, encoding, decimal)
         times, levels, known_unit = read_log(source, *options)
         return in_unit(cls(times, **levels), known_unit)
 

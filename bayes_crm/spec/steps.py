@@ -61,6 +61,7 @@ class Steps(Schedule):
         stresses: Sequence[str] | Mapping[str, str] | None = None,
         unit: str | None = None,
         dayfirst: bool | None = None,
+        yearfirst: bool | None = None,
         sheet: str | None = None,
         encoding: str | None = None,
         decimal: str | None = None,
@@ -74,7 +75,7 @@ class Steps(Schedule):
         >>> crm.Steps.read({"time": [0, 4, 8], "kelvin": [330, 330, 300]})
         Steps(at=[8], kelvin=[330, 300])
         """
-        options = (time, stresses, unit, dayfirst, sheet, encoding, decimal)
+        options = (time, stresses, unit, dayfirst, yearfirst, sheet, encoding, decimal)
         times, levels, known_unit = read_log(source, *options)
         lasting = np.diff(times, append=np.inf) > 0
         table = np.array(list(levels.values()))[:, lasting]

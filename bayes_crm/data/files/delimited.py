@@ -58,7 +58,8 @@ def parse(text: str, choices: names.Choices) -> Table:
         labels = tabs.close_up(labels)
         columns = len(labels)
 
-    table = header.cut(labels, *_body(reader, position, columns, separator, aligned))
+    body = _body(reader, position, columns, separator, aligned)
+    table = header.cut(header.number_channels(labels, choices), *body)
     table.point_is_decimal = separator == ","
     return table
 

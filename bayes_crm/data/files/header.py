@@ -1,14 +1,18 @@
 """Find the header among the first rows of a file, and cut the table out below it."""
 
 import datetime
+import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_crm.data import names
+from bayes_crm.data.stamps import is_date, time_of_day
 from bayes_crm.data.table import Table, name_columns
+from bayes_crm.data.units_row import is_unit_of_time, is_value
 from bayes_crm.errors import DataError
 
 Row = Sequence[object]
@@ -21,6 +25,7 @@ class Header(NamedTuple):
 
     known_names: int
     above_figures: bool
+    wide_enough: bool
     earliness: int
 
     @property
@@ -49,11 +54,12 @@ def width(row: Row) -> int:
 def find(rows: Sequence[Row], choices: names.Choices) -> Header | None:
     """Return the likeliest header, or None if no row names the time column."""
     found = []
+    widths = [width(row) for row in rows]
     places = [_time_position(row, choices) for row in rows]
     if all(at is None for at in places):
         places = [_life_position(row, choices) for row in rows]
     for position, (row, at) in enumerate(zip(rows, places, strict=True)):
-        if at is None:
+        if at is None or ("stresses" in choices and not _may_head_log(row)):
             continue
         known = {
             names.key(cell)
@@ -65,9 +71,28 @@ def find(rows: Sequence[Row], choices: names.Choices) -> Header | None:
                 or names.may_be_event(cell)
             )
         }
-        below = next((other for other in rows[position + 1 :] if width(other)), ())
-        found.append(Header(len(known), at < len(below) and is_figure(below[at]), -position))
+        above_figures = _is_time(_first_time(rows, position, at))
+        wide_enough = widths[position] == max(widths[position:])
+        found.append(Header(len(known), above_figures, wide_enough, -position))
     return max(found, default=None)
+
+
+def _may_head_log(row: Row) -> bool:
+    # Left unsplit, "Time,volts" would pass for one name, as "Time, GMT+02:00" does.
+    return width(row) > 1 and not any(map(is_date, row))
+
+
+def _first_time(rows: Sequence[Row], position: int, at: int) -> object:
+    """Return the first cell below a column's name and any row of units."""
+    for row in rows[position + 1 :]:
+        cell = row[at] if at < len(row) else None
+        if width(row) and not (is_unit_of_time(cell) and not any(map(is_value, row))):
+            return cell
+    return None
+
+
+def _is_time(cell: object) -> bool:
+    return is_figure(cell) or is_date(cell) or not math.isnan(time_of_day(cell)[0])
 
 
 def guess(rows: Sequence[Row]) -> int:
@@ -86,13 +111,15 @@ def guess(rows: Sequence[Row]) -> int:
 def check_above(rows: Sequence[Row], position: int, choices: names.Choices, place: str) -> None:
     """Refuse to skip, as a title, a row that looks like data."""
     at = _time_position(rows[position], choices)
+    # Above a column of dates, a number is part of something else, such as a table of channels.
+    has_dates = at is not None and is_date(_first_time(rows, position, at))
     if at is None:
         at = _life_position(rows[position], choices)
     for number, row in enumerate(rows[:position], start=1):
         figures = [is_figure(cell) for cell in row if not is_blank(cell)]
         if not figures or at is None:
             continue
-        has_time = at < len(row) and is_figure(row[at])
+        has_time = not has_dates and at < len(row) and is_figure(row[at])
         # "Units, 64" above a table of two columns is a note, but "F, 64" is a unit.
         is_note = sum(figures) == 1 and not figures[0] and len(str(row[0]).strip()) > 1
         if all(figures) or (has_time and not is_note):
@@ -100,6 +127,20 @@ def check_above(rows: Sequence[Row], position: int, choices: names.Choices, plac
                 f"There seem to be data in {place.format(number)}, above the header in "
                 f"{place.format(position + 1)}. Keep one table, with its header on top."
             )
+
+
+def number_channels(labels: Row, choices: names.Choices) -> Row:
+    """Tell a log's channels of one name apart, as "Temp #1" and "Temp #2"."""
+    if "stresses" not in choices:
+        return labels
+    texts = ["" if label is None else str(label).strip() for label in labels]
+    totals, seen = Counter(texts), Counter[str]()
+    numbered = []
+    for text in texts:
+        seen[text] += 1
+        is_repeated = text and totals[text] > 1 and not names.is_time(text, choices)
+        numbered.append(f"{text} #{seen[text]}" if is_repeated else text)
+    return numbered
 
 
 def cut(header: Row, cells: np.ndarray, lines: np.ndarray) -> Table:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data import limits, names
-from bayes_crm.data.files import delimited, sheets, workbook
+from bayes_crm.data.files import delimited, header, sheets, workbook
 from bayes_crm.data.files.decoding import decode
 from bayes_crm.data.table import Table, name_columns
 from bayes_crm.errors import DataError, suggest
@@ -75,7 +75,8 @@ def _from_frame(frame: pd.DataFrame, choices: names.Choices) -> Table:
         ):
             found.append((name, frame.index.get_level_values(level)))
     arrays = (c.to_numpy() if isinstance(c.dtype, np.dtype) else c.array for _, c in found)
-    return Table(name_columns((label for label, _ in found), arrays), len(frame))
+    labels = header.number_channels([label for label, _ in found], choices)
+    return Table(name_columns(labels, arrays), len(frame))
 
 
 def _content(source: str | os.PathLike[str] | IO[str] | IO[bytes]) -> bytes | str:

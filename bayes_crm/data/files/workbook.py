@@ -69,7 +69,7 @@ def _table(book: Book, title: str, choices: names.Choices) -> Table:
     lines = np.array(numbers, np.int64)
     covered = merged.fill(cells, lines, found.merged)
 
-    table = header.cut(rows[position], cells, lines)
+    table = header.cut(header.number_channels(rows[position], choices), cells, lines)
     if covered.any():
         labels = [*rows[position], *[None] * columns][:columns]
         kept = covered[np.isin(lines, table.lines)]

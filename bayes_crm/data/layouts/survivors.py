@@ -1,10 +1,12 @@
 """Give rows of their own to survivors that a table keeps beside its failures."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from bayes_crm.data.table import Table
-from bayes_crm.errors import DataError
+from bayes_crm.errors import DataError, warn
 
 
 def add_survivors(
@@ -36,6 +38,41 @@ def add_survivors(
         if role in both:
             both[role] = both[role].mask(new)
     return both
+
+
+def check_two_lists(
+    table: Table,
+    roles: Mapping[str, str],
+    frame: pd.DataFrame,
+    suspensions: np.ndarray,
+    has_dates: bool,
+) -> None:
+    """Catch suspensions that are each unit's last time seen, and would count failures twice."""
+    name, failed = roles["suspensions"], frame["event"].to_numpy() == 1
+    shared = failed & ~np.isnan(suspensions)
+    if not shared.any():
+        return
+    later = suspensions[failed] - frame["time"].to_numpy()[failed]
+    # A list of failures has no empty cell before its end.
+    has_holes = not failed[: failed.sum()].all()
+    is_last_seen = (later == 0).all() or (has_holes and (later >= 0).all())
+    # A row with its own date into service is one unit.
+    if "in_service" in roles or (has_dates and is_last_seen):
+        table.refuse(
+            shared,
+            name,
+            "would add a survivor to a unit that failed",
+            f"If it holds the date on which each unit was last seen, pass as_of={name!r} in place "
+            "of suspensions=. If it lists other units, give them rows of their own.",
+        )
+    if is_last_seen:
+        warn(
+            [
+                f"Column {name!r} was taken as a list of other units, which adds a survivor to "
+                f"the failure in {table.where(np.flatnonzero(shared))}. If it holds the time at "
+                "which each unit was last seen, empty it where the unit failed."
+            ]
+        )
 
 
 def add_suspensions(

@@ -1,0 +1,1 @@
+"""A logger's table of times and stresses."""
