@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.ops import NUMPY, Array, Ops
 
 Conditional = Callable[[Array], Array]
 
@@ -18,6 +18,7 @@ _STEP = 2e-3
 _NODES = ((10, 9), (3, 15), (0, 25))  # by the fewest failures in any lot
 _NODES_FOR_ANY_SHAPE = ((10, 25), (0, 75))
 _WIDEST_NEW = 6.0
+_GRID = 1.5 * np.sinh(np.linspace(-2.7, 2.7, 25))[:, None]  # SDs from a peak; a tail may be long
 
 
 class Lots(NamedTuple):
@@ -117,3 +118,29 @@ def integrated(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> Arra
     z = centre[..., None, :] + scale[..., None, :] * lots.nodes[:, None]
     terms = conditional(z) + (lots.log_weights[:, None] - 0.5 * z * z)
     return xp.logsumexp(terms.swapaxes(-1, -2)) + xp.log(scale)
+
+
+def _invert(z: np.ndarray, logs: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """Return quantiles of densities whose logs run straight between points on the second axis."""
+    logs = np.maximum(np.nan_to_num(logs - np.nanmax(logs, axis=1, keepdims=True), nan=-600), -600)
+    rise, width = np.diff(logs, axis=1), np.diff(z, axis=1)
+    rise = np.where(np.abs(rise) < 1e-9, 1e-9, rise)
+    mass = np.exp(logs[:, :-1]) * width * np.expm1(rise) / rise
+    total = mass.cumsum(axis=1)
+    target = share[:, None] * total[:, -1:]
+    piece = np.minimum((total < target).sum(axis=1, keepdims=True), mass.shape[1] - 1)
+    start, width, rise, mass, total = (
+        np.take_along_axis(x, piece, 1) for x in (z, width, rise, mass, total)
+    )
+    within = np.clip(1 - (total - target) / mass, 0.0, 1 - 1e-16)
+    return (start + width * np.log1p(within * np.expm1(rise)) / rise)[:, 0]
+
+
+def effect_quantiles(
+    lots: Lots, conditional: Conditional, sd: np.ndarray, share: np.ndarray
+) -> np.ndarray:
+    """Return a quantile of each lot's effect (values × lots), given what `conditional` says."""
+    with np.errstate(all="ignore"):
+        centre, scale = peaks(NUMPY, lots, conditional, sd)
+        z = centre[:, None] + scale[:, None] * _GRID
+        return sd[:, None] * _invert(z, conditional(z) - z**2 / 2, share)
