@@ -52,6 +52,10 @@ class Model:
         A covariate that is empty for field units, which are a mixture over its other values.
     competing : bool
         Give each value of the ``cause`` column parameters of its own.
+    truncation : {"unit", "lot"}
+        What late entry and right truncation select, in a model with lots. With "unit" every lot
+        is on record, as with recurrent events. With "lot" a lot is on record only if all its
+        units reached their entry, and failed by any limit.
     priors : "vague" or dict, optional
         Such as ``{"shape": "Gamma(2, 1)"}``. The defaults are weak and free of the time unit.
     shape, rate, scale, sigma, base, slope : float or str, optional
@@ -72,6 +76,7 @@ class Model:
     lag: str | float | tuple[float, ...]
     latent: str | None
     competing: bool
+    truncation: str
     priors: str | Mapping[str, str] | None
     cure: bool | float | str
     shape: Argument | None
@@ -92,6 +97,7 @@ class Model:
         cure: bool | float | str = False,
         latent: str | None = None,
         competing: bool = False,
+        truncation: str = "unit",
         priors: str | Mapping[str, str] | None = None,
         shape: Argument | None = None,
         rate: Argument | None = None,
@@ -108,6 +114,7 @@ class Model:
             cure=cure,
             latent=latent,
             competing=competing,
+            truncation=truncation,
             priors=priors,
             shape=shape,
             rate=rate,
@@ -119,6 +126,7 @@ class Model:
         check_priors(spec)
         self.__dict__.update({name: getattr(spec, name) for name in OPTIONS}, _spec=spec)
         self.__dict__.update({name: spec.arguments.get(name) for name in _PARAMETERS})
+        self.__dict__["truncation"] = spec.truncation
         cure = spec.arguments.get("cure", False)
         self.__dict__["cure"] = True if cure == "1" else cure
 

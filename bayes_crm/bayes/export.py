@@ -22,6 +22,7 @@ from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.links import unlinked
+from bayes_crm.simulation.lots import with_new_effects
 from bayes_crm.simulation.replay import MOST_UNITS, Replay
 
 if TYPE_CHECKING:
@@ -117,8 +118,8 @@ def _predictive_groups(
         logs = _log_prior(likelihood, priors, coef[:, : likelihood.layout.size])
     coords = dict(zip(_DRAWS, map(np.arange, sizes), strict=True))
     drawn = draw_prior(likelihood, priors, rng, sizes[1])[None]
-    if (lots := likelihood.population.system.lots) is not None:
-        drawn = np.array([[lots.drawn(row, rng) for row in drawn[0]]])
+    system = likelihood.population.system
+    drawn = np.array([[with_new_effects(system, replay.recording, row, rng) for row in drawn[0]]])
     return {
         "prior": _parameters(likelihood.layout, target, drawn),
         "log_prior": xr.Dataset({k: (_DRAWS, v.reshape(sizes)) for k, v in logs.items()}, coords),

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_crm._support.parallel import in_threads
 from bayes_crm._support.progress import progress
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.lifetime.likelihood import conditional_by_lot
+from bayes_crm.lifetime.likelihood import conditional_by_lot, informing_blocks
 from bayes_crm.lifetime.lots import effect_quantiles, peaks
 from bayes_crm.likelihood.binding import Likelihood
 
@@ -16,9 +16,9 @@ def peak_effects(likelihood: Likelihood, coef: np.ndarray) -> tuple[np.ndarray, 
     """Return each lot's likeliest effect and its SD (values × lots), given the coefficients."""
     system = likelihood.population.system
     assert system.lots is not None
-    sd, conditional = (
-        np.exp(coef[:, system.lots.place]),
-        conditional_by_lot(NUMPY, system, coef, likelihood.blocks),
+    sd = np.exp(coef[:, system.lots.place])
+    conditional = conditional_by_lot(
+        NUMPY, system, coef, informing_blocks(system, likelihood.blocks)
     )
     with np.errstate(all="ignore"):
         centre, scale = peaks(NUMPY, system.lots, conditional, sd)
@@ -29,10 +29,11 @@ def draw_effects(likelihood: Likelihood, coef: np.ndarray, seed: int) -> np.ndar
     """Return the draws (values × coefficients), each followed by a draw of every lot's effect."""
     system, lots = likelihood.population.system, likelihood.population.system.lots
     assert lots is not None
+    blocks = informing_blocks(system, likelihood.blocks)
     shares = np.random.default_rng([seed, 2]).random((len(coef), len(lots.blank)))
 
     def draw(rows: np.ndarray) -> np.ndarray:
-        conditional = conditional_by_lot(NUMPY, system, coef[rows], likelihood.blocks)
+        conditional = conditional_by_lot(NUMPY, system, coef[rows], blocks)
         return effect_quantiles(lots, conditional, np.exp(coef[rows, lots.place]), shares[rows])
 
     parts, found = (

@@ -8,12 +8,36 @@ themselves estimates nothing once the stops differ between stresses.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_softmax, logsumexp
 
-from bayes_crm.engine.ops import TINY
-from bayes_crm.lifetime.curves import Population, unit_hazards
+from bayes_crm.engine.ops import NUMPY, TINY
+from bayes_crm.lifetime.curves import USUAL_STEEPNESS, Population, unit_hazards
+from bayes_crm.lifetime.lots import new_lot_nodes
 from bayes_crm.likelihood.rows import Sample
 
 _EDGES = np.geomspace(1e-4, 1.0, 64)  # as shares of the largest residual
+
+
+def _in_lots_on_record(
+    population: Population, sample: Sample, coef: np.ndarray, times: np.ndarray
+) -> np.ndarray:
+    """Return −log S of each unit, given that the other units of its lot are on record.
+
+    `times` has four rows, of which the second holds the entries and the last the limits.
+    """
+    lots = population.system.lots
+    assert lots is not None
+    lot = lots.cell[:: population.changes.shape[1] + 1][sample.pattern]
+    z, shares = new_lot_nodes(USUAL_STEEPNESS)
+    effects = np.exp(coef[lots.place]) * z[:, None] + lots.blank
+    each = np.array(
+        [unit_hazards(population, np.append(coef, e), sample.pattern, times) for e in effects]
+    )
+    entry, limit = each[:, 1], each[:, 3]
+    own = np.where(sample.truncated, NUMPY.log1mexp(limit - entry), 0.0) - entry
+    whole = np.array([np.bincount(lot, sample.count * logs) for logs in own])
+    weights = log_softmax(np.log(shares)[:, None] + (whole[:, lot] - own), axis=0)
+    return np.where(times > 0, np.maximum(-logsumexp(weights[:, None] - each, axis=0), 0.0), 0.0)
 
 
 def cox_snell(population: Population, sample: Sample, coef: np.ndarray) -> Sample:
@@ -25,8 +49,13 @@ def cox_snell(population: Population, sample: Sample, coef: np.ndarray) -> Sampl
         sample.lower * inspected,
         np.where(truncated, sample.limit, 0),
     ]
+    lots = population.system.lots
     with np.errstate(all="ignore"):
-        time, entry, lower, limit = unit_hazards(population, coef, sample.pattern, np.array(times))
+        if lots is None or lots.recording is None or lots.are_given(coef):
+            hazards = unit_hazards(population, coef, sample.pattern, np.array(times))
+        else:
+            hazards = _in_lots_on_record(population, sample, coef, np.array(times))
+    time, entry, lower, limit = hazards
     time = np.maximum(time, np.nextafter(entry, np.inf))
     return sample._replace(
         time=time,

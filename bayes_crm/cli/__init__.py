@@ -10,7 +10,7 @@ from bayes_crm.errors import DataError, FitError, ModelError, collecting
 _FLAGS = (
     "time|event|failed|count|entry|last_ok|right_truncation|cause|profile|serial|failures|on_test|"
     "withdrawn|suspensions|shipped|in_service|as_of|dayfirst|yearfirst|unit|sheet|encoding|"
-    "decimal|latent|use"
+    "decimal|latent|truncation|use"
 )
 
 

@@ -137,6 +137,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         add(f"--{name}", type=_parameter, metavar="FORMULA", help=words)
     add("--latent", metavar="COLUMN", help="a stress that is empty for field units")
     add("--competing", action="store_true", default=None, help="a failure mode for each cause")
+    add("--truncation", choices=("unit", "lot"), help="lot, if whole lots went unrecorded")
     add("--priors", choices=("default", "vague"), help="the weak defaults, or the paper's")
     add(
         "--prior",

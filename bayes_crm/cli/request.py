@@ -72,9 +72,8 @@ def _schedule(flags: dict[str, Any], old: object, logs: dict[str, Any]) -> Sched
 
 
 def _model(arguments: argparse.Namespace, base: dict[str, Any], logs: dict[str, Any]) -> Model:
-    flags = _given(
-        arguments, ("family", "cumulative", "lag", "cure", "latent", "competing", *PARAMETERS)
-    )
+    options = ("family", "cumulative", "lag", "cure", "latent", "competing", "truncation")
+    flags = _given(arguments, (*options, *PARAMETERS))
     more = _given(arguments, ("priors", "prior"))
     if timing := _given(arguments, (*_TIMES, "stress", "repeat")):
         flags["steps"] = _schedule(timing, base.get("steps", Steps()), logs)

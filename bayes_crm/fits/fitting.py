@@ -11,6 +11,7 @@ from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import ModelError
+from bayes_crm.fits.truncation import truncation_matters
 from bayes_crm.likelihood import diagnostics, identifiability
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec
@@ -58,6 +59,7 @@ def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: A
     large = diagnostics.overflow(likelihood, coef)
     if spec.lot is not None:
         large += diagnostics.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
+        large += truncation_matters(frame, likelihood, result)
     return FitRecord(
         frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *large))
     )

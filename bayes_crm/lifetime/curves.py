@@ -17,7 +17,7 @@ from bayes_crm.lifetime.system import (
 from bayes_crm.lifetime.timetable import Logged, Points, locate, locate_in_cycles
 
 LOG_LIMIT = 690.0
-_USUAL_STEEPNESS = 1.2  # of lots; residuals need no great accuracy
+USUAL_STEEPNESS = 1.2  # of lots; residuals need no great accuracy
 
 
 class Population(NamedTuple):
@@ -234,7 +234,7 @@ def unit_hazards(
     given, each unit is from a new lot.
     """
     if (lots := population.system.lots) is not None and not lots.are_given(coef):
-        z, shares = new_lot_nodes(_USUAL_STEEPNESS)
+        z, shares = new_lot_nodes(USUAL_STEEPNESS)
         effects = np.exp(coef[lots.place]) * z[:, None] + lots.blank
         return _pooled(
             np.array(

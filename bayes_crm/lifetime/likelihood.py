@@ -164,11 +164,43 @@ def conditional_by_lot(
     return conditional
 
 
-def lot_terms(xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...]) -> Array:
-    """Return each lot's log-likelihood, with its effect integrated out."""
+def recording_blocks(blocks: tuple[Rows, ...]) -> tuple[Rows, ...]:
+    """Return the blocks whose sum is the log-probability of being on record."""
+    return tuple(rows._replace(weight=-rows.weight) for rows in blocks if rows.cause is None)
+
+
+def informing_blocks(system: System, blocks: tuple[Rows, ...]) -> tuple[Rows, ...]:
+    """Return the blocks that multiply the normal density in the posterior of a lot's effect.
+
+    If whole lots are truncated, being on record is evidence of the effect, and is not divided out.
+    """
     assert system.lots is not None
-    sd = xp.exp(coef[..., system.lots.place])
-    return integrated(xp, system.lots, conditional_by_lot(xp, system, coef, blocks), sd)
+    if system.lots.recording is None:
+        return blocks
+    return tuple(rows for rows in blocks if rows.cause is not None)
+
+
+def log_on_record(xp: Ops, system: System, coef: Array, recording: tuple[Rows, ...]) -> Array:
+    """Return the log-probability that a new lot like each is on record, from `recording_blocks`."""
+    assert system.lots is not None
+    assert system.lots.recording is not None
+    conditional = conditional_by_lot(xp, system, coef, recording)
+    return integrated(xp, system.lots.recording, conditional, xp.exp(coef[..., system.lots.place]))
+
+
+def lot_terms(xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...]) -> Array:
+    """Return each lot's log-likelihood, with its effect integrated out.
+
+    With P and R the products over a lot's units of the chances of what was seen and of being on
+    record, that is log E[P/R] if units are truncated, and log(E[P]/E[R]) if whole lots are.
+    """
+    lots = system.lots
+    assert lots is not None
+    conditional = conditional_by_lot(xp, system, coef, informing_blocks(system, blocks))
+    terms = integrated(xp, lots, conditional, xp.exp(coef[..., lots.place]))
+    if lots.recording is None:
+        return terms
+    return terms - log_on_record(xp, system, coef, recording_blocks(blocks))
 
 
 def log_likelihood(

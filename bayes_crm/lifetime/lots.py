@@ -19,6 +19,7 @@ _NODES = ((10, 9), (3, 15), (0, 25))  # by the fewest failures in any lot
 _NODES_FOR_ANY_SHAPE = ((10, 25), (0, 75))
 _WIDEST_NEW = 6.0
 _GRID = 1.5 * np.sinh(np.linspace(-2.7, 2.7, 25))[:, None]  # SDs from a peak; a tail may be long
+_EVEN_GRID = np.linspace(-_WIDEST_NEW, _WIDEST_NEW, 48)[:, None]
 
 
 class Lots(NamedTuple):
@@ -38,6 +39,7 @@ class Lots(NamedTuple):
     log_weights: Array = None
     given: bool = False  # that the effects follow, which a tensor's shape does not tell
     z: Array | None = None  # by cell, where the cells are nodes over a new lot
+    recording: "Lots | None" = None  # if whole lots are truncated, the rule for P(on record)
 
     def with_nodes(self, count: int) -> "Lots":
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
@@ -49,6 +51,23 @@ class Lots(NamedTuple):
         table = _NODES if self.rounds < 4 else _NODES_FOR_ANY_SHAPE
         return self.with_nodes(next(nodes for least, nodes in table if failures.min() >= least))
 
+    def truncated_whole(self, from_the_right: bool) -> "Lots":
+        """Return these lots as ones that are on record only if all their units are.
+
+        To reach entry is to survive, so its integral is like that of a lot with no failures.
+        """
+        rule = self._replace(rounds=4 if from_the_right else self.rounds, recording=None)
+        return self._replace(recording=rule.suited_to(np.zeros(1)))
+
+    def refined(self) -> "Lots":
+        """Return these lots with much finer rules, against which to check their own."""
+        recording = self.recording and self.recording.refined()
+        return self.with_nodes(81)._replace(rounds=8, recording=recording)
+
+    @property
+    def most_nodes(self) -> int:
+        return max(len(self.nodes), len(self.recording.nodes) if self.recording else 0)
+
     def are_given(self, coef: Array) -> bool:
         return self.given or (isinstance(coef, np.ndarray) and coef.shape[-1] > self.size)
 
@@ -57,12 +76,6 @@ class Lots(NamedTuple):
         if self.are_given(coef):
             return xp.take(coef[..., self.size :], self.cell)
         return 0.0 if self.z is None else xp.exp(coef[..., self.place])[..., None] * self.z
-
-    def drawn(self, coef: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return one vector of coefficients with effects: those that it has, or new lots'."""
-        if self.are_given(coef):
-            return coef
-        return np.append(coef, np.exp(coef[self.place]) * rng.standard_normal(len(self.blank)))
 
 
 def new_lot_nodes(steepness: float) -> tuple[np.ndarray, np.ndarray]:
@@ -137,10 +150,16 @@ def _invert(z: np.ndarray, logs: np.ndarray, share: np.ndarray) -> np.ndarray:
 
 
 def effect_quantiles(
-    lots: Lots, conditional: Conditional, sd: np.ndarray, share: np.ndarray
+    lots: Lots, conditional: Conditional, sd: np.ndarray, share: np.ndarray, wide: bool = False
 ) -> np.ndarray:
-    """Return a quantile of each lot's effect (values × lots), given what `conditional` says."""
+    """Return a quantile of each lot's effect (values × lots), given what `conditional` says.
+
+    `wide` looks over the normal's whole range too, for a second peak or one too sharp to find.
+    """
     with np.errstate(all="ignore"):
         centre, scale = peaks(NUMPY, lots, conditional, sd)
         z = centre[:, None] + scale[:, None] * _GRID
+        if wide:
+            even = np.broadcast_to(_EVEN_GRID, (len(z), len(_EVEN_GRID), z.shape[-1]))
+            z = np.sort(np.concatenate([np.where(np.isfinite(z), z, _GRID), even], axis=1), axis=1)
         return sd[:, None] * _invert(z, conditional(z) - z**2 / 2, share)

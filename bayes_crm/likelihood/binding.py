@@ -147,8 +147,10 @@ class Likelihood:
         self.spec, self.layout, self.patterns = layout.spec, layout, patterns
         if (lots := population.system.lots) is not None and patterns.lot is not None:
             failures = np.bincount(patterns.lot[sample.pattern], sample.count * sample.event)
-            system = population.system._replace(lots=lots.suited_to(failures))
-            population = population._replace(system=system)
+            lots = lots.suited_to(failures)._replace(recording=None)
+            if self.spec.truncation == "lot" and sample.selected.any():
+                lots = lots.truncated_whole(from_the_right=bool(sample.truncated.any()))
+            population = population._replace(system=population.system._replace(lots=lots))
         self.population, self.sample = population, sample
         self.blocks, self.sources = make_rows(population, sample)
 
@@ -199,17 +201,18 @@ class Likelihood:
         )
         cells = len(population.share) * self.patterns.steps * population.width
         lots = population.system.lots
-        return (points + cells) * len(population.system.modes) * (len(lots.nodes) if lots else 1)
+        return (points + cells) * len(population.system.modes) * (lots.most_nodes if lots else 1)
 
     def pointwise(self, coef: np.ndarray) -> np.ndarray:
         """Return the log-likelihood of one unit of each row: values × rows.
 
-        With lots, the coefficients must be followed by their effects.
+        With lots, the coefficients must be followed by their effects. Given those, a unit's term
+        is the same whether units or whole lots are truncated.
         """
         lots = self.population.system.lots
         assert lots is None or lots.are_given(coef)
         result = np.zeros((len(coef), len(self.sample.time)))
-        size = max(1, _CHUNK * (len(lots.nodes) if lots else 1) // self.cost)
+        size = max(1, _CHUNK * (lots.most_nodes if lots else 1) // self.cost)
         for run in (slice(i, i + size) for i in range(0, len(coef), size)):
             with np.errstate(all="ignore"):
                 terms = row_terms(NUMPY, self.population.system, coef[run], self.blocks)

@@ -13,6 +13,7 @@ from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.histories import HISTORY
+from bayes_crm.likelihood.lot_truncation import check_whole_lots
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.likelihood.unreached import check_changes
 from bayes_crm.spec.description import (
@@ -141,7 +142,7 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     system = likelihood.population.system
     if system.lots is None:
         return []
-    finer = system._replace(lots=system.lots.with_nodes(81)._replace(rounds=8))
+    finer = system._replace(lots=system.lots.refined())
     with np.errstate(all="ignore"):
         gap = abs(lot_terms(NUMPY, finer, coef, likelihood.blocks).sum() - likelihood.loglik(coef))
     if gap < _ROUGH:
@@ -167,6 +168,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]
         )
     notes += check_changes(likelihood, bayes)
     notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame)
+    check_whole_lots(likelihood)
     notes += _few_lots(likelihood)
     masked = sample.event & (sample.cause < 0)
     if masked.any():

@@ -49,6 +49,11 @@ class Sample(NamedTuple):
         return self.limit < np.inf
 
     @property
+    def selected(self) -> np.ndarray:
+        """Whether the row is truncated on either side."""
+        return (self.entry > 0) | self.truncated
+
+    @property
     def lower(self) -> np.ndarray:
         """The last time at which the row was known to be running."""
         return np.where(self.inspected, np.fmax(self.last_ok, self.entry), self.time)

@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import check_count
 from bayes_crm.errors import ModelError
-from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.lifetime.likelihood import Rows, recording_blocks
+from bayes_crm.likelihood.binding import Likelihood, lay_out
 from bayes_crm.likelihood.histories import HISTORY, as_stretches
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import OUTCOMES
 from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes
+from bayes_crm.simulation.lots import with_new_effects
 from bayes_crm.simulation.replay import MOST_UNITS
 from bayes_crm.spec.description import Spec, label
 from bayes_crm.spec.steps import Steps
@@ -91,6 +93,13 @@ class Plan:
             raise ModelError(f"end must be one time, or one for each of the {size:,} units.")
         if not np.all((self.entry >= 0) & (self.entry < self.end)):
             raise ModelError("Each unit's entry must be at least 0 and before its end.")
+        self.recording: tuple[Rows, ...] = ()
+        if layout.spec.truncation == "lot":
+            never, cause = np.full(size, np.inf), np.full(size, -1)
+            entering = censoring.observe(never, cause, self.entry, self.pattern, self.entry)
+            bound = Likelihood(layout, self.patterns, self.population, entering)
+            self.population = bound.population
+            self.recording = recording_blocks(bound.blocks)
         if HISTORY in units and self.inspections is not None:
             raise ModelError(
                 "Units with histories of their own cannot be simulated with inspections. Give "
@@ -125,8 +134,7 @@ class Plan:
 
     def __call__(self, coef: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
         """Return the data of one run."""
-        if (lots := self.population.system.lots) is not None:
-            coef = lots.drawn(coef, rng)
+        coef = with_new_effects(self.population.system, self.recording, coef, rng)
         with np.errstate(all="ignore"):
             life, cause = draw_lifetimes(self.population, coef, self.pattern, self.entry, rng)
         stop = np.minimum(self.end, censoring.withdraw_at_times(life, self.entry, self.timed, rng))

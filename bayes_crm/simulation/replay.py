@@ -5,10 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.likelihood import recording_blocks
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.censoring import bracket, observe, type_two, withdraw_at_failures
 from bayes_crm.simulation.lifetimes import draw_lifetimes, draw_truncated
+from bayes_crm.simulation.lots import with_new_effects
 from bayes_crm.simulation.schemes import Protocol, common_inspections, staying
 
 MOST_UNITS = 10_000_000
@@ -60,6 +62,7 @@ class Replay:
         if likelihood.units > MOST_UNITS:
             raise ModelError(f"A test of more than {MOST_UNITS:,} units cannot be simulated.")
         self.population, self.rows = likelihood.population, likelihood.sample.units()
+        self.recording = recording_blocks(likelihood.blocks)
         units = likelihood.sample.select(self.rows)
         self.units = units._replace(count=np.ones(len(self.rows), dtype=np.int64))
         self.description, self.end = self.protocol.description, self.protocol.end
@@ -79,8 +82,7 @@ class Replay:
         Its lots are new ones, unless the coefficients are followed by their effects.
         """
         units, last = self.units, self.units.time.max()
-        if (lots := self.population.system.lots) is not None:
-            coef = lots.drawn(coef, rng)
+        coef = with_new_effects(self.population.system, self.recording, coef, rng)
         life, cause = draw_lifetimes(self.population, coef, units.pattern, units.entry, rng)
         if (cut := units.truncated).any():
             window = units.entry[cut], units.limit[cut]

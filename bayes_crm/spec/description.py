@@ -14,7 +14,7 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.advice import law_remedy
 from bayes_crm.spec.formula import Format1Formula, parse
-from bayes_crm.spec.lots import LotTerm, lot_term
+from bayes_crm.spec.lots import LotTerm, check_truncation, lot_term
 from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, slopes, stays
 from bayes_crm.spec.steps import Steps
 
@@ -176,6 +176,7 @@ class Spec:
     lag: str | float | tuple[float, ...]
     latent: str | None
     competing: bool
+    truncation: str
     priors: str | Mapping[str, str] | None
     arguments: Mapping[str, Argument]  # every parameter, cure included
     schedules: Mapping[str, Schedule]
@@ -192,6 +193,7 @@ class Spec:
         cure: bool | float | str = False,
         latent: str | None = None,
         competing: bool = False,
+        truncation: str = "unit",
         priors: str | Mapping[str, str] | None = None,
         shape: Argument | None = None,
         rate: Argument | None = None,
@@ -247,7 +249,9 @@ class Spec:
             arguments=arguments,
             schedules=schedules,
             lot=lot_term(arguments, bool(competing)),
+            truncation=truncation,
         )
+        check_truncation(truncation, self.lot)
         # What the user named, so that a changed copy works out its own defaults.
         chosen = {k: v for k, v in self.keywords().items() if k in given or k not in named}
         self.__dict__["named"] = chosen
@@ -256,6 +260,8 @@ class Spec:
         """Return the arguments that rebuild this model, defaults filled in."""
         found = {name: getattr(self, name) for name in OPTIONS}
         plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in found.items()}
+        if self.truncation != "unit":  # so that earlier releases can open every other model's file
+            plain["truncation"] = self.truncation
         return plain | dict(self.arguments)
 
     def __reduce__(self) -> tuple[object, ...]:

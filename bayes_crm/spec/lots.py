@@ -47,6 +47,20 @@ def split_lot(text: str) -> tuple[str, str | None]:
     return rest or "1", found[0]["quoted"] or found[0]["plain"]
 
 
+def check_truncation(truncation: object, lot: LotTerm | None) -> None:
+    """Refuse a form of truncation that is unknown, or that needs lots and has none."""
+    if not isinstance(truncation, str) or truncation not in ("unit", "lot"):
+        raise ModelError(
+            f"truncation must be 'unit' or 'lot', not {truncation!r}. The times of truncation are "
+            "columns of the data: name them with read(…, entry=, right_truncation=)."
+        )
+    if truncation == "lot" and lot is None:
+        raise ModelError(
+            "truncation='lot' needs lots. Add them to a formula, as in scale='1 + (1|lot)', or "
+            "use truncation='unit'."
+        )
+
+
 def lot_term(arguments: Mapping[str, float | str], competing: bool) -> LotTerm | None:
     """Return a model's one random effect, if it has one."""
     columns = {

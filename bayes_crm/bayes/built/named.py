@@ -14,9 +14,10 @@ from bayes_crm.bayes.block_priors import (
     log_quantities,
     to_working,
 )
+from bayes_crm.bayes.built.effects import lot_effects
 from bayes_crm.bayes.built.gammas import gamma
 from bayes_crm.bayes.built.observed import Lifetimes
-from bayes_crm.bayes.built.variables import dimension, joined, lot_effects, variable
+from bayes_crm.bayes.built.variables import dimension, joined, variable
 from bayes_crm.bayes.distributions import KINDS
 from bayes_crm.bayes.jeffreys import Jeffreys
 from bayes_crm.bayes.prior_draws import draw_given
@@ -191,7 +192,7 @@ def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
         variable(
             "time",
             lifetimes,
-            [values, *lot_effects(layout)],
+            [values, *lot_effects(likelihood, values)],
             observed=lifetimes.times,
             dims=("unit",),
         )

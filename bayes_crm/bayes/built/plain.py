@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from bayes_crm.bayes.assigned import Priors
+from bayes_crm.bayes.built.effects import lot_effects
 from bayes_crm.bayes.built.observed import Lifetimes, Units, units_of
-from bayes_crm.bayes.built.variables import dimension, lot_effects, variable
+from bayes_crm.bayes.built.variables import dimension, joined, variable
 from bayes_crm.bayes.prior_draws import draw_prior
 from bayes_crm.bayes.pymc_model import FREE, pm, pt
 from bayes_crm.bayes.target import Target, make_target
@@ -88,7 +89,7 @@ def plain_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
         variable(
             "time",
             lifetimes,
-            [z, *lot_effects(layout)],
+            [z, *lot_effects(likelihood, joined(named))],
             named,
             observed=lifetimes.times,
             dims=("unit",),

@@ -5,12 +5,10 @@ from typing import Any, Protocol
 from uuid import uuid4
 
 import numpy as np
-from pymc.logprob.transforms import Transform
 
 from bayes_crm._support import compat
 from bayes_crm.bayes.pymc_model import pm, pt
-from bayes_crm.engine.ops import Array
-from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.layout import Block
 
 
 class Law(Protocol):
@@ -105,28 +103,3 @@ def dimension(block: Block) -> tuple[str] | None:
     if block.dimension:
         pm.modelcontext(None).add_coord(block.dimension, block.coordinate)
     return (block.dimension,) if block.dimension else None
-
-
-class _NonCentred(Transform):
-    """A normal over its own SD, which takes the funnel out of a small spread."""
-
-    name, ndim_supp = "standard", 0
-
-    def forward(self, value: Array, *inputs: Array) -> Array:
-        return (value - inputs[-2]) / inputs[-1]
-
-    def backward(self, value: Array, *inputs: Array) -> Array:
-        # The mean is 0, but without it PyTensor 2 comes to 0 / sd and rewrites that for ever.
-        return inputs[-2] + value * inputs[-1]
-
-    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
-        return pt.log(inputs[-1]) + 0.0 * value
-
-
-def lot_effects(layout: Layout) -> list[pt.TensorVariable]:
-    """Add the lots' effects, if there are lots, to the current model, which has their sd."""
-    if layout.spec.lot is None:
-        return []
-    model = pm.modelcontext(None)
-    model.add_coord("lot", layout.lots)
-    return [pm.Normal("effect", 0.0, model["sd"][0], dims="lot", default_transform=_NonCentred())]

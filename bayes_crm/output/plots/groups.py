@@ -131,6 +131,8 @@ def observed_of(record: FitRecord, group: Group) -> Observed | None:
         return EmpiricalCurve(*(x[hung.time <= until] for x in hung))
 
     name = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
+    if record.spec.truncation == "lot" and sample.selected.any() and not group.own_lot:
+        name += " of the lots on record"  # which differ from the new lot of the fitted curve
     last = sample.time.max()
     return Observed(
         name + ", while the units left stand for all" * bool(until < last),
