@@ -27,6 +27,7 @@ class Measure(NamedTuple):
     guide: "Measure | None" = None  # one point, whose extremes tell whether these can be infinite
     # For lives: from some log lives, the cumulative hazard at each of them.
     restated: "Callable[[np.ndarray], Measure] | None" = None
+    rising: np.ndarray | None = None  # an order of the points in which the quantity never falls
 
     @property
     def falls(self) -> bool:

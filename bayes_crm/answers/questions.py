@@ -30,6 +30,7 @@ class Question(NamedTuple):
     integral: bool = False
     age: float | None = None  # for a quantile, the age from which it counts
     one_time_a_row: bool = True  # whether `link` takes points as a column, one for each value
+    accumulates: bool = False  # whether `link` never falls as the point grows
 
     def measure(self, populations: Sequence[Population]) -> Measure:
         """Return the question as a quantity of the coefficients."""
@@ -72,6 +73,7 @@ class Question(NamedTuple):
             pairs if self.one_time_a_row else None,
             reliability(np.inf, self.age or 0.0).measure(populations) if guided else None,
             restated if guided and self.age is not None else None,
+            np.argsort(points) if self.accumulates else None,
         )
 
     def work(self, patterns: int) -> int:
@@ -115,7 +117,8 @@ def _over_time(
 
 
 def cumulative_hazard(times: ArrayLike) -> Question:
-    return _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
+    question = _over_time(times, lambda time, curves: np.log(curves.total(time)), np.exp)
+    return question._replace(accumulates=True)
 
 
 def survival(times: ArrayLike) -> Question:
@@ -137,7 +140,8 @@ def reliability(mission: ArrayLike, age: float) -> Question:
         gathered = curves.total(start + time) - (curves.total(np.array([start])) if start else 0.0)
         return np.log(np.maximum(gathered, 0.0))
 
-    return Question("mission", numbers("mission", mission), link, _survival, lambda t, _: start + t)
+    missions = numbers("mission", mission)
+    return Question("mission", missions, link, _survival, lambda t, _: start + t, accumulates=True)
 
 
 def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
@@ -190,4 +194,4 @@ def incidence(times: ArrayLike, mode: int) -> Question:
         return np.log(-np.log1p(-integrals.incidence(curves, time)[:, mode]))
 
     question = _over_time(times, link, lambda x: -np.expm1(-np.exp(x)))
-    return question._replace(integral=True, one_time_a_row=False)
+    return question._replace(integral=True, one_time_a_row=False, accumulates=True)

@@ -53,6 +53,17 @@ def _restated(
     return bounds.in_working(hazards, -sign, np.arange(len(sign)))
 
 
+def _never_falling(limits: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Widen the bounds of a rising quantity just enough that they rise too.
+
+    Each point has its own correction, so where a curve is flat its bounds can drift the wrong way.
+    """
+    widened = limits.copy()
+    widened[1, order[::-1]] = np.fmin.accumulate(limits[1, order[::-1]])
+    widened[2, order] = np.fmax.accumulate(limits[2, order])
+    return widened
+
+
 def ratio_limits(
     record: FitRecord,
     measure: Measure,
@@ -79,4 +90,4 @@ def ratio_limits(
                 found = np.fmax(found, sign * wald[0, run.start + which])
                 result[1 + (sign > 0), run.start + which] = sign * found + 0.0  # not -0
             bar.update(run.stop - run.start)
-    return result
+    return result if measure.rising is None else _never_falling(result, measure.rising)

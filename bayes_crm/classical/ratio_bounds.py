@@ -16,9 +16,16 @@ from bayes_crm.classical.edges import Edge, find_edges
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.lag_bounds import widened
 from bayes_crm.classical.search import likelihood_objective, likelihood_values, limits
-from bayes_crm.classical.seeds import Seeds
+from bayes_crm.classical.seeds import Seeds, better_ends
 from bayes_crm.classical.small_sample import RegularPart
-from bayes_crm.engine.extremes import Extremes, Paired, Region, derivatives, extremes
+from bayes_crm.engine.extremes import (
+    Extremes,
+    Paired,
+    Region,
+    brought_inside,
+    derivatives,
+    extremes,
+)
 from bayes_crm.engine.newton import curvature
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
@@ -27,6 +34,7 @@ _FLAT = 1e-4  # curvature; a standard error of 100 working units
 _FAR = 25.0  # working units beyond the estimate and the first guess, which stand for infinity
 _MOST_SEEDS = 200
 _DEEPEST_SEED = 10.0
+_EXCHANGES = 4  # rounds in which the searches for a band start again from each other's ends
 _USUAL_Z = NormalDist().inv_cdf(0.975)
 
 
@@ -205,12 +213,32 @@ class RatioBounds:
         if len(seeds.points) > 1:
             seeded, points = seeds.best(region, aim, depth)
             which, starts = np.append(every, seeded), np.vstack([starts, points])
+        found = self._best_of(region, aim, which, starts, depth)
+        for _ in range(_EXCHANGES if len(seeds.points) > 1 and len(depth) > 1 else 0):
+            which, starts = better_ends(aim, self.point, found, depth)
+            if len(which):
+                starts, inside = brought_inside(region, starts, depth[which], self.lag)
+                which, starts = which[inside], starts[inside]
+            if not len(which):
+                break
+            again = self._best_of(region, aim, which, starts, depth)
+            gained = again.value > found.value[which]
+            if not gained.any():
+                break
+            found.point[which[gained]] = again.point[gained]
+            found.value[which[gained]] = again.value[gained]
+        return found
+
+    def _best_of(
+        self, region: Region, aim: Paired, which: np.ndarray, starts: np.ndarray, depth: np.ndarray
+    ) -> Extremes:
+        """Search from each start, and return the best end for each of the aims named, in order."""
         # The lag comes last, since the corners that it puts in the likelihood can stall a search.
         found = extremes(region, aim, which, starts, depth[which], held=self.lag)
-        order = np.lexsort([-found.value, which])
-        best = order[np.searchsorted(which[order], every)]
+        aims, order = np.unique(which), np.lexsort([-found.value, which])
+        best = order[np.searchsorted(which[order], aims)]
         point, value = found.point[best], found.value[best]
         if not self.lag.any():
             return Extremes(point, value)
-        moved = extremes(region, aim, every, point, depth)
+        moved = extremes(region, aim, aims, point, depth[aims])
         return Extremes(moved.point, np.maximum(moved.value, value))

@@ -4,18 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.engine.extremes import Paired, Region
+from bayes_crm.engine.extremes import Extremes, Paired, Region
 from bayes_crm.engine.newton import curvature
 
 _PEAKS = 3  # the seeds from which each search starts
 _STEP = 1e-3  # standard errors
 _LEAST_CURVATURE = 0.25  # along a flatter axis, a straight line would promise too much
+_WORTH_A_SEARCH = 1e-4  # of the distance from the estimate to the bound
 
 
 def _at_all(aim: Paired, count: int, points: np.ndarray) -> np.ndarray:
     """Return every aim at every point: aims × points."""
     values = aim(np.arange(count).repeat(len(points)), np.tile(points, (count, 1)))
     return values.reshape(count, -1)
+
+
+def better_ends(
+    aim: Paired, top: np.ndarray, found: Extremes, depth: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the aims that do better where another search ended than where their own did.
+
+    Such a search has missed a peak, or stalled at a corner. The other's end is returned too.
+    """
+    values = _at_all(aim, len(depth), np.vstack([top, found.point]))
+    distance = np.nan_to_num(found.value - values[:, 0], nan=0.0, posinf=0.0, neginf=0.0)
+    # An end at a greater depth must give up its advantage, in proportion to the root.
+    advantage = np.maximum(np.sqrt(depth / depth[:, None]) - 1, 0.0) * distance[:, None]
+    hopes = np.where(np.isnan(values[:, 1:]), -np.inf, values[:, 1:] - advantage)
+    np.fill_diagonal(hopes, -np.inf)
+    which = np.flatnonzero(hopes.max(axis=1) > found.value + _WORTH_A_SEARCH * distance + 1e-8)
+    return which, found.point[hopes[which].argmax(axis=1)]
 
 
 class Seeds(NamedTuple):

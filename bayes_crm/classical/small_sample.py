@@ -21,6 +21,7 @@ from bayes_crm.likelihood.binding import Likelihood
 _STEP = 1e-5
 _MOST_NARROWING, _MOST_WIDENING = 0.5, 1.0  # of r; beyond these the expansion has broken down
 _AT_AN_EDGE = 3e-3  # curvature; a nuisance parameter this flat has run to the end of its range
+_FLATTENED = 1 / 25  # of the least curvature at the maximum; five times its standard error
 _HELD = 4_000_000  # points × rows
 
 
@@ -99,9 +100,10 @@ class RegularPart:
         log_u += 0.5 * (np.linalg.slogdet(region.information)[1] - log_nuisance)
         log_u -= np.linalg.slogdet(jacobian[0])[1]
         root = np.sqrt(2 * (region.top - height))
-        return np.where(
-            (sizes > _AT_AN_EDGE).all(axis=1) & (pull > 0), (log_u - np.log(root)) / root, np.nan
-        )
+        # On the way to a plateau the expansion fails well before the curvature reaches 0.
+        least = max(_AT_AN_EDGE, _FLATTENED * np.linalg.eigvalsh(region.information).min())
+        is_regular = (sizes > least).all(axis=1) & (pull > 0)
+        return np.where(is_regular, (log_u - np.log(root)) / root, np.nan)
 
     @cached_property
     def _has_scores(self) -> bool:

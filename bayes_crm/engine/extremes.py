@@ -136,6 +136,19 @@ def _pull_back(
     return point, gap
 
 
+def brought_inside(
+    region: Region, points: np.ndarray, depth: np.ndarray, held: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move points that are too deep up their own slope. Return them, and which are now inside."""
+    _, slope, information = curvature(region.objective, points, ~held, rough=True)
+    sizes, axes = np.linalg.eigh(information)
+    along = np.einsum("kij,ki->kj", axes, slope) / np.maximum(np.abs(sizes), 1.0)
+    centre = points.copy()
+    centre[:, ~held] += np.einsum("kij,kj->ki", axes, along)
+    moved, gap = _pull_back(region, points, np.clip(centre, region.low, region.high), depth)
+    return moved, gap <= _NEAR
+
+
 def extremes(
     region: Region,
     quantity: Paired,
