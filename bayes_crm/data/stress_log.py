@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.logs import channels, diagnostics
-from bayes_crm.data.logs.clock import find_clock, read_clock
+from bayes_crm.data.logs.clock import find_clock, join_suffixes, read_clock
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import check_decimal
 from bayes_crm.data.stamps import date_order
@@ -30,11 +30,13 @@ def read_log(
     """Return the times in rising order, each stress at them, and the times' unit if it is known."""
     order = date_order(dayfirst, yearfirst)
     check_decimal(decimal)
+    time = None if time is None else str(time)
     if isinstance(source, pd.DataFrame) and source.index.dtype.kind in "mM" and time is None:
         source = source.rename_axis("timestamp").reset_index()
     choices: dict[str, str | bool] = {"event": True, "time": time or True, "stresses": True}
     table = without_units(open_table(source, choices, sheet, encoding), is_log=True)
     clock = find_clock(table, time, order)
+    join_suffixes(table, clock)
     columns = channels.choose(table, stresses, clock)
     if not (table.size and columns):
         raise DataError("A log needs a column of times, a column of stress and at least one row.")

@@ -56,6 +56,7 @@ def test_the_nevada_case():
         "Returns |  | m,n,Feb,Mar | Jan,9,,2 | Feb,5,,1",
         "m,n,2024-01,2024-02 | 2023-12,9,0,2 | 2024-01,5,0,1",
         "m,n,Jan,Feb,Mar | Jan,9,,0,2 | Feb,5,,,1",
+        "m,n,February,March | 2024-01,9,,2 | 2024-02,5,0,1",
         "n,a,b | 9,0,2 | 5,,1",
         "m,n,1,2 | 1,9,0,2 | 2,5,1,",
         {
@@ -87,6 +88,8 @@ def test_a_month_with_no_shipment_and_returns_in_the_month_of_shipping():
         ("m,n,Feb,Mar,May | Jan,9,1,2,3", {}, "evenly"),
         ("m,n,Mar,Apr | Jan,9,1,2 | Mar,5,,1", {}, "'m' is neither.*line 2"),
         ("m,n,Feb,Mar | Jan,9,1,2 | Mar,5,1,", {}, "before the period of shipping"),
+        ("m,n,March,April | Jan,9,1,2 | Feb,5,,1", {}, "does not follow"),
+        ("m,n,2024-02,2024-03 | Jan,9,1,2 | Apr,5,,1", {}, "does not follow.*line 3"),
         ("n,a,b | 9,1,2 | 5,0,1", {}, "line 3"),
         ("n,a,b | 2,1,2", {}, "less than the returns"),
         ("m,n | Jan,9", {}, "to the right"),

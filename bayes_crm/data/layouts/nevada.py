@@ -124,6 +124,8 @@ def _ages(
 
     shipped_in = _labelled_periods(table, others, periods)
     if shipped_in is None:
+        shipped_in = _successive_months(table, others, periods)
+    if shipped_in is None:
         table.refuse(
             (filled != (column >= row)).any(axis=1),
             name,
@@ -173,4 +175,26 @@ def _labelled_periods(table: Table, others: list[str], periods: list[str]) -> np
             "spelt like this column.",
         )
         return found
+    return None
+
+
+def _successive_months(table: Table, others: list[str], periods: list[str]) -> np.ndarray | None:
+    """Do as `_labelled_periods`, where rows and headings spell their months differently."""
+    steps, first = _month_steps(periods), _month(periods[0])
+    if first is None or len(steps) != 1 or 0 in steps:
+        return None
+    step = steps.pop()
+    for other in others:
+        months = [_month(cell) for cell in table.columns[other]]
+        if None in months:
+            continue
+        places = np.arange(table.size) - (0 if months[0] == first else 1)
+        table.refuse(
+            (first + step * places - np.array(months)) % 12 != 0,
+            other,
+            "does not follow the periods of the returns",
+            "Give every period a row, the earliest first, and the returns of every period since "
+            "the first shipment.",
+        )
+        return places
     return None

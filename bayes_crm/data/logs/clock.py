@@ -25,6 +25,10 @@ from bayes_crm.errors import DataError, warn
 _LEAST_SERIAL = 20_000  # a spreadsheet's number for a day in 1954
 _ELAPSED = re.compile(r"elapsed|duration|^(run|test)")
 _ZONE_IN_NAME = re.compile(r"(?<![a-z])(gmt|utc)(?![a-z])", re.IGNORECASE)
+_SUFFIXES = (
+    re.compile(r"[ap]\.?m\.?", re.IGNORECASE),
+    re.compile(r"(gmt|utc) ?[-+]\d\d?(:?\d\d)?|[-+]\d\d:\d\d", re.IGNORECASE),
+)
 _ANY_CLOCK = {"time": True}
 
 
@@ -87,6 +91,17 @@ def find_clock(table: Table, time: str | None, order: DateOrder) -> Clock:
     if timed and not _has_own_times(read_dates(table, [chosen], order)[0][chosen]):
         return Clock(chosen, _only(timed, "times of day", "Name the right column with time=."))
     return Clock(chosen, None)
+
+
+def join_suffixes(table: Table, clock: Clock) -> None:
+    """Move a column of AM and PM, and one of offsets from UTC, into the clock's own cells."""
+    if clock.date is None:
+        return
+    for suffix in _SUFFIXES:
+        for name, column in list(table.columns.items()):
+            if suffix.fullmatch(str(_first(column)).strip()):
+                pairs = zip(table.columns[clock.name], table.columns.pop(name), strict=True)
+                table.columns[clock.name] = np.array([f"{a} {b}" for a, b in pairs], object)
 
 
 def _has_own_times(moments: Moments) -> bool:
