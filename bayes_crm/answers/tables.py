@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_crm.answers import units
 from bayes_crm.answers.cure_quantiles import correct_unreached, mend_quantiles
 from bayes_crm.answers.cycle_quantiles import quantile_limits
+from bayes_crm.answers.influential_readings import influential_readings
 from bayes_crm.answers.intervals import Interval, measure_limits, open_one_side, settle
 from bayes_crm.answers.lots import of_own_lots, with_effects
 from bayes_crm.answers.questions import Question
@@ -147,6 +148,7 @@ def answer_draws(record: FitRecord, question: Question, conditions: Conditions) 
         found.append(values.reshape(len(values), *question.points.shape))
         ranges += [name for patterns in asked for name in untested(record, patterns)]
         notes += _formula_warnings(record, asked)
+        notes += influential_readings(fit, setting, conditions.steps)
     warn(_warnings(record, ranges, notes))
     return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
@@ -191,6 +193,7 @@ def table_and_warnings(
             beyond, late = beyond | bool(found) | after, late or bool(after.any())
             beyond |= latest.ravel() < first
         notes += _formula_warnings(record, asked)
+        notes += influential_readings(fit, setting, conditions.steps)
         if late:
             notes += _plateau_warnings(record)
         if beyond.any() and record.method != "bayes":

@@ -1,6 +1,7 @@
 """The readings of logs, and the flags that choose them."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,26 @@ def test_a_sensor_stuck_on_a_code():
 def test_real_changes_draw_no_warning(levels):
     found = crm.Ramps.read({"time": range(len(levels)), "c": levels})
     assert found.stresses["c"] == tuple(levels)
+
+
+@pytest.mark.parametrize("kind", [crm.Steps, crm.Ramps])
+def test_a_reading_that_does_most_of_the_damage(kind):
+    model = crm.Model("exponential", scale="volts")
+    fit = model.mle({"time": [np.exp(9), np.exp(1)], "event": 1, "volts": [0, 8]})
+    volts = 2 + 2 * np.sin(np.arange(25))
+    fit.survival(5, steps=kind.read({"time": range(25), "volts": volts}))  # gives no warning
+    volts[7] = 7.5  # too near the rest to be taken for an error code
+    log = kind.read({"time": range(25), "volts": volts})
+    with pytest.warns(crm.FitWarning, match="volts = 7.5, at time 7 .level 8") as caught:
+        fit.survival(5, steps=log)
+
+    def damage(levels):
+        grid = np.arange(0.0005, 24, 0.001)
+        return np.exp(np.interp(grid if kind is crm.Ramps else grid // 1, range(25), levels)).sum()
+
+    ratio = damage(volts) / damage(np.where(np.arange(25) == 7, volts[6], volts))
+    stated = re.search(r"24 by ([\d.]+)\. ", str(caught[0].message))
+    assert float(stated[1]) == pytest.approx(ratio, rel=5e-3)
 
 
 def test_a_column_is_chosen_and_renamed_by_the_command(tmp_path, monkeypatch, capsys):
