@@ -20,11 +20,21 @@ from studies import header, row
 import bayes_crm as crm
 
 REPORTED_SEED = 2026  # the defaults were developed on other seeds
+TESTS_FOR_WIDTH = 40  # the first tests of a design, from which the width is taken
 METHODS = {"mle": "MLE", "bayes": "Bayes"}
 SAMPLING = {"chains": 1, "draws": 400, "tune": 200, "progressbar": False}
 
 
-def one_test(design: Design, method: str, seed: int) -> dict[str, Any]:
+def lower_bound(fit: Any, use: dict[str, float], least: float) -> float:
+    """Return the bound on B10; or NaN, to save a search, if an MLE's estimate is under `least`."""
+    if least and not hasattr(fit, "draws"):
+        estimate = fit.quantile(0.1, at=use, interval="wald")["estimate"][0]
+        if estimate < least:
+            return np.nan
+    return fit.quantile(0.1, at=use, side="lower")["lower"][0]
+
+
+def one_test(design: Design, method: str, seed: int, least: float = 0.0) -> dict[str, Any]:
     """Simulate and fit one test; return its bound and its intervals."""
     data = design.simulate(seed)
     try:
@@ -34,7 +44,7 @@ def one_test(design: Design, method: str, seed: int) -> dict[str, Any]:
             fit = design.model.sample(data, seed=seed, **SAMPLING)
     except (crm.FitError, crm.DataError) as error:
         return {"refused": str(error)}
-    found = {"bound": fit.quantile(0.1, at=design.use, side="lower")["lower"][0]}
+    found = {"bound": lower_bound(fit, design.use, least)}
     if scored := [name for name in ("lag", "cure") if name in fit.params]:
         found |= fit.summary().loc[scored, ["lower", "upper"]].T.to_dict("list")
     return found
@@ -52,7 +62,10 @@ def one_design(arguments: argparse.Namespace, method: str, number: int) -> dict[
         kept = {"facts": design.facts, "truth": truth, "tests": []}
     if todo := range(len(kept["tests"]), arguments.tests):
         design = draw(arguments.seed, number)
-        kept["tests"] += [one_test(design, method, 1000 * number + test) for test in todo]
+        for test in todo:
+            # A bound cannot be too high where the estimate is too low.
+            least = kept["truth"] if test >= TESTS_FOR_WIDTH else 0.0
+            kept["tests"].append(one_test(design, method, 1000 * number + test, least))
         path.parent.mkdir(exist_ok=True)
         path.write_text(json.dumps(kept))
     return kept | {"tests": kept["tests"][: arguments.tests]}
@@ -61,9 +74,11 @@ def one_design(arguments: argparse.Namespace, method: str, number: int) -> dict[
 def score(kept: dict[str, Any]) -> dict[str, Any]:
     """Return one design's facts, with the percentages of its bounds and intervals that miss."""
     fits = pd.DataFrame([test for test in kept["tests"] if "bound" in test])
+    first = kept["tests"][:TESTS_FOR_WIDTH]
+    bounds_for_width = [test["bound"] for test in first if "bound" in test]
     scores = {
         "too high": 100 * np.mean(fits["bound"] > kept["truth"]),
-        "width": np.median(fits["bound"]) / kept["truth"],
+        "width": np.median(bounds_for_width) / kept["truth"],
         "refused": len(kept["tests"]) - len(fits),
     }
     for name in {"lag", "cure"} & set(fits):
