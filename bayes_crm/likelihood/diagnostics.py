@@ -14,6 +14,7 @@ from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.histories import HISTORY
 from bayes_crm.likelihood.lot_truncation import check_whole_lots
+from bayes_crm.likelihood.memory import check_memory
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.likelihood.unreached import check_changes
 from bayes_crm.spec.description import (
@@ -155,6 +156,7 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
 
 def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
+    check_memory(likelihood)
     spec, sample = likelihood.spec, likelihood.sample
     for schedule in spec.schedules.values():
         check_time_unit(schedule, unit_of(frame))

@@ -14,7 +14,7 @@ from bayes_crm.likelihood.variance_inflation import Inflation, inflations
 
 _STEP, _NOTHING = 1e-4, 1e-6
 _MOST_WORK = 2e7
-_AT_ONCE = 1_000_000  # numbers in one array
+_AT_ONCE = 100_000  # numbers in one array
 _MOST_INFLATION = 4.0  # of a variance, so the standard error is doubled
 _PRECISE = math.log(2) / 1.96  # a log's standard error, for 95% bounds within a factor of 2
 

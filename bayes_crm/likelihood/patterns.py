@@ -15,8 +15,8 @@ from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
 OUTCOMES = ("time", "event", "count", "last_ok", "right_truncation", "cause")
-# A fit takes up to about 75 bytes for each cell and coefficient, and what else a cell holds is
-# worth two more coefficients. So this keeps it under 4 GB.
+# Laying a model out takes up to about 50 bytes for each cell and coefficient, and what else a cell
+# holds is worth two more coefficients. What a fit needs beyond that is in memory.py.
 MAX_NUMBERS = 40_000_000
 _BESIDE_COEFFICIENTS = 2
 Levels = tuple[float | str, ...]

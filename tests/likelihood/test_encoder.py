@@ -43,3 +43,9 @@ def test_a_transform_does_not_spell_out_a_huge_count():
     data = {"time": [1, 2, 3], "event": 1, "count": 10**10, "x": [1, 2, 4]}
     with pytest.raises(crm.DataError, match="beforehand, as a column"):
         crm.Model(scale="center(x)").mle(data)
+
+
+def test_a_fit_that_would_not_fit_in_memory_is_refused(pet, monkeypatch):
+    monkeypatch.setattr("bayes_crm.likelihood.memory.MAX_BYTES", 1000)
+    with pytest.raises(crm.DataError, match=r"4 distinct sets of covariates .* past the limit"):
+        crm.Model(scale="log(kv)").mle(pet)
