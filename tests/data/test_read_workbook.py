@@ -173,6 +173,12 @@ def test_no_merged_number_of_units_is_repeated(workbook, names, options):
         read(workbook("C2:C3", A=[names, [5, code, 7], [9, code, None]]), **options)
 
 
+def test_a_merged_shipment_is_not_repeated():
+    rows = [["Shipped", "Feb", "Mar"], [100, 1, 2], [None, None, 3]]
+    with pytest.raises(DataError, match="'Shipped' is merged with the row above"):
+        read(xlsx("A2:A3", A=rows), shipped="Shipped")
+
+
 def test_a_unit_merged_over_two_rows_is_not_two(workbook):
     rows = [["time", "event", "note"], [5, 1, "crack"], [None, None, "and leak"], [9, 0, "-"]]
     with pytest.raises(DataError, match="may be the same unit, in row 3"):

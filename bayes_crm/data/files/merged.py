@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from bayes_crm.data.files.survey import Range
 from bayes_crm.data.table import Table
@@ -33,7 +34,7 @@ def check_merged(table: Table, roles: Mapping[str, str]) -> None:
     for role, rows in covered.items():
         name = roles[role]
         table.refuse(
-            rows & np.equal(table.columns[name], None),
+            rows & pd.isna(table.columns[name]),
             name,
             "is covered by a merged cell",
             f"{_UNMERGE}, and give each column its own value. For an exact time between two "

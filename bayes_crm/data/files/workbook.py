@@ -69,10 +69,11 @@ def _table(book: Book, title: str, choices: names.Choices) -> Table:
     lines = np.array(numbers, np.int64)
     covered = merged.fill(cells, lines, found.merged)
 
-    table = header.cut(header.number_channels(rows[position], choices), cells, lines)
+    labels = header.number_channels(rows[position], choices)
+    table = header.cut(labels, cells, lines)
     if covered.any():
-        labels = [*rows[position], *[None] * columns][:columns]
-        kept = covered[np.isin(lines, table.lines)]
+        labels = [*labels, *[None] * columns][:columns]
+        kept = covered[np.isin(lines, np.asarray(table.lines))]
         table.covered = name_columns(labels, kept.T)
     table.sheet = title
     table.point_is_decimal = False

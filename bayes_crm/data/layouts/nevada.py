@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data import labels, names
+from bayes_crm.data.files.merged import check_merged
 from bayes_crm.data.layouts.readouts import read_units
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.stamps import MONTHS
@@ -31,6 +32,8 @@ def read_chart(numbers: NumberFormat, name: str) -> tuple[pd.DataFrame, str | No
         totals = np.array([_TOTAL.search(str(cell)) is not None for cell in table.columns[other]])
         table.refuse(totals, other, "marks a row of totals", "Remove that row.")
 
+    for counted in (name, *periods):
+        check_merged(table, {"count": counted})
     shipped = read_units(name, numbers)
     filled = np.column_stack([~np.isnan(numbers.column(period)) for period in periods])
     returns = np.column_stack([read_units(period, numbers, empty=0) for period in periods])
