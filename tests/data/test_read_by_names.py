@@ -90,6 +90,8 @@ def test_a_row_of_totals_is_refused_as_that(foot):
 def test_a_total_is_not_one_more_failure():
     with pytest.raises(crm.DataError, match="totals in line 4"):
         read("unit,time\nA,10\nB,15\nTotal,25", event=True)
+    with pytest.raises(crm.DataError, match="totals in line 4"):
+        read("time,status\n10,F\n15,S\n25,2")
 
 
 def test_a_sum_by_chance_and_a_total_loss_are_units():

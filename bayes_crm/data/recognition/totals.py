@@ -48,7 +48,7 @@ def _is_total(table: Table, roles: Mapping[str, str], row: int) -> bool:
     return (
         is_last
         and "event" in roles
-        and (no_event or _adds_up(table, roles["event"], row))
+        and (no_event or _is_tally(table, roles["event"], row))
         and _adds_up(table, roles["time"], row)
     )
 
@@ -59,6 +59,14 @@ def _is_label(cell: object) -> bool:
 
 def _is_empty(cell: object) -> bool:
     return cell is None or is_missing(str(cell).strip())
+
+
+def _is_tally(table: Table, name: str, row: int) -> bool:
+    """Tell whether a cell counts the codes above it: as their sum, or as a number below words."""
+    column = table.columns[name]
+    if numbers_in(column[:1]) is None:
+        return numbers_in(column[row : row + 1]) is not None
+    return _adds_up(table, name, row)
 
 
 def _adds_up(table: Table, name: str, row: int) -> bool:
