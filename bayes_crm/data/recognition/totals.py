@@ -65,7 +65,8 @@ def _is_tally(table: Table, name: str, row: int) -> bool:
     """Tell whether a cell counts the codes above it: as their sum, or as a number below words."""
     column = table.columns[name]
     if numbers_in(column[:1]) is None:
-        return numbers_in(column[row : row + 1]) is not None
+        own = numbers_in(column[row : row + 1])
+        return own is not None and bool(own[0] > 1)  # 0 and 1 are codes beside True and False
     return _adds_up(table, name, row)
 
 
