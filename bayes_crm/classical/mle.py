@@ -23,6 +23,7 @@ from bayes_crm.classical.search import (
     repays_tape,
     starts,
 )
+from bayes_crm.classical.separation import separations
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
@@ -63,14 +64,22 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
         )
 
 
-def find_maximum(likelihood: Likelihood, show: bool = False) -> LagSearch:
-    """Return the maximum alone, for callers that need no intervals."""
+def find_maximum(
+    likelihood: Likelihood, show: bool = False, start: np.ndarray | None = None
+) -> LagSearch:
+    """Return the maximum alone, for callers that need no intervals.
+
+    `start` has coefficients from which to search, besides the usual ones.
+    """
     check_identified(likelihood)
+    also = np.empty((0, likelihood.layout.size))
+    if start is not None:
+        also = likelihood.coordinates.reparameterization.working(NUMPY, start[None])
     objective = likelihood_objective(likelihood, on_tape=repays_tape(likelihood))
     if likelihood.layout.lags:
-        found = search_lags(likelihood, objective, show)
+        found = search_lags(likelihood, objective, also, show)
     else:
-        found = LagSearch(climb(likelihood, objective), [], [])
+        found = LagSearch(climb(likelihood, objective, also), [], [])
     _check_finite(likelihood, found.maximum)
     return found
 
@@ -124,15 +133,15 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
                 "the lots differ no more than chance would have them, so drop their term"
             )
         elif block.parameter == "cure":
-            remedies.append(f"a covariate may separate the cured, so simplify {block.variable}")
+            remedies.append(f"simplify {block.variable}, or drop it")
     remedies.append(f"use {sampling_remedy(layout)}")
     shown = dict(zip(layout.names, values, strict=True))
     return [
         f"No finite optimum exists for {', '.join(names)}: the fit is best at the edge of their "
         f"range, or is flat along them (it stopped at "
         f"{', '.join(f'{shown[name]:.3g}' for name in names)}). Do not report those values. "
-        "Curves within the test are still right, and so are bounds by likelihood ratio. To mend "
-        f"it: {'; or '.join(remedies)}."
+        "Where it stopped makes no difference to the fitted curves of the tested units, up to the "
+        f"end of the test. To mend it: {'; or '.join(remedies)}."
     ]
 
 
@@ -193,11 +202,14 @@ def _lag_findings(
 
 
 def maximum_likelihood(
-    likelihood: Likelihood, method: str = "direct", show: bool = False
+    likelihood: Likelihood,
+    method: str = "direct",
+    show: bool = False,
+    start: np.ndarray | None = None,
 ) -> Estimate:
-    """Return the maximum likelihood estimate."""
+    """Return the maximum likelihood estimate. `start` is as for `find_maximum`."""
     layout, coordinates = likelihood.layout, likelihood.coordinates
-    found, free = find_maximum(likelihood, show), ~coordinates.where("lag")
+    found, free = find_maximum(likelihood, show, start), ~coordinates.where("lag")
     objective, maximum, trace, notes = (
         likelihood_objective(likelihood, on_tape=bool(likelihood.spec.lot)),
         found.maximum,
@@ -219,7 +231,13 @@ def maximum_likelihood(
     )
     se, loose = errors(likelihood, coef, axes, spread)
     names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
-    notes += boundary_warning(likelihood, names, layout.natural(layout.linked(coef)))
+    separated = separations(likelihood, objective, point, names)
+    explained = [name for separation in separated for name in separation.names]
+    others = [name for name in names if name not in explained]
+    notes += boundary_warning(likelihood, others, layout.natural(layout.linked(coef)))
+    notes += [separation.warning(likelihood) for separation in separated]
+    loose |= np.isin(layout.names, explained)
+    names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
     plateau = diagnostics.plateau(likelihood, coef)
 
     for search in found.searches:

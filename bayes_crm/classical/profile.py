@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm._support.progress import progress
-from bayes_crm.classical.search import best, limits, starts
+from bayes_crm.classical.cure_starts import cure_formulas
+from bayes_crm.classical.search import across_cures, best, joined, limits, starts
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
@@ -33,6 +34,9 @@ class ProfileSearch:
         self.limits, self.fresh = limits(likelihood), starts(likelihood)[0]
         self.limits[:, ~free] = [[-np.inf], [np.inf]]
         self.maxima, self.rough = seeds, likelihood.cost > _COSTLY
+        self.cures = np.zeros(len(free), bool)
+        for block in cure_formulas(likelihood):
+            self.cures[block.start : block.stop] = free[block.start : block.stop]
         self._tidy()
 
     @property
@@ -58,6 +62,17 @@ class ProfileSearch:
         flat = np.diagonal(self.maxima.information[near], axis1=1, axis2=2) < 1e-3
         points[:, self.free] = np.where(flat, self.fresh[self.free], points[:, self.free])
         points[:, self.place] = values
+        if self.cures.any():  # separation is flat too, but a fresh start would not find it again
+            points = np.vstack([points, np.where(self.cures, best(self.maxima).point, points)])
+        self._climb(points)
+
+    def revisit(self, peaks: np.ndarray) -> None:
+        """Search at every value so far from some other peaks."""
+        points = peaks.repeat(len(self.grid), axis=0)
+        points[:, self.place] = np.tile(self.grid, len(peaks))
+        self._climb(points)
+
+    def _climb(self, points: np.ndarray) -> None:
         top = self.maxima.value.max() if self.rough else None
         found = maximise(
             self.objective,
@@ -69,7 +84,7 @@ class ProfileSearch:
             rough=self.rough,
             best_known=top,
         )
-        self.maxima = Maxima(*map(np.concatenate, zip(self.maxima, found, strict=True)))
+        self.maxima = joined(self.maxima, found)
         self._tidy()
 
     def summits(self, depth: float) -> np.ndarray:
@@ -124,12 +139,27 @@ def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
     return np.union1d(np.linspace(0, longest, 25), kinks if few else [])
 
 
-def search_lags(likelihood: Likelihood, objective: Objective, show: bool) -> LagSearch:
-    """Maximise over each mode's lag in turn, until none moves."""
+def _other_cures(likelihood: Likelihood, search: ProfileSearch) -> None:
+    """Look for other sets of cured units at the best lag and three more, and follow any found."""
+    value = search.maxima.value
+    tried = np.unique([0, len(value) // 2, len(value) - 1, value.argmax()])
+    peaks = [across_cures(likelihood, search.objective, search.maxima.select(i)) for i in tried]
+    higher = [p for p, before in zip(peaks, value[tried], strict=True) if p.value > before + 1e-3]
+    if higher:
+        search.maxima = joined(search.maxima, Maxima(*map(np.array, zip(*higher, strict=True))))
+        search.revisit(np.array([peak.point for peak in higher]))
+
+
+def search_lags(
+    likelihood: Likelihood, objective: Objective, also: np.ndarray, show: bool
+) -> LagSearch:
+    """Maximise over each mode's lag in turn, until none moves. `also` are further starts."""
     places, free = likelihood.layout.lags, ~likelihood.coordinates.where("lag")
     grids = [_lag_grid(likelihood, mode) for mode in range(len(places))]
     points, searches, value = starts(likelihood), {}, -np.inf
     points[:, places] = 0.0
+    also = also.copy()
+    also[:, places] = np.clip(also[:, places], 0.0, [grid[-1] for grid in grids])
     with progress("Searching for the lag", 8 * len(places), show) as bar:
         for _ in range(1 if len(places) == 1 else 5):
             for place, grid in zip(places, grids, strict=True):
@@ -138,7 +168,7 @@ def search_lags(likelihood: Likelihood, objective: Objective, show: bool) -> Lag
                 rough = likelihood.cost > _COSTLY
                 seeds = maximise(
                     objective,
-                    anchors,
+                    np.vstack([anchors, also]),
                     free,
                     limits(likelihood),
                     rough=rough,
@@ -148,6 +178,8 @@ def search_lags(likelihood: Likelihood, objective: Objective, show: bool) -> Lag
                 bar.update()
                 for part in (grid[::4], grid[::2], grid) if rough else (grid,):
                     search.visit(np.setdiff1d(part, search.grid))
+                if search.cures.any():
+                    _other_cures(likelihood, search)
                 bar.update()
                 for depth in (4.0, 1.0, 0.3, 0.1, 0.03, 0.01):
                     search.zoom(depth)

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
+from bayes_crm.classical.cure_starts import cure_formulas, cure_starts, without_cure
 from bayes_crm.engine.gradients import Objective, differentiate, differentiate_on_tape, record
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
@@ -19,6 +20,8 @@ from bayes_crm.likelihood.stated_priors import sampling_remedy
 
 _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
+_PLANES = 6  # sets of cured survivors from which to climb
+_PLANE_WORK = 6000  # planes × a likelihood's cost; much data seldom have a second peak
 _OWN_TAPE = 300  # a likelihood's cost beyond which its values repay a tape without the gradient
 
 # A fit and its bounds share one tape, which takes as long to record as a small fit takes.
@@ -158,11 +161,49 @@ def _approach(likelihood: Likelihood, objective: Objective) -> np.ndarray:
     return np.array(found)
 
 
-def climb(likelihood: Likelihood, objective: Objective) -> Maxima:
-    """Return the maximum of a model with no lag to estimate."""
+def joined(*found: Maxima) -> Maxima:
+    """Return the ends of several sets of searches as one."""
+    return Maxima(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> Maxima:
+    """Return a peak, or a higher one at the same lags where other units are the cured ones."""
+    lag, box = likelihood.coordinates.where("lag"), limits(likelihood)
+    planes = int(np.clip(_PLANE_WORK // likelihood.cost, 1, _PLANES))
+
+    def roughly(points: np.ndarray) -> Maxima:
+        return maximise(
+            objective, points, ~lag, box, 40, tolerance=1e-5, rough=True, best_known=peak.value
+        )
+
+    for block in cure_formulas(likelihood):
+        own, others = slice(block.start, block.stop), np.zeros(len(lag), bool)
+        for other in (b for b in cure_formulas(likelihood) if b != block):
+            others[other.start : other.stop] = True
+        usual = np.where(lag | others, peak.point, starts(likelihood))
+        uncured = best(roughly(without_cure(likelihood, block, usual[::2]))).point
+        cures = cure_starts(likelihood, block, uncured, planes)
+        if not len(cures):
+            continue
+        points = np.tile(usual[0], (len(cures), 1))
+        points[:, own] = cures
+        leader = best(roughly(points))
+        # The hazard can have several peaks too, and which is highest depends on who is cured.
+        points = np.vstack([leader.point, peak.point, uncured, usual])
+        points[:, own] = leader.point[own]
+        leader = best(roughly(points))
+        leader = best(maximise(objective, leader.point[None], ~lag, box))
+        if np.isfinite(leader.rising) and (leader.value > peak.value + 1e-6 or peak.rising > 1e-2):
+            peak = leader
+    return peak
+
+
+def climb(likelihood: Likelihood, objective: Objective, also: np.ndarray) -> Maxima:
+    """Return the maximum of a model with no lag to estimate. `also` are further starts."""
     large = _is_large(likelihood) and not likelihood.spec.lot
     points = _approach(likelihood, objective) if large else starts(likelihood)
-    return best(maximise(objective, points, limits=limits(likelihood)))
+    peak = best(maximise(objective, np.vstack([points, also]), limits=limits(likelihood)))
+    return across_cures(likelihood, objective, peak)
 
 
 def check_identified(likelihood: Likelihood) -> None:
