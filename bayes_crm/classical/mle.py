@@ -1,18 +1,11 @@
 """Maximum likelihood: the maximum, whether it is finite, and what its intervals need."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from bayes_crm.classical.em import expectation_maximisation
-from bayes_crm.classical.estimate import (
-    UNBOUNDED_SD,
-    Estimate,
-    LikelihoodProfile,
-    profile_range,
-    slopes,
-)
+from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, LikelihoodProfile, slopes
 from bayes_crm.classical.lag_bounds import lag_limits
+from bayes_crm.classical.lag_errors import lag_error
 from bayes_crm.classical.profile import LagSearch, ProfileSearch, profile_from, search_lags
 from bayes_crm.classical.search import (
     best,
@@ -32,7 +25,6 @@ from bayes_crm.likelihood import diagnostics
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import sampling_remedy
 
-_Z = NormalDist().inv_cdf(0.975)
 _FLAT = 1e-5  # curvature; a standard error of 300 working units
 _MOST_PROFILES = 8
 _SURE_CURE = 0.25  # below this standard error of its log odds, a cure fraction is as good as normal
@@ -242,7 +234,8 @@ def maximum_likelihood(
 
     for search in found.searches:
         search.refine()
-    searches = list(found.searches)
+    profiles = [_profile(likelihood, search, maximum.value) for search in found.searches]
+    due_to_lags = [lag_error(likelihood, coef, axes, spread, profile) for profile in profiles]
     held &= held.sum() <= _MOST_PROFILES
     unsure = [
         block.start
@@ -255,8 +248,9 @@ def maximum_likelihood(
     for place in [*np.flatnonzero(held).tolist(), *unsure]:
         inner[place] = False
         taped = likelihood_objective(likelihood, on_tape=True)
-        searches.append(profile_from(likelihood, taped, point, place, inner.copy()))
-    if len(searches) > len(found.searches):
+        search = profile_from(likelihood, taped, point, place, inner.copy())
+        profiles.append(_profile(likelihood, search, maximum.value))
+    if len(profiles) > len(found.searches):
         axes, spread = principal_axes(
             likelihood,
             point,
@@ -264,10 +258,7 @@ def maximum_likelihood(
             inner,
             bool(maximum.rising and not held.any()),
         )
-    profiles = [_profile(likelihood, search, maximum.value) for search in searches]
-    for profile in profiles[: len(found.searches)]:
-        low, high = profile_range(profile, layout.linked, _Z)
-        se = np.hypot(se, (high - low) / (2 * _Z))
+    se = np.linalg.norm([se, *due_to_lags], axis=0)
     se[loose] = se[layout.lags] = np.nan
     edge, lag_notes = _lag_findings(likelihood, found, profiles)
     return Estimate(

@@ -23,7 +23,11 @@ class ClassicalFit(Fit):
 
     @property
     def se(self) -> pd.Series:
-        """The standard errors of `params`; NaN for a profiled lag and at a boundary."""
+        """The standard errors of `params`; NaN for a profiled lag and at a boundary.
+
+        They describe the likelihood near the estimate. If the data barely determine the lag, the
+        intervals of `summary` can reach much further.
+        """
         return summaries.standard_errors(self._record)
 
     @property
