@@ -15,6 +15,7 @@ from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.layout import Block
 from bayes_crm.likelihood.reparameterization import Reparameterization
 from bayes_crm.likelihood.stated_priors import sampling_remedy
 
@@ -22,6 +23,7 @@ _LARGE = 6000  # rows beyond which a subsample finds the way first
 _SUBSAMPLE = 1200
 _PLANES = 6  # sets of cured survivors from which to climb
 _PLANE_WORK = 6000  # planes × a likelihood's cost; much data seldom have a second peak
+_SURE_CURE = 0.2  # standard error of the log odds, and of each slope per SD
 _OWN_TAPE = 300  # a likelihood's cost beyond which its values repay a tape without the gradient
 
 # A fit and its bounds share one tape, which takes as long to record as a small fit takes.
@@ -166,6 +168,14 @@ def joined(*found: Maxima) -> Maxima:
     return Maxima(*map(np.concatenate, zip(*found, strict=True)))
 
 
+def _cure_is_sure(likelihood: Likelihood, peak: Maxima, block: Block) -> bool:
+    """Tell whether so many units are cured, among the failures, that no plane can do as well."""
+    sizes, axes = np.linalg.eigh(peak.information)
+    variance = np.zeros(len(peak.point))
+    variance[~likelihood.coordinates.where("lag")] = axes**2 @ (1 / np.maximum(sizes, 1e-10))
+    return not peak.rising and variance[block.start : block.stop].max() < _SURE_CURE**2
+
+
 def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> Maxima:
     """Return a peak, or a higher one at the same lags where other units are the cured ones."""
     lag, box = likelihood.coordinates.where("lag"), limits(likelihood)
@@ -177,7 +187,10 @@ def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> 
         )
 
     for block in cure_formulas(likelihood):
-        own, others = slice(block.start, block.stop), np.zeros(len(lag), bool)
+        if _cure_is_sure(likelihood, peak, block):
+            continue
+        own = slice(block.start, block.stop)
+        others = np.zeros(len(lag), bool)
         for other in (b for b in cure_formulas(likelihood) if b != block):
             others[other.start : other.stop] = True
         usual = np.where(lag | others, peak.point, starts(likelihood))

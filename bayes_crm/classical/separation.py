@@ -68,6 +68,8 @@ def separations(
         if not certain or log_odds.max() < -_CERTAIN:  # with none cured, nothing is divided
             continue
         if names := [name for name in block.names if name in loose]:
+            # Only units that may or may not be cured can determine a coefficient.
+            names = block.names if certain == likelihood.units else names
             found.append(Separation(block, names, True, certain))
         elif _allows_steeper(likelihood, objective, point, block):
             found.append(Separation(block, block.names, False, certain))
