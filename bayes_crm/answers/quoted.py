@@ -13,13 +13,23 @@ from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.encoder import BOLTZMANN
 from bayes_crm.likelihood.layout import Block, Layout
 from bayes_crm.spec.formula import parse
 from bayes_crm.spec.temperature import COLDEST, is_temperature
 
+ENERGY = "activation energy (eV)"
 _MOST_STEPS = 12
 _LAW = re.compile(r"(arrhenius|eyring)\([^:]*\)")
+
+
+class LawTerm(NamedTuple):
+    """A term whose coefficient in the log scale, times `factor`, is a quoted quantity."""
+
+    quantity: str
+    place: int  # in its block
+    factor: float
 
 
 class _Quoted(NamedTuple):
@@ -76,28 +86,31 @@ def _reciprocal(row: np.ndarray, name: str, values: np.ndarray) -> float | None:
     return None
 
 
+def law_terms(likelihood: Likelihood, block: Block) -> Iterator[LawTerm]:
+    """Yield the terms of a level's formula that are a law in temperature, or a power law."""
+    encoder = likelihood.layout.encoders[block.parameter]
+    design = likelihood.population.system.modes[block.mode].design(block.parameter)
+    for name in (v for v in parse(encoder.text).variables if v not in encoder.categories):
+        word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
+        # A stress in two terms has no one energy or power.
+        if len(places := [j for j, term in enumerate(block.terms) if word.search(term)]) != 1:
+            continue
+        j, values = places[0], likelihood.patterns.by_cell(name).astype(float)
+        if _LAW.fullmatch(block.terms[j]):
+            yield LawTerm(ENERGY, j, 1.0)
+        elif numerator := _reciprocal(design[j], name, values):
+            yield LawTerm(ENERGY, j, numerator * BOLTZMANN)
+        elif block.terms[j].replace("`", "") == f"log({name})":
+            yield LawTerm(f"n in life ∝ 1/{name}^n", j, -1.0)
+
+
 def _laws(record: FitRecord) -> Iterator[_Quoted]:
-    layout, likelihood = record.layout, record.likelihood
+    layout = record.layout
     for block in (b for b in _levels(layout, ("1", "fixed")) if b.kind == "formula"):
-        encoder = layout.encoders[block.parameter]
-        design = likelihood.population.system.modes[block.mode].design(block.parameter)
         cause = f"{layout.causes[block.mode]}:" if layout.causes else ""
-        for name in (v for v in parse(encoder.text).variables if v not in encoder.categories):
-            word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
-            # A stress in two terms has no one energy or power.
-            if len(places := [j for j, term in enumerate(block.terms) if word.search(term)]) != 1:
-                continue
-            j, values = places[0], likelihood.patterns.by_cell(name).astype(float)
-            slope, energy = (
-                partial(_on_log_scale, layout, block, j),
-                f"{cause}activation energy (eV)",
-            )
-            if _LAW.fullmatch(block.terms[j]):
-                yield _Quoted(energy, partial(slope, 1.0))
-            elif numerator := _reciprocal(design[j], name, values):
-                yield _Quoted(energy, partial(slope, numerator * BOLTZMANN))
-            elif block.terms[j].replace("`", "") == f"log({name})":
-                yield _Quoted(f"{cause}n in life ∝ 1/{name}^n", partial(slope, -1.0))
+        for term in law_terms(record.likelihood, block):
+            value = partial(_on_log_scale, layout, block, term.place, term.factor)
+            yield _Quoted(cause + term.quantity, value)
 
 
 def _table(record: FitRecord, found: list[_Quoted], times: bool, prob: float) -> pd.DataFrame:

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayes_crm.answers.implausible import implausible
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws, sample_posterior
 from bayes_crm.classical.estimate import Estimate
@@ -42,8 +44,18 @@ def _confounded(likelihood: Likelihood, result: Estimate | PosteriorDraws) -> li
     return identifiability.confounded(likelihood, median, bayes=True)
 
 
-def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: Any) -> FitRecord:
-    """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued."""
+def fit(
+    spec: Spec,
+    data: Source,
+    method: str,
+    show: bool = False,
+    start: np.ndarray | None = None,
+    **sampling: Any,
+) -> FitRecord:
+    """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued.
+
+    `start` has coefficients from which maximum likelihood searches, besides its usual ones.
+    """
     frame, likelihood, notes = _checked(spec, data, bayes=method == "bayes")
     result: Estimate | PosteriorDraws
     if spec.lot is not None and method in ("em", "least_squares"):
@@ -53,13 +65,14 @@ def fit(spec: Spec, data: Source, method: str, show: bool = False, **sampling: A
     elif method == "least_squares":
         result = least_squares(likelihood)
     else:
-        result = maximum_likelihood(likelihood, method, show)
+        result = maximum_likelihood(likelihood, method, show, start)
     notes += _confounded(likelihood, result)
     coef = result.coef.reshape(-1, likelihood.layout.size)
     large = diagnostics.overflow(likelihood, coef)
     if spec.lot is not None:
         large += diagnostics.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
         large += truncation_matters(frame, likelihood, result)
+    large += implausible(FitRecord(frame, likelihood, result))
     return FitRecord(
         frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *large))
     )
