@@ -148,7 +148,7 @@ def nested(
     executor: Executor | None,
     show: bool,
 ) -> TestResult:
-    """Test a null model against a fuller one."""
+    """Test a null model against a fuller one, whose fit is at least as good."""
     from scipy.special import chdtrc
 
     if statistic not in STATISTICS:
@@ -163,11 +163,6 @@ def nested(
             "bootstrap=1000 or so."
         )
     ratio = 2 * (full.loglik - null.loglik)
-    if ratio < -1e-3:
-        raise FitError(
-            "The first model fits better than the second, which did not search the lag or the "
-            "values that the first has. Check that both allow them."
-        )
     value = max(ratio, 0.0) if statistic == "lr" else statistic_of(nesting, statistic)
     df = nesting.df
     p_value, method, notes = float(chdtrc(df, value)), "chi-squared", []

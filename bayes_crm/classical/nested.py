@@ -16,6 +16,8 @@ from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.spec.description import find
 
+SHORTFALL = 5e-4
+"""How far a search may end below a model that it contains, in log-likelihood, by rounding."""
 _GONE = -60.0  # the link of a cure fraction that the null model lacks
 
 
@@ -155,10 +157,14 @@ def _wald(nesting: Nesting, inner: np.ndarray, maximum: Maxima) -> float:
     return float(np.sum((whitened[:, 0] - whitened[:, 1:] @ along) ** 2))
 
 
+def _embedded(nesting: Nesting, inner: np.ndarray) -> np.ndarray:
+    """Return the full model's coefficients at a working point of the null model."""
+    return nesting.embed(nesting.null.coordinates.reparameterization.coefficients(NUMPY, inner))
+
+
 def _score(nesting: Nesting, inner: np.ndarray) -> float:
     full = nesting.full
-    coef = nesting.embed(nesting.null.coordinates.reparameterization.coefficients(NUMPY, inner))
-    point = full.coordinates.reparameterization.working(NUMPY, coef)
+    point = full.coordinates.reparameterization.working(NUMPY, _embedded(nesting, inner))
     _, (gradient,), (information,) = curvature(
         likelihood_objective(full), point[None], np.ones(len(point), bool)
     )
@@ -176,6 +182,8 @@ def statistic_of(nesting: Nesting, statistic: str) -> float:
     if statistic == "score":
         return _score(nesting, inner.point)
     outer = find_maximum(nesting.full).maximum
+    if outer.value < inner.value - SHORTFALL:
+        outer = find_maximum(nesting.full, start=_embedded(nesting, inner.point)).maximum
     if statistic == "wald":
         return _wald(nesting, inner.point, outer)
     return max(2 * float(outer.value - inner.value), 0.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,16 +13,14 @@ from bayes_crm.answers.summaries import information_criteria
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.checks.loo import leave_one_out, total_error
 from bayes_crm.checks.significance import TestResult, nested
-from bayes_crm.classical.nested import Nesting
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.fits import fitting
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.fits.posterior import Posterior
-from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.fits.refitting import falls_short, nesting_of, refit, refit_all
 from bayes_crm.model import Model, spec_of
-from bayes_crm.spec.description import covariates, find
 
 
 def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) -> pd.DataFrame:
@@ -122,6 +121,9 @@ def compare_models(
 ) -> pd.DataFrame:
     """Rank models of the same data, best first.
 
+    A maximum likelihood fit that is worse than a candidate nested in it is refitted from that
+    candidate's estimate, with a warning.
+
     Parameters
     ----------
     data : DataFrame or path, optional
@@ -170,11 +172,16 @@ def compare_models(
     if not done:
         raise FitError(" ".join(reasons))
     _check_same_data(done)
+    refits = {} if criterion == "loo" else refit_all(done)
+    done |= {name: found.record for name, found in refits.items()}
     table = _by_loo(done) if criterion == "loo" else _by_information(done, criterion)
     notes = {
         n: [*f.result.warnings, *(leave_one_out(f).warnings if criterion == "loo" else ())]
         for n, f in done.items()
     }
+    for name, found in refits.items():
+        notes[name] = found.warnings + notes[name]
+        reasons += found.warnings
     warn(reasons)
     table = table.reindex([*table.index, *failed])
     return table.assign(note=[failed.get(n) or " ".join(notes[n]) for n in table.index])
@@ -194,7 +201,8 @@ def nested_test(
     """Test a model against a fuller one that contains it.
 
     A test of no cure, or of no spread between lots, uses the half-and-half distribution. Other
-    tests at a boundary, such as no lag, need the bootstrap.
+    tests at a boundary, such as no lag, need the bootstrap. If `full` fits worse than `null`, it
+    is refitted from the estimate of `null`, with a warning.
 
     Parameters
     ----------
@@ -230,14 +238,11 @@ def nested_test(
         )
     small, large = record_of(null), record_of(full)
     _check_same_data({"null": small, "full": large})
-    inner, frame, coef = small.likelihood, large.frame, small.estimate.coef
-    if not small.frame.equals(frame):  # the same units, perhaps in another order
-        known = all(find(name, frame.columns) for name in covariates(small.spec))
-        inner = Likelihood.bind(small.spec, frame, small.layout) if known else inner
-        if not (known and np.isclose(inner.loglik(coef), null.loglik, 1e-9, 1e-6)):
-            raise ModelError("null and full are fits of different data: their covariates differ.")
+    nesting, notes = nesting_of(small, large), list[str]()
+    if falls_short(small, large):
+        large, notes = refit(nesting, small, large, ("null", "full"))
     result = nested(
-        Nesting(inner, large.likelihood, coef),
+        nesting,
         (small.estimate, large.estimate),
         statistic,
         bootstrap,
@@ -246,5 +251,6 @@ def nested_test(
         executor,
         progressbar,
     )
+    result = replace(result, warnings=(*notes, *result.warnings))
     warn(result.warnings)
     return result
