@@ -173,7 +173,7 @@ def _cure_is_sure(likelihood: Likelihood, peak: Maxima, block: Block) -> bool:
     sizes, axes = np.linalg.eigh(peak.information)
     variance = np.zeros(len(peak.point))
     variance[~likelihood.coordinates.where("lag")] = axes**2 @ (1 / np.maximum(sizes, 1e-10))
-    return not peak.rising and variance[block.start : block.stop].max() < _SURE_CURE**2
+    return bool(not peak.rising and variance[block.start : block.stop].max() < _SURE_CURE**2)
 
 
 def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> Maxima:
