@@ -82,7 +82,7 @@ def test_a_saved_posterior_keeps_the_priors_that_it_was_drawn_with():
 @pytest.mark.parametrize("name", ["nuts", "independence"])
 def test_a_saved_posterior_is_not_checked_under_a_newer_prior(name):
     posterior = crm.load(FIXTURES / "format_2" / f"{name}.nc")
-    assert "√det I" not in repr(posterior)
+    assert "det I" not in repr(posterior)
     with pytest.raises(crm.ModelError, match="earlier release's default priors"):
         posterior.predictive_check(prior=True)
     with pytest.raises(crm.ModelError, match="earlier release's default priors"):
