@@ -32,7 +32,6 @@ from bayes_crm.spec.schedule import check_time_unit
 
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned
-_FAILURES_A_PARAMETER = 5  # with fewer, the coverage study found extrapolations optimistic
 _NEW_LOT_NODES = 40  # about
 _SEARCHED = 2000  # about the coefficient vectors that a likelihood-ratio bound tries
 
@@ -106,17 +105,6 @@ def _plateau_warnings(record: FitRecord) -> list[str]:
     ]
 
 
-def _few_failures(record: FitRecord) -> str:
-    sample = record.likelihood.sample
-    failures = sample.count @ sample.event
-    if record.method != "bayes" or failures >= _FAILURES_A_PARAMETER * record.layout.size:
-        return ""
-    return (
-        f" With so few failures ({failures:.0f}), a posterior's lower bound there can be too high "
-        "up to twice as often as it claims, unless the priors hold real knowledge."
-    )
-
-
 def _formula_warnings(record: FitRecord, asked: list[Patterns]) -> list[str]:
     """Return what the formulas notice in units other than those that were fitted."""
     new = [patterns for patterns in asked if patterns is not record.likelihood.patterns]
@@ -129,8 +117,7 @@ def _warnings(record: FitRecord, ranges: list[str], notes: list[str]) -> list[st
         notes.insert(
             0,
             f"This answer is an extrapolation to {'; '.join(list(dict.fromkeys(ranges))[:3])}. It "
-            "holds only if the formula holds there too, and the interval does not allow for that."
-            + _few_failures(record),
+            "holds only if the formula holds there too, and the interval does not allow for that.",
         )
     return list(dict.fromkeys(notes))
 

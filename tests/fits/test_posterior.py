@@ -69,16 +69,6 @@ def test_a_mean_that_does_not_settle_gives_way_to_the_median(tmp_path):
     pd.testing.assert_series_equal(crm.load(tmp_path / "fit.nc").params, fit.params)
 
 
-def test_a_posterior_warns_of_an_extrapolation_from_few_failures(pet):
-    model, use = crm.Model("lognormal", scale="log(kv)"), {"kv": 3}
-    with unwarned():
-        few, many = model.sample(pet.iloc[::4], seed=1), model.sample(pet, seed=1)
-    with warned(rf"so few failures \({pet['event'][::4].sum()}\)"):
-        few.quantile(0.1, at=use)
-    with warned(r"does not allow for that\.$"):
-        many.quantile(0.1, at=use)
-
-
 @pytest.mark.parametrize("method", ["mle", "sample"])
 def test_an_answer_warns_beyond_data_that_show_no_plateau(method):
     truth = crm.Model(scale="1", cure=True).given({"shape": 1.3, "scale": 2800, "cure": 0.1})
