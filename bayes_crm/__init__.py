@@ -11,7 +11,7 @@ from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 
 if TYPE_CHECKING:
     from bayes_crm import datasets
-    from bayes_crm.bayes.built.cumulative_risk import CumulativeRisk
+    from bayes_crm.bayes.pymc_models.cumulative_risk import CumulativeRisk
     from bayes_crm.data.reader import read
     from bayes_crm.fits.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.model import Model, load

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_crm._support.console import printable_repr
 from bayes_crm.answers.known import KnownModel
 from bayes_crm.answers.record import FitRecord, restore
-from bayes_crm.bayes.priors import assign, check_priors
+from bayes_crm.bayes.priors.assignment import assign, check_priors
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, ModelError, warn
 from bayes_crm.fits import fitting
@@ -310,8 +310,8 @@ class Model:
         >>> model.build(data, named=True).free_RVs
         [shape, rate, lag]
         """
-        from bayes_crm.bayes.built.named import named_model
-        from bayes_crm.bayes.built.plain import plain_model
+        from bayes_crm.bayes.pymc_models.named import named_model
+        from bayes_crm.bayes.pymc_models.plain import plain_model
 
         _, likelihood, notes = fitting.bind(self._spec, data)
         warn(notes)

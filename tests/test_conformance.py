@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
@@ -215,7 +215,7 @@ def test_row_order_does_not_matter(case):
     ids="-".join,
 )
 def test_the_samplers_see_the_same_posterior(names):
-    from bayes_crm.bayes.pymc_samplers import record
+    from bayes_crm.bayes.samplers.pymc_samplers import record
 
     likelihood, _ = bound(Case(*names), Case(*names).data(40))
     target = make_target(likelihood, assign(likelihood))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bayes_crm as crm
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import make_target
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.fits.fit import record_of

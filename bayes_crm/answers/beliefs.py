@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_crm.answers.known import KnownModel
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.bayes.priors import stated_prior
+from bayes_crm.bayes.priors.assignment import stated_prior
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.likelihood import values

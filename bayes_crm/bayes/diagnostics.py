@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.assigned import Assigned, Priors
-from bayes_crm.bayes.default_scales import on_prior_scales
-from bayes_crm.bayes.density import log_kernel
+from bayes_crm.bayes.priors.assigned import Assigned, Priors
+from bayes_crm.bayes.priors.density import log_kernel
+from bayes_crm.bayes.priors.rescaling import on_prior_scales
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood import diagnostics
 from bayes_crm.likelihood.binding import Likelihood

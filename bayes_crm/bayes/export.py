@@ -10,10 +10,10 @@ from xarray.core import indexing
 
 from bayes_crm._support import compat
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.block_priors import block_priors, log_quantities
-from bayes_crm.bayes.prior_draws import draw_prior
-from bayes_crm.bayes.priors import assign, check_drawn_with
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.assignment import assign, check_drawn_with
+from bayes_crm.bayes.priors.by_parameter import block_priors, log_quantities
+from bayes_crm.bayes.priors.prior_draws import draw_prior
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.engine.ops import NUMPY

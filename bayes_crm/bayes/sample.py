@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_crm._support.parallel import check_count, settle_seed
 from bayes_crm.bayes import diagnostics
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.diagnostics import plateau
@@ -70,8 +70,8 @@ def _without_gradients(
     show: bool,
 ) -> tuple[str, Drawn] | None:
     """Return the draws of the independence sampler or else of SMC, if either is sound."""
-    from bayes_crm.bayes import independence, smc
-    from bayes_crm.bayes.importance import Importance
+    from bayes_crm.bayes.samplers import independence, smc
+    from bayes_crm.bayes.samplers.importance import Importance
 
     draws, _, chains = sizes
     importance = Importance(likelihood, target, seed, show)
@@ -99,7 +99,7 @@ def _run(
 ) -> tuple[str, Drawn]:
     """Return the sampler that served, and its draws and statistics. Each is imported if used."""
     if sampler in ("auto", "gibbs"):
-        from bayes_crm.bayes import gibbs
+        from bayes_crm.bayes.samplers import gibbs
 
         if gibbs.applies(likelihood, priors):
             return "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, show)
@@ -112,7 +112,7 @@ def _run(
         found := _without_gradients(likelihood, target, sampler, sizes, seed, show)
     ):
         return found
-    from bayes_crm.bayes import pymc_samplers
+    from bayes_crm.bayes.samplers import pymc_samplers
 
     if sampler in ("gibbs", "slice"):
         return "slice", pymc_samplers.slice_steps(target, *sizes, seed, show)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.density import Density, make_density
-from bayes_crm.bayes.exposure_level import exposure_levels
-from bayes_crm.bayes.jeffreys import Jeffreys
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.density import Density, make_density
+from bayes_crm.bayes.priors.exposure_level import exposure_levels
+from bayes_crm.bayes.priors.jeffreys import Jeffreys
 from bayes_crm.engine.gradients import differentiate, differentiate_on_tape
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops

@@ -9,8 +9,8 @@ import pandas as pd
 from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.bayes.prior_draws import draw_prior
-from bayes_crm.bayes.priors import assign, check_drawn_with
+from bayes_crm.bayes.priors.assignment import assign, check_drawn_with
+from bayes_crm.bayes.priors.prior_draws import draw_prior
 from bayes_crm.checks.residuals import cox_snell, curve_gaps, hazard_shape, spread_between
 from bayes_crm.checks.tallies import Tallies
 from bayes_crm.errors import ModelError, suggest

@@ -13,7 +13,7 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.fits.fit import record_of

@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_crm as crm
 from bayes_crm._support import compat
 from bayes_crm._support.parallel import core_count
-from bayes_crm.bayes import gibbs
+from bayes_crm.bayes.samplers import gibbs
 from tests.bayes.test_posterior import VAGUE, assert_quantiles, cells
 from tests.support import SOLAR, assert_share_below, unwarned
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.fits.fit import record_of
 from tests.bayes.test_posterior import cells

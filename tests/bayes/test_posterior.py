@@ -12,11 +12,11 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_crm as crm
-from bayes_crm.bayes import gibbs
-from bayes_crm.bayes.gibbs_kernel import _binomial
-from bayes_crm.bayes.gibbs_kernel import log_posterior as gibbs_log_posterior
-from bayes_crm.bayes.priors import assign
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.sample import SAMPLERS
+from bayes_crm.bayes.samplers import gibbs
+from bayes_crm.bayes.samplers.gibbs_kernel import _binomial
+from bayes_crm.bayes.samplers.gibbs_kernel import log_posterior as gibbs_log_posterior
 from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.cli import arguments
 from bayes_crm.engine.ops import NUMPY

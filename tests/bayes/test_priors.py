@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
-from bayes_crm.bayes.distributions import between
+from bayes_crm.bayes.priors.distributions import between
 from tests.support import assert_share_below, unwarned
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_crm as crm
-from bayes_crm.bayes.priors import stated_prior
+from bayes_crm.bayes.priors.assignment import stated_prior
 from bayes_crm.fits.fit import record_of
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import with_stated_priors

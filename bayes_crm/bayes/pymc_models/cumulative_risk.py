@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.bayes.pymc_import import pm, pt
 from bayes_crm.engine.ops import NUMPY, TINY, Array, Ops
 from bayes_crm.engine.tensor import TENSOR
 from bayes_crm.engine.unrolled import UNROLLED, Past, Table

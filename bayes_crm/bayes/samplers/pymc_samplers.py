@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.pymc_model import FREE, pm, pytensor
+from bayes_crm.bayes.pymc_import import FREE, pm, pytensor
 from bayes_crm.bayes.target import Target, log_posterior
 from bayes_crm.engine import gradients
 from bayes_crm.engine.ops import NUMPY, Array, Ops

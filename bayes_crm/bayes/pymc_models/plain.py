@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.built.effects import lot_effects
-from bayes_crm.bayes.built.observed import Lifetimes, Units, units_of
-from bayes_crm.bayes.built.variables import dimension, joined, variable
-from bayes_crm.bayes.prior_draws import draw_prior
-from bayes_crm.bayes.pymc_model import FREE, pm, pt
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.prior_draws import draw_prior
+from bayes_crm.bayes.pymc_import import FREE, pm, pt
+from bayes_crm.bayes.pymc_models.effects import lot_effects
+from bayes_crm.bayes.pymc_models.observed import Lifetimes, Units, units_of
+from bayes_crm.bayes.pymc_models.variables import dimension, joined, variable
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.recorded import Recorded

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes.default_scales import Rescaling
-from bayes_crm.bayes.distributions import Prior
-from bayes_crm.bayes.jeffreys import Jeffreys
+from bayes_crm.bayes.priors.distributions import Prior
+from bayes_crm.bayes.priors.jeffreys import Jeffreys
+from bayes_crm.bayes.priors.rescaling import Rescaling
 
 
 class Assigned(NamedTuple):

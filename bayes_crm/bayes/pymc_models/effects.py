@@ -3,9 +3,9 @@
 import numpy as np
 from pymc.logprob.transforms import Transform
 
-from bayes_crm.bayes.built.observed import standardised, standardising
-from bayes_crm.bayes.built.variables import variable
-from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.bayes.pymc_import import pm, pt
+from bayes_crm.bayes.pymc_models.observed import standardised, standardising
+from bayes_crm.bayes.pymc_models.variables import variable
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.recorded import Recorded
 from bayes_crm.lifetime.likelihood import (

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.importance import HARMLESS, Importance, Weighted
+from bayes_crm.bayes.samplers.importance import HARMLESS, Importance, Weighted
 from bayes_crm.engine.ops import NUMPY
 
 _LEAST_JUDGED = 2000  # proposals, however few draws are asked for

@@ -7,7 +7,7 @@ from uuid import uuid4
 import numpy as np
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.bayes.pymc_import import pm, pt
 from bayes_crm.likelihood.layout import Block
 
 

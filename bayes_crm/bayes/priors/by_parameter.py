@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.default_scales import on_prior_scales
-from bayes_crm.bayes.density import Constraints, Density, make_density
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.density import Constraints, Density, make_density
+from bayes_crm.bayes.priors.rescaling import on_prior_scales
 from bayes_crm.engine.ops import LOG_ZERO, NUMPY, Array, Ops
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bayes_crm._support import compat
-from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.bayes.pymc_import import pm, pt
 from bayes_crm.engine.ops import Array
 
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayes_crm.bayes.assigned import Assigned, Priors
-from bayes_crm.bayes.coverage_priors import for_coverage
-from bayes_crm.bayes.distributions import Prior, between, parse_prior
+from bayes_crm.bayes.priors.assigned import Assigned, Priors
+from bayes_crm.bayes.priors.defaults import for_coverage
+from bayes_crm.bayes.priors.distributions import Prior, between, parse_prior
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.coordinates import WorkingParameter

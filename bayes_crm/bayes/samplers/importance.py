@@ -10,8 +10,8 @@ import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.proposal import Mixture, fit_mixture, standard
-from bayes_crm.bayes.straightening import MOST_BENT, Straightening, fit_straightening
+from bayes_crm.bayes.samplers.proposal import Mixture, fit_mixture, standard
+from bayes_crm.bayes.samplers.straightening import MOST_BENT, Straightening, fit_straightening
 from bayes_crm.bayes.target import Target, log_posterior
 from bayes_crm.engine.gradients import record
 from bayes_crm.likelihood.binding import Likelihood

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.default_scales import Rescaling, on_prior_scales
-from bayes_crm.bayes.distributions import KINDS, Value, to_link
-from bayes_crm.bayes.exposure_level import ExposureLevel
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.distributions import KINDS, Value, to_link
+from bayes_crm.bayes.priors.exposure_level import ExposureLevel
+from bayes_crm.bayes.priors.rescaling import Rescaling, on_prior_scales
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood

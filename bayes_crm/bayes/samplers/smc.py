@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.importance import Importance, Weighted
-from bayes_crm.bayes.straightening import MOST_BENT, fit_straightening
+from bayes_crm.bayes.samplers.importance import Importance, Weighted
+from bayes_crm.bayes.samplers.straightening import MOST_BENT, fit_straightening
 from bayes_crm.engine.ops import NUMPY
 
 _LEAST_PARTICLES = 400

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.bayes.binned_test import BinnedTest, Groups, binned_test, groups_of, leverages
-from bayes_crm.bayes.default_scales import Rescaling, on_prior_scales
+from bayes_crm.bayes.priors.binned_test import BinnedTest, Groups, binned_test, groups_of, leverages
+from bayes_crm.bayes.priors.rescaling import Rescaling, on_prior_scales
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood

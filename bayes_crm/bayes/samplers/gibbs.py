@@ -12,9 +12,9 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import announce, progress
-from bayes_crm.bayes import gibbs_kernel as k
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.distributions import to_link
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.distributions import to_link
+from bayes_crm.bayes.samplers import gibbs_kernel as k
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct

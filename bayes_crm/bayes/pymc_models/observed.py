@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pytensor.raise_op import CheckAndRaise
 
-from bayes_crm.bayes.pymc_model import pt
+from bayes_crm.bayes.pymc_import import pt
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.recorded import Recorded
 from bayes_crm.lifetime.likelihood import Rows, row_terms

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pymc.logprob.transforms import Transform
 
-from bayes_crm.bayes.assigned import Assigned, Priors
-from bayes_crm.bayes.block_priors import (
+from bayes_crm.bayes.priors.assigned import Assigned, Priors
+from bayes_crm.bayes.priors.by_parameter import (
     BlockPrior,
     block_priors,
     from_working,
@@ -14,14 +14,14 @@ from bayes_crm.bayes.block_priors import (
     log_quantities,
     to_working,
 )
-from bayes_crm.bayes.built.effects import lot_effects
-from bayes_crm.bayes.built.gammas import gamma
-from bayes_crm.bayes.built.observed import Lifetimes
-from bayes_crm.bayes.built.variables import dimension, joined, variable
-from bayes_crm.bayes.distributions import KINDS
-from bayes_crm.bayes.jeffreys import Jeffreys
-from bayes_crm.bayes.prior_draws import draw_given
-from bayes_crm.bayes.pymc_model import pm, pt
+from bayes_crm.bayes.priors.distributions import KINDS
+from bayes_crm.bayes.priors.jeffreys import Jeffreys
+from bayes_crm.bayes.priors.prior_draws import draw_given
+from bayes_crm.bayes.pymc_import import pm, pt
+from bayes_crm.bayes.pymc_models.effects import lot_effects
+from bayes_crm.bayes.pymc_models.gammas import gamma
+from bayes_crm.bayes.pymc_models.observed import Lifetimes
+from bayes_crm.bayes.pymc_models.variables import dimension, joined, variable
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.recorded import Recorded
 from bayes_crm.likelihood.binding import Likelihood

@@ -11,10 +11,10 @@ that failed.
 
 import numpy as np
 
-from bayes_crm.bayes.assigned import Assigned, Priors
-from bayes_crm.bayes.default_scales import Rescaling
-from bayes_crm.bayes.distributions import Prior
-from bayes_crm.bayes.jeffreys import Covered, Jeffreys, jeffreys
+from bayes_crm.bayes.priors.assigned import Assigned, Priors
+from bayes_crm.bayes.priors.distributions import Prior
+from bayes_crm.bayes.priors.jeffreys import Covered, Jeffreys, jeffreys
+from bayes_crm.bayes.priors.rescaling import Rescaling
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block
 from bayes_crm.spec.description import find, stress_names

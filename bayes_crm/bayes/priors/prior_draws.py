@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from bayes_crm.bayes.assigned import Priors
-from bayes_crm.bayes.distributions import Prior
+from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.distributions import Prior
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Block

@@ -1,0 +1,1 @@
+"""The samplers. Each is imported only when it is used."""
