@@ -11,12 +11,12 @@ from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 
 if TYPE_CHECKING:
     from bayes_crm import datasets
-    from bayes_crm.bayes.pymc_models.cumulative_risk import CumulativeRisk
+    from bayes_crm.bayes.pymc_models.distribution import CumulativeRisk
     from bayes_crm.data.reader import read
     from bayes_crm.fits.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.model import Model, load
-    from bayes_crm.planning.best import plan_test
     from bayes_crm.planning.demonstration import plan_demonstration
+    from bayes_crm.planning.optimal_plan import plan_test
     from bayes_crm.planning.study import simulation_study
     from bayes_crm.spec.ramps import Ramps
     from bayes_crm.spec.steps import Steps
@@ -42,7 +42,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CumulativeRisk": "bayes.built.cumulative_risk",
+    "CumulativeRisk": "bayes.pymc_models.distribution",
     "Model": "model",
     "Ramps": "spec.ramps",
     "Steps": "spec.steps",
@@ -51,7 +51,7 @@ _HOMES = {
     "load": "model",
     "nested_test": "fits.comparison",
     "plan_demonstration": "planning.demonstration",
-    "plan_test": "planning.best",
+    "plan_test": "planning.optimal_plan",
     "read": "data.reader",
     "simulation_study": "planning.study",
 }

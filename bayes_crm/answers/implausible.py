@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bayes_crm.answers.quoted import ENERGY, law_terms
+from bayes_crm.answers.derived import ENERGY, law_terms
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.likelihood.layout import Block
 

@@ -13,7 +13,7 @@ from bayes_crm.likelihood import values
 from bayes_crm.likelihood.binding import lay_out, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
-from bayes_crm.simulation.plan import Plan, enrol
+from bayes_crm.simulation.planned_test import Plan, enrol
 from bayes_crm.spec.description import Spec, covariates
 
 

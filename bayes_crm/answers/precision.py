@@ -18,7 +18,7 @@ from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.patterns import Patterns, distinct
 from bayes_crm.likelihood.strata import MOST_LEVELS
 from bayes_crm.simulation.information import Cohorts, Expected, Watching, difference_steps, expected
-from bayes_crm.simulation.plan import Plan
+from bayes_crm.simulation.planned_test import Plan
 from bayes_crm.spec.description import label
 
 _RIDGE = 1e-13

@@ -13,7 +13,7 @@ from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.long_logs import logged_population
-from bayes_crm.likelihood.lots import at_scores, of_a_new_lot
+from bayes_crm.likelihood.lot_groups import at_scores, of_a_new_lot
 from bayes_crm.likelihood.patterns import Patterns, group, latent_name, profile_index
 from bayes_crm.spec.description import (
     Spec,

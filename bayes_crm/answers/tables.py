@@ -10,7 +10,6 @@ from bayes_crm.answers.cure_quantiles import correct_unreached, mend_quantiles
 from bayes_crm.answers.cycle_quantiles import quantile_limits
 from bayes_crm.answers.influential_readings import influential_readings
 from bayes_crm.answers.intervals import Interval, measure_limits, open_one_side, settle
-from bayes_crm.answers.lots import of_own_lots, with_effects
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import (
@@ -21,12 +20,13 @@ from bayes_crm.answers.scenario import (
     population_of,
     scenarios,
 )
-from bayes_crm.answers.thinning import thin
+from bayes_crm.answers.subsampling import thin
+from bayes_crm.answers.tested_lots import of_own_lots, with_effects
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.lifetime.integrals import has_many_corners
 from bayes_crm.likelihood.binding import occupied
-from bayes_crm.likelihood.diagnostics import plateau
+from bayes_crm.likelihood.data_warnings import plateau
 from bayes_crm.likelihood.patterns import Patterns, distinct
 from bayes_crm.spec.schedule import check_time_unit
 

@@ -22,7 +22,7 @@ from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.links import unlinked
-from bayes_crm.simulation.lots import with_new_effects
+from bayes_crm.simulation.lot_draws import with_new_effects
 from bayes_crm.simulation.replay import MOST_UNITS, Replay
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from bayes_crm._support.parallel import in_threads
 from bayes_crm._support.progress import progress
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.likelihood import conditional_by_lot, informing_blocks
-from bayes_crm.lifetime.lots import effect_quantiles, peaks
+from bayes_crm.lifetime.lot_integral import effect_quantiles, peaks
 from bayes_crm.likelihood.binding import Likelihood
 
 _CHUNK = 300_000

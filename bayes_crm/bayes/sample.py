@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bayes_crm._support.parallel import check_count, settle_seed
-from bayes_crm.bayes import diagnostics
+from bayes_crm.bayes import posterior_warnings
 from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.diagnostics import plateau
+from bayes_crm.likelihood.data_warnings import plateau
 
 if TYPE_CHECKING:
     from bayes_crm.bayes.target import Target
@@ -146,9 +146,9 @@ def sample_posterior(
             "parameters. Use the default priors, or more informative ones."
         )
     flat = coef.reshape(-1, coef.shape[-1])
-    table = diagnostics.mixing(likelihood, coef)
-    notes = diagnostics.sampling_warnings(likelihood.layout.names, table, stats, sampler)
-    notes += diagnostics.prior_warnings(likelihood, priors, flat)
+    table = posterior_warnings.mixing(likelihood, coef)
+    notes = posterior_warnings.sampling_warnings(likelihood.layout.names, table, stats, sampler)
+    notes += posterior_warnings.prior_warnings(likelihood, priors, flat)
     notes += plateau(likelihood, likelihood.coordinates.typical(flat))
     return PosteriorDraws(
         coef,
@@ -159,5 +159,5 @@ def sample_posterior(
         tune,
         priors.texts(),
         tuple(notes),
-        diagnostics.unsettled_means(likelihood, flat),
+        posterior_warnings.unsettled_means(likelihood, flat),
     )

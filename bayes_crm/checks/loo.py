@@ -8,8 +8,8 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm._support.console import printable_repr
 from bayes_crm._support.progress import progress
-from bayes_crm.answers.lots import with_effects
 from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.tested_lots import with_effects
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct

@@ -16,7 +16,7 @@ from bayes_crm.checks.tallies import Tallies
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.likelihood.binding import Likelihood, occupied
-from bayes_crm.likelihood.diagnostics import unused_columns
+from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.likelihood.strata import Strata, groupings, tested_groups
 from bayes_crm.simulation.counts import quickest_replay

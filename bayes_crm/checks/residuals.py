@@ -12,7 +12,7 @@ from scipy.special import log_softmax, logsumexp
 
 from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.curves import USUAL_STEEPNESS, Population, unit_hazards
-from bayes_crm.lifetime.lots import new_lot_nodes
+from bayes_crm.lifetime.lot_integral import new_lot_nodes
 from bayes_crm.likelihood.rows import Sample
 
 _EDGES = np.geomspace(1e-4, 1.0, 64)  # as shares of the largest residual

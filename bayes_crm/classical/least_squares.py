@@ -17,7 +17,7 @@ from bayes_crm.classical.search import check_identified, limits, starts
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.likelihood import Rows, row_terms
-from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood import data_warnings
 from bayes_crm.likelihood.binding import Likelihood
 
 _SMALLEST_GROUP = 3
@@ -167,6 +167,6 @@ def least_squares(likelihood: Likelihood) -> Estimate:
         spread=spread,
         profiles=(),
         at_boundary=tuple(names),
-        warnings=tuple(notes + diagnostics.plateau(likelihood, coef)),
+        warnings=tuple(notes + data_warnings.plateau(likelihood, coef)),
         trace=np.array([2 * run.cost]),
     )

@@ -21,7 +21,7 @@ from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError
-from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood import data_warnings
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import sampling_remedy
 
@@ -110,7 +110,7 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
     """Say which parameters have no finite estimate, and what to do."""
     if not names:
         return []
-    layout, empty = likelihood.layout, diagnostics.without_failures(likelihood)
+    layout, empty = likelihood.layout, data_warnings.without_failures(likelihood)
     blocks = [b for b in layout.blocks if set(b.names) & set(names)]
     remedies = []
     if empty:
@@ -179,7 +179,7 @@ def _lag_findings(
         name, working = likelihood.layout.names[profile.place], found.maximum.point[profile.place]
         limit = longest * likelihood.coordinates.lag_limit
         lower, upper = lag_limits(profile, 0.025)
-        vague = diagnostics.vague_lag(name, lower, upper, (0.0, limit))
+        vague = data_warnings.vague_lag(name, lower, upper, (0.0, limit))
         if working <= 0 or working >= longest:
             edge.append(name)
         if not vague and upper >= limit * (1 - 1e-9):
@@ -230,7 +230,7 @@ def maximum_likelihood(
     notes += [separation.warning(likelihood) for separation in separated]
     loose |= np.isin(layout.names, explained)
     names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
-    plateau = diagnostics.plateau(likelihood, coef)
+    plateau = data_warnings.plateau(likelihood, coef)
 
     for search in found.searches:
         search.refine()

@@ -17,8 +17,8 @@ from bayes_crm.errors import ModelError
 from bayes_crm.model import Model
 from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile, checked_table
-from bayes_crm.planning.best import plan_test
 from bayes_crm.planning.demonstration import plan_demonstration
+from bayes_crm.planning.optimal_plan import plan_test
 from bayes_crm.planning.plans import TestPlan
 from bayes_crm.planning.truths import Truth
 

@@ -10,15 +10,15 @@ from typing import Any
 
 from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
+from bayes_crm.answers.derived import quoted
 from bayes_crm.answers.in_use import Answer, Inquiry, answer
 from bayes_crm.answers.intervals import Interval
-from bayes_crm.answers.quoted import quoted
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.fits.fit import Fit, record_of
-from bayes_crm.likelihood.diagnostics import unused_columns
+from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.output import model_file, text
 from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.disagreement import disagreements

@@ -8,10 +8,10 @@ from bayes_crm.data.files.merged import check_merged
 from bayes_crm.data.layouts import bounds, readouts
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import NEUTRAL_VALUES
-from bayes_crm.data.passed_over.lookalikes import check_lookalike
 from bayes_crm.data.recognition.totals import check_totals
 from bayes_crm.data.table import Column, Table
 from bayes_crm.data.times import read_times
+from bayes_crm.data.unused_columns.lookalikes import check_lookalike
 from bayes_crm.errors import DataError, suggest
 
 

@@ -8,7 +8,7 @@ from bayes_crm.data import labels, names, time_unit
 from bayes_crm.data.columns import covariate_columns, standard_columns
 from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.layouts import dates, nevada, readouts, survivors
-from bayes_crm.data.layouts.stretches import check_stretches
+from bayes_crm.data.layouts.start_stop import check_stretches
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import (
     calendar_from,

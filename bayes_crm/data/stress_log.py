@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.files.sources import Source, open_table
-from bayes_crm.data.logs import channels, diagnostics
+from bayes_crm.data.logs import channels, log_warnings
 from bayes_crm.data.logs.clock import find_clock, join_suffixes, read_clock
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import check_decimal
@@ -46,12 +46,12 @@ def read_log(
     times = read_clock(numbers, clock, kept, unit, order)
     rows = _in_order(table, clock.name, times.values, kept)
 
-    warn(diagnostics.gaps(table, rows, times.values[rows]))
+    warn(log_warnings.gaps(table, rows, times.values[rows]))
     if times.local is not None:
-        warn(diagnostics.summer_time(table, rows, times.local[rows]))
+        warn(log_warnings.summer_time(table, rows, times.local[rows]))
     levels = {stress: values[rows] for stress, values in levels.items()}
     for stress, name in columns.items():
-        warn(diagnostics.outliers(table, rows, name, levels[stress]))
+        warn(log_warnings.outliers(table, rows, name, levels[stress]))
     return times.values[rows], levels, times.unit
 
 

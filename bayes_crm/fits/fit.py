@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support import compat
 from bayes_crm._support.files import check_target
-from bayes_crm.answers import lots, tables
+from bayes_crm.answers import tables, tested_lots
 from bayes_crm.answers.in_use import Inquiry, use_setting
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
@@ -19,7 +19,7 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import At, Conditions
 from bayes_crm.errors import FitError, ModelError, suggest, warn
 from bayes_crm.fits import fitting
-from bayes_crm.fits.curves import Answers
+from bayes_crm.fits.answer_methods import Answers
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text
 from bayes_crm.output.plots import fitted
@@ -214,7 +214,7 @@ class Fit(Answers[pd.DataFrame]):
         D       12        12      -0.8   -1.2   -0.3
         E       12        12       0.1   -0.4    0.5
         """
-        return lots.effects_table(self._record, Interval(prob, side))
+        return tested_lots.effects_table(self._record, Interval(prob, side))
 
     def plot_lots(self, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
         """Draw each tested lot's effect with its interval, in order of size.

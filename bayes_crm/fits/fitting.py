@@ -13,8 +13,8 @@ from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import ModelError
-from bayes_crm.fits.truncation import truncation_matters
-from bayes_crm.likelihood import diagnostics, identifiability
+from bayes_crm.fits.truncation_warning import truncation_matters
+from bayes_crm.likelihood import data_warnings, identifiability
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec
 
@@ -26,7 +26,7 @@ def _checked(spec: Spec, data: Source, bayes: bool) -> tuple[pd.DataFrame, Likel
         raise ModelError(
             "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
         )
-    return frame, likelihood, diagnostics.check(likelihood, frame, bayes)
+    return frame, likelihood, data_warnings.check(likelihood, frame, bayes)
 
 
 def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
@@ -68,9 +68,9 @@ def fit(
         result = maximum_likelihood(likelihood, method, show, start)
     notes += _confounded(likelihood, result)
     coef = result.coef.reshape(-1, likelihood.layout.size)
-    large = diagnostics.overflow(likelihood, coef)
+    large = data_warnings.overflow(likelihood, coef)
     if spec.lot is not None:
-        large += diagnostics.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
+        large += data_warnings.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
         large += truncation_matters(frame, likelihood, result)
     large += implausible(FitRecord(frame, likelihood, result))
     return FitRecord(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.precision import Precision, precision_of_plan
 from bayes_crm.errors import warn
-from bayes_crm.simulation.plan import Plan
+from bayes_crm.simulation.planned_test import Plan
 
 
 class Foresight(ABC):

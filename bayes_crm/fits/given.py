@@ -16,11 +16,11 @@ from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import Conditions
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import warn
-from bayes_crm.fits.curves import Answers
+from bayes_crm.fits.answer_methods import Answers
 from bayes_crm.fits.foresight import Foresight
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.simulation.plan import Plan
+from bayes_crm.simulation.planned_test import Plan
 
 if TYPE_CHECKING:
     from bayes_crm.model import Model

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.engine.ops import NUMPY, TINY
-from bayes_crm.lifetime.cycled import FLAT_NODES, TERMS
-from bayes_crm.lifetime.lots import new_lot_nodes
+from bayes_crm.lifetime.cycle_risk import FLAT_NODES, TERMS
+from bayes_crm.lifetime.lot_integral import new_lot_nodes
 from bayes_crm.lifetime.system import (
     State,
     System,

@@ -1,10 +1,10 @@
 """Cumulative exposure."""
 
 from bayes_crm.engine.ops import LOG_HUGE, Array, Ops
+from bayes_crm.lifetime.cumulative_risk import Risk
 from bayes_crm.lifetime.families import Family, Links, exponential
-from bayes_crm.lifetime.logged import LoggedClock
-from bayes_crm.lifetime.rules import Risk
-from bayes_crm.lifetime.sloped import Bends, Sloped
+from bayes_crm.lifetime.log_exposure import LoggedClock
+from bayes_crm.lifetime.ramp_risk import Bends, Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable
 
 

@@ -4,7 +4,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
-from bayes_crm.lifetime.lots import Conditional, integrated
+from bayes_crm.lifetime.lot_integral import Conditional, integrated
 from bayes_crm.lifetime.system import (
     Life,
     Mix,

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from bayes_crm.engine.ops import Array, Ops
-from bayes_crm.lifetime.cycled import Cycled
+from bayes_crm.lifetime.cumulative_risk import Risk
+from bayes_crm.lifetime.cycle_risk import Cycled
 from bayes_crm.lifetime.exposure import Exposure
 from bayes_crm.lifetime.families import Family, Links
-from bayes_crm.lifetime.lots import Lots
-from bayes_crm.lifetime.rules import Risk
-from bayes_crm.lifetime.sloped import Bends, Sloped
+from bayes_crm.lifetime.lot_integral import Lots
+from bayes_crm.lifetime.ramp_risk import Bends, Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable
 
 Mix = Callable[[Array, Array], Array]

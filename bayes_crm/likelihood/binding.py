@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data.layouts.stretches import stretches_in
+from bayes_crm.data.layouts.start_stop import stretches_in
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows, suggest
 from bayes_crm.lifetime.curves import Population

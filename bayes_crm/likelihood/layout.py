@@ -14,9 +14,9 @@ from numpy.polynomial import chebyshev
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
-from bayes_crm.lifetime.cycled import LEAD
+from bayes_crm.lifetime.cycle_risk import LEAD
 from bayes_crm.lifetime.families import FAMILIES
-from bayes_crm.lifetime.lots import Lots
+from bayes_crm.lifetime.lot_integral import Lots
 from bayes_crm.lifetime.system import Mode, Predictor, System, log_shares
 from bayes_crm.lifetime.timetable import Slopes, lobatto, make_cycle, make_timetable
 from bayes_crm.likelihood.encoder import Encoder

@@ -7,7 +7,7 @@ import numpy as np
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError
 from bayes_crm.lifetime.curves import Population
-from bayes_crm.lifetime.logged import grid, series, with_moments
+from bayes_crm.lifetime.log_exposure import grid, series, with_moments
 from bayes_crm.lifetime.timetable import Logged, lobatto, make_cycle
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.panels import narrowed, uncut

@@ -25,7 +25,7 @@ from bayes_crm.errors import FitError, ModelError
 from bayes_crm.output import text
 from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.disagreement import disagreements
-from bayes_crm.output.plots import diagnostics, fitted
+from bayes_crm.output.plots import fitted, model_checks
 from bayes_crm.output.plots.groups import Grouping
 
 _MOST_ROWS = 1000
@@ -128,7 +128,7 @@ def write(
         check = replayed or check
     checking: Plots = {"Cox-Snell residuals": partial(fitted.residuals, main)}
     if check is not None:
-        checking["Predictive check"] = partial(diagnostics.replicates, check)
+        checking["Predictive check"] = partial(model_checks.replicates, check)
         if check.flagged:
             notes.append(f"The predictive check flags: {', '.join(check.flagged)}.")
     pictures = _draw(_plots(fits, inquiry), notes)

@@ -15,7 +15,7 @@ from bayes_crm._support.versions import versions
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
-from bayes_crm.data.layouts.stretches import stretches_in
+from bayes_crm.data.layouts.start_stop import stretches_in
 from bayes_crm.data.time_unit import mark
 from bayes_crm.errors import DataError
 from bayes_crm.output import model_file

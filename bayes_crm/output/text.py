@@ -10,12 +10,12 @@ import pandas as pd
 
 from bayes_crm._support.console import printable
 from bayes_crm.answers import summaries
+from bayes_crm.answers.derived import quoted, scale_names
 from bayes_crm.answers.intervals import Interval
-from bayes_crm.answers.quoted import quoted, scale_names
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.diagnostics import unused_columns
+from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.likelihood.strata import counts_by_step
 from bayes_crm.output.prior_formulas import prior_formulas
 from bayes_crm.spec.description import PLAIN

@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_crm.answers.precision import Aim, Precision, precision_of
 from bayes_crm.model import Model
-from bayes_crm.planning import rehearsal, sensitivity
+from bayes_crm.planning import sensitivity, simulate_plan
+from bayes_crm.planning.design_search import Found, Problem
 from bayes_crm.planning.designs import Space, patterns_for
-from bayes_crm.planning.search import Found, Problem
 from bayes_crm.simulation.information import Watching
 from bayes_crm.spec.steps import Steps
 
@@ -98,8 +98,8 @@ class TestPlan(Precision):
         failed       0.000     0.000
         """
         problem, aim, _, found = self._search
-        runs = rehearsal.Runs(replicates, estimator, seed, executor, progressbar)
-        return rehearsal.rehearse(problem, aim, found.design, self, runs)
+        runs = simulate_plan.Runs(replicates, estimator, seed, executor, progressbar)
+        return simulate_plan.rehearse(problem, aim, found.design, self, runs)
 
     def plot(self) -> "tuple[Axes, Axes, Axes]":
         """Draw the schedule, and the error if the plan were moved or the planning values wrong.
@@ -113,7 +113,7 @@ class TestPlan(Precision):
         --------
         >>> axes = crm.plan_test(truth, 64, 140, use={"volts": 2}, kind="steps").plot()
         """
-        from bayes_crm.output.plots.plans import draw_plan
+        from bayes_crm.output.plots.plan_plots import draw_plan
 
         problem, aim, space, found = self._search
         moved = sensitivity.if_moved(problem, aim, space, found, self.n)
@@ -144,7 +144,7 @@ def make_plan(
         columns |= {name: patterns.by_cell(name) for name in schedules[0].stresses}
     rows = pd.DataFrame(columns, index=range(len(units))).iloc[np.arange(len(units)).repeat(units)]
     keywords = beliefs.layout.spec.keywords() | {"steps": steps}
-    model = Model(**keywords if steps else rehearsal.without_lag(keywords))
+    model = Model(**keywords if steps else simulate_plan.without_lag(keywords))
     return TestPlan(
         **vars(precision),
         n=n,

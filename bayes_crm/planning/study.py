@@ -22,7 +22,7 @@ from bayes_crm.fits import fitting
 from bayes_crm.fits.given import Given, known_model_of
 from bayes_crm.model import Model, spec_of
 from bayes_crm.planning.scoring import Asked, fitted_values, tabulate, true_values
-from bayes_crm.simulation.plan import Plan
+from bayes_crm.simulation.planned_test import Plan
 from bayes_crm.spec.description import Spec
 
 _ESTIMATORS = {"mle": "direct", "least_squares": "least_squares", "bayes": "bayes"}

@@ -10,7 +10,7 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.censoring import bracket, observe, type_two, withdraw_at_failures
 from bayes_crm.simulation.lifetimes import draw_lifetimes, draw_truncated
-from bayes_crm.simulation.lots import with_new_effects
+from bayes_crm.simulation.lot_draws import with_new_effects
 from bayes_crm.simulation.schemes import Protocol, common_inspections, staying
 
 MOST_UNITS = 10_000_000

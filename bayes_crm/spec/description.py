@@ -14,7 +14,7 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.advice import law_remedy
 from bayes_crm.spec.formula import Format1Formula, parse
-from bayes_crm.spec.lots import LotTerm, check_truncation, lot_term
+from bayes_crm.spec.lot_term import LotTerm, check_truncation, lot_term
 from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, slopes, stays
 from bayes_crm.spec.steps import Steps
 

@@ -14,7 +14,7 @@ import numpy as np
 from bayes_crm.errors import ModelError
 from bayes_crm.spec import arithmetic
 from bayes_crm.spec.factors import LEARNED, Factor
-from bayes_crm.spec.lots import split_lot
+from bayes_crm.spec.lot_term import split_lot
 from bayes_crm.spec.syntax import Node, read_tree, show
 from bayes_crm.spec.temperature import unit_warnings
 

@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.special import gamma
 
 import bayes_crm as crm
-from bayes_crm.answers.thinning import thin
+from bayes_crm.answers.subsampling import thin
 from bayes_crm.fits.fit import record_of
 from tests import oracle
 from tests.cases import Case

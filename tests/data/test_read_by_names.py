@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import bayes_crm as crm
-from bayes_crm.data.passed_over.unused import unused_column_warnings
+from bayes_crm.data.unused_columns.unused import unused_column_warnings
 from tests.support import CASES, assert_printed, warned
 
 BASE = {"time": [11.2, 25.1, 37.9, 50.3], "event": [1, 1, 1, 0]}

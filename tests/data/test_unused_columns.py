@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import bayes_crm as crm
-from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
+from bayes_crm.data.unused_columns.unused import repeated_unit_warnings, unused_column_warnings
 from tests.cases import Case
 
 NAN = np.nan

@@ -17,7 +17,7 @@ from bayes_crm.lifetime.likelihood import (
 from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.links import Runs, to_coefficients
-from bayes_crm.simulation.lots import with_new_effects
+from bayes_crm.simulation.lot_draws import with_new_effects
 
 
 class _NonCentred(Transform):

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions, summaries
 from bayes_crm.answers.intervals import Interval, settle
-from bayes_crm.answers.lots import effects_table, of_own_lots
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions, settings, tested_range
 from bayes_crm.answers.tables import LIMITS, populations_for, question_limits, table_and_warnings
+from bayes_crm.answers.tested_lots import effects_table, of_own_lots
 from bayes_crm.checks.residuals import cox_snell
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.output import text
-from bayes_crm.output.plots import curves, diagnostics
+from bayes_crm.output.plots import bands, model_checks
 from bayes_crm.output.plots.groups import Grouping, groups_of, observed_of, times_for
 from bayes_crm.output.plots.stress import draw_stresses
 from bayes_crm.output.plots.style import method_index
@@ -49,7 +49,7 @@ def _for_each(fits: Sequence[FitRecord], interval: Interval) -> list[Interval]:
 
 def _curve(
     fits: Sequence[FitRecord], k: int, names: list[str], j: int, table: pd.DataFrame, side: str
-) -> curves.Curve:
+) -> bands.Curve:
     """Return fit k's curve for group j: in the method's colour if alone, else in the group's."""
     # A one-sided bound is shaded only as far as the estimate, so that other curves stay visible.
     unbounded = {"lower": ["upper"], "upper": ["lower"]}.get(side, [])
@@ -57,7 +57,7 @@ def _curve(
     method = text.labels(fits)[k]
     name = ", ".join(filter(None, [names[j], method * (len(fits) > 1 or not names[j])]))
     tone = method_index(method) if len(names) == 1 else j
-    return curves.Curve(name, table, tone, dashed=k < len(fits) - 1)
+    return bands.Curve(name, table, tone, dashed=k < len(fits) - 1)
 
 
 def _curves(
@@ -66,7 +66,7 @@ def _curves(
     grouping: Grouping,
     log: bool,
     interval: Interval,
-) -> list[curves.Curve]:
+) -> list[bands.Curve]:
     found = []
     grids = {g.name: times_for(fits[-1], g, log) for g in groups_of(fits[-1], grouping)}
     for k, (fit, own) in enumerate(zip(fits, _for_each(fits, interval), strict=True)):
@@ -84,13 +84,13 @@ def _curves(
     return found
 
 
-def _labels(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> curves.Labels:
+def _labels(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> bands.Labels:
     kind = "band" if interval.side == "both" else "bound"
     who = " and ".join(text.labels(fits)) if len(fits) > 1 else text.method_name(fits[0])
     title = f"{who}, with {interval} pointwise {kind}{'s' * (len(fits) > 1)}"
     if ax is not None and ax.lines and ax.get_title() != title:  # another fit is there already
         title = f"Estimates with pointwise {kind}s"
-    return curves.Labels(title, fits[-1].time_unit)
+    return bands.Labels(title, fits[-1].time_unit)
 
 
 def _marks(record: FitRecord, grouping: Grouping) -> tuple[list[tuple[float, float]], bool]:
@@ -107,7 +107,7 @@ def over_time(
     """Draw the survival probability, the hazard or the cumulative hazard of one fit or two."""
     marks, log = _marks(fits[-1], grouping)
     drawn = _curves(fits, _QUESTIONS[what], grouping, log, interval)
-    ax = curves.over_time(drawn, what, marks, log, _labels(fits, interval, ax), ax)
+    ax = bands.over_time(drawn, what, marks, log, _labels(fits, interval, ax), ax)
     groups = [group.patterns for group in groups_of(fits[-1], grouping)]
     followed = dict.fromkeys(p.schedules[i] for p in groups for i in np.unique(p.profile))
     if len(followed) <= _MOST_SCHEDULES and not (all(p.plain for p in groups) or ax.child_axes):
@@ -121,7 +121,7 @@ def probability(
     """Draw on Weibull probability paper."""
     drawn = _curves(fits, questions.survival, grouping, True, interval)
     marks = _marks(fits[-1], grouping)[0]
-    return curves.probability_paper(drawn, marks, _labels(fits, interval, ax), ax)
+    return bands.probability_paper(drawn, marks, _labels(fits, interval, ax), ax)
 
 
 def residuals(record: FitRecord, ax: "Axes | None") -> "Axes":
@@ -129,7 +129,7 @@ def residuals(record: FitRecord, ax: "Axes | None") -> "Axes":
     found = cox_snell(record.likelihood.population, record.likelihood.sample, record.typical)
     ends = np.exp(-np.array([found.entry.min(), found.limit.max()]))
     points = found.plotting_positions().between(*ends)
-    return diagnostics.residuals(points, method_index(text.label(record)), ax)
+    return model_checks.residuals(points, method_index(text.label(record)), ax)
 
 
 def laws_of(record: FitRecord) -> list[str]:
@@ -185,7 +185,7 @@ def life_stress(
         {"stress": levels[constant.pattern, 0], "time": constant.time, "event": constant.event}
     )
     labels = _labels(fits, interval, ax)
-    return curves.life_stress(drawn, name, (ends[0], ends[1]), use, units, labels, ax)
+    return bands.life_stress(drawn, name, (ends[0], ends[1]), use, units, labels, ax)
 
 
 def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
@@ -198,13 +198,13 @@ def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
             profile = summaries.profile_table(fit, name)
     if profile is None and draws is None:
         raise ModelError("A least squares fit has no profile; set it beside an MLE or a posterior.")
-    return diagnostics.lag(name, fits[-1].time_unit, profile, draws, ax)
+    return model_checks.lag(name, fits[-1].time_unit, profile, draws, ax)
 
 
 def estimates(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":
     """Draw a forest plot of some fits' estimates and intervals."""
     links = {n: link for f in fits for n, link in zip(f.layout.names, f.layout.links, strict=True)}
-    return diagnostics.forest(text.labelled(fits, interval), links, str(interval), ax)
+    return model_checks.forest(text.labelled(fits, interval), links, str(interval), ax)
 
 
 def lots(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":
@@ -214,4 +214,4 @@ def lots(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "A
         for name, fit in zip(text.labels(fits), fits, strict=True)
     }
     assert fits[-1].spec.lot is not None
-    return diagnostics.lots(tables, fits[-1].spec.lot.parameter, str(interval), ax)
+    return model_checks.lots(tables, fits[-1].spec.lot.parameter, str(interval), ax)

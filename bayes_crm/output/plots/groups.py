@@ -15,7 +15,7 @@ from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.likelihood.strata import tested_groups
-from bayes_crm.output.plots.curves import Observed
+from bayes_crm.output.plots.bands import Observed
 from bayes_crm.spec.description import find, label
 from bayes_crm.spec.schedule import Schedule, check_time_unit
 

@@ -12,10 +12,10 @@ import pandas as pd
 
 from bayes_crm.data.names import AMOUNT, STANDARD, hints_at_time, words
 from bayes_crm.data.options import NEUTRAL_VALUES
-from bayes_crm.data.passed_over import like_counts as counts
-from bayes_crm.data.passed_over import like_times as times
-from bayes_crm.data.passed_over.row_sample import RowSample
-from bayes_crm.data.passed_over.stretches import repeated_unit_warnings
+from bayes_crm.data.unused_columns import like_counts as counts
+from bayes_crm.data.unused_columns import like_times as times
+from bayes_crm.data.unused_columns.like_start_stop import repeated_unit_warnings
+from bayes_crm.data.unused_columns.row_sample import RowSample
 
 __all__ = ["repeated_unit_warnings", "unused_column_warnings"]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.data.names import STANDARD, words
-from bayes_crm.data.passed_over.row_sample import among, factorize, tile
+from bayes_crm.data.unused_columns.row_sample import among, factorize, tile
 
 _SERIAL = re.compile(r"\b(i|\w*id|sn|serial|unit|subject|patient|specimen|item|device|name)\b")
 

@@ -16,11 +16,11 @@ from bayes_crm.answers.intervals import check_prob
 from bayes_crm.answers.precision import aim_in_use, aim_of_parameter, one_number
 from bayes_crm.answers.scenario import Setting, settings
 from bayes_crm.errors import ModelError, warn
-from bayes_crm.planning import designs, search
+from bayes_crm.planning import design_search, designs
 from bayes_crm.planning.designs import Space
 from bayes_crm.planning.plans import TestPlan, make_plan
 from bayes_crm.planning.truths import Truth, beliefs_of
-from bayes_crm.simulation.plan import positive_times
+from bayes_crm.simulation.planned_test import positive_times
 from bayes_crm.spec.description import Spec, remedy_for_steps, step_count, variables
 from bayes_crm.spec.steps import Steps
 
@@ -207,25 +207,27 @@ def plan_test(
     if np.isinf(stop) and not timing and layout.block("cure") is not None:
         raise ModelError("Some units never fail, so the test would not stop. Give end=.")
     least = 0.0 if not least_failures else one_number("least_failures", least_failures, np.inf)
-    problem = search.Problem(beliefs, target, fixed, stop, looks, least)
+    problem = design_search.Problem(beliefs, target, fixed, stop, looks, least)
     space_for, compromise, life = _spaces(beliefs, fixed, kind, highest, lowest, levels)
     with announce("Searching for the best plan", True):
         if n is None:
-            found, n = search.least_units(problem, space_for(stop), one_number("se", se, np.inf))
+            found, n = design_search.least_units(
+                problem, space_for(stop), one_number("se", se, np.inf)
+            )
         else:
             n = check_count("n", n, 1)
             if se is not None:
-                stop = search.least_duration(
+                stop = design_search.least_duration(
                     problem, space_for, n, one_number("se", se, np.inf), life
                 )
                 problem = problem._replace(end=stop)
-            found = search.best(problem, space_for(stop), n)
+            found = design_search.best(problem, space_for(stop), n)
         shown = target or asked or aim_of_parameter(beliefs, layout.names[-1])
         other = None
         if compromise is not None:
             with suppress(ModelError):  # too few units or failures for a third level
                 other = make_plan(
-                    problem, shown, compromise, search.best(problem, compromise, n), n, prob
+                    problem, shown, compromise, design_search.best(problem, compromise, n), n, prob
                 )
     plan = make_plan(problem, shown, space_for(stop), found, n, prob, other)
     warn(plan.warnings)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayes_crm.data.layouts.stretches import stretches_in
-from bayes_crm.data.passed_over.row_sample import factorize
-from bayes_crm.data.passed_over.unused import repeated_unit_warnings, unused_column_warnings
+from bayes_crm.data.layouts.start_stop import stretches_in
 from bayes_crm.data.time_unit import unit_of
+from bayes_crm.data.unused_columns.row_sample import factorize
+from bayes_crm.data.unused_columns.unused import repeated_unit_warnings, unused_column_warnings
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves

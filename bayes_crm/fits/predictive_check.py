@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayes_crm.checks.predictive import LEVEL, Replayed
 from bayes_crm.output import text
-from bayes_crm.output.plots.diagnostics import replicates
+from bayes_crm.output.plots.model_checks import replicates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ the next, and Euler and Maclaurin's formula gives its sum from the family's cumu
 import numpy as np
 
 from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.lifetime.cumulative_risk import Risk
 from bayes_crm.lifetime.families import Values
-from bayes_crm.lifetime.rules import Risk
-from bayes_crm.lifetime.sloped import Sloped
+from bayes_crm.lifetime.ramp_risk import Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable, lobatto
 
 LEAD = 32  # cycles; after so many, the formula is good to 1e-8 for a Weibull shape of 20

@@ -7,7 +7,7 @@ from bayes_crm.bayes.priors.assigned import Assigned, Priors
 from bayes_crm.bayes.priors.density import log_kernel
 from bayes_crm.bayes.priors.rescaling import on_prior_scales
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.likelihood import diagnostics
+from bayes_crm.likelihood import data_warnings
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 
@@ -114,8 +114,8 @@ def _decided_warnings(decided: list[str], stated: list[str]) -> list[str]:
 
 def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
     """Warn where the prior, and not the data, decides a parameter."""
-    coordinates, notes, ridge = likelihood.coordinates, diagnostics.empty_groups(likelihood), []
-    decided = dict.fromkeys(diagnostics.without_failures(likelihood) + coordinates.aliased)
+    coordinates, notes, ridge = likelihood.coordinates, data_warnings.empty_groups(likelihood), []
+    decided = dict.fromkeys(data_warnings.without_failures(likelihood) + coordinates.aliased)
     with np.errstate(all="ignore"):
         working = coordinates.reparameterization.working(NUMPY, coef)
         scaled = on_prior_scales(NUMPY, priors.rescalings, coordinates.reparameterization, working)[
@@ -128,7 +128,7 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
             )
             if role == "lag" and (assigned.by_default or assigned.prior.name == "Uniform"):
                 lower, upper = compat.hdi(values, 0.95)
-                notes += diagnostics.vague_lag(
+                notes += data_warnings.vague_lag(
                     assigned.name, lower, upper, (assigned.low, assigned.high)
                 )
             elif (

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from bayes_crm.data.passed_over.like_counts import is_numbering
-from bayes_crm.data.passed_over.row_sample import RowSample, among, distinct_spans, tile
+from bayes_crm.data.unused_columns.like_counts import is_numbering
+from bayes_crm.data.unused_columns.row_sample import RowSample, among, distinct_spans, tile
 
 
 def like_inspections(rows: RowSample, starts: np.ndarray, ends: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.curves import Population
-from bayes_crm.lifetime.lots import new_lot_nodes
+from bayes_crm.lifetime.lot_integral import new_lot_nodes
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns, distinct
 

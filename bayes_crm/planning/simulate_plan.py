@@ -19,9 +19,9 @@ from bayes_crm.fits import fitting
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.patterns import OUTCOMES
+from bayes_crm.planning.design_search import Problem
 from bayes_crm.planning.designs import Design, patterns_for
 from bayes_crm.planning.scoring import Asked, fitted_values
-from bayes_crm.planning.search import Problem
 from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.likelihood import Rows, conditional_by_lot
-from bayes_crm.lifetime.lots import effect_quantiles
+from bayes_crm.lifetime.lot_integral import effect_quantiles
 from bayes_crm.lifetime.system import System
 
 

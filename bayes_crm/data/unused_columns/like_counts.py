@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from bayes_crm.data.passed_over.row_sample import RowSample
+from bayes_crm.data.unused_columns.row_sample import RowSample
 
 
 def are_whole(values: np.ndarray) -> bool:

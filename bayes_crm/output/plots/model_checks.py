@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_crm.checks.predictive import Replayed
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
-from bayes_crm.output.plots.curves import staircase
+from bayes_crm.output.plots.bands import staircase
 from bayes_crm.output.plots.style import (
     BELOW,
     GREY,
