@@ -23,11 +23,13 @@ from bayes_crm.likelihood.encoder import Encoder
 from bayes_crm.likelihood.links import Runs
 from bayes_crm.likelihood.panels import Panels, cut
 from bayes_crm.likelihood.patterns import Levels, Patterns, check_size
-from bayes_crm.spec.description import PLAIN, Spec, find, label, step_count
+from bayes_crm.spec.description import PLAIN, Spec, find, label, longest_lag, step_count
 from bayes_crm.spec.formula import parse
 from bayes_crm.spec.steps import Steps
 
 _ENDS = np.array([1e-13, 0.5, 1 - 1e-13])  # shares along a panel; a law may have no value at an end
+RANGES = {"log": (0.0, np.inf), "logit": (0.0, 1.0), "identity": (-np.inf, np.inf)}
+"""The values that a parameter with each link can take, unless its block sets limits."""
 
 
 class Block(NamedTuple):
@@ -35,6 +37,10 @@ class Block(NamedTuple):
 
     Its length is 0 for kind "fixed", 1 for "1" and "lag", the number of `terms` for "step" and
     "formula", and one fewer for "weight", whose log odds are against the first level.
+
+    Where a block `has_kinks`, the likelihood's derivative in its coefficients jumps, as it does
+    where a lag ends at a failure time. They are searched on a grid, Newton's method holds them
+    fixed, and the information matrix gives them no standard error.
     """
 
     parameter: str
@@ -44,6 +50,13 @@ class Block(NamedTuple):
     stop: int
     variable: str  # its name without the brackets, such as "2:log_scale"
     terms: tuple[str, ...]  # what stands in the brackets; empty for a single value
+    limits: tuple[float, float] | None = None  # where the link alone does not keep it in range
+    has_kinks: bool = False
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """The lowest and highest value of the parameter, as it is reported."""
+        return self.limits or RANGES[self.link]
 
     @property
     def link(self) -> str:
@@ -139,8 +152,9 @@ class Layout:
                     self._add(name, mode, "step", prefix + name, steps)
                 else:
                     self._add(name, mode, "1" if argument == "1" else "fixed", prefix + name)
-            if spec.lag == "estimate":
-                self._add("lag", mode, "lag", prefix + "lag")
+            if spec.estimates_lag:
+                limits = (0.0, longest_lag(spec.schedules))
+                self._add("lag", mode, "lag", prefix + "lag", limits=limits, has_kinks=True)
         if spec.lot is not None:
             self._add("sd", 0, "sd", "sd", (spec.lot.column,))
         if levels:
@@ -149,20 +163,56 @@ class Layout:
         self.links = np.array([block.link for block in self.blocks for _ in block.names])
 
     def _add(
-        self, parameter: str, mode: int, kind: str, variable: str, terms: tuple[str, ...] = ()
+        self,
+        parameter: str,
+        mode: int,
+        kind: str,
+        variable: str,
+        terms: tuple[str, ...] = (),
+        limits: tuple[float, float] | None = None,
+        has_kinks: bool = False,
     ) -> None:
         size = {"fixed": 0, "weight": len(terms) - 1}.get(kind, max(len(terms), 1))
+        stop = self.size + size
         self.blocks.append(
-            Block(parameter, mode, kind, self.size, self.size + size, variable, terms)
+            Block(parameter, mode, kind, self.size, stop, variable, terms, limits, has_kinks)
         )
-        self.size += size
+        self.size = stop
 
     def block(self, parameter: str | None, mode: int = 0) -> Block | None:
         return next((b for b in self.blocks if (b.parameter, b.mode) == (parameter, mode)), None)
 
+    def block_at(self, index: int) -> Block:
+        """Return the block of the parameter `names[index]`."""
+        return [block for block in self.blocks for _ in block.names][index]
+
+    @property
+    def kinked(self) -> list[int]:
+        """The places of the coefficients in which the likelihood has kinks."""
+        return [i for b in self.blocks if b.has_kinks for i in range(b.start, b.stop)]
+
+    @property
+    def smooth(self) -> np.ndarray:
+        """A mask of the other coefficients, in which the likelihood has derivatives."""
+        mask = np.ones(self.size, dtype=bool)
+        mask[self.kinked] = False
+        return mask
+
+    def clip(self, values: np.ndarray) -> np.ndarray:
+        """Return coefficients, or parameters on either scale, moved inside their blocks' limits.
+
+        Only a block with the identity link has limits, so the scales agree on it.
+        """
+        values = np.array(values, dtype=float)
+        for block in self.blocks:
+            if block.limits is not None:
+                own = values[..., block.start : block.stop]
+                np.clip(own, *block.limits, out=own)
+        return values
+
     @property
     def lags(self) -> list[int]:
-        """The places of the estimated lags."""
+        """The places of the estimated lags, for what needs them as lengths of time."""
         return [block.start for block in self.blocks if block.kind == "lag"]
 
     @property
@@ -228,7 +278,7 @@ class Layout:
             return patterns
         spec, few = self.spec, np.unique(np.linspace(0, len(patterns.share) - 1, 3).astype(int))
         risk, units = spec.cumulative == "risk", patterns.select(few, patterns.share[few])
-        lead = LEAD if risk else int(spec.lag == "estimate" or np.any(spec.lag))
+        lead = LEAD if risk else int(spec.has_lag)
         covariates, found = repr(units.columns), []
         for schedule, panels in zip(patterns.schedules, patterns.panels, strict=True):
             if not panels.terms and (schedule, covariates) not in self._cut:
@@ -299,13 +349,13 @@ class Layout:
         check_size(len(patterns.share), patterns.panels, self.size)
         spec, changes = self.spec, patterns.changes()
         lags = np.zeros(changes.shape)
-        if spec.lag != "estimate":
+        if not spec.estimates_lag:
             given: np.ndarray = np.array(spec.lag, dtype=float)
             if given.ndim:  # each change has the lag of the step that it ends
                 ended = [given[each.source[:-1]] for each in patterns.panels]
                 given = patterns.spread(ended, changes.shape[1], 0.0)
             lags = np.where(np.isfinite(changes), given, 0.0)
-        schedule = make_timetable(changes, lags, spec.lag == "estimate" or bool(lags.any()))
+        schedule = make_timetable(changes, lags, spec.estimates_lag or bool(lags.any()))
         designs = {name: self._polynomial(name, patterns) for name in spec.arguments}
         modes = []
         for mode in range(max(len(self.causes), 1)):

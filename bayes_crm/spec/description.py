@@ -256,6 +256,15 @@ class Spec:
         chosen = {k: v for k, v in self.keywords().items() if k in given or k not in named}
         self.__dict__["named"] = chosen
 
+    @property
+    def estimates_lag(self) -> bool:
+        return self.lag == "estimate"
+
+    @property
+    def has_lag(self) -> bool:
+        """Whether any change has a lag, known or estimated."""
+        return self.estimates_lag or bool(np.any(self.lag))
+
     def keywords(self) -> dict[str, Any]:
         """Return the arguments that rebuild this model, defaults filled in."""
         found = {name: getattr(self, name) for name in OPTIONS}
