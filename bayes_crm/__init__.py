@@ -11,13 +11,13 @@ from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 
 if TYPE_CHECKING:
     from bayes_crm import datasets
+    from bayes_crm.analyses.comparison import compare_estimates, compare_models, nested_test
+    from bayes_crm.analyses.optimal_plan import plan_test
+    from bayes_crm.analyses.plan_demonstration import plan_demonstration
+    from bayes_crm.analyses.study import simulation_study
     from bayes_crm.bayes.pymc_models.distribution import CumulativeRisk
     from bayes_crm.data.reader import read
-    from bayes_crm.fits.comparison import compare_estimates, compare_models, nested_test
     from bayes_crm.model import Model, load
-    from bayes_crm.planning.demonstration import plan_demonstration
-    from bayes_crm.planning.optimal_plan import plan_test
-    from bayes_crm.planning.study import simulation_study
     from bayes_crm.spec.ramps import Ramps
     from bayes_crm.spec.steps import Steps
 
@@ -46,14 +46,14 @@ _HOMES = {
     "Model": "model",
     "Ramps": "spec.ramps",
     "Steps": "spec.steps",
-    "compare_estimates": "fits.comparison",
-    "compare_models": "fits.comparison",
+    "compare_estimates": "analyses.comparison",
+    "compare_models": "analyses.comparison",
     "load": "model",
-    "nested_test": "fits.comparison",
-    "plan_demonstration": "planning.demonstration",
-    "plan_test": "planning.optimal_plan",
+    "nested_test": "analyses.comparison",
+    "plan_demonstration": "analyses.plan_demonstration",
+    "plan_test": "analyses.optimal_plan",
     "read": "data.reader",
-    "simulation_study": "planning.study",
+    "simulation_study": "analyses.study",
 }
 
 

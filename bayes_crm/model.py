@@ -14,7 +14,7 @@ from bayes_crm.answers.record import FitRecord, restore
 from bayes_crm.bayes.priors.assignment import assign, check_priors
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, ModelError, warn
-from bayes_crm.fits import fitting
+from bayes_crm.estimation import fitting
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
@@ -374,7 +374,7 @@ class Model:
         log_scale[arrhenius(kelvin)]     0.61
         dtype: float64
         """
-        from bayes_crm.answers.planning_values import solve
+        from bayes_crm.planning.planning_values import solve
 
         return self.given(solve(self._spec, known, failed, by, at))
 

@@ -31,10 +31,11 @@ PACKAGE = ROOT / "bayes_crm"
 LAYERS = [
     ["__main__", "__init__"],
     ["cli"],
-    ["planning"],
+    ["analyses"],
     ["model", "fits"],
     ["output", "datasets"],
-    ["checks"],
+    ["planning"],
+    ["checks", "estimation"],
     ["answers"],
     ["bayes", "classical"],
     ["simulation"],

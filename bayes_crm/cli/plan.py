@@ -10,6 +10,10 @@ from typing import Any
 
 from bayes_crm._support.console import printable
 from bayes_crm._support.files import check_target, replacing
+from bayes_crm.analyses.optimal_plan import plan_test
+from bayes_crm.analyses.plan_demonstration import plan_demonstration
+from bayes_crm.analyses.plans import TestPlan
+from bayes_crm.analyses.truth_argument import Truth
 from bayes_crm.cli.run import PICTURES, finite
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
@@ -17,10 +21,6 @@ from bayes_crm.errors import ModelError
 from bayes_crm.model import Model
 from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile, checked_table
-from bayes_crm.planning.demonstration import plan_demonstration
-from bayes_crm.planning.optimal_plan import plan_test
-from bayes_crm.planning.plans import TestPlan
-from bayes_crm.planning.truths import Truth
 
 _CHANCES = ("failed", "by", "at")
 

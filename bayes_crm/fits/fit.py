@@ -18,7 +18,7 @@ from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import At, Conditions
 from bayes_crm.errors import FitError, ModelError, suggest, warn
-from bayes_crm.fits import fitting
+from bayes_crm.estimation import fitting
 from bayes_crm.fits.answer_methods import Answers
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text

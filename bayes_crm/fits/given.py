@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import settle_seed
-from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.intervals import Interval, check_unused
 from bayes_crm.answers.known import KnownModel, answer_values, plan_for
 from bayes_crm.answers.questions import Question
@@ -17,9 +16,10 @@ from bayes_crm.answers.scenario import Conditions
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import warn
 from bayes_crm.fits.answer_methods import Answers
-from bayes_crm.fits.foresight import Foresight
+from bayes_crm.fits.precision_method import Foresight
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.planning.assumptions import Beliefs
 from bayes_crm.simulation.planned_test import Plan
 
 if TYPE_CHECKING:

@@ -7,17 +7,17 @@ from typing import Any
 import pandas as pd
 
 from bayes_crm.answers import summaries
-from bayes_crm.answers.beliefs import Beliefs, from_fit
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.tested_lots import with_effects
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit
-from bayes_crm.fits.foresight import Foresight
 from bayes_crm.fits.per_draw import PerDraw
+from bayes_crm.fits.precision_method import Foresight
 from bayes_crm.fits.predictive_check import PredictiveCheck
 from bayes_crm.likelihood.binding import occupied
+from bayes_crm.planning.assumptions import Beliefs, from_fit
 from bayes_crm.simulation.planned_test import Plan, enrol
 
 

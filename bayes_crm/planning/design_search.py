@@ -8,11 +8,11 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.stats import qmc
 
-from bayes_crm.answers.beliefs import Beliefs
-from bayes_crm.answers.precision import Aim, error, log_volume
 from bayes_crm.answers.scenario import Setting
 from bayes_crm.errors import ModelError
+from bayes_crm.planning.assumptions import Beliefs
 from bayes_crm.planning.designs import EDGE, Design, Space, patterns_for
+from bayes_crm.planning.precision import Aim, error, log_volume
 from bayes_crm.simulation.information import Cohorts, Watching, expected
 
 _STEP = 2e-4

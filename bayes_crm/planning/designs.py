@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.scenario import Setting
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Curves, invert
 from bayes_crm.likelihood.patterns import Patterns, group
+from bayes_crm.planning.assumptions import Beliefs
 from bayes_crm.spec.description import covariates, label
 from bayes_crm.spec.steps import Steps
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayes_crm.answers.precision import Aim, aim_in_use, aim_of_parameter
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.planning.design_search import Found, Problem
 from bayes_crm.planning.designs import Design, Space, patterns_for
+from bayes_crm.planning.precision import Aim, aim_in_use, aim_of_parameter
 from bayes_crm.spec.description import variables
 from bayes_crm.spec.steps import Steps
 

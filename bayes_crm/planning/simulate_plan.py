@@ -10,17 +10,17 @@ import pandas as pd
 
 from bayes_crm._support.parallel import check_count, failures, replicate
 from bayes_crm.answers.intervals import Interval
-from bayes_crm.answers.precision import Aim, Precision
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import scenario
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError, warn
-from bayes_crm.fits import fitting
+from bayes_crm.estimation import fitting
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.patterns import OUTCOMES
 from bayes_crm.planning.design_search import Problem
 from bayes_crm.planning.designs import Design, patterns_for
+from bayes_crm.planning.precision import Aim, Precision
 from bayes_crm.planning.scoring import Asked, fitted_values
 from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes

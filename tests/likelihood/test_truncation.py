@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
+from bayes_crm.estimation.fitting import bind
 from bayes_crm.fits.fit import record_of
-from bayes_crm.fits.fitting import bind
 from bayes_crm.fits.given import known_model_of
 from bayes_crm.model import spec_of
 from bayes_crm.simulation.replay import Replay

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_crm.answers.precision import Precision
 from bayes_crm.output.plots.style import GREY, canvas, colour, legend
+from bayes_crm.planning.precision import Precision
 from bayes_crm.spec.steps import Steps
 
 if TYPE_CHECKING:

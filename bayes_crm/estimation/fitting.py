@@ -13,7 +13,7 @@ from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import ModelError
-from bayes_crm.fits.truncation_warning import truncation_matters
+from bayes_crm.estimation.truncation_warning import truncation_matters
 from bayes_crm.likelihood import data_warnings, identifiability
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec

@@ -2,12 +2,12 @@
 
 from typing import TypeAlias
 
-from bayes_crm.answers.beliefs import Beliefs, from_fit, from_priors, from_values
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.errors import ModelError
 from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.fits.given import Given, known_model_of
 from bayes_crm.model import Model, spec_of
+from bayes_crm.planning.assumptions import Beliefs, from_fit, from_priors, from_values
 
 Truth: TypeAlias = Given | Fit | Model
 

@@ -15,11 +15,11 @@ from bayes_crm.checks.loo import leave_one_out, total_error
 from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, FitError, ModelError, warn
-from bayes_crm.fits import fitting
+from bayes_crm.estimation import fitting
+from bayes_crm.estimation.refitting import falls_short, nesting_of, refit, refit_all
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.fit import Fit, record_of
 from bayes_crm.fits.posterior import Posterior
-from bayes_crm.fits.refitting import falls_short, nesting_of, refit, refit_all
 from bayes_crm.model import Model, spec_of
 
 

@@ -18,7 +18,7 @@ from bayes_crm.answers.known import plan_for
 from bayes_crm.answers.scenario import At, settings
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.errors import ModelError, suggest, warn
-from bayes_crm.fits import fitting
+from bayes_crm.estimation import fitting
 from bayes_crm.fits.given import Given, known_model_of
 from bayes_crm.model import Model, spec_of
 from bayes_crm.planning.scoring import Asked, fitted_values, tabulate, true_values

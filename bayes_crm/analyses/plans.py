@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayes_crm.answers.precision import Aim, Precision, precision_of
 from bayes_crm.model import Model
 from bayes_crm.planning import sensitivity, simulate_plan
 from bayes_crm.planning.design_search import Found, Problem
 from bayes_crm.planning.designs import Space, patterns_for
+from bayes_crm.planning.precision import Aim, Precision, precision_of
 from bayes_crm.simulation.information import Watching
 from bayes_crm.spec.steps import Steps
 

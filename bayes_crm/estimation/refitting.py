@@ -7,7 +7,7 @@ import numpy as np
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.nested import SHORTFALL, Nesting
 from bayes_crm.errors import FitError, ModelError
-from bayes_crm.fits import fitting
+from bayes_crm.estimation import fitting
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import covariates, find
 

@@ -9,16 +9,16 @@ from scipy import stats
 
 from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import check_count
+from bayes_crm.analyses.truth_argument import Truth, beliefs_of, time_unit_of
 from bayes_crm.answers import questions
-from bayes_crm.answers.beliefs import Beliefs
 from bayes_crm.answers.in_use import in_words
-from bayes_crm.answers.precision import one_number
 from bayes_crm.answers.scenario import scenario, settings
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.planning.assumptions import Beliefs
 from bayes_crm.planning.claim import Claim
-from bayes_crm.planning.truths import Truth, beliefs_of, time_unit_of
+from bayes_crm.planning.precision import one_number
 
 _MOST_UNITS = 10**12
 _UNLIKELY = 0.1  # a chance of passing

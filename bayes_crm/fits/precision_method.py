@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayes_crm.answers.beliefs import Beliefs
-from bayes_crm.answers.precision import Precision, precision_of_plan
 from bayes_crm.errors import warn
+from bayes_crm.planning.assumptions import Beliefs
+from bayes_crm.planning.precision import Precision, precision_of_plan
 from bayes_crm.simulation.planned_test import Plan
 
 

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import announce
-from bayes_crm.answers.beliefs import Beliefs
+from bayes_crm.analyses.plans import TestPlan, make_plan
+from bayes_crm.analyses.truth_argument import Truth, beliefs_of
 from bayes_crm.answers.intervals import check_prob
-from bayes_crm.answers.precision import aim_in_use, aim_of_parameter, one_number
 from bayes_crm.answers.scenario import Setting, settings
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.planning import design_search, designs
+from bayes_crm.planning.assumptions import Beliefs
 from bayes_crm.planning.designs import Space
-from bayes_crm.planning.plans import TestPlan, make_plan
-from bayes_crm.planning.truths import Truth, beliefs_of
+from bayes_crm.planning.precision import aim_in_use, aim_of_parameter, one_number
 from bayes_crm.simulation.planned_test import positive_times
 from bayes_crm.spec.description import Spec, remedy_for_steps, step_count, variables
 from bayes_crm.spec.steps import Steps

@@ -1,0 +1,1 @@
+"""The public functions that take models or fits: comparisons, plans and studies."""

@@ -1,0 +1,1 @@
+"""Fitting a description to data, by any estimator."""
