@@ -37,6 +37,7 @@ LAYERS = [
     ["planning"],
     ["checks", "estimation"],
     ["answers"],
+    ["intervals"],
     ["bayes", "classical"],
     ["simulation"],
     ["likelihood"],

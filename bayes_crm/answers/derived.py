@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.intervals import Interval, measure_limits, settle
-from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.encoder import BOLTZMANN
 from bayes_crm.likelihood.layout import Block, Layout

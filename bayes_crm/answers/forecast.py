@@ -9,13 +9,13 @@ from scipy.special import betaincc
 
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.intervals import Interval, classical_limits
-from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.questions import numbers
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tested_lots import of_own_lots
 from bayes_crm.answers.units import log_survival
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct, group, latent_name
 from bayes_crm.spec.schedule import Schedule, levels_of, segments_of

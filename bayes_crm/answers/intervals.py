@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm._support.progress import progress
-from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.ratio import ratio_limits
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.estimate import Estimate, bounds
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.measures import Measure
 
 _SIDES = ("both", "lower", "upper")
 _METHODS = {

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.lifetime import integrals
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.lifetime.integrals import INTEGRAL_COST, MOST_CORNERS

@@ -6,12 +6,12 @@ from statistics import NormalDist
 import numpy as np
 
 from bayes_crm._support.progress import progress
-from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
-from bayes_crm.classical.ratio_bounds import RatioBounds
-from bayes_crm.engine.extremes import Paired
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.measures import Measure
+from bayes_crm.intervals.ratio.bound_search import RatioBounds
+from bayes_crm.intervals.ratio.extremes import Paired
 
 _MANY_FAILURES = 40  # for each parameter, and for five more; with fewer, r* differs from r
 _AGREEMENT = 0.025  # of the distance to the bound; it moves a tail of 2.5% by 0.3 at most

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
-from bayes_crm.classical.ratio_bounds import RatioBounds
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.ratio.bound_search import RatioBounds
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import Spec, longest_lag

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers.intervals import Interval, classical_limits, credible, settle
-from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.classical.estimate import UNBOUNDED_SD, bounds
 from bayes_crm.classical.lag_bounds import lag_limits
 from bayes_crm.classical.parameter_profile import parameter_profile
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.spec.description import longest_lag
 
 _NO_CURE = -15.0  # log odds

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.intervals import Interval, measure_limits, settle
-from bayes_crm.answers.measures import Measure
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.lot_effects import draw_effects, peak_effects
 from bayes_crm.classical.estimate import Estimate, slopes
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.likelihood.binding import Likelihood
 
 _done = WeakKeyDictionary[FitRecord, FitRecord]()

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bayes_crm.answers.measures import Measure
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.engine.ops import NUMPY, TINY
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.lifetime.likelihood import entry_terms
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood

@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from bayes_crm.classical.estimate import LikelihoodProfile, profile_range
-from bayes_crm.engine.extremes import Region
+from bayes_crm.intervals.ratio.extremes import Region
 
 _REJECTED = 24.0  # deviance; further out, a profile is too coarse to interpolate
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_crm._support.parallel import in_threads
 from bayes_crm.classical.estimate import Quantity
-from bayes_crm.engine.extremes import Paired
+from bayes_crm.intervals.ratio.extremes import Paired
 
 _CHUNK = 100_000  # numbers in one array; larger ones fall out of the cache
 _WORTH_THREADS = 16  # such arrays

@@ -13,9 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from bayes_crm.engine.extremes import Paired, Region, derivatives, extremes
 from bayes_crm.engine.newton import curvature
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.ratio.extremes import Paired, Region, derivatives, extremes
 from bayes_crm.likelihood.binding import Likelihood
 
 _STEP = 1e-5

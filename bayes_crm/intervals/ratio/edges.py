@@ -11,9 +11,9 @@ import numpy as np
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.profile import across_range
 from bayes_crm.classical.search import limits
-from bayes_crm.engine.extremes import Region
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.ratio.extremes import Region
 from bayes_crm.likelihood.binding import Likelihood
 
 _SURE = 0.35  # standard error of a log or a logit; below it, 0 is three standard errors away

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bayes_crm.engine.extremes import Region, extremes
+from bayes_crm.intervals.ratio.extremes import Region, extremes
 
 INFORMATION = np.array([[4.0, 1.5], [1.5, 1.0]])
 

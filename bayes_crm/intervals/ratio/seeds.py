@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.engine.extremes import Extremes, Paired, Region
 from bayes_crm.engine.newton import curvature
+from bayes_crm.intervals.ratio.extremes import Extremes, Paired, Region
 
 _PEAKS = 3  # the seeds from which each search starts
 _STEP = 1e-3  # standard errors

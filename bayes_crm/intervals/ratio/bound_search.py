@@ -12,13 +12,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bayes_crm.classical.edges import Edge, find_edges
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.lag_bounds import widened
 from bayes_crm.classical.search import likelihood_objective, likelihood_values, limits
-from bayes_crm.classical.seeds import Seeds, better_ends
-from bayes_crm.classical.small_sample import RegularPart
-from bayes_crm.engine.extremes import (
+from bayes_crm.engine.newton import curvature
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.ratio.edges import Edge, find_edges
+from bayes_crm.intervals.ratio.extremes import (
     Extremes,
     Paired,
     Region,
@@ -26,8 +26,8 @@ from bayes_crm.engine.extremes import (
     derivatives,
     extremes,
 )
-from bayes_crm.engine.newton import curvature
-from bayes_crm.engine.ops import NUMPY
+from bayes_crm.intervals.ratio.seeds import Seeds, better_ends
+from bayes_crm.intervals.ratio.small_sample import RegularPart
 from bayes_crm.likelihood.binding import Likelihood
 
 _FLAT = 1e-4  # curvature; a standard error of 100 working units

@@ -1,0 +1,1 @@
+"""Estimates and bounds. `dispatch.py` says which method computes each of them."""

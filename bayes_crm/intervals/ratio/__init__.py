@@ -1,0 +1,1 @@
+"""The search for a likelihood-ratio bound, and its small-sample correction."""
