@@ -42,25 +42,25 @@ def _on_log_scale(
 ) -> np.ndarray:
     """Return what one coefficient of a rate or a scale adds to the log scale, times a factor."""
     links = {block.parameter: coef[:, block.start + j]}
-    if (form := layout.block(layout.family.form, block.mode)) is not None:
-        fixed = layout.spec.arguments[form.parameter]
-        own = form.start + j * (form.kind == "step")
-        links[form.parameter] = np.log(fixed) if form.kind == "fixed" else coef[:, own]
+    if (shape := layout.block(layout.family.shape_name, block.mode)) is not None:
+        fixed = layout.spec.arguments[shape.parameter]
+        own = shape.start + j * (shape.kind == "step")
+        links[shape.parameter] = np.log(fixed) if shape.kind == "fixed" else coef[:, own]
     return factor * layout.family.log_scale(NUMPY, links)
 
 
-def _levels(layout: Layout, forms: tuple[str, ...]) -> Iterator[Block]:
+def _levels(layout: Layout, shapes: tuple[str, ...]) -> Iterator[Block]:
     """Yield the rates and scales whose shape is of one of some kinds."""
     for block in (b for b in layout.blocks if b.parameter in ("rate", "scale")):
-        form = layout.block(layout.family.form, block.mode)
-        if form is None or form.kind in forms:
+        shape = layout.block(layout.family.shape_name, block.mode)
+        if shape is None or shape.kind in shapes:
             yield block
 
 
 def _scales(layout: Layout) -> Iterator[_Quoted]:
     for block in _levels(layout, ("1", "fixed", "step")):
-        form = layout.block(layout.family.form, block.mode)
-        matched = block.kind == "step" or form is None or form.kind != "step"
+        shape = layout.block(layout.family.shape_name, block.mode)
+        matched = block.kind == "step" or shape is None or shape.kind != "step"
         plain = block.kind in ("1", "step") and len(block.names) <= _MOST_STEPS
         for j, name in enumerate(
             block.names if block.parameter == "rate" and plain and matched else ()

@@ -12,7 +12,7 @@ _NEAR_LIMIT = math.log(100)  # a Weibull's shape of 1,000 is this near to its fa
 _LARGEST = math.log(1e6)  # for families whose shape grows exponentially as lives draw together
 
 
-def _log_forms(record: FitRecord, block: Block) -> dict[str, np.ndarray]:
+def _log_shapes(record: FitRecord, block: Block) -> dict[str, np.ndarray]:
     """Return the values that each named shape takes among the tested units, as logs."""
     if block.kind != "formula":
         return dict(zip(block.names, record.typical[block.start : block.stop, None], strict=True))
@@ -22,15 +22,15 @@ def _log_forms(record: FitRecord, block: Block) -> dict[str, np.ndarray]:
     return {block.variable.replace("log_", "", 1): links[reached]}
 
 
-def _extreme_forms(record: FitRecord, unbounded: set[str]) -> list[str]:
+def _extreme_shapes(record: FitRecord, unbounded: set[str]) -> list[str]:
     family, found = record.layout.family, []
-    low, high = family.form_limits
+    low, high = family.shape_limits
     low = max(low + _NEAR_LIMIT, -_LARGEST) if np.isfinite(low) else low
     high = min(high - _NEAR_LIMIT, _LARGEST) if np.isfinite(high) else high
-    for block in (b for b in record.layout.blocks if b.parameter == family.form):
+    for block in (b for b in record.layout.blocks if b.parameter == family.shape_name):
         if block.kind == "formula" and unbounded & set(block.names):
             continue
-        for name, logs in _log_forms(record, block).items():
+        for name, logs in _log_shapes(record, block).items():
             beyond = logs[(logs < low) | (logs > high)]
             if len(beyond) and name not in unbounded:
                 found.append(f"{name} = {math.exp(beyond[np.abs(beyond).argmax()]):.3g}")
@@ -40,7 +40,7 @@ def _extreme_forms(record: FitRecord, unbounded: set[str]) -> list[str]:
         f"The estimate {', '.join(found)} is extreme: the fitted hazard rises from almost 0 very "
         "suddenly. A few failures close together can cause that, and so can a family that does "
         "not suit the data. Check the fit with plot_survival, and compare other families; or "
-        f"share or fix {family.form}."
+        f"share or fix {family.shape_name}."
     ]
 
 
@@ -66,4 +66,4 @@ def _negative_energies(record: FitRecord, unbounded: set[str]) -> list[str]:
 def implausible(record: FitRecord) -> list[str]:
     """Warn of an extreme shape, and of an activation energy below 0."""
     unbounded = set() if record.method == "bayes" else set(record.estimate.at_boundary)
-    return _extreme_forms(record, unbounded) + _negative_energies(record, unbounded)
+    return _extreme_shapes(record, unbounded) + _negative_energies(record, unbounded)

@@ -136,7 +136,7 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
                 and assigned.prior.arguments[0] < 0.05
                 and assigned.link == "log"
             ):
-                if role == "form" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
+                if role == "shape" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
                     ridge.append(assigned.name)
                 elif assigned.prior.arguments[1] * NUMPY.grow(np.median(values)) > 0.3:
                     decided[assigned.name] = None  # even a vague gamma has an upper end

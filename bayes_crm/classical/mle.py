@@ -45,7 +45,7 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
             f"The likelihood has no finite maximum: it rises without bound as "
             f"{_names(likelihood, away)} makes the lifetime ever more certain. That happens when "
             "the failures that bear on it fall at one time, with no unit seen to outlast them. "
-            f"Share it between steps ({likelihood.layout.family.form}='1'), hold it fixed, or use "
+            f"Share it between steps ({likelihood.layout.family.shape_name}='1'), hold it fixed, or use "
             f"{sampling_remedy(likelihood.layout)}."
         )
     if maximum.rising > 1e-2:
@@ -115,8 +115,8 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
     remedies = []
     if empty:
         remedies.append(f"no failure bears on {', '.join(empty)}, so fit a life-stress law")
-    if any(b.parameter == layout.family.form and b.kind != "1" for b in blocks):
-        remedies.append(f'share one value with {layout.family.form}="1"')
+    if any(b.parameter == layout.family.shape_name and b.kind != "1" for b in blocks):
+        remedies.append(f'share one value with {layout.family.shape_name}="1"')
     for block in blocks:
         if block.parameter == "cure" and block.kind == "1":
             remedies.append(f"the data do not call for {block.variable}, so drop it")
@@ -214,7 +214,7 @@ def maximum_likelihood(
     information[np.ix_(free, free)] = maximum.information
     held = free & (np.abs(np.diag(information)) < _FLAT)
     # A shape that nothing bears on may have wandered anywhere; 1 is as good and easier to read.
-    for place in np.flatnonzero(held & coordinates.where("form")).tolist():
+    for place in np.flatnonzero(held & coordinates.where("shape")).tolist():
         tidier = np.where(np.arange(layout.size) == place, 0.0, point)
         point = tidier if objective(tidier[None])[0][0] > maximum.value - 1e-7 else point
     coef = coordinates.reparameterization.coefficients(NUMPY, point)

@@ -127,10 +127,10 @@ def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
     steps = likelihood.patterns.steps
     points = likelihood.population.locate(failed.pattern, failed.middle)
     step, elapsed = points.cell % steps, points.elapsed / coordinates.lag_limit
-    form = likelihood.population.system.modes[mode].predictors[0]
-    free_form = form.name == likelihood.layout.family.form and form.design is not None
+    shape = likelihood.population.system.modes[mode].predictors[0]
+    free_shape = shape.name == likelihood.layout.family.shape_name and shape.design is not None
     longest = 1.0
-    if free_form and np.ptp(NUMPY.fold(form.design, steps), axis=-1).any():
+    if free_shape and np.ptp(NUMPY.fold(shape.design, steps), axis=-1).any():
         # As the lag's end nears the last failure, a spike there makes the likelihood unbounded.
         last = np.unique(elapsed[(step > 0) & (step == step.max(initial=0))])
         longest = min(1.0, last[-_BEHIND:][0] * (1 - 1e-9)) if len(last) else 1.0

@@ -78,18 +78,18 @@ def likelihood_values(likelihood: Likelihood) -> Callable[[np.ndarray], np.ndarr
 def starts(likelihood: Likelihood) -> np.ndarray:
     """Return one starting point where the likelihood has one peak, and several elsewhere."""
     coordinates, spec = likelihood.coordinates, likelihood.spec
-    form, cure = coordinates.where("form"), coordinates.where("cure")
+    shape, cure = coordinates.where("shape"), coordinates.where("cure")
     family = likelihood.layout.family
     simple = family.power is not None and not spec.latent and not cure.any()
     simple &= spec.cumulative == "risk" or likelihood.patterns.steps == 1
-    forms = (0.0,) if simple or not form.any() else family.form_starts
+    shapes = (0.0,) if simple or not shape.any() else family.shape_starts
     left = np.average(~likelihood.sample.event, weights=likelihood.sample.count)
     left = float(np.clip(left, 0.05, 0.999))
     cures = [0.1 * left, 0.9 * left] if cure.any() else [0.5]
     found = []
-    for shape, share in itertools.product(forms, cures):
+    for log_shape, share in itertools.product(shapes, cures):
         start = coordinates.start
-        start[form], start[cure] = shape, np.log(share / (1 - share))
+        start[shape], start[cure] = log_shape, np.log(share / (1 - share))
         if cure.any():  # the cured are not at risk, so the others fail sooner
             start[coordinates.where("level")] -= np.log1p(-share)
         found.append(start)
@@ -99,7 +99,9 @@ def starts(likelihood: Likelihood) -> np.ndarray:
 def limits(likelihood: Likelihood) -> np.ndarray:
     """Return the box outside which the likelihood is taken to rise for ever."""
     box = np.tile([[-np.inf], [np.inf]], likelihood.layout.size)
-    box[:, likelihood.coordinates.where("form")] = np.c_[list(likelihood.layout.family.form_limits)]
+    box[:, likelihood.coordinates.where("shape")] = np.c_[
+        list(likelihood.layout.family.shape_limits)
+    ]
     return box
 
 
@@ -221,13 +223,13 @@ def climb(likelihood: Likelihood, objective: Objective, also: np.ndarray) -> Max
 
 def check_identified(likelihood: Likelihood) -> None:
     """Refuse data on which no classical estimate exists."""
-    coordinates, form = likelihood.coordinates, likelihood.layout.family.form
+    coordinates, shape = likelihood.coordinates, likelihood.layout.family.shape_name
     if not likelihood.sample.event.any() and coordinates.where("level").sum() < len(
         coordinates.start
     ):
         known = (
-            f"a known {form}, as in Model({form}=2), and "
-            if coordinates.where("form").any()
+            f"a known {shape}, as in Model({shape}=2), and "
+            if coordinates.where("shape").any()
             else ""
         )
         raise FitError(

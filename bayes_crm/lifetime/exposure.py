@@ -31,8 +31,8 @@ class Exposure:
             )
         else:
             self.clock = Risk(xp, exponential.FAMILY, {"scale": log_scale}, schedule, lag)
-        form = {family.form: links[family.form]} if family.form else {}
-        self.values = family.prepare(xp, {**form, "scale": xp.lib.zeros_like(log_scale)})
+        shape = {family.shape_name: links[family.shape_name]} if family.shape_name else {}
+        self.values = family.prepare(xp, {**shape, "scale": xp.lib.zeros_like(log_scale)})
         self._a_cycle: Array | None = None
 
     def _over_cycles(self, points: Points) -> tuple[Array, Array]:

@@ -21,13 +21,14 @@ from bayes_crm.likelihood.reparameterization import ReferenceHazard, Reparameter
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.spec.description import longest_lag
 
+ROLES = ("shape", "level", "cure", "slope", "lag", "sd", "weight")
 _MOST_REFERENCES = 256
 
 
 class WorkingParameter(NamedTuple):
     """What a working coordinate is."""
 
-    role: str  # "form", "level", "cure", "slope", "lag", "sd" or "weight"
+    role: str  # one of ROLES
     block: Block
     meaning: str = ""  # the quantity, where it is not the parameter itself
     start: float = 0.0  # a first guess
@@ -39,7 +40,7 @@ class Centres(NamedTuple):
     """Where the levels of one rate or scale stand."""
 
     anchor: Anchor
-    form: Predictor | None  # the log shape or sigma at each, from standardised coefficients
+    shape: Predictor | None  # the log shape or sigma at each, from standardised coefficients
     log_unit: np.ndarray  # the time that each is measured against
     from_the_start: np.ndarray  # whether that time is on the clock of the whole test
     failed: np.ndarray  # the share of the units at each level that failed there
@@ -170,7 +171,7 @@ class Coordinates:
             predictor = next(
                 p for p in (*mode.predictors, mode.cure) if p and p.name == block.parameter
             )
-            shape = made.get((layout.family.form or "", block.mode))
+            shape = made.get((layout.family.shape_name or "", block.mode))
             made[predictor.name, block.mode] = (
                 predictor if predictor.design is None else self._add(block, predictor, shape)
             )
@@ -210,8 +211,8 @@ class Coordinates:
             offset = offset + self._origin[top] @ indicator
         failures = indicator @ life_table.failures
         centre = " at the centre of the data" if split.levels < len(predictor.design) else ""
-        if name in ("cure", family.form):
-            role, meaning = "cure" if name == "cure" else "form", name + centre
+        if name in ("cure", family.shape_name):
+            role, meaning = "cure" if name == "cure" else "shape", name + centre
             meaning = meaning if block.kind == "formula" else ""
             self.parameters += [
                 WorkingParameter(role, block, meaning, failures=n) for n in failures
@@ -232,7 +233,7 @@ class Coordinates:
             if anchor.adjust is not None and split.levels:
                 assert shape is not None
                 self._references.append(_reference(anchor, block, split, shape, life_table))
-            form = None if shape is None else _averaged(shape, split.member)
+            log_shape = None if shape is None else _averaged(shape, split.member)
             from_the_start = np.isclose(log_reference_time, log_stay, 0, 0.02) | self._exposure
             # A unit that passes through several of a level's cells counts once.
             units = (
@@ -241,7 +242,7 @@ class Coordinates:
                 .max(axis=-1)
             )
             failed = failures / np.maximum(units.sum(axis=-1), 1e-300)
-            self.centres[block] = Centres(anchor, form, log_unit, from_the_start, failed)
+            self.centres[block] = Centres(anchor, log_shape, log_unit, from_the_start, failed)
             start = np.minimum(log_rate + log_typical, anchor.highest_start)
             for j, n in enumerate(failures):
                 what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")
@@ -256,6 +257,7 @@ class Coordinates:
 
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""
+        assert role in ROLES, role
         return np.array(
             [working_parameter.role == role for working_parameter in self.parameters], dtype=bool
         )

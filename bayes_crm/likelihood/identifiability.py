@@ -25,7 +25,7 @@ def _unidentified(likelihood: Likelihood) -> list[str]:
     # A slope of the cure fraction changes no hazard, yet the data tell it.
     of_hazard = np.array([own.block.parameter != "cure" for own in coordinates.parameters])
     slopes, population = coordinates.where("slope") & of_hazard, likelihood.population
-    places = np.flatnonzero(slopes | coordinates.where("form") | coordinates.where("level"))
+    places = np.flatnonzero(slopes | coordinates.where("shape") | coordinates.where("level"))
     simple = likelihood.patterns.steps == 1 or slopes.sum() < 1 + population.plain
     if simple or coordinates.aliased or len(places) * likelihood.cost > _MOST_WORK:
         return []
@@ -61,8 +61,8 @@ def _unidentified(likelihood: Likelihood) -> list[str]:
 def _inseparable(layout: Layout) -> str:
     """Return the words that users search for, which say "shape" whatever the family calls it."""
     words = "This design cannot separate the shape from the slope"
-    form = layout.family.form
-    return words if form == "shape" else f"{words} ({form} is this family's shape)"
+    shape = layout.family.shape_name
+    return words if shape == "shape" else f"{words} ({shape} is this family's shape)"
 
 
 def _remedy(layout: Layout, names: Sequence[str], bayes: bool, fix: str, which: str) -> str:
@@ -86,7 +86,7 @@ def _remedy(layout: Layout, names: Sequence[str], bayes: bool, fix: str, which: 
 def _exact_warning(likelihood: Likelihood, names: list[str], bayes: bool) -> str:
     layout, coordinates = likelihood.layout, likelihood.coordinates
     roles = {coordinates.parameters[layout.names.index(name)].role for name in names}
-    opening = f"{_inseparable(layout)}. " if {"form", "slope"} <= roles else ""
+    opening = f"{_inseparable(layout)}. " if {"shape", "slope"} <= roles else ""
     subject = "It cannot tell" if opening else "This design cannot tell"
     return (
         f"{opening}{subject} {', '.join(names)} apart: other values fit the data exactly as "
@@ -98,21 +98,21 @@ def _exact_warning(likelihood: Likelihood, names: list[str], bayes: bool) -> str
 
 def _is_serious(inflation: Inflation) -> bool:
     """Whether the confounding is strong, and the test too small to make up for it."""
-    error = max(inflation.log_acceleration_se, inflation.log_form_se)
+    error = max(inflation.log_acceleration_se, inflation.log_shape_se)
     return inflation.factor > _MOST_INFLATION and error > _PRECISE
 
 
-def _near_warning(layout: Layout, form: Block, found: list[Inflation], bayes: bool) -> str:
+def _near_warning(layout: Layout, shape: Block, found: list[Inflation], bayes: bool) -> str:
     slopes = list(dict.fromkeys(inflation.slope for inflation in found))
     ratio = math.sqrt(max(inflation.factor for inflation in found))
     times = f"about {ratio:.0f}" if ratio < 10 else "over 10"
-    example = 2 if form.parameter == "shape" else 0.5
-    fix = f"fix {form.parameter} at a known value, as in Model({form.parameter}={example})"
+    example = 2 if shape.parameter == "shape" else 0.5
+    fix = f"fix {shape.parameter} at a known value, as in Model({shape.parameter}={example})"
     return (
-        f"{_inseparable(layout)}. The stress changes with time, so {form.variable} is confounded "
+        f"{_inseparable(layout)}. The stress changes with time, so {shape.variable} is confounded "
         f"with {', '.join(slopes)}: the slope's standard error is {times} times what it would be "
-        f"with {form.variable} known. Life at other stresses is poorly determined. "
-        + _remedy(layout, [*form.names, *slopes], bayes, fix, "either")
+        f"with {shape.variable} known. Life at other stresses is poorly determined. "
+        + _remedy(layout, [*shape.names, *slopes], bayes, fix, "either")
     )
 
 
@@ -133,10 +133,10 @@ def confounded(
     every = inflations(likelihood, coef)
     if at_boundary:  # a ridge may show only at the edge, or only away from it
         every += inflations(likelihood, coef, at_boundary)
-    by_form: dict[Block, list[Inflation]] = {}
+    by_shape: dict[Block, list[Inflation]] = {}
     for inflation in every:
         if inflation.slope not in names and _is_serious(inflation):
-            by_form.setdefault(inflation.form, []).append(inflation)
-    for form, found in by_form.items():
-        notes.append(_near_warning(likelihood.layout, form, found, bayes))
+            by_shape.setdefault(inflation.shape, []).append(inflation)
+    for shape, found in by_shape.items():
+        notes.append(_near_warning(likelihood.layout, shape, found, bayes))
     return notes

@@ -251,7 +251,9 @@ class Layout:
             steps = np.arange(1, step_count(self.spec) + 1)
             return (steps[:, None] == patterns.by_cell("step")).astype(float), None
         design, offset = self.encoders[name].encode(patterns)
-        held = name == "cure" or (self.spec.cumulative == "exposure" and name == self.family.form)
+        held = name == "cure" or (
+            self.spec.cumulative == "exposure" and name == self.family.shape_name
+        )
         if held and np.ptp(NUMPY.fold(design, patterns.steps), axis=-1).any():
             why = (
                 "a unit is cured or not for good"

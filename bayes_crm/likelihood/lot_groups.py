@@ -12,11 +12,11 @@ from bayes_crm.likelihood.patterns import Patterns, distinct
 
 def _steepness(layout: Layout, patterns: Patterns, coef: np.ndarray) -> float:
     """Return about the most that one SD of the lots' effect moves a log cumulative hazard."""
-    family, sd, form = layout.family, layout.block("sd"), layout.block(layout.family.form)
+    family, sd, shape = layout.family, layout.block("sd"), layout.block(layout.family.shape_name)
     assert sd is not None
     logs = coef[:, sd.start]
-    if form is not None and not ("rate" in layout.spec.arguments and family.log_rate_power):
-        link = layout.link(form, patterns, coef)
+    if shape is not None and not ("rate" in layout.spec.arguments and family.log_rate_power):
+        link = layout.link(shape, patterns, coef)
         logs = logs + (family.steepness * link if family.steepness else np.abs(link) / 2).max(
             axis=-1
         )

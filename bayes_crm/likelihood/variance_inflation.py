@@ -28,25 +28,25 @@ class Inflation(NamedTuple):
     """What not knowing the shape or sigma does to one slope."""
 
     slope: str
-    form: Block
-    factor: float  # the slope's variance, over its variance if the form were known
+    shape: Block
+    factor: float  # the slope's variance, over its variance if the shape were known
     log_acceleration_se: float  # between the ends of the tested range of the slope's term
-    log_form_se: float
+    log_shape_se: float
 
 
 class _Slope(NamedTuple):
     place: int
     level: Block
-    form: Block
+    shape: Block
     span: float  # the tested range of its term
 
 
 def _stress_slopes(likelihood: Likelihood) -> list[_Slope]:
-    """Return the slopes of terms that change during a unit's test, in modes with a free form."""
+    """Return the slopes of terms that change during a unit's test, in modes with a free shape."""
     layout, coordinates, found = likelihood.layout, likelihood.coordinates, []
     for level in coordinates.centres:
-        form = layout.block(layout.family.form, level.mode)
-        if form is None or not form.names or level.kind != "formula":
+        shape = layout.block(layout.family.shape_name, level.mode)
+        if shape is None or not shape.names or level.kind != "formula":
             continue
         if "step" in parse(layout.encoders[level.parameter].text).variables:
             continue
@@ -54,7 +54,7 @@ def _stress_slopes(likelihood: Likelihood) -> list[_Slope]:
         reached = coordinates.life_tables[level.mode].reached > 0
         for place, term in enumerate(design, level.start):
             if np.ptp(NUMPY.fold(term, likelihood.patterns.steps), axis=-1).any():
-                found.append(_Slope(place, level, form, float(np.ptp(term[reached]))))
+                found.append(_Slope(place, level, shape, float(np.ptp(term[reached]))))
     return found
 
 
@@ -93,12 +93,12 @@ def _information(likelihood: Likelihood, moved: np.ndarray) -> np.ndarray:
 
 def _log_acceleration(likelihood: Likelihood, slope: _Slope, coef: np.ndarray) -> np.ndarray:
     """Return the change in log life over the tested range of a term, at each of some vectors."""
-    mode = likelihood.population.system.modes[slope.form.mode]
-    weight = likelihood.coordinates.life_tables[slope.form.mode].weight
-    typical = mode.design(slope.form.parameter) @ weight / weight.sum()
+    mode = likelihood.population.system.modes[slope.shape.mode]
+    weight = likelihood.coordinates.life_tables[slope.shape.mode].weight
+    typical = mode.design(slope.shape.parameter) @ weight / weight.sum()
     links = {
         slope.level.parameter: coef[:, slope.place] * slope.span,
-        slope.form.parameter: coef[:, slope.form.start : slope.form.stop] @ typical,
+        slope.shape.parameter: coef[:, slope.shape.start : slope.shape.stop] @ typical,
     }
     return likelihood.layout.family.log_scale(NUMPY, links)
 
@@ -154,12 +154,12 @@ def inflations(
     for slope in slopes:
         up, down = np.split(_log_acceleration(likelihood, slope, moved), 2)
         gradient = (up - down) / (2 * _STEP)
-        of_form = (places >= slope.form.start) & (places < slope.form.stop)
+        of_shape = (places >= slope.shape.start) & (places < slope.shape.stop)
         variance = _variance(information, gradient, everything)
-        if_known = _variance(information, gradient, ~of_form)
-        form_variance = _variance(information, of_form / of_form.sum(), everything)
+        if_known = _variance(information, gradient, ~of_shape)
+        shape_variance = _variance(information, of_shape / of_shape.sum(), everything)
         if if_known > 0:
             name = layout.names[slope.place]
             factor = variance / if_known
-            found.append(Inflation(name, slope.form, factor, variance**0.5, form_variance**0.5))
+            found.append(Inflation(name, slope.shape, factor, variance**0.5, shape_variance**0.5))
     return found

@@ -43,7 +43,7 @@ def _start(
     coef, family = coef.copy(), layout.family
     for k, mode in enumerate(populations[0].system.modes):
         for i, predictor in enumerate(mode.predictors):
-            if predictor.design is None or predictor.name == family.form:
+            if predictor.design is None or predictor.name == family.shape_name:
                 continue
             each = [population.system.modes[k].predictors for population in populations]
             links = {

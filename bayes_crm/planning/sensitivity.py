@@ -36,7 +36,7 @@ def if_moved(problem: Problem, aim: Aim, space: Space, found: Found, n: int) -> 
 
 
 def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np.ndarray:
-    """Return coefficients with all lives, those below the top stress, or the form scaled."""
+    """Return coefficients with all lives, those below the top stress, or the shape scaled."""
     beliefs, first = problem.beliefs, design.schedules[0]
     layout, coef = beliefs.layout, beliefs.coef.copy()
     family, schedules = layout.family, list(design.schedules)
@@ -49,9 +49,9 @@ def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np
         share = above / np.maximum(above.max(axis=1, keepdims=True), 1e-12)
         longer = np.log(factor) * {"Life": 1.0, "Acceleration": share}.get(what, 0.0)
         new = {"scale": logs + longer}
-        if family.form:
-            new[family.form] = old[family.form] + np.log(factor) * (
-                what == family.form.capitalize()
+        if family.shape_name:
+            new[family.shape_name] = old[family.shape_name] + np.log(factor) * (
+                what == family.shape_name.capitalize()
             )
         if "base" in old:
             new = {"base": old["base"] - longer, "slope": old["slope"] - 2 * longer}
@@ -66,11 +66,11 @@ def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np
 def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame:
     """Return the plan's error against the factor by which each of three beliefs is wrong."""
     layout, question, errors = problem.beliefs.layout, aim.question, dict[str, list[float]]()
-    form = layout.block(layout.family.form)
+    shape = layout.block(layout.family.shape_name)
     for what in (
         "Life",
         "Acceleration",
-        *([form.parameter.capitalize()] if form and form.names else []),
+        *([shape.parameter.capitalize()] if shape and shape.names else []),
     ):
         for factor in _FACTORS:
             beliefs = problem.beliefs._replace(draws=_stretched(problem, design, what, factor))

@@ -145,8 +145,8 @@ def _parameters(
     named = [level for level in family.levels if set(level) & set(given)]
     level = named[0] if named else family.levels[-1 if exposure else 0]
     result = {}
-    for name in ((family.form,) if family.form else ()) + level:
-        held = exposure and name == family.form
+    for name in ((family.shape_name,) if family.shape_name else ()) + level:
+        held = exposure and name == family.shape_name
         result[name] = _argument(name, given.get(name, "step" if stepped and not held else "1"))
         if result[name] == "step" and held:
             raise ModelError(

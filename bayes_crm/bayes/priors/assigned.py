@@ -30,8 +30,8 @@ class Priors(NamedTuple):
     rescalings: tuple[Rescaling, ...] = ()  # to the quantities that default priors are on
     jeffreys: Jeffreys | None = None
 
-    def form_powers(self) -> np.ndarray:
-        """Return, for each coordinate, the power of the form that divides its quantity."""
+    def shape_powers(self) -> np.ndarray:
+        """Return, for each coordinate, the power of the shape that divides its quantity."""
         powers = np.zeros(len(self.each))
         for rescaling in self.rescalings:
             powers[rescaling.start : rescaling.stop] = rescaling.power

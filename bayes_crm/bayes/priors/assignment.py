@@ -58,7 +58,7 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
     if working_parameter.role == "cure":
         # Leaning towards no cure keeps a test with no plateau from promising long lives.
         return Prior("Beta", (1.0 if likelihood.spec.priors == "vague" else 0.5, 1.0)), "logit"
-    return (Prior(*family.form_prior) if working_parameter.role == "form" else _LEVEL), "log"
+    return (Prior(*family.shape_prior) if working_parameter.role == "shape" else _LEVEL), "log"
 
 
 def _reported(spec: Spec, block: Block, name: str, prior: Prior) -> Assigned:

@@ -1,9 +1,9 @@
 """The prior, parameter by parameter: each one's density given the shape or sigma before it.
 
-    p(all) = Π p(parameter | its mode's form) × Jeffreys's factors
+    p(all) = Π p(parameter | its mode's shape) × Jeffreys's factors
 
 Values are as reported, and densities are on that scale, up to a constant. The functions take
-the form's values joined to the parameter's own, and return vectors.
+the shape's values joined to the parameter's own, and return vectors.
 """
 
 from typing import NamedTuple
@@ -23,14 +23,14 @@ class BlockPrior(NamedTuple):
     """One parameter's prior."""
 
     block: Block
-    form: Block | None  # the shape or sigma that it depends on
+    shape: Block | None  # the shape or sigma that it depends on
     density: Density  # over all coefficients, with this parameter's terms alone
     walls: Constraints | None  # of its own coefficients
 
     @property
     def given(self) -> int:
-        """The number of the form's values."""
-        return len(self.form.names) if self.form else 0
+        """The number of the shape's values."""
+        return len(self.shape.names) if self.shape else 0
 
     def own(self, vector: Array) -> Array:
         return vector[..., self.block.start : self.block.stop]
@@ -40,17 +40,19 @@ class BlockPrior(NamedTuple):
         return values @ np.eye(self.density.reparameterization.size)[block.start : block.stop]
 
     def values(self, coef: np.ndarray) -> np.ndarray:
-        """Return the form's values and the parameter's, from all the coefficients."""
-        blocks = [self.form, self.block] if self.form else [self.block]
+        """Return the shape's values and the parameter's, from all the coefficients."""
+        blocks = [self.shape, self.block] if self.shape else [self.block]
         return NUMPY.join([unlinked(NUMPY, b.link, coef[..., b.start : b.stop]) for b in blocks])
 
     def coefficients(self, xp: Ops, values: Array, links: Array | None = None) -> Array:
         if links is None:
             links = linked(xp, self.block.link, values[..., self.given :])
         found = self.placed(self.block, links)
-        if self.form is None:
+        if self.shape is None:
             return found
-        return found + self.placed(self.form, linked(xp, self.form.link, values[..., : self.given]))
+        return found + self.placed(
+            self.shape, linked(xp, self.shape.link, values[..., : self.given])
+        )
 
 
 def log_density(xp: Ops, values: Array, prior: BlockPrior) -> Array:
@@ -116,13 +118,15 @@ def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
             dirichlet=None,
             rescalings=tuple(r for r in whole.rescalings if inside[r.start]),
         )
-        form = layout.block(layout.family.form, block.mode)
+        shape = layout.block(layout.family.shape_name, block.mode)
         depends = (
-            form and form.names and (block in likelihood.coordinates.centres or density.rescalings)
+            shape
+            and shape.names
+            and (block in likelihood.coordinates.centres or density.rescalings)
         )
         walls = None
         if whole.direct and whole.constraints is not None:
             walls = Constraints(*(limits[inside] for limits in whole.constraints))
             walls = walls if (walls.has_low | walls.has_high).any() else None
-        found.append(BlockPrior(block, form if depends else None, density, walls))
+        found.append(BlockPrior(block, shape if depends else None, density, walls))
     return found

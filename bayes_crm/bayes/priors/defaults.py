@@ -31,10 +31,10 @@ class _Defaults:
         self.likelihood, self.block, self.each = likelihood, block, each
         self.family, self.centres = likelihood.layout.family, likelihood.coordinates.centres[block]
         self.slopes = range(block.start + len(self.centres.log_unit), block.stop)
-        form = likelihood.layout.block(self.family.form, block.mode)
-        self.one_form = form is not None and form.kind in ("1", "fixed")
+        shape = likelihood.layout.block(self.family.shape_name, block.mode)
+        self.one_shape = shape is not None and shape.kind in ("1", "fixed")
         # A shape that is fixed, or has a prior of the user's, is left to that.
-        places = range(form.start, form.stop) if form else range(0)
+        places = range(shape.start, shape.stop) if shape else range(0)
         by_default = bool(places) and not any(each[place].reported for place in places)
         self.steepness = self.family.steepness * by_default
         # Raising the stress in steps cuts each stress short, however many units fail in the end.
@@ -57,19 +57,25 @@ class _Defaults:
             elif not first:  # as Jeffreys's prior does, it flattens where all that are left fail
                 alpha = max(round(prior.arguments[0] * (1 - self.failed[j]), 2), _LEAST_ALPHA)
                 prior = Prior("Gamma", (float(alpha), prior.arguments[1]))
-            elif self.steepness:  # this undoes the form's gamma shape, and adds the share failed
-                power = round(2 * (family.form_prior[1][0] + self.steepness * self.failed[j]), 1)
+            elif (
+                self.steepness
+            ):  # this undoes alpha in the shape's gamma prior, and adds the share failed
+                power = round(2 * (family.shape_prior[1][0] + self.steepness * self.failed[j]), 1)
             # From the start, a Weibull's hazard times the time is its H times its shape.
             whole_power = power + (hazard and first)
-            if centres.form is not None and (whole_power or not hazard):
+            if centres.shape is not None and (whole_power or not hazard):
                 if hazard and not centres.from_the_start[j]:
                     power = whole_power
                 else:
                     meaning = f"the cumulative hazard by time {np.exp(log_time):.4g}"
                     meaning += " at the centre of the data" * bool(self.slopes)
-                meaning += f" × {family.form}^{-power:.2g}" * bool(power)
+                meaning += f" × {family.shape_name}^{-power:.2g}" * bool(power)
                 at, kind = slice(j, j + 1), "hazard" if hazard else "cumulative"
-                rest = centres.form.select(at), centres.log_unit[at], np.array([float(whole_power)])
+                rest = (
+                    centres.shape.select(at),
+                    centres.log_unit[at],
+                    np.array([float(whole_power)]),
+                )
                 found.append(Rescaling(kind, place, place + 1, family, self.block.parameter, *rest))
             self.each[place] = assigned._replace(prior=prior, text=f"{prior} on {meaning}")
         return found
@@ -80,27 +86,29 @@ class _Defaults:
 
     def as_slopes_of_scale(self) -> list[Rescaling]:
         """Give the slopes of a Weibull's log rate the prior of those of its log scale."""
-        family, form, slopes = self.family, self.centres.form, self.slopes
+        family, shape, slopes = self.family, self.centres.shape, self.slopes
         in_rate = self.block.parameter == "rate" and family.log_rate_power is not None
-        if not (in_rate and self.one_form and form is not None and len(self.centres.log_unit)):
+        if not (in_rate and self.one_shape and shape is not None and len(self.centres.log_unit)):
             return []
         normal, none = Prior("Normal", (0.0, family.slope_sd("scale"))), np.zeros(1)
         for place in slopes:
-            text = f"{normal} on the effect of one SD / {family.form}"
+            text = f"{normal} on the effect of one SD / {family.shape_name}"
             self.each[place] = self.each[place]._replace(prior=normal, text=text)
-        one = form.select(slice(1))
+        one = shape.select(slice(1))
         return [Rescaling("slopes", slopes.start, slopes.stop, family, "rate", one, none, none)]
 
     def as_spread_of_scale(self) -> list[Rescaling]:
         """Give the lots' spread in a Weibull's log rate the prior of that in its log scale."""
-        sd, form, family = self.likelihood.layout.block("sd"), self.centres.form, self.family
+        sd, shape, family = self.likelihood.layout.block("sd"), self.centres.shape, self.family
         in_rate = self.block.parameter == "rate" and family.log_rate_power is not None
-        if sd is None or form is None or not (in_rate and len(self.centres.log_unit)):
+        if sd is None or shape is None or not (in_rate and len(self.centres.log_unit)):
             return []
         if (assigned := self.each[sd.start]).reported:
             return []
-        self.each[sd.start] = assigned._replace(text=f"{assigned.prior} on sd / {family.form}")
-        rest = form.select(slice(1)), np.zeros(1), np.ones(1)
+        self.each[sd.start] = assigned._replace(
+            text=f"{assigned.prior} on sd / {family.shape_name}"
+        )
+        rest = shape.select(slice(1)), np.zeros(1), np.ones(1)
         return [Rescaling("hazard", sd.start, sd.stop, family, "rate", *rest)]
 
 
@@ -117,17 +125,17 @@ def _covered(likelihood: Likelihood, each: list[Assigned], mode: int) -> Covered
             (covered.given if has_other_prior else covered.levels).append(place)
         elif role == "slope" and block in coordinates.centres and not assigned.reported:
             covered.slopes.append(place)
-        elif role == "form" and not assigned.reported:
-            covered.form.append(place)
-    if len(covered.form) > 1:  # free shapes, one for each category or step
-        covered.form.clear()
+        elif role == "shape" and not assigned.reported:
+            covered.shape.append(place)
+    if len(covered.shape) > 1:  # free shapes, one for each category or step
+        covered.shape.clear()
     return covered
 
 
 def _widen(likelihood: Likelihood, each: list[Assigned], covered: Covered) -> None:
-    """Replace the gammas of a form and the levels by priors that leave all to Jeffreys's factor."""
-    wide_form = Prior(*likelihood.layout.family.wide_form_prior)
-    for places, prior in ((covered.form, wide_form), (covered.levels, _WIDE_LEVEL)):
+    """Replace the gammas of a shape and the levels by priors that leave all to Jeffreys's factor."""
+    wide_shape = Prior(*likelihood.layout.family.wide_shape_prior)
+    for places, prior in ((covered.shape, wide_shape), (covered.levels, _WIDE_LEVEL)):
         for place in places:
             meaning = likelihood.coordinates.parameters[place].meaning
             text = f"{prior} on {meaning}" if meaning else str(prior)
@@ -155,7 +163,7 @@ def _lean_to_no_lag(each: list[Assigned], lag: Block | None) -> None:
 def _name_factor(each: list[Assigned], modes: list[Covered], factor: Jeffreys) -> None:
     for covered, terms in zip(modes, factor.modes, strict=True):
         formula = f"sqrt(det I) / b^{terms.power}" if terms.power else "sqrt(det I)"
-        for place in covered.form + covered.levels + covered.slopes:
+        for place in covered.shape + covered.levels + covered.slopes:
             text = f"{each[place].text}, times Jeffreys's factor {formula}"
             each[place] = each[place]._replace(text=text)
 

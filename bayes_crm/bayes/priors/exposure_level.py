@@ -69,11 +69,11 @@ def exposure_levels(likelihood: Likelihood) -> tuple[ExposureLevel, ...]:
         time = np.median(sample.middle[rows], keepdims=True)
         failure = population.locate(np.zeros(1, dtype=np.int64), time)
         place = np.eye(layout.size)[block.start]
-        of_form = np.array(
-            [p.role == "form" and p.block.mode == block.mode for p in coordinates.parameters]
+        of_shape = np.array(
+            [p.role == "shape" and p.block.mode == block.mode for p in coordinates.parameters]
         )
         # Only a Weibull's rate has the shape in its exposure.
-        read = (1.0 - place) * (~of_form | centres.anchor.stretches)
-        log_shape = layout.family.steepness * of_form / max(of_form.sum(), 1)
+        read = (1.0 - place) * (~of_shape | centres.anchor.stretches)
+        log_shape = layout.family.steepness * of_shape / max(of_shape.sum(), 1)
         found.append(ExposureLevel(population.system, block.mode, failure, place, read, log_shape))
     return tuple(found)

@@ -143,7 +143,7 @@ class Covered(NamedTuple):
     """The coordinates that one mode's factor concerns."""
 
     mode: int
-    form: list[int]
+    shape: list[int]
     given: list[int]  # levels that have another prior
     levels: list[int]
     slopes: list[int]
@@ -151,7 +151,7 @@ class Covered(NamedTuple):
 
 def _in_determinant(likelihood: Likelihood, covered: Covered) -> list[int]:
     """Return all the coordinates or, if they are many, all but those of covariates."""
-    places = covered.given + covered.levels + covered.slopes + covered.form
+    places = covered.given + covered.levels + covered.slopes + covered.shape
     if len(places) <= _MOST_EXACT:
         return places
     mode, varying = likelihood.population.system.modes[covered.mode], []
@@ -161,7 +161,7 @@ def _in_determinant(likelihood: Likelihood, covered: Covered) -> list[int]:
         changes = np.ptp(NUMPY.fold(term, likelihood.patterns.steps), axis=-1).any()
         if changes or place == block.start:
             varying.append(place)
-    return varying[:_MOST_VARYING] + covered.form
+    return varying[:_MOST_VARYING] + covered.shape
 
 
 def _terms(
@@ -175,9 +175,9 @@ def _terms(
         return leverages(groups.design[np.isin(places, chosen)] * np.sqrt(groups.units))
 
     given = [place for place in covered.given if place in exact]
-    form = layout.block(layout.family.form, covered.mode)
-    has_free_form = form is not None and bool(form.names)
-    power = round(leverage_of(exact).sum() - leverage_of(given).sum()) if has_free_form else 0
+    shape = layout.block(layout.family.shape_name, covered.mode)
+    has_free_shape = shape is not None and bool(shape.names)
+    power = round(leverage_of(exact).sum() - leverage_of(given).sum()) if has_free_shape else 0
     leverage = None
     if not set(covered.levels + covered.slopes) <= set(exact):
         by_bin = np.zeros((len(groups.units), bins))

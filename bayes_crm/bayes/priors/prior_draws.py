@@ -82,10 +82,10 @@ def draw_given(
     likelihood: Likelihood,
     priors: Priors,
     rng: np.random.Generator,
-    form: Block | None,
+    shape: Block | None,
     coef: np.ndarray,
 ) -> np.ndarray:
     """Draw coefficients once without Jeffreys's factor, given those of a shape or sigma."""
-    known = {place: coef[place] for place in range(form.start, form.stop)} if form else {}
+    known = {place: coef[place] for place in range(shape.start, shape.stop)} if shape else {}
     maps = likelihood.coordinates.reparameterization
     return _draw_each(likelihood, priors, rng, 1, known)[0] @ maps.matrix + maps.origin

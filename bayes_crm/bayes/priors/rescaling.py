@@ -18,7 +18,7 @@ from bayes_crm.likelihood.reparameterization import Reparameterization
 class Rescaling(NamedTuple):
     """Some working coordinates, `start` to `stop`, each taken to the log of its prior's quantity.
 
-    With s the log shape or sigma (`form`) there, and w the working coordinate, that is
+    With s the log shape or sigma (`shape`) there, and w the working coordinate, that is
 
         w − power·s                for a level that is a hazard already, or the lots' sd,
         log H(time) − power·s      for another level, named by `parameter`,
@@ -30,40 +30,40 @@ class Rescaling(NamedTuple):
     stop: int
     family: Family
     parameter: str
-    form: Predictor
+    shape: Predictor
     log_time: Array
     power: Array
 
     def _hazards(
-        self, xp: Ops, log_form: Array, link: Array, log_time: Array
+        self, xp: Ops, log_shape: Array, link: Array, log_time: Array
     ) -> tuple[Array, Array]:
-        assert self.family.form is not None
-        values = self.family.prepare(xp, {self.family.form: log_form, self.parameter: link})
+        assert self.family.shape_name is not None
+        values = self.family.prepare(xp, {self.family.shape_name: log_shape, self.parameter: link})
         return self.family.terms(xp, values, log_time)
 
     def apply(self, xp: Ops, working: Array, standardised: Array) -> tuple[Array, Array]:
         """Return the values that the priors are on, and the log Jacobian of each."""
-        run, log_form = slice(self.start, self.stop), self.form.link(standardised)
+        run, log_shape = slice(self.start, self.stop), self.shape.link(standardised)
         if self.kind == "slopes":
-            log_form = log_form[..., 0][..., None]  # so that PyTensor knows it is broadcast
-            return working[..., run] * xp.exp(-log_form), 0.0 * working[..., run] - log_form
+            log_shape = log_shape[..., 0][..., None]  # so that PyTensor knows it is broadcast
+            return working[..., run] * xp.exp(-log_shape), 0.0 * working[..., run] - log_shape
         if self.kind == "hazard":
-            return working[..., run] - self.power * log_form, 0.0 * working[..., run]
-        log_hazard, cumulative = self._hazards(xp, log_form, standardised[..., run], self.log_time)
+            return working[..., run] - self.power * log_shape, 0.0 * working[..., run]
+        log_hazard, cumulative = self._hazards(xp, log_shape, standardised[..., run], self.log_time)
         log_cumulative = xp.safe_log(cumulative)
         # w moves one for one with log(time/scale), so dlog H/dw is time × h/H.
-        return log_cumulative - self.power * log_form, log_hazard + self.log_time - log_cumulative
+        return log_cumulative - self.power * log_shape, log_hazard + self.log_time - log_cumulative
 
     def undo(self, values: np.ndarray, at_zero: np.ndarray) -> np.ndarray:
         """Return the working coordinates, given the standardised ones where these are 0."""
-        log_form = self.form.link(at_zero)
+        log_shape = self.shape.link(at_zero)
         if self.kind == "slopes":
-            return values * np.exp(log_form)
-        target = values + self.power * log_form
+            return values * np.exp(log_shape)
+        target = values + self.power * log_shape
         if self.kind == "hazard":
             return target
         link = at_zero[..., self.start : self.stop]
-        time = invert(lambda t: self._hazards(NUMPY, log_form, link, np.log(t)), np.exp(target))
+        time = invert(lambda t: self._hazards(NUMPY, log_shape, link, np.log(t)), np.exp(target))
         return np.clip(np.log(time) - self.log_time, -600.0, 600.0)
 
 

@@ -314,9 +314,9 @@ class CumulativeRisk:
         names, changes = tuple(spec.arguments), (steps or Steps()).at
         if missing := [name for name in names if name not in parameters]:
             raise ModelError(f"The {family} family needs {' and '.join(missing)}.")
-        form = FAMILIES[family].form if cumulative == "exposure" else None
+        shape = FAMILIES[family].shape_name if cumulative == "exposure" else None
         values = [
-            _by_step(n, _plain(parameters[n]), 1 if n == form else len(changes) + 1, bool(changes))
+            _by_step(n, _plain(parameters[n]), 1 if n == shape else len(changes) + 1, bool(changes))
             for n in names
         ]
         lags = _by_step("lag", _plain(lag), max(len(changes), 1), True)

@@ -54,17 +54,17 @@ class _Working(Transform):
         size = prior.given + len(prior.block.names)
         self._to, self._from = (Recorded(f, prior, size) for f in (to_working, from_working))
 
-    def with_form(self, value: Array, form: Array) -> Array:
-        return joined([form, value] if self.given else [value])
+    def with_shape(self, value: Array, shape: Array) -> Array:
+        return joined([shape, value] if self.given else [value])
 
     def forward(self, value: Array, *inputs: Array) -> Array:
-        return self._to(self.with_form(value, inputs[-1]))[slice(None) if self.ndim_supp else 0]
+        return self._to(self.with_shape(value, inputs[-1]))[slice(None) if self.ndim_supp else 0]
 
     def backward(self, value: Array, *inputs: Array) -> Array:
-        return self._from(self.with_form(value, inputs[-1]))[slice(-1) if self.ndim_supp else 0]
+        return self._from(self.with_shape(value, inputs[-1]))[slice(-1) if self.ndim_supp else 0]
 
     def log_jac_det(self, value: Array, *inputs: Array) -> Array:
-        return self._from(self.with_form(value, inputs[-1]))[-1]
+        return self._from(self.with_shape(value, inputs[-1]))[-1]
 
 
 class _Implied:
@@ -79,12 +79,12 @@ class _Implied:
         self._density = Recorded(log_density, prior, prior.given + len(prior.block.names))
 
     def log_density(self, value: Array, given: Array) -> Array:
-        return self._density(self.transform.with_form(value, given))[0]
+        return self._density(self.transform.with_shape(value, given))[0]
 
     def draw(self, rng: np.random.Generator, given: np.ndarray) -> np.ndarray:
         prior = self.prior
         known = prior.coefficients(NUMPY, given, np.zeros(len(prior.block.names)))
-        coef = draw_given(self.likelihood, self.priors, rng, prior.form, known)
+        coef = draw_given(self.likelihood, self.priors, rng, prior.shape, known)
         return unlinked(NUMPY, prior.block.link, prior.own(coef))
 
     def start(self, given: Array) -> Array:
@@ -109,10 +109,10 @@ def _direction(likelihood: Likelihood, prior: BlockPrior) -> int:
     return next((sign for sign in (1, -1) if np.allclose(slopes, sign, 1e-9, 0)), 0)
 
 
-def _multiples(xp: Ops, form: Array, prior: BlockPrior) -> Array:
+def _multiples(xp: Ops, shape: Array, prior: BlockPrior) -> Array:
     """Return the default's quantities where the parameter is 1."""
-    ones = 0.0 * form[0] + np.ones(len(prior.block.names))
-    return xp.exp(log_quantities(xp, xp.join([form, ones]), prior))
+    ones = 0.0 * shape[0] + np.ones(len(prior.block.names))
+    return xp.exp(log_quantities(xp, xp.join([shape, ones]), prior))
 
 
 def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
@@ -129,7 +129,7 @@ def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
         whole = getattr(pm, kind).dist(**arguments)
         return pm.Truncated(block.safe_name, whole, low, high, **options)
     if block.kind == "formula" and prior.walls is None:
-        options["default_transform"] = _Working(prior._replace(form=None))
+        options["default_transform"] = _Working(prior._replace(shape=None))
     if kind == "Gamma" and not any(a.reported for a in each):
         alpha, beta = columns
         return gamma(block.safe_name, alpha, beta, start=beta, **options)
@@ -137,7 +137,7 @@ def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
 
 
 def _parameter(
-    likelihood: Likelihood, priors: Priors, prior: BlockPrior, form: list[Array]
+    likelihood: Likelihood, priors: Priors, prior: BlockPrior, shape: list[Array]
 ) -> Array:
     """Add one parameter to the current model."""
     block, each = prior.block, priors.each[prior.block.start : prior.block.stop]
@@ -150,8 +150,8 @@ def _parameter(
     direction = _direction(likelihood, prior) if kinds == {"Gamma"} else 0
     if direction == 1 or (direction == -1 and not reported.any()):
         alpha, beta = np.array([a.prior.arguments for a in each]).T
-        if form:
-            multiples = Recorded(_multiples, prior, prior.given)(joined(form))
+        if shape:
+            multiples = Recorded(_multiples, prior, prior.given)(joined(shape))
         else:
             multiples = np.exp(log_quantities(NUMPY, np.ones(len(each)), prior))
         # A default starts where the hazard matches the data, and a stated prior at its mean.
@@ -166,7 +166,7 @@ def _parameter(
             default_transform=_InUnitsOfScale(),
         )
     law = _Implied(likelihood, priors, prior)
-    return variable(block.safe_name, law, form, dims=dimension(block), transform=law.transform)
+    return variable(block.safe_name, law, shape, dims=dimension(block), transform=law.transform)
 
 
 def _jeffreys(xp: Ops, values: Array, tree: tuple[Jeffreys, Runs]) -> Array:
@@ -180,8 +180,8 @@ def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
     layout, lifetimes, made = likelihood.layout, Lifetimes(likelihood), dict[Block, Array]()
     with pm.Model(coords={"unit": np.arange(likelihood.units)}) as model:
         for prior in block_priors(likelihood, priors):
-            form = [made[prior.form]] if prior.form else []
-            made[prior.block] = _parameter(likelihood, priors, prior, form)
+            shape = [made[prior.shape]] if prior.shape else []
+            made[prior.block] = _parameter(likelihood, priors, prior, shape)
         if priors.dirichlet is not None:
             block = layout.blocks[-1]
             made[block] = pm.Dirichlet("weight", priors.dirichlet, dims=dimension(block))

@@ -132,7 +132,7 @@ def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
                 1.0,
                 power,
             )
-            for p, power in zip(priors.each, priors.form_powers(), strict=True)
+            for p, power in zip(priors.each, priors.shape_powers(), strict=True)
         ]
     )
     extras = np.array(

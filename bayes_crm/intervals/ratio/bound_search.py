@@ -108,10 +108,10 @@ class RatioBounds:
     @cached_property
     def empty_axes(self) -> np.ndarray:
         """The directions in which lives can grow for ever, since nothing there has failed."""
-        form = self.likelihood.layout.family.form
+        shape = self.likelihood.layout.family.shape_name
         located = np.array(
             [
-                p.role == "level" or (p.role == "slope" and p.block.parameter != form)
+                p.role == "level" or (p.role == "slope" and p.block.parameter != shape)
                 for p in self.likelihood.coordinates.parameters
             ]
         )

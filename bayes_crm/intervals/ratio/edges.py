@@ -75,13 +75,13 @@ def find_edges(
     coordinates = likelihood.coordinates
     profiled = {profile.place: profile.deviance for profile in estimate.profiles}
     se = np.where(np.isin(np.arange(len(se)), list(profiled)), np.inf, se)
-    bounded = coordinates.where("form") | coordinates.where("level") | coordinates.where("cure")
+    bounded = coordinates.where("shape") | coordinates.where("level") | coordinates.where("cure")
     others, edges = _other_lags(likelihood, estimate), []
     located = coordinates.where("level") | coordinates.where("slope")
     # A shape and a slope can run away together, on a ridge too curved to walk back along.
     has_run = (np.abs(point - coordinates.start)[located] > _RUN_AWAY).any()
     if has_run:
-        se = np.where(coordinates.where("form"), np.inf, se)
+        se = np.where(coordinates.where("shape"), np.inf, se)
         others = np.vstack([others, np.where(coordinates.where("lag"), point, coordinates.start)])
     unsure = np.flatnonzero(bounded & (se > _SURE))
     for place in unsure[np.argsort(-se[unsure], kind="stable")][:_MOST_WALKS].tolist():

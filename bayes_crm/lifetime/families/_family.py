@@ -71,8 +71,8 @@ class Family(NamedTuple):
     ----------
     name
         What the user calls it.
-    form
-        The parameter that sets the form of the curve, if there is one.
+    shape_name
+        The name of its shape parameter, if it has one. The code calls a sigma a shape too.
     levels
         The sets of parameters that can set its level; the first is the default.
     formula
@@ -92,21 +92,21 @@ class Family(NamedTuple):
         The parameters that can follow Eyring's law, each with its power of temperature.
     anchor
         From a level's name, and whether exposure accumulates over steps, to its `Anchor`.
-    form_prior
-        The form's default prior: a distribution's name, and its arguments.
-    wide_form_prior
+    shape_prior
+        The shape's default prior: a distribution's name, and its arguments.
+    wide_shape_prior
         The same under a law, where Jeffreys's factor multiplies it: nearly flat in the log, up to
         a curve so steep that all units would fail at one time.
     steepness
-        For a family of location and scale in log time, 1 if its form is the inverse of that
+        For a family of location and scale in log time, 1 if its shape is the inverse of that
         scale and -1 if it is that scale. The default priors are then chosen for coverage.
     slope_sds
         By parameter, the prior SD of the effect of one SD of a covariate, where it is not the
-        usual 1 for the form and 10 for a level.
-    form_starts
-        The logs of the form from which to search where there may be several peaks.
-    form_limits
-        The logs of the form beyond which the likelihood is taken to rise for ever.
+        usual 1 for the shape and 10 for a level.
+    shape_starts
+        The logs of the shape from which to search where there may be several peaks.
+    shape_limits
+        The logs of the shape beyond which the likelihood is taken to rise for ever.
     from_exponential
         If it contains the exponential: from that one's log scale, and the log of the longest
         time seen, to the logs of the parameters that match it.
@@ -117,7 +117,7 @@ class Family(NamedTuple):
     """
 
     name: str
-    form: str | None
+    shape_name: str | None
     levels: tuple[tuple[str, ...], ...]
     formula: str
     prepare: Callable[[Ops, Links], Values]
@@ -127,12 +127,12 @@ class Family(NamedTuple):
     log_rate_power: Callable[[Links], Array] | None = None
     eyring_signs: tuple[tuple[str, int], ...] = (("scale", -1), ("rate", 1))
     anchor: Callable[[str, bool], Anchor] = anchor_on_stay
-    form_prior: tuple[str, tuple[float, ...]] = ("Gamma", (1.0, 0.1))
-    wide_form_prior: tuple[str, tuple[float, ...]] = ("Gamma", (0.1, 0.001))
+    shape_prior: tuple[str, tuple[float, ...]] = ("Gamma", (1.0, 0.1))
+    wide_shape_prior: tuple[str, tuple[float, ...]] = ("Gamma", (0.1, 0.001))
     steepness: int = 0
     slope_sds: tuple[tuple[str, float], ...] = ()
-    form_starts: tuple[float, ...] = (0.0, 1.5, -1.5)
-    form_limits: tuple[float, float] = (-math.inf, SHARPEST)
+    shape_starts: tuple[float, ...] = (0.0, 1.5, -1.5)
+    shape_limits: tuple[float, float] = (-math.inf, SHARPEST)
     from_exponential: Callable[[Array, float], Links] | None = None
     exponential_edge: str = ""
     gibbs_rules: tuple[str, ...] = ()
@@ -140,8 +140,8 @@ class Family(NamedTuple):
     @property
     def parameters(self) -> tuple[str, ...]:
         """Every name by which a parameter of this family can be given."""
-        form = (self.form,) if self.form else ()
-        return form + tuple(name for level in self.levels for name in level)
+        shape = (self.shape_name,) if self.shape_name else ()
+        return shape + tuple(name for level in self.levels for name in level)
 
     def log_scale(self, xp: Ops, links: Links) -> Array:
         """Return the log of the factor by which time is stretched."""
@@ -161,4 +161,4 @@ class Family(NamedTuple):
 
     def slope_sd(self, parameter: str) -> float:
         """Return the default prior's SD for the effect of one SD of a covariate."""
-        return dict(self.slope_sds).get(parameter, 1.0 if parameter == self.form else 10.0)
+        return dict(self.slope_sds).get(parameter, 1.0 if parameter == self.shape_name else 10.0)

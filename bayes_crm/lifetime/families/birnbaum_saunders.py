@@ -40,13 +40,13 @@ def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
 
 FAMILY = Family(
     name="birnbaum_saunders",
-    form="shape",
+    shape_name="shape",
     levels=SCALE,
     formula="S(t) = 1 − Φ((√(t/scale) − √(scale/t))/shape)",
     prepare=_prepare,
     terms=_terms,
     anchor=anchor_on_clock,
-    form_prior=("Gamma", (1.0, 0.25)),
-    wide_form_prior=("InverseGamma", (0.1, 0.001)),
-    form_limits=(-SHARPEST, math.inf),
+    shape_prior=("Gamma", (1.0, 0.25)),
+    wide_shape_prior=("InverseGamma", (0.1, 0.001)),
+    shape_limits=(-SHARPEST, math.inf),
 )

@@ -24,7 +24,7 @@ def _power(values: Values) -> float:
 
 FAMILY = Family(
     name="exponential",
-    form=None,
+    shape_name=None,
     levels=RATE_OR_SCALE,
     formula="H(t) = rate·t = t/scale",
     prepare=_prepare,

@@ -32,13 +32,16 @@ def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
 
 FAMILY = Family(
     name="generalized_exponential",
-    form="shape",
+    shape_name="shape",
     levels=RATE_OR_SCALE,
     formula="S(t) = 1 − (1 − exp(−rate·t))^shape, rate = 1/scale",
     prepare=prepare_shape_and_rate,
     terms=_terms,
-    form_prior=("Gamma", (0.5, 0.005)),
-    wide_form_prior=("LogNormal", (0.0, 15.0)),  # the spread of log life falls only as 1/log(shape)
-    form_limits=(-math.inf, 600.0),
+    shape_prior=("Gamma", (0.5, 0.005)),
+    wide_shape_prior=(
+        "LogNormal",
+        (0.0, 15.0),
+    ),  # the spread of log life falls only as 1/log(shape)
+    shape_limits=(-math.inf, 600.0),
     from_exponential=at_unit_shape,
 )

@@ -67,18 +67,18 @@ def _from_exponential(log_scale: Array, log_longest: float) -> Links:
 
 FAMILY = Family(
     name="gompertz",
-    form="shape",
+    shape_name="shape",
     levels=RATE_OR_SCALE,
     formula="H(t) = shape·(exp(rate·t) − 1), rate = 1/scale",
     prepare=_prepare,
     terms=_terms,
     anchor=_anchor,
     # A small shape's -log acts as a Weibull's shape does, and this gives it the same tail.
-    form_prior=("Gamma", (0.1, 0.01)),
-    wide_form_prior=("LogNormal", (0.0, 50.0)),
+    shape_prior=("Gamma", (0.1, 0.01)),
+    wide_shape_prior=("LogNormal", (0.0, 50.0)),
     slope_sds=(("shape", 10.0),),  # the shape multiplies the hazard, as a level does
-    form_starts=(0.0, -4.0, 3.0),
-    form_limits=(-600.0, math.inf),
+    shape_starts=(0.0, -4.0, 3.0),
+    shape_limits=(-600.0, math.inf),
     from_exponential=_from_exponential,
     exponential_edge="an infinite shape lies on the edge of its range",
 )

@@ -30,7 +30,7 @@ def _from_exponential(log_scale: Array, log_longest: float) -> Links:
 
 FAMILY = Family(
     name="linear_failure_rate",
-    form=None,
+    shape_name=None,
     levels=(("base", "slope"),),
     formula="H(t) = base·t + slope·t²/2",
     prepare=_prepare,

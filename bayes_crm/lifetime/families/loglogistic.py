@@ -18,12 +18,12 @@ def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
 
 FAMILY = Family(
     name="loglogistic",
-    form="shape",
+    shape_name="shape",
     levels=SCALE,
     formula="S(t) = 1/(1 + (t/scale)^shape)",
     prepare=prepare_shape_and_rate,
     terms=_terms,
     anchor=anchor_on_clock,
-    form_prior=("Gamma", (0.25, 0.025)),
+    shape_prior=("Gamma", (0.25, 0.025)),
     steepness=1,
 )

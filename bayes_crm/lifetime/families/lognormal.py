@@ -37,15 +37,15 @@ def _log_density(xp: Ops, values: Values, log_t: Array) -> Array:
 
 FAMILY = Family(
     name="lognormal",
-    form="sigma",
+    shape_name="sigma",
     levels=SCALE,
     formula="S(t) = 1 − Φ(log(t/scale)/sigma)",
     prepare=_prepare,
     terms=_terms,
     log_density=_log_density,
     anchor=anchor_on_clock,
-    form_prior=("Gamma", (0.5, 0.125)),
-    wide_form_prior=("InverseGamma", (0.1, 0.001)),
+    shape_prior=("Gamma", (0.5, 0.125)),
+    wide_shape_prior=("InverseGamma", (0.1, 0.001)),
     steepness=-1,
-    form_limits=(-SHARPEST, math.inf),
+    shape_limits=(-SHARPEST, math.inf),
 )

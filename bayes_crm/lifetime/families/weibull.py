@@ -66,7 +66,7 @@ def _anchor(parameter: str, exposure: bool) -> Anchor:
 
 FAMILY = Family(
     name="weibull",
-    form="shape",
+    shape_name="shape",
     levels=RATE_OR_SCALE,
     formula="H(t) = rate·t^shape = (t/scale)^shape",
     prepare=_prepare,
@@ -75,10 +75,10 @@ FAMILY = Family(
     log_rate_power=_log_rate_power,
     eyring_signs=(("scale", -1),),  # in the rate, the power of temperature would be the shape
     anchor=_anchor,
-    form_prior=("Gamma", (0.25, 0.025)),
+    shape_prior=("Gamma", (0.25, 0.025)),
     steepness=1,
     slope_sds=(("rate", 30.0),),  # the log rate is the log scale times the shape
-    form_starts=(0.0, 1.2),
+    shape_starts=(0.0, 1.2),
     from_exponential=at_unit_shape,
     gibbs_rules=("risk",),
 )
