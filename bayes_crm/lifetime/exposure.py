@@ -4,7 +4,7 @@ from bayes_crm.engine.ops import LOG_HUGE, Array, Ops
 from bayes_crm.lifetime.cumulative_risk import Risk
 from bayes_crm.lifetime.families import Family, Links, exponential
 from bayes_crm.lifetime.log_exposure import LoggedClock
-from bayes_crm.lifetime.ramp_risk import Bends, Sloped
+from bayes_crm.lifetime.ramp_risk import HigherTerms, Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable
 
 
@@ -16,7 +16,13 @@ class Exposure:
     """
 
     def __init__(
-        self, xp: Ops, family: Family, links: Links, bends: Bends, schedule: Timetable, lag: Array
+        self,
+        xp: Ops,
+        family: Family,
+        links: Links,
+        higher_terms: HigherTerms,
+        schedule: Timetable,
+        lag: Array,
     ) -> None:
         self.xp, self.family, self.lag, self.schedule = xp, family, lag, schedule
         log_scale = family.log_scale(xp, links)
@@ -25,7 +31,9 @@ class Exposure:
             self.clock = LoggedClock(log_scale, schedule.logged)
         elif schedule.slopes is not None:
             # The log scale is linear in the log rate, since the shape does not move.
-            of_scale = [family.log_scale(xp, {**links, k: b}) for k in bends for b in bends[k]]
+            of_scale = [
+                family.log_scale(xp, {**links, k: b}) for k in higher_terms for b in higher_terms[k]
+            ]
             self.clock = Sloped(
                 xp, exponential.FAMILY, {"scale": log_scale}, {"scale": of_scale}, schedule
             )

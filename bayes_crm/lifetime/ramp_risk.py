@@ -9,7 +9,7 @@ from bayes_crm.engine.ops import TINY, Array, Ops
 from bayes_crm.lifetime.families import Family, Links, Values, exponential
 from bayes_crm.lifetime.timetable import Points, Timetable
 
-Bends = Mapping[str, list[Array]]
+HigherTerms = Mapping[str, list[Array]]
 """For each parameter that moves along a panel, the coefficients of u, u², … by cell."""
 
 
@@ -19,10 +19,10 @@ class Sloped:
     lag = None
 
     def __init__(
-        self, xp: Ops, family: Family, links: Links, bends: Bends, schedule: Timetable
+        self, xp: Ops, family: Family, links: Links, higher_terms: HigherTerms, schedule: Timetable
     ) -> None:
         assert schedule.slopes is not None
-        self.xp, self.family, self.links, self.bends = xp, family, links, bends
+        self.xp, self.family, self.links, self.higher_terms = xp, family, links, higher_terms
         self.schedule, self.slopes = schedule, schedule.slopes
         before = schedule.previous
         whole = self.gathered(
@@ -36,7 +36,7 @@ class Sloped:
         found, u = {}, 2.0 * share - 1.0
         for name, table in self.links.items():
             *lower, top = (
-                self.xp.take(t, cell)[..., None] for t in (table, *self.bends.get(name, ()))
+                self.xp.take(t, cell)[..., None] for t in (table, *self.higher_terms.get(name, ()))
             )
             for coefficient in reversed(lower):
                 top = coefficient + u * top

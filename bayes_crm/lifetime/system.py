@@ -9,7 +9,7 @@ from bayes_crm.lifetime.cycle_risk import Cycled
 from bayes_crm.lifetime.exposure import Exposure
 from bayes_crm.lifetime.families import Family, Links
 from bayes_crm.lifetime.lot_integral import Lots
-from bayes_crm.lifetime.ramp_risk import Bends, Sloped
+from bayes_crm.lifetime.ramp_risk import HigherTerms, Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable
 
 Mix = Callable[[Array, Array], Array]
@@ -24,7 +24,7 @@ class Predictor(NamedTuple):
     stop: int
     design: Array | None  # coefficients × cells
     offset: Array | None
-    bends: tuple[Any, ...] = ()  # where the stress slopes, a predictor for each of u, u², …
+    higher_terms: tuple[Any, ...] = ()  # where the stress slopes, a predictor for each of u, u², …
 
     def select(self, cells: slice) -> "Predictor":
         return self._replace(
@@ -109,18 +109,18 @@ class State(NamedTuple):
 
 
 def _path(
-    xp: Ops, system: System, links: Links, bends: Bends, lag: Array
+    xp: Ops, system: System, links: Links, higher_terms: HigherTerms, lag: Array
 ) -> Risk | Sloped | Cycled | Exposure:
     """Return the rule that carries a unit through its schedule."""
     family, schedule = system.family, system.schedule
     if schedule is None:
         return Risk(xp, family, links, None, None)
     if system.exposure:
-        return Exposure(xp, family, links, bends, schedule, lag)
+        return Exposure(xp, family, links, higher_terms, schedule, lag)
     near: Risk | Sloped = (
         Risk(xp, family, links, schedule, lag)
         if schedule.slopes is None
-        else Sloped(xp, family, links, bends, schedule)
+        else Sloped(xp, family, links, higher_terms, schedule)
     )
     return near if schedule.cycle is None else Cycled(xp, near, schedule)
 
@@ -139,8 +139,10 @@ class Life:
             links[system.lots.parameter] = links[system.lots.parameter] + system.lots.shift(
                 xp, coef
             )
-        bends = {p.name: [bend.link(coef) for bend in p.bends] for p in mode.predictors}
-        self.path = _path(xp, system, links, bends, lag)
+        higher_terms = {
+            p.name: [term.link(coef) for term in p.higher_terms] for p in mode.predictors
+        }
+        self.path = _path(xp, system, links, higher_terms, lag)
         self.log_cured = self.log_susceptible = None
         if mode.cure is not None:
             log_odds = mode.cure.link(coef)

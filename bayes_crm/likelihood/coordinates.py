@@ -252,8 +252,10 @@ class Coordinates:
                 )
         slopes = len(predictor.design) - split.levels
         self.parameters += [WorkingParameter("slope", block, "the effect of one SD")] * slopes
-        bends = tuple(b._replace(design=split.matrix.T @ b.design) for b in predictor.bends)
-        return predictor._replace(design=split.design, offset=offset, bends=bends)
+        higher_terms = tuple(
+            b._replace(design=split.matrix.T @ b.design) for b in predictor.higher_terms
+        )
+        return predictor._replace(design=split.design, offset=offset, higher_terms=higher_terms)
 
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""

@@ -96,10 +96,10 @@ def expit(x: np.ndarray) -> np.ndarray:
 
 
 def _predictor(block: Block, polynomial: list[tuple[np.ndarray | None, ...]]) -> Predictor:
-    middle, *bends = (
+    middle, *higher_terms = (
         Predictor(block.parameter, block.start, block.stop, x[0], x[1]) for x in polynomial
     )
-    return middle._replace(bends=tuple(bends))
+    return middle._replace(higher_terms=tuple(higher_terms))
 
 
 def _with_ends(patterns: Patterns) -> Patterns:

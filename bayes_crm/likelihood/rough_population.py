@@ -33,7 +33,7 @@ def _standardised(predictor: Predictor, maps: Reparameterization) -> Predictor:
     run = slice(predictor.start, predictor.stop)
     return predictor._replace(
         design=maps.matrix[run, run] @ predictor.design,
-        bends=tuple(_standardised(bend, maps) for bend in predictor.bends),
+        higher_terms=tuple(_standardised(term, maps) for term in predictor.higher_terms),
     )
 
 

@@ -25,7 +25,7 @@ class BlockPrior(NamedTuple):
     block: Block
     shape: Block | None  # the shape or sigma that it depends on
     density: Density  # over all coefficients, with this parameter's terms alone
-    walls: Constraints | None  # of its own coefficients
+    constraints: Constraints | None  # of its own coefficients
 
     @property
     def given(self) -> int:
@@ -58,10 +58,10 @@ class BlockPrior(NamedTuple):
 def log_density(xp: Ops, values: Array, prior: BlockPrior) -> Array:
     coef = prior.coefficients(xp, values)
     slope = log_slope(xp, prior.block.link, prior.own(coef)).sum(axis=-1)
-    if (walls := prior.walls) is not None:
+    if (constraints := prior.constraints) is not None:
         links = prior.own(coef)
-        beyond = xp.where(links < walls.low, 1.0 * walls.has_low, 0.0)
-        beyond = beyond + xp.where(links > walls.high, 1.0 * walls.has_high, 0.0)
+        beyond = xp.where(links < constraints.low, 1.0 * constraints.has_low, 0.0)
+        beyond = beyond + xp.where(links > constraints.high, 1.0 * constraints.has_high, 0.0)
         slope = slope - LOG_ZERO * beyond.sum(axis=-1)
     return (prior.density.log_prior(xp, coef) - slope)[..., None]
 
@@ -74,18 +74,18 @@ def log_quantities(xp: Ops, values: Array, prior: BlockPrior) -> Array:
 
 
 def to_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
-    """Return the parameter's working coordinates or, if it has walls, its links opened out."""
+    """Return the parameter's working coordinates or, if it has limits, its unconstrained links."""
     coef = prior.coefficients(xp, values)
-    if prior.walls is not None:
-        return prior.walls.open(prior.own(coef), 1e-15, xp)
+    if prior.constraints is not None:
+        return prior.constraints.unconstrain(prior.own(coef), 1e-15, xp)
     return prior.own(prior.density.reparameterization.working(xp, coef))
 
 
 def from_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
     """Undo `to_working`, and add its log Jacobian as a last value."""
     own, maps = values[..., prior.given :], prior.density.reparameterization
-    if prior.walls is not None:
-        links, slope = prior.walls.close(xp, own)
+    if prior.constraints is not None:
+        links, slope = prior.constraints.constrain(xp, own)
     else:
         working = maps.working(xp, prior.coefficients(xp, values, 0.0 * own))
         working = working + prior.placed(prior.block, own - prior.own(working))
@@ -124,9 +124,11 @@ def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
             and shape.names
             and (block in likelihood.coordinates.centres or density.rescalings)
         )
-        walls = None
+        constraints = None
         if whole.direct and whole.constraints is not None:
-            walls = Constraints(*(limits[inside] for limits in whole.constraints))
-            walls = walls if (walls.has_low | walls.has_high).any() else None
-        found.append(BlockPrior(block, shape if depends else None, density, walls))
+            constraints = Constraints(*(limits[inside] for limits in whole.constraints))
+            constraints = (
+                constraints if (constraints.has_low | constraints.has_high).any() else None
+            )
+        found.append(BlockPrior(block, shape if depends else None, density, constraints))
     return found

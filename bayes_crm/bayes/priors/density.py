@@ -2,8 +2,8 @@
 
 Those are the working coordinates, with a lag's range opened out to the whole line. Under cumulative
 exposure, a law's level gives way to the coordinate of `exposure_level`. If a prior of the user's
-has walls of its own, such as a Uniform on a rate, the samplers move in the coefficients instead,
-where each wall can be opened out in the same way.
+has limits of its own, such as a Uniform on a rate, the samplers move in the coefficients instead,
+where each limit can be removed in the same way.
 """
 
 from typing import NamedTuple
@@ -38,8 +38,8 @@ class Constraints(NamedTuple):
     low: Array
     high: Array
 
-    def close(self, xp: Ops, free: Array) -> tuple[Array, Array]:
-        """Return the values between the walls, and the log Jacobian."""
+    def constrain(self, xp: Ops, free: Array) -> tuple[Array, Array]:
+        """Return the values between the limits, and the log Jacobian."""
         up, down = xp.softplus(free), xp.softplus(-free)
         between = self.low + (self.high - self.low) * xp.exp(-down)
         above = xp.where(self.has_high, between, self.low + up)
@@ -47,8 +47,8 @@ class Constraints(NamedTuple):
         slope = xp.where(self.has_low, down, 0.0) + xp.where(self.has_high, up, 0.0)
         return value, -slope.sum(axis=-1)
 
-    def open(self, value: Array, margin: float, xp: Ops = NUMPY) -> Array:
-        """Return the free coordinates of values, moved inside the walls by at least `margin`."""
+    def unconstrain(self, value: Array, margin: float, xp: Ops = NUMPY) -> Array:
+        """Return the free coordinates of values, moved inside the limits by at least `margin`."""
         both = self.has_low & self.has_high
         share = (value - self.low) / xp.where(both, self.high - self.low, 1.0)
         share = xp.minimum(xp.maximum(share, margin), 1 - margin)
@@ -92,7 +92,9 @@ class Density(NamedTuple):
 
     def unpack(self, xp: Ops, free: Array) -> tuple[Array, Array, Array]:
         """Return the working coordinates, the coefficients and the log Jacobian so far."""
-        value, slope = (free, 0.0) if self.constraints is None else self.constraints.close(xp, free)
+        value, slope = (
+            (free, 0.0) if self.constraints is None else self.constraints.constrain(xp, free)
+        )
         if self.direct:
             return self.reparameterization.working(xp, value), value, slope
         for level in self.exposure_levels:
@@ -105,7 +107,7 @@ class Density(NamedTuple):
         value = coef if self.direct else self.reparameterization.working(NUMPY, coef)
         for level in () if self.direct else self.exposure_levels:
             value = level.from_working(self.reparameterization, value)
-        return value if self.constraints is None else self.constraints.open(value, margin)
+        return value if self.constraints is None else self.constraints.unconstrain(value, margin)
 
     def log_prior(self, xp: Ops, free: Array) -> Array:
         working, coef, total = self.unpack(xp, free)
@@ -140,8 +142,8 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
         members.setdefault((assigned.prior.name, assigned.link, assigned.reported), []).append(
             place
         )
-    walled = np.isfinite(low) | np.isfinite(high)
-    direct = bool(np.any(walled & ~lag))
+    limited = np.isfinite(low) | np.isfinite(high)
+    direct = bool(np.any(limited & ~lag))
     limits = (
         np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(reparameterization.gain))
         for x in (low, high)
@@ -158,7 +160,7 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
     return Density(
         reparameterization,
         direct,
-        Constraints(np.isfinite(low), np.isfinite(high), *limits) if walled.any() else None,
+        Constraints(np.isfinite(low), np.isfinite(high), *limits) if limited.any() else None,
         groups,
         reported - direct if stretching else None,
         priors.dirichlet,

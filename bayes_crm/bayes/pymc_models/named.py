@@ -90,9 +90,9 @@ class _Implied:
     def start(self, given: Array) -> Array:
         prior, coordinates = self.prior, self.likelihood.coordinates
         start = prior.own(coordinates.start)
-        if prior.walls is not None:
+        if prior.constraints is not None:
             coef = coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
-            start = prior.walls.open(prior.own(coef), 0.02)
+            start = prior.constraints.unconstrain(prior.own(coef), 0.02)
         return self.transform.backward(pt.as_tensor_variable(start.reshape(self.shape)), given)
 
 
@@ -128,7 +128,7 @@ def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
         low, high = (x if np.isfinite(x) else None for x in (first.low, first.high))
         whole = getattr(pm, kind).dist(**arguments)
         return pm.Truncated(block.safe_name, whole, low, high, **options)
-    if block.kind == "formula" and prior.walls is None:
+    if block.kind == "formula" and prior.constraints is None:
         options["default_transform"] = _Working(prior._replace(shape=None))
     if kind == "Gamma" and not any(a.reported for a in each):
         alpha, beta = columns
