@@ -137,7 +137,7 @@ class Model:
         return partial(type(self), **self._spec.named), ()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._spec == spec_of(other)
+        return isinstance(other, Model) and self._spec == other._spec
 
     def __hash__(self) -> int:
         return hash(self._spec)
@@ -187,7 +187,9 @@ class Model:
         warn(record.result.warnings)
         return record
 
-    def mle(self, data: Source, method: str = "direct", *, progressbar: bool = True) -> MLEFit:
+    def mle(
+        self, data: Source, method: str = "direct", *, progressbar: bool = True
+    ) -> MLEFit[Self]:
         """Fit by maximum likelihood. No starting values are needed.
 
         Parameters
@@ -218,7 +220,7 @@ class Model:
             raise ModelError(f"method must be 'direct' or 'em', not {method!r}.")
         return MLEFit(self, self._fit(data, method, progressbar))
 
-    def least_squares(self, data: Source) -> LeastSquaresFit:
+    def least_squares(self, data: Source) -> LeastSquaresFit[Self]:
         """Fit the cumulative hazard to its Kaplan-Meier estimate, as Kannan and Kundu do.
 
         Parameters
@@ -251,7 +253,7 @@ class Model:
         progressbar: bool = True,
         *,
         target_accept: float | None = None,
-    ) -> Posterior:
+    ) -> Posterior[Self]:
         """Draw from the posterior.
 
         Parameters
@@ -317,7 +319,9 @@ class Model:
         warn(notes)
         return (named_model if named else plain_model)(likelihood, assign(likelihood))
 
-    def given(self, params: Mapping[str, Any] | pd.Series, data: Source | None = None) -> Given:
+    def given(
+        self, params: Mapping[str, Any] | pd.Series, data: Source | None = None
+    ) -> Given[Self]:
         """Return the model at known values, for curves, log-likelihoods and simulation.
 
         Parameters
@@ -347,7 +351,7 @@ class Model:
         failed: ArrayLike,
         by: ArrayLike,
         at: Mapping[str, Any] | None = None,
-    ) -> Given:
+    ) -> Given[Self]:
         """Return the model at values stated as engineers know them.
 
         Parameters
@@ -379,12 +383,7 @@ class Model:
         return self.given(solve(self._spec, known, failed, by, at))
 
 
-def spec_of(model: Model) -> Spec:
-    """Return the description that a model wraps. It is no part of the public interface."""
-    return model._spec
-
-
-def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
+def load(path: str | os.PathLike[str]) -> MLEFit[Model] | LeastSquaresFit[Model] | Posterior[Model]:
     """Open a fit that `save` wrote. Nothing in the file is run as code.
 
     Parameters
@@ -411,7 +410,7 @@ def load(path: str | os.PathLike[str]) -> MLEFit | LeastSquaresFit | Posterior:
 
     keywords, names, frame, result = storage.read(path)
     model = Model(**keywords)
-    record = restore(spec_of(model), frame, result)
+    record = restore(model._spec, frame, result)
     if record.layout.names != names:
         raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
     found = record.layout.warnings(record.likelihood.patterns)

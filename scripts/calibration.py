@@ -12,7 +12,6 @@ from studies import header, options, row
 
 import bayes_crm as crm
 from bayes_crm._support.parallel import replicate
-from bayes_crm.fits.fit import record_of
 
 KEPT, BINS = 99, 10
 THINNING = {"gibbs": 15, "nuts": 15, "auto": 5}
@@ -97,7 +96,7 @@ def ranks(design: Design, sampler: str, rng: np.random.Generator) -> dict[str, A
     fit = design.model.sample(data, sampler, KEPT * thin, 300, 1, int(rng.integers(2**32)), False)
     found = (fit.draws[::thin] < truth.params).sum().to_dict()
     # Ranks of parameters alone would be uniform even if the data were ignored; this one is not.
-    record = record_of(fit)
+    record = fit._record
     logliks = record.likelihood.pointwise(record.draws[::thin]).sum(axis=1)
     return found | {"log-likelihood": int(np.sum(logliks < truth.loglik(data))), "": fit.sampler}
 

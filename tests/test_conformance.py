@@ -11,9 +11,7 @@ from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from tests import oracle
 from tests.cases import END, FAMILIES, FEATURES, FROM_SCIPY, MODEL_FEATURES, Case
 from tests.support import unwarned
@@ -80,8 +78,8 @@ def test_features_combine(names):
     expected, given = oracle.loglik(case, data), case.given()
     assert given.loglik(data) == pytest.approx(expected, rel=1e-8)
     # The same from the differentiated graph that the fits climb.
-    layout, coef = known_model_of(given).lay_out(data)
-    likelihood = Likelihood.bind(spec_of(case.model()), crm.read(data), layout)
+    layout, coef = given._known.lay_out(data)
+    likelihood = Likelihood.bind(case.model()._spec, crm.read(data), layout)
     point = likelihood.coordinates.reparameterization.working(NUMPY, coef)
     assert likelihood_objective(likelihood)(point[None])[0][0] == pytest.approx(expected, rel=1e-8)
 
@@ -138,8 +136,8 @@ def test_vanishing_lag_gives_the_model_without_one(case):
 
 
 def bound(case, data):
-    layout, coef = known_model_of(case.given()).lay_out(data)
-    likelihood = Likelihood.bind(spec_of(case.model()), crm.read(data), layout)
+    layout, coef = case.given()._known.lay_out(data)
+    likelihood = Likelihood.bind(case.model()._spec, crm.read(data), layout)
     return likelihood, likelihood.coordinates.reparameterization.working(NUMPY, coef)
 
 

@@ -11,7 +11,6 @@ import bayes_crm as crm
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import make_target
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.fits.fit import record_of
 from tests.support import assert_share_below, unwarned
 
 OVEN = crm.Steps(at=[500, 750], kelvin=[358.15, 378.15, 398.15])
@@ -96,7 +95,7 @@ def fitted(name, method, **options):
 
 
 def fall_in_log_prior(posterior):
-    likelihood = record_of(posterior).likelihood
+    likelihood = posterior._record.likelihood
     coordinates, target = likelihood.coordinates, make_target(likelihood, assign(likelihood))
     working = coordinates.start + np.array([[0.0], [0.4]])
     coef = coordinates.reparameterization.coefficients(NUMPY, working)

@@ -32,7 +32,8 @@ LAYERS = [
     ["__main__", "__init__"],
     ["cli"],
     ["analyses"],
-    ["model", "fits"],
+    ["model"],
+    ["fits"],
     ["output", "datasets"],
     ["planning"],
     ["checks", "estimation"],
@@ -47,14 +48,17 @@ LAYERS = [
     ["_support"],
     ["errors"],
 ]
-# A model makes fits, and a fit hands back its model.
-MAY_IMPORT_EACH_OTHER = {"model", "fits"}
 
 NAMED_TUPLE_NAMES = {"_replace", "_make", "_asdict", "_fields"}
+# On a public class, an underscore hides a field from users. These are the fields that the
+# package itself may read: a schedule's arrays anywhere, and what a model or a fit wraps at the top.
+SCHEDULE_ARRAYS = {"_levels", "_segments"}
 ALLOWED_PRIVATE_READS = {
-    "spec": {"_TIMES", "_digest", "_levels", "_period", "_segments", "_times", "_unit"},
-    "fits": {"_record", "_spec"},
-    "model": {"_record", "_spec"},
+    "cli": {"_record", "_spec"},
+    "analyses": {"_known", "_record", "_spec"},
+    "model": {"_spec"},
+    "fits": {"_record"},
+    "spec": {"_TIMES", "_digest", "_period", "_times", "_unit"},
 }
 
 
@@ -87,9 +91,7 @@ def test_imports_point_down():
         f"{path} imports {name}"
         for path, package, tree in modules()
         for name in imported_packages(path, tree)
-        if name != package
-        and {name, package} != MAY_IMPORT_EACH_OTHER
-        and depth.get(name, 0) <= depth[package]
+        if name != package and depth.get(name, 0) <= depth[package]
     ]
     assert not upward, "\n".join(upward)
 
@@ -142,7 +144,7 @@ def test_no_object_reads_another_s_private_attributes():
         for node in ast.walk(tree)
         if isinstance(node, ast.Attribute)
         and isinstance(node.ctx, ast.Load)
-        and node.attr in private
+        and node.attr in private - SCHEDULE_ARRAYS
         and node.attr not in ALLOWED_PRIVATE_READS.get(package, ())
         and ast.unparse(node.value) not in ("self", "cls", "super()")
         and ast.unparse(node).split(".")[0] not in {"pm", *third_party_names(tree)}

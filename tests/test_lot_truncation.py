@@ -19,10 +19,7 @@ from bayes_crm import cli
 from bayes_crm.checks.residuals import cox_snell
 from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.fits.fit import record_of
-from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from bayes_crm.simulation.replay import Replay
 from tests.cases import Case
 from tests.support import assert_share_below, unwarned, warned
@@ -53,8 +50,8 @@ def normalised(logs):
 
 
 def bound(model, values, data):
-    layout, coef = known_model_of(model.given(values)).lay_out(data)
-    return Likelihood.bind(spec_of(model), crm.read(data), layout), coef
+    layout, coef = model.given(values)._known.lay_out(data)
+    return Likelihood.bind(model._spec, crm.read(data), layout), coef
 
 
 @pytest.fixture(scope="module")
@@ -102,11 +99,11 @@ def test_the_likelihood_is_a_ratio_of_integrals(names):
     case = Case(*names)
     plain, data = case.model(), crm.read(case.data(24))
     data["lot"] = np.minimum(np.arange(len(data)) // 3, 3)
-    layout, coef = known_model_of(case.given()).lay_out(data)
+    layout, coef = case.given()._known.lay_out(data)
     is_level = np.array(layout.names[: layout.size]) == "log_scale[Intercept]"
     shifted, expected = coef + 0.6 * Z[:, None] * is_level, 0.0
     for _, rows in data.groupby("lot"):
-        alone = Likelihood.bind(spec_of(plain), rows, layout)
+        alone = Likelihood.bind(plain._spec, rows, layout)
         sample = alone.sample
         whole = sample._replace(entry=0 * sample.entry, limit=np.full(len(rows), np.inf))
         seen = alone.with_sample(
@@ -115,7 +112,7 @@ def test_the_likelihood_is_a_ratio_of_integrals(names):
         recorded = seen - alone.pointwise(shifted)
         expected += logsumexp(seen @ sample.count + LOG_NORMAL)
         expected -= logsumexp(recorded @ sample.count + LOG_NORMAL)
-    model = plain.replace(scale=spec_of(plain).arguments["scale"] + " + (1|lot)", truncation="lot")
+    model = plain.replace(scale=plain._spec.arguments["scale"] + " + (1|lot)", truncation="lot")
     values = case.params() | {"sd": 0.6}
     assert model.given(values).loglik(data) == pytest.approx(expected, abs=1e-4)
     assert abs(model.replace(truncation="unit").given(values).loglik(data) - expected) > 0.01
@@ -293,7 +290,7 @@ def test_files_and_the_command(fit, pairs, tmp_path, capsys):
     fit.save(tmp_path / "lot.nc")
     loaded = crm.load(tmp_path / "lot.nc")
     assert loaded.model == BY_LOT
-    record = record_of(loaded)
+    record = loaded._record
     assert record.likelihood.loglik(record.typical) == pytest.approx(fit.loglik)
     BY_UNIT.mle(pairs[:60].drop(columns="entry")).save(tmp_path / "unit.nc")
     with h5py.File(tmp_path / "unit.nc") as file:

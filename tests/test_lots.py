@@ -11,9 +11,7 @@ import bayes_crm as crm
 from bayes_crm import cli
 from bayes_crm.classical.search import likelihood_objective
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from tests.cases import Case
 from tests.support import LIMITS, assert_share_below, unwarned, warned
 
@@ -48,21 +46,21 @@ def test_the_likelihood_is_the_integral_over_each_lot(names):
     case = Case(*names)
     plain, values, data = case.model(), case.params(), case.data(40)
     data["lot"] = np.minimum(np.arange(len(data)) // 3, 3)
-    model = plain.replace(scale=spec_of(plain).arguments["scale"] + " + (1|lot)")
+    model = plain.replace(scale=plain._spec.arguments["scale"] + " + (1|lot)")
     z, expected = np.linspace(-7, 7, 141), 0.0
     for _, rows in data.groupby("lot"):
-        layout, coef = known_model_of(case.given()).lay_out(data)
+        layout, coef = case.given()._known.lay_out(data)
         shifted = coef + 0.6 * z[:, None] * (
             np.array(layout.names[: layout.size]) == "log_scale[Intercept]"
         )
-        terms = Likelihood.bind(spec_of(plain), crm.read(rows), layout).pointwise(shifted)
+        terms = Likelihood.bind(plain._spec, crm.read(rows), layout).pointwise(shifted)
         logs = terms @ rows.get("count", np.ones(len(rows)))
         expected += np.log(integrate.trapezoid(np.exp(logs) * stats.norm.pdf(z), z))
     given = model.given(values | {"sd": 0.6})
     assert given.loglik(data) == pytest.approx(expected, abs=1e-4)
 
-    layout, coef = known_model_of(given).lay_out(data)
-    likelihood = Likelihood.bind(spec_of(model), crm.read(data), layout)
+    layout, coef = given._known.lay_out(data)
+    likelihood = Likelihood.bind(model._spec, crm.read(data), layout)
     point, moves = (
         likelihood.coordinates.reparameterization.working(NUMPY, coef),
         1e-6 * np.eye(len(coef)),

@@ -8,7 +8,6 @@ from surpyval import WeibullAFT
 
 import bayes_crm as crm
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from tests.cases import Case
 
 # By default lifelines stops short of the maximum.
@@ -77,6 +76,6 @@ def test_kaplan_meier_matches_lifelines():
     theirs = KaplanMeierFitter().fit(
         data["time"], data["event"], entry=data["entry"], weights=data["count"]
     )
-    assert Likelihood.bind(spec_of(case.model()), data).sample.empirical().at(
-        times
-    ) == pytest.approx(theirs.predict(times))
+    assert Likelihood.bind(case.model()._spec, data).sample.empirical().at(times) == pytest.approx(
+        theirs.predict(times)
+    )

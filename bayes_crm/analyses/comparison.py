@@ -18,9 +18,9 @@ from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.estimation import fitting
 from bayes_crm.estimation.refitting import falls_short, nesting_of, refit, refit_all
 from bayes_crm.fits.classical import MLEFit
-from bayes_crm.fits.fit import Fit, record_of
+from bayes_crm.fits.fit import Fit
 from bayes_crm.fits.posterior import Posterior
-from bayes_crm.model import Model, spec_of
+from bayes_crm.model import Model
 
 
 def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) -> pd.DataFrame:
@@ -161,10 +161,10 @@ def compare_models(
                 if isinstance(candidate, Exception):
                     raise FitError(candidate)
                 if isinstance(candidate, Fit):
-                    done[name] = record_of(candidate)
+                    done[name] = candidate._record
                 elif frame is not None:
                     method = "bayes" if criterion == "loo" else "direct"
-                    done[name] = fitting.fit(spec_of(candidate), frame, method, seed=seed)
+                    done[name] = fitting.fit(candidate._spec, frame, method, seed=seed)
             except (FitError, ModelError, DataError) as error:
                 failed[name] = str(error)
             bar.update()
@@ -236,7 +236,7 @@ def nested_test(
         raise ModelError(
             "nested_test takes two fits from model.mle(data). For others, use compare_models."
         )
-    small, large = record_of(null), record_of(full)
+    small, large = null._record, full._record
     _check_same_data({"null": small, "full": large})
     nesting, notes = nesting_of(small, large), list[str]()
     if falls_short(small, large):

@@ -19,8 +19,8 @@ from bayes_crm.answers.scenario import At, settings
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.errors import ModelError, suggest, warn
 from bayes_crm.estimation import fitting
-from bayes_crm.fits.given import Given, known_model_of
-from bayes_crm.model import Model, spec_of
+from bayes_crm.fits.given import Given
+from bayes_crm.model import Model
 from bayes_crm.planning.scoring import Asked, fitted_values, tabulate, true_values
 from bayes_crm.simulation.planned_test import Plan
 from bayes_crm.spec.description import Spec
@@ -141,9 +141,9 @@ def simulation_study(
     sampling = {name: options.pop(name) for name in _SAMPLING if name in options}
     check_options(**sampling)
     plan, layout, coef = plan_for(
-        known_model_of(truth), n, options.pop("covariates", None), end=end, **options
+        truth._known, n, options.pop("covariates", None), end=end, **options
     )
-    total, spec = check_count("replicates", replicates, 1), spec_of(model or truth.model)
+    total, spec = check_count("replicates", replicates, 1), (model or truth.model)._spec
     asked = Asked(
         bool(parameters),
         questions.numbers("times", times).ravel(),

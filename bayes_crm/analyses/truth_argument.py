@@ -4,9 +4,9 @@ from typing import TypeAlias
 
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.errors import ModelError
-from bayes_crm.fits.fit import Fit, record_of
-from bayes_crm.fits.given import Given, known_model_of
-from bayes_crm.model import Model, spec_of
+from bayes_crm.fits.fit import Fit
+from bayes_crm.fits.given import Given
+from bayes_crm.model import Model
 from bayes_crm.planning.assumptions import Beliefs, from_fit, from_priors, from_values
 
 Truth: TypeAlias = Given | Fit | Model
@@ -15,11 +15,11 @@ Truth: TypeAlias = Given | Fit | Model
 def beliefs_of(truth: object) -> Beliefs:
     """Return the values to plan for."""
     if isinstance(truth, Given):
-        return from_values(known_model_of(truth))
+        return from_values(truth._known)
     if isinstance(truth, Fit):
-        return from_fit(record_of(truth))
+        return from_fit(truth._record)
     if isinstance(truth, Model):
-        return from_priors(spec_of(truth))
+        return from_priors(truth._spec)
     raise ModelError(
         "truth must come from model.planning_values(…) or model.given(…), or be a fit or a model "
         f"with priors, not {truth!r:.80}."
@@ -29,6 +29,6 @@ def beliefs_of(truth: object) -> Beliefs:
 def time_unit_of(truth: object) -> str | None:
     """Return the name of the unit of time, if the truth has data that give it."""
     if isinstance(truth, Fit):
-        return record_of(truth).time_unit
-    frame = known_model_of(truth).frame if isinstance(truth, Given) else None
+        return truth._record.time_unit
+    frame = truth._known.frame if isinstance(truth, Given) else None
     return None if frame is None else unit_of(frame)

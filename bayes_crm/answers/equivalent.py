@@ -11,16 +11,14 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.spec.description import Spec, find, remedy_for_steps, variables
 from bayes_crm.spec.ramps import Ramps
-from bayes_crm.spec.schedule import Schedule, levels_of
+from bayes_crm.spec.schedule import Schedule
 
 _LEVELS = chebyshev.chebpts1(12)
 
 
 def moving_stresses(spec: Spec, steps: Schedule) -> list[str]:
     """Return the stresses that change in a schedule and that a formula uses."""
-    return [
-        k for k, levels in levels_of(steps).items() if np.ptp(levels) and find(k, variables(spec))
-    ]
+    return [k for k, levels in steps._levels.items() if np.ptp(levels) and find(k, variables(spec))]
 
 
 def _asked(spec: Spec, steps: Any, stress: str | None) -> tuple[Schedule, str]:
@@ -51,7 +49,7 @@ def equivalent_stress(
 ) -> tuple[Question, Conditions]:
     """Return the question, whose curves are the cycle's and then those at some constant levels."""
     cycle, name = _asked(spec, steps, stress)
-    levels, period = levels_of(cycle)[name], float(cycle.period or 0.0)
+    levels, period = cycle._levels[name], float(cycle.period or 0.0)
     # Life is close to a straight line in the log of a positive stress.
     ends = np.array(
         [

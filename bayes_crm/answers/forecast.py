@@ -18,7 +18,7 @@ from bayes_crm.errors import ModelError
 from bayes_crm.intervals.measures import Measure
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct, group, latent_name
-from bayes_crm.spec.schedule import Schedule, levels_of, segments_of
+from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
 _ROOTS = np.array([0.01, 0.6, 1.2, 1.7, 2.2, 2.8, 3.5])  # where a classical fit's bounds are found
@@ -27,8 +27,8 @@ _MOST_WORK = 1e8  # draws × groups of survivors × horizons
 
 
 def _first_steps(history: Schedule, count: int) -> Steps:
-    levels = {name: values[:count] for name, values in levels_of(history).items()}
-    return Steps(segments_of(history).start[1:count], **levels)
+    levels = {name: values[:count] for name, values in history._levels.items()}
+    return Steps(history._segments.start[1:count], **levels)
 
 
 def _holding_last_stress(survivors: Likelihood) -> Likelihood:

@@ -18,7 +18,7 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import latent_name
 from bayes_crm.likelihood.strata import tested_groups
 from bayes_crm.spec.description import covariates, find, label, stress_names, variables
-from bayes_crm.spec.schedule import Schedule, levels_of
+from bayes_crm.spec.schedule import Schedule
 
 _LIVES = (0.1, 0.5)
 _MOST_LEVELS = 8
@@ -129,7 +129,7 @@ def _raised(likelihood: Likelihood, use: Setting) -> list[Setting]:
 
 
 def _left_out(likelihood: Likelihood, use: Setting, cycle: Schedule | None) -> list[str]:
-    spec, use = likelihood.spec, use | dict.fromkeys(levels_of(cycle) if cycle else ())
+    spec, use = likelihood.spec, use | dict.fromkeys(cycle._levels if cycle else ())
     used = [*covariates(spec), *(s for s in stress_names(spec) if find(s, variables(spec)))]
     chosen = {"step", "profile"} & set(use)
     missing = [n for n in used if n not in use and not (chosen and n in stress_names(spec))]

@@ -9,7 +9,7 @@ from bayes_crm.answers.scenario import Setting, population_of, scenario
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.spec.description import find, variables
 from bayes_crm.spec.ramps import Ramps
-from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, with_levels
+from bayes_crm.spec.schedule import Schedule, with_levels
 
 _LEAST_READINGS = 10  # with fewer, each level was chosen
 _APART = 0.1  # of the range. Closer to the next reading, one is not worth a second evaluation.
@@ -35,8 +35,8 @@ def influential_readings(record: FitRecord, setting: Setting, steps: Schedule | 
     """Warn of a reading without which the cumulative hazard over a log would be under half."""
     if steps is None or "step" in variables(record.spec):
         return []
-    stresses, found = levels_of(steps), []
-    end = steps.period or segments_of(steps).start[-1]
+    stresses, found = steps._levels, []
+    end = steps.period or steps._segments.start[-1]
     for name, levels in stresses.items():
         if len(levels) < _LEAST_READINGS or not find(name, variables(record.spec)):
             continue
@@ -56,4 +56,4 @@ def influential_readings(record: FitRecord, setting: Setting, steps: Schedule | 
 
 
 def _time_of(steps: Schedule, at: int) -> float:
-    return steps.time[at] if isinstance(steps, Ramps) else float(segments_of(steps).start[at])
+    return steps.time[at] if isinstance(steps, Ramps) else float(steps._segments.start[at])

@@ -27,7 +27,7 @@ from bayes_crm.spec.description import (
     stress_names,
     variables,
 )
-from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, stays, with_levels
+from bayes_crm.spec.schedule import Schedule, stays, with_levels
 from bayes_crm.spec.steps import Steps
 
 At: TypeAlias = Mapping[str, Any] | pd.DataFrame | None
@@ -87,7 +87,7 @@ def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
     """Return, for each step of a new schedule, the tested step whose values it takes."""
     names = stress_names(spec)
     if "step" not in variables(spec):
-        return (1,) * len(segments_of(schedule).start)
+        return (1,) * len(schedule._segments.start)
     if not isinstance(schedule, Steps):
         raise ModelError(
             "This model has a free value for each step, so it cannot speak of a sloping stress. "
@@ -106,7 +106,7 @@ def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
         same = {
             i + 1
             for tested in spec.schedules.values()
-            for i in range(len(segments_of(tested).start))
+            for i in range(len(tested._segments.start))
             if np.allclose([tested.stresses[name][i] for name in names], wanted, 1e-9, 0)
         }
         where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, wanted, strict=True))
@@ -128,8 +128,8 @@ def _reschedule(
     spec: Spec, schedule: Schedule, setting: Setting, new: bool
 ) -> tuple[Schedule, Sequence[int]]:
     # A schedule that is not new may be a unit's own history, whose stresses are covariates.
-    names = stress_names(spec) if new else tuple(levels_of(schedule))
-    size = len(segments_of(schedule).start)
+    names = stress_names(spec) if new else tuple(schedule._levels)
+    size = len(schedule._segments.start)
     held = {name: _number(name, setting[name]) for name in names if name in setting}
     if "step" in setting:
         if held or new or setting["step"] not in range(1, size + 1):
@@ -142,7 +142,7 @@ def _reschedule(
     if not held and not new:
         return schedule, range(1, size + 1)
     stresses: dict[str, Any] = dict(held)
-    for name, levels in levels_of(schedule).items():
+    for name, levels in schedule._levels.items():
         known = find(name, [*names, *covariates(spec)])
         if known is None:
             raise ModelError(
@@ -156,7 +156,7 @@ def _reschedule(
     if missing := [name for name in needed if name not in stresses]:
         raise ModelError(f"The new schedule needs the level of {missing[0]!r} in each step.")
     constant = not new and len(held) == len(names)
-    if constant or held or list(stresses) != list(levels_of(schedule)):
+    if constant or held or list(stresses) != list(schedule._levels):
         schedule = Steps((), **stresses) if constant else with_levels(schedule, stresses)
     if isinstance(spec.lag, tuple) and new and len(stays(schedule)) not in (0, len(spec.lag)):
         raise ModelError(
@@ -181,8 +181,8 @@ def scenario(
     base = units.select(units.level <= 0, units.share[units.level <= 0]) if units else None
     share = base.share if base else np.ones(1)
     schedules = list(base.schedules if base else spec.schedules.values())
-    names = tuple(levels_of(schedules[0]))
-    scheduled = levels_of(steps or schedules[0])
+    names = tuple(schedules[0]._levels)
+    scheduled = (steps or schedules[0])._levels
     columns: dict[str, np.ndarray] = {}
     for name in covariates(spec):
         value = setting.get(name)
@@ -271,7 +271,7 @@ def horizon(spec: Spec, asked: Patterns, last: float) -> float:
         return last
 
     def agreement(schedule: Schedule, labels: np.ndarray, tested: Schedule) -> float:
-        asked_at, tested_at = (segments_of(s).start[1:].tolist() for s in (schedule, tested))
+        asked_at, tested_at = (s._segments.start[1:].tolist() for s in (schedule, tested))
         for time in sorted({0.0, *asked_at, *tested_at}):
             if labels[bisect(asked_at, time)] != bisect(tested_at, time) + 1:
                 return min(time, last)
@@ -338,7 +338,7 @@ def scenarios(
             setting, uses = setting | both, [uses[0] | both]
         asked = [scenario(layout, units, s, conditions.steps) for s in (setting, *uses)]
         if conditions.held is not None and conditions.steps is not None:
-            (name, levels), others = conditions.held, levels_of(conditions.steps)
+            (name, levels), others = conditions.held, conditions.steps._levels
             alone = len([k for k, values in others.items() if np.ptp(values)]) == 1
             for level in levels:
                 held = (

@@ -16,7 +16,7 @@ from bayes_crm.data.time_unit import unit_of
 from bayes_crm.data.times import is_clock_unit
 from bayes_crm.errors import ModelError, collecting
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import Model, spec_of
+from bayes_crm.model import Model
 from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile
 from bayes_crm.spec.schedule import Schedule
@@ -143,7 +143,7 @@ def _request(arguments: argparse.Namespace) -> Request:
     inquiry = _inquiry(arguments, asked, logs)
     # A question that no fit could answer is refused before any time is spent.
     with collecting():  # the fit will give these warnings itself
-        use_setting(Likelihood.bind(spec_of(model), frame), inquiry)
+        use_setting(Likelihood.bind(model._spec, frame), inquiry)
     credit = datasets.describe(str(source)) if bundled else ""
     return Request(
         path.stem,

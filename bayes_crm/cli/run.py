@@ -17,7 +17,7 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
 from bayes_crm.errors import FitError, ModelError
-from bayes_crm.fits.fit import Fit, record_of
+from bayes_crm.fits.fit import Fit
 from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.output import model_file, text
 from bayes_crm.output.answer_text import answer_text
@@ -84,7 +84,7 @@ def finite(value: object) -> object:
 
 
 def _answer(request: Request, fits: dict[str, Fit], answers: list[Answer]) -> dict[str, Any]:
-    inquiry, unit = request.inquiry, record_of(next(iter(fits.values()))).time_unit
+    inquiry, unit = request.inquiry, next(iter(fits.values()))._record.time_unit
     found = {"use": inquiry.use, "prob": inquiry.prob, "side": inquiry.side, "time_unit": unit}
     if inquiry.use_cycle is not None:
         found["use_cycle"] = model_file.plain_schedule(inquiry.use_cycle)
@@ -106,11 +106,11 @@ def _json(
         facts = {name: getattr(fit, name) for name in _FACTS if hasattr(fit, name)}
         results[method] = {
             "parameters": fit.summary(request.inquiry.prob).to_dict("index"),
-            "quoted": quoted(record_of(fit), request.inquiry.prob).to_dict("index"),
+            "quoted": quoted(fit._record, request.inquiry.prob).to_dict("index"),
             **facts,
             "warnings": fit.warnings,
         }
-    likelihood = record_of(fit).likelihood
+    likelihood = fit._record.likelihood
     count = int(likelihood.sample.count @ likelihood.sample.event)
     data = {
         "units": likelihood.units,
@@ -176,7 +176,7 @@ def run(arguments: argparse.Namespace) -> None:
         list(by_method.values()),
         [f"No {name} fit: {why}" for name, why in failed.items()],
     )
-    records = [record_of(fit) for fit in fits]
+    records = [fit._record for fit in fits]
     answers = [answer(record, request.inquiry) for record in records if request.inquiry.asked]
     remarks = disagreements(records, answers, request.inquiry)
     piped = arguments.json == "-"

@@ -10,10 +10,10 @@ from bayes_crm.answers import summaries
 from bayes_crm.answers.intervals import Interval
 from bayes_crm.checks.significance import TestResult, ks_test
 from bayes_crm.errors import warn
-from bayes_crm.fits.fit import Fit
+from bayes_crm.fits.fit import Fit, ModelType
 
 
-class ClassicalFit(Fit):
+class ClassicalFit(Fit[ModelType]):
     """A point estimate with confidence intervals."""
 
     @property
@@ -104,7 +104,7 @@ class ClassicalFit(Fit):
         return result
 
 
-class LeastSquaresFit(ClassicalFit):
+class LeastSquaresFit(ClassicalFit[ModelType]):
     """What `Model.least_squares` returns."""
 
     @property
@@ -113,7 +113,7 @@ class LeastSquaresFit(ClassicalFit):
         return float(self._record.estimate.trace[0])
 
 
-class MLEFit(ClassicalFit):
+class MLEFit(ClassicalFit[ModelType]):
     """What `Model.mle` returns."""
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -29,12 +29,8 @@ from bayes_crm.spec.schedule import Schedule
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from bayes_crm.model import Model
-
-
-def record_of(fit: Fit) -> FitRecord:
-    """Return what a fit wraps. It is no part of the public interface."""
-    return fit._record
+# A fit only hands its model back, so it does not need to import `Model`, which imports the fits.
+ModelType = TypeVar("ModelType")
 
 
 def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord], list[str]]:
@@ -51,7 +47,7 @@ def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord],
             return [record], [f"These data give no {missing} to set beside this fit. {error}"]
     if not isinstance(other, Fit):
         raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
-    pair = [record, record_of(other)]
+    pair = [record, other._record]
     if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
         raise ModelError("The two fits are of different data, so they cannot stand side by side.")
     return sorted(pair, key=lambda fit: fit.method == "bayes"), []
@@ -64,7 +60,7 @@ def _beside(record: FitRecord, other: Fit | bool | None) -> list[FitRecord]:
     return fits
 
 
-class Fit(Answers[pd.DataFrame]):
+class Fit(Answers[pd.DataFrame], Generic[ModelType]):
     """A model fitted to data. Each plot takes ``ax=``, and returns the matplotlib Axes.
 
     Attributes
@@ -73,8 +69,9 @@ class Fit(Answers[pd.DataFrame]):
         What was fitted.
     """
 
-    def __init__(self, model: Model, record: FitRecord) -> None:
-        self.model, self._record = model, record
+    def __init__(self, model: ModelType, record: FitRecord) -> None:
+        self.model = model
+        self._record = record
 
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.model, self._record)

@@ -1,7 +1,7 @@
 """A model at known values."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
@@ -16,17 +16,15 @@ from bayes_crm.answers.scenario import Conditions
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import warn
 from bayes_crm.fits.answer_methods import Answers
+from bayes_crm.fits.fit import ModelType
 from bayes_crm.fits.precision_method import Foresight
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.planning.assumptions import Beliefs
 from bayes_crm.simulation.planned_test import Plan
 
-if TYPE_CHECKING:
-    from bayes_crm.model import Model
 
-
-class Given(Answers[np.ndarray], Foresight):
+class Given(Answers[np.ndarray], Foresight, Generic[ModelType]):
     """What `Model.given` returns. Its curves are arrays shaped like the times asked for.
 
     Several settings in ``at=`` add a first axis.
@@ -37,24 +35,25 @@ class Given(Answers[np.ndarray], Foresight):
         The model.
     """
 
-    def __init__(self, model: "Model", record: KnownModel) -> None:
-        self.model, self._record = model, record
+    def __init__(self, model: ModelType, known: KnownModel) -> None:
+        self.model = model
+        self._known = known
 
     @property
     def _layout(self) -> Layout:
-        return self._record.lay_out()[0]
+        return self._known.lay_out()[0]
 
     @property
     def params(self) -> pd.Series:
         """The values, by name."""
-        if self._record.laid_out is None:
-            return pd.Series(self._record.values)
-        layout, coef = self._record.laid_out
+        if self._known.laid_out is None:
+            return pd.Series(self._known.values)
+        layout, coef = self._known.laid_out
         return pd.Series(layout.natural(layout.linked(coef)), layout.names)
 
     def _answer(self, question: Question, conditions: Conditions, interval: Interval) -> np.ndarray:
         check_unused(interval)
-        return answer_values(self._record, question, conditions)
+        return answer_values(self._known, question, conditions)
 
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:
         return np.array(list(results.values()))
@@ -62,7 +61,7 @@ class Given(Answers[np.ndarray], Foresight):
     def _planned(
         self, n: int | Mapping[Any, int], table: Any, **stopping: Any
     ) -> tuple[Beliefs, Plan]:
-        plan, layout, coef = plan_for(self._record, n, table, **stopping)
+        plan, layout, coef = plan_for(self._known, n, table, **stopping)
         return Beliefs(layout, coef[None]), plan
 
     def loglik(self, data: Source) -> float:
@@ -79,7 +78,7 @@ class Given(Answers[np.ndarray], Foresight):
         -289.61
         """
         frame = read(data)
-        layout, coef = self._record.lay_out(occupied(frame))
+        layout, coef = self._known.lay_out(occupied(frame))
         likelihood = Likelihood.bind(layout.spec, frame, layout)
         warn(layout.warnings(likelihood.patterns))
         return likelihood.loglik(coef)
@@ -137,7 +136,7 @@ class Given(Answers[np.ndarray], Foresight):
             "removals": removals,
             "inspections": inspections,
         }
-        plan, _, coef = plan_for(self._record, n, covariates, **design)
+        plan, _, coef = plan_for(self._known, n, covariates, **design)
         rng = (
             seed
             if isinstance(seed, np.random.Generator)
@@ -149,8 +148,3 @@ class Given(Answers[np.ndarray], Foresight):
 
     def __repr__(self) -> str:
         return f"{self.model!r} at\n{self.params.to_string()}"
-
-
-def known_model_of(given: Given) -> KnownModel:
-    """Return what a `Given` wraps. It is no part of the public interface."""
-    return given._record

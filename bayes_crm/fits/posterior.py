@@ -12,7 +12,7 @@ from bayes_crm.answers.tested_lots import with_effects
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
-from bayes_crm.fits.fit import Fit
+from bayes_crm.fits.fit import Fit, ModelType
 from bayes_crm.fits.per_draw import PerDraw
 from bayes_crm.fits.precision_method import Foresight
 from bayes_crm.fits.predictive_check import PredictiveCheck
@@ -21,7 +21,7 @@ from bayes_crm.planning.assumptions import Beliefs, from_fit
 from bayes_crm.simulation.planned_test import Plan, enrol
 
 
-class Posterior(Fit, Foresight):
+class Posterior(Fit[ModelType], Foresight):
     """What `Model.sample` returns."""
 
     @property

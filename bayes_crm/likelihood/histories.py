@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_crm.errors import DataError
 from bayes_crm.spec.description import Spec, covariates, find
-from bayes_crm.spec.schedule import Schedule, levels_of, segments_of
+from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
 HISTORY = "\0history"
@@ -107,11 +107,11 @@ def as_stretches(units: pd.DataFrame, schedules: list[Schedule]) -> pd.DataFrame
     for i, (schedule, entry, time) in enumerate(
         zip(schedules, units["entry"], units["time"], strict=True)
     ):
-        start = segments_of(schedule).start
+        start = schedule._segments.start
         first = np.searchsorted(start, entry, side="right") - 1
         kept = np.arange(first, max(np.searchsorted(start, time), first + 1))
         unit += [i] * len(kept)
-        own = {k: v[kept] for k, v in levels_of(schedule).items()}
+        own = {k: v[kept] for k, v in schedule._levels.items()}
         own |= {"entry": np.maximum(start[kept], entry), "time": np.append(start[kept[1:]], time)}
         for name, values in own.items():
             columns.setdefault(find(name, units.columns), []).append(values)

@@ -13,7 +13,7 @@ from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.panels import narrowed, uncut
 from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import find, variables
-from bayes_crm.spec.schedule import Schedule, levels_of, slopes
+from bayes_crm.spec.schedule import Schedule, slopes
 from bayes_crm.spec.steps import Steps
 
 _LONG = 500  # segments
@@ -63,7 +63,7 @@ def logged_population(layout: Layout, patterns: Patterns, coef: np.ndarray) -> P
         or "step" in variables(spec)
     ):
         return None
-    levels = levels_of(schedule)
+    levels = schedule._levels
     names = tuple(k for k, v in levels.items() if np.ptp(v) and find(k, variables(spec)))
     for degree in _DEGREES.get(len(names), ()):
         logged = _log(schedule, names)._replace(degree=degree)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from bayes_crm.errors import DataError, ModelError
-from bayes_crm.spec.schedule import Schedule, segments_of, slopes
+from bayes_crm.spec.schedule import Schedule, slopes
 
 Design = Callable[[dict[str, np.ndarray]], np.ndarray]
 """From stresses, each (points,), to every formula's terms at them (terms × points)."""
@@ -80,7 +80,7 @@ class Panels(NamedTuple):
 
 def uncut(schedule: Schedule) -> Panels:
     """Return a schedule's own segments. Plain steps need no cutting."""
-    start, first, last = segments_of(schedule)
+    start, first, last = schedule._segments
     plain = schedule.period is None and not slopes(schedule)
     return Panels(start, first, last, np.arange(len(start)), schedule.period or np.inf, terms=plain)
 

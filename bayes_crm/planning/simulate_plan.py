@@ -25,7 +25,7 @@ from bayes_crm.planning.scoring import Asked, fitted_values
 from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec
-from bayes_crm.spec.schedule import Schedule, levels_of, stays, with_levels
+from bayes_crm.spec.schedule import Schedule, stays, with_levels
 
 _METHODS = {"mle": "direct", "bayes": "bayes"}
 _SAMPLING: dict[str, Any] = {"chains": 1, "draws": 2000, "tune": 200}
@@ -86,7 +86,7 @@ def _pilot_rows(pilot: FitRecord, stresses: list[str]) -> tuple[pd.DataFrame, di
     for i, profile in enumerate(patterns.profile):
         held = {name: patterns.columns[name][i] for name in stresses if name in patterns.columns}
         schedule = with_levels(
-            patterns.schedules[profile], {**levels_of(patterns.schedules[profile]), **held}
+            patterns.schedules[profile], {**patterns.schedules[profile]._levels, **held}
         )
         names.append(schedules.setdefault(schedule, f"pilot {len(schedules)}"))
     own = pilot.likelihood.sample.pattern

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayes_crm.spec.formula import parse
-from bayes_crm.spec.schedule import Schedule, levels_of
+from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.syntax import quote
 from bayes_crm.spec.temperature import in_kelvin, is_temperature
 
@@ -14,7 +14,7 @@ _SHAPES = ("shape", "sigma")
 
 def usual_law(schedule: Schedule) -> str:
     """Return a formula for the first stress: Arrhenius's for a temperature, or else a power law."""
-    name, levels = next(iter(levels_of(schedule).items()), ("volts", np.ones(1)))
+    name, levels = next(iter(schedule._levels.items()), ("volts", np.ones(1)))
     if is_temperature(name):
         return f"arrhenius({in_kelvin(name, float(np.max(levels)))})"
     return f"log({quote(name)})" if np.max(levels) > 0 and np.min(levels) >= 0 else quote(name)

@@ -15,7 +15,7 @@ from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.advice import law_remedy
 from bayes_crm.spec.formula import Format1Formula, parse
 from bayes_crm.spec.lot_term import LotTerm, check_truncation, lot_term
-from bayes_crm.spec.schedule import Schedule, levels_of, segments_of, slopes, stays
+from bayes_crm.spec.schedule import Schedule, slopes, stays
 from bayes_crm.spec.steps import Steps
 
 Argument = float | str
@@ -86,7 +86,7 @@ def check_schedules(steps: object) -> dict[str, Schedule]:
         raise ModelError(
             "Profiles need names that are not empty and differ by more than case or a final .0."
         )
-    if len({frozenset(levels_of(schedule)) for schedule in schedules.values()}) > 1:
+    if len({frozenset(schedule._levels) for schedule in schedules.values()}) > 1:
         raise ModelError("Every profile's Steps must name the same stresses; add those missing.")
     return schedules
 
@@ -103,7 +103,7 @@ def check_lags(schedule: Schedule, lags: float | Sequence[float]) -> None:
     room = stays(schedule)
     each = np.resize(lags, len(room))
     for j in np.flatnonzero(each > room * (1 + 1e-12)):
-        change = np.append(segments_of(schedule).start[1:], schedule.period or np.inf)[j]
+        change = np.append(schedule._segments.start[1:], schedule.period or np.inf)[j]
         raise ModelError(
             f"The lag of {each[j]:g} after the change at {change:g} runs past the next change, "
             f"at {change + room[j]:g}. It may be at most {room[j]:g}."
@@ -224,7 +224,7 @@ class Spec:
         named = {"shape": shape, "sigma": sigma, "rate": rate, "scale": scale}
         named |= {"base": base, "slope": slope}
         given = {name: value for name, value in named.items() if value is not None}
-        stepped = max(len(segments_of(s).start) for s in schedules.values()) > 1
+        stepped = max(len(s._segments.start) for s in schedules.values()) > 1
         counted = all(isinstance(s, Steps) and len(s) <= MAX_STEPS for s in schedules.values())
         exposure = cumulative == "exposure"
         arguments = _parameters(FAMILIES[family], given, exposure, stepped and counted)
@@ -303,7 +303,7 @@ def remedy_for_steps(spec: Spec) -> str:
 
 def stress_names(spec: Spec) -> tuple[str, ...]:
     """Return the stresses that the schedules name."""
-    return tuple(levels_of(next(iter(spec.schedules.values()))))
+    return tuple(next(iter(spec.schedules.values()))._levels)
 
 
 def find(name: str, known: Iterable[Any]) -> Any:

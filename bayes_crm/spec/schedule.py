@@ -55,6 +55,7 @@ def listed(values: np.ndarray) -> str:
 class Schedule(ABC):
     """The stress over time. It is immutable."""
 
+    # `_levels` and `_segments` are hidden from users, but the whole package reads them.
     _times: np.ndarray
     _levels: dict[str, np.ndarray]
     _period = math.inf
@@ -115,7 +116,7 @@ class Schedule(ABC):
         return {name: getattr(self, name) for name in ("_times", "_levels", "_period", "_unit")}
 
     def __eq__(self, other: object) -> bool:
-        return self._digest == _digest_of(other) if isinstance(other, Schedule) else NotImplemented
+        return self._digest == other._digest if isinstance(other, Schedule) else NotImplemented
 
     def __hash__(self) -> int:
         return hash(self._digest)
@@ -137,15 +138,6 @@ def in_unit(schedule: Kind, unit: str | None) -> Kind:
     return schedule
 
 
-def _digest_of(schedule: Schedule) -> bytes:
-    return schedule._digest
-
-
-def segments_of(schedule: Schedule) -> Segments:
-    """Return a schedule's segments. They are no part of the public interface."""
-    return schedule._segments
-
-
 def arguments_of(schedule: Schedule) -> dict[str, np.ndarray]:
     """Return the arguments that make a schedule, but for its period."""
     return {schedule._TIMES: schedule._times, **schedule._levels}
@@ -155,11 +147,6 @@ def with_levels(schedule: Schedule, stresses: Mapping[str, ArrayLike]) -> Schedu
     """Return a schedule of the same kind, times and period with other stresses."""
     other: Any = type(schedule)(**{schedule._TIMES: schedule._times, **stresses})
     return other if schedule.period is None else other.repeat(schedule.period)
-
-
-def levels_of(schedule: Schedule) -> Mapping[str, np.ndarray]:
-    """Return the stresses as arrays."""
-    return schedule._levels
 
 
 def check_time_unit(schedule: object, unit: str | None) -> None:
@@ -173,20 +160,20 @@ def check_time_unit(schedule: object, unit: str | None) -> None:
 
 def slopes(schedule: Schedule) -> bool:
     """Tell whether any stress changes other than by jumps."""
-    _, first, last = segments_of(schedule)
+    _, first, last = schedule._segments
     return first is not last and any((first[name] != last[name]).any() for name in first)
 
 
 def stays(schedule: Schedule) -> np.ndarray:
     """Return the time from each change to the next. A cycle's last change is that to its start."""
-    start = segments_of(schedule).start
+    start = schedule._segments.start
     lengths = np.diff(start, append=schedule._period)
     return lengths[1:] if schedule.period is None else np.roll(lengths, -1)
 
 
 def level_at(schedule: Schedule, name: str, time: np.ndarray) -> np.ndarray:
     """Return a stress at some times; at a jump, the level before it."""
-    start, first, last = segments_of(schedule)
+    start, first, last = schedule._segments
     if (period := schedule.period) is not None:
         time = time - period * np.maximum(np.ceil(time / period) - 1, 0)
     index = np.maximum(np.searchsorted(start, time) - 1, 0)

@@ -11,7 +11,6 @@ from scipy.special import gamma
 
 import bayes_crm as crm
 from bayes_crm.answers.subsampling import thin
-from bayes_crm.fits.fit import record_of
 from tests import oracle
 from tests.cases import Case
 from tests.support import BULBS, LIMITS, SOLAR, unwarned, warned
@@ -181,7 +180,7 @@ def test_a_thinned_population_keeps_its_curve():
             20_000, 8, 1, covariates=units
         )
     )
-    record = record_of(fit)
+    record = fit._record
     assert len(thin(record.layout, record.likelihood.patterns, record.draws).share) < 1000
     times = np.geomspace(0.01, 30, 400)
     thinned, exact = fit.survival(times)[::80], fit.survival(times[::80])

@@ -16,7 +16,6 @@ import bayes_crm as crm
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.fits.fit import record_of
 from bayes_crm.likelihood.values import coefficients
 from tests.support import BULBS, SOLAR, assert_share_below, unwarned
 
@@ -66,7 +65,7 @@ def test_the_named_model_is_the_textbook_s(bulbs):
 def test_the_named_model_has_the_sampled_density(name):
     model, data = MODELS[name][0], crm.datasets.load(MODELS[name][1])
     fit, built = model.sample(data, draws=40, chains=1, seed=1), model.build(data, named=True)
-    likelihood, idata = record_of(fit).likelihood, fit.to_arviz(predictive=True)
+    likelihood, idata = fit._record.likelihood, fit.to_arviz(predictive=True)
     target = make_target(likelihood, assign(likelihood))
     logp, values = (
         built.compile_logp(),

@@ -8,7 +8,6 @@ from scipy import stats
 import bayes_crm as crm
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.fits.fit import record_of
 from tests.bayes.test_posterior import cells
 from tests.support import assert_share_below, unwarned
 
@@ -92,7 +91,7 @@ def test_the_factor_is_the_documented_formula(family, form, steps, cumulative, l
     units = pd.DataFrame(groups * (36 // len(groups)), index=range(36))
     data = truth.simulate(36, END, seed=1, covariates=units)
     fit = sample(model, data, draws=100, chains=1)
-    likelihood, coef = record_of(fit).likelihood, record_of(fit).draws[::12]
+    likelihood, coef = fit._record.likelihood, fit._record.draws[::12]
     expected = []
     for _, draw in fit.draws[::12].iterrows():
         values = draw.filter(regex="^(shape|sigma|lag)$").to_dict()

@@ -21,7 +21,6 @@ from bayes_crm.bayes.target import log_posterior, make_target
 from bayes_crm.cli import arguments
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from tests.cases import Case
 from tests.support import BULBS, SOLAR, assert_share_below, unwarned, warned
 
@@ -207,7 +206,7 @@ def test_latent_weights_match_quadrature(oil):
 def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     case, rng = Case("weibull", *features), np.random.default_rng(0)
     data = case.data(400, end=rng.uniform(3, 14, 400))
-    likelihood = Likelihood.bind(spec_of(case.model().replace(rate="step", **changes)), data)
+    likelihood = Likelihood.bind(case.model().replace(rate="step", **changes)._spec, data)
     priors, reparameterization = assign(likelihood), likelihood.coordinates.reparameterization
     target, tables = make_target(likelihood, priors), gibbs.make_tables(likelihood, priors)
     free = target.free(rng.normal(size=(6, reparameterization.size)))

@@ -14,7 +14,6 @@ from bayes_crm.engine.gradients import differentiate
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from tests import cases
 from tests.support import unwarned
 
@@ -144,7 +143,7 @@ def test_gompertz_runs_to_the_exponential_as_a_boundary():
 def test_the_exponential_is_on_the_edge_of_the_gompertz():
     data = crm.read(censored("gompertz", 0.3))
     null, full = (
-        Likelihood.bind(spec_of(crm.Model(name)), data) for name in ("exponential", "gompertz")
+        Likelihood.bind(crm.Model(name)._spec, data) for name in ("exponential", "gompertz")
     )
     assert "infinite shape" in Nesting(null, full, np.array([-2.0])).irregularity()
 
@@ -155,7 +154,5 @@ def test_gompertz_has_no_false_peak_after_late_entry():
     fit, truth = crm.Model("gompertz").mle(data), stats.gompertz(1e-4, scale=9.0)
     at_truth = (truth.logpdf(data["time"]) - truth.logsf(65)).sum()
     assert 0 <= 2 * (fit.loglik - at_truth) < stats.chi2.isf(1e-4, 2)
-    objective = likelihood_objective(
-        Likelihood.bind(spec_of(crm.Model("gompertz")), crm.read(data))
-    )
+    objective = likelihood_objective(Likelihood.bind(crm.Model("gompertz")._spec, crm.read(data)))
     assert (objective(np.array([[-9.0, w] for w in (2, 4, 8, 30, 100)]))[0] < at_truth).all()

@@ -6,11 +6,9 @@ import pytest
 
 import bayes_crm as crm
 from bayes_crm.bayes.priors.assignment import stated_prior
-from bayes_crm.fits.fit import record_of
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.likelihood.variance_inflation import inflations
-from bayes_crm.model import spec_of
 from tests.support import CASES, unwarned
 
 WORDS = "cannot separate the shape from the slope"
@@ -32,7 +30,7 @@ def confounding(fit):
 
 
 def inflation(fit):
-    record = record_of(fit)
+    record = fit._record
     (found,) = inflations(record.likelihood, record.typical)
     return found
 
@@ -173,6 +171,6 @@ def test_few_lots_ask_for_a_prior_only_if_there_is_none(priors):
 def test_stated_priors_are_those_that_the_sampler_uses(key):
     data = crm.read({"time": [600, 800], "event": [1, 1], "cause": ["a", "b"]})
     model = MODEL.replace(competing=True, priors={key: "Gamma(2, 1)"})
-    layout = Likelihood.bind(spec_of(model), data).layout
+    layout = Likelihood.bind(model._spec, data).layout
     used = [n for block in layout.blocks for n in block.names if stated_prior(layout, block, n)]
     assert with_stated_priors(layout) == used != []

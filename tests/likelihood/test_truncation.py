@@ -7,9 +7,6 @@ from scipy import stats
 
 import bayes_crm as crm
 from bayes_crm.estimation.fitting import bind
-from bayes_crm.fits.fit import record_of
-from bayes_crm.fits.given import known_model_of
-from bayes_crm.model import spec_of
 from bayes_crm.simulation.replay import Replay
 from tests.cases import Case
 from tests.support import ROOT, assert_printed, assert_share_below
@@ -51,7 +48,7 @@ def test_the_empirical_curve_is_lynden_bells(reported):
     order = np.sort(time)
     at_risk = np.array([np.sum((time <= t) & (t <= limit)) for t in order])
     failed_by = np.append(np.cumprod((1 - 1 / at_risk)[:0:-1])[::-1], 1.0)
-    curve = record_of(crm.Model().mle(reported)).likelihood.sample.empirical()
+    curve = crm.Model().mle(reported)._record.likelihood.sample.empirical()
     assert curve.survival == pytest.approx(1 - failed_by, abs=1e-5)
 
 
@@ -71,8 +68,8 @@ def test_replicates_fail_within_their_windows():
     units = case.units(4000).assign(time=7.5, event=1, entry=2.0, right_truncation=8.0)
     units["cause"] = np.resize(["a", "b"], 4000)
     given = case.model().given(case.params(), units)
-    likelihood = bind(spec_of(case.model()), units)[1]
-    seen = Replay(likelihood)(known_model_of(given).lay_out()[1], np.random.default_rng(0))
+    likelihood = bind(case.model()._spec, units)[1]
+    seen = Replay(likelihood)(given._known.lay_out()[1], np.random.default_rng(0))
     expected = case.given().simulate(40_000, 8.0, seed=1, covariates=units.assign(entry=0.0))
     expected = expected[(expected["event"] == 1) & (expected["time"] > 2)]
     assert seen.event.all()

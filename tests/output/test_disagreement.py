@@ -8,7 +8,6 @@ import pytest
 import bayes_crm as crm
 from bayes_crm.answers.in_use import Answer, Inquiry, answer
 from bayes_crm.cli import main
-from bayes_crm.fits.fit import record_of
 from bayes_crm.output.disagreement import disagreements
 from tests.support import CASES, OVENS, ovens, unwarned
 
@@ -17,7 +16,7 @@ INF = float("inf")
 
 def both(model, data, **sampling):
     with unwarned():
-        return [record_of(model.mle(data)), record_of(model.sample(data, **sampling))]
+        return [model.mle(data)._record, model.sample(data, **sampling)._record]
 
 
 def remarks(fits, inquiry):
@@ -77,7 +76,7 @@ def test_parameters_are_compared_if_no_answer_is_asked_for(agreeing):
 
 
 def test_different_models_are_not_compared(agreeing):
-    other = record_of(crm.Model("exponential", scale="arrhenius(kelvin)").mle(ovens(120)))
+    other = crm.Model("exponential", scale="arrhenius(kelvin)").mle(ovens(120))._record
     assert remarks([other, agreeing[1]], Inquiry(life=0.01)) == []
 
 

@@ -8,9 +8,7 @@ from scipy import optimize, special, stats
 
 import bayes_crm as crm
 from bayes_crm import cli
-from bayes_crm.fits.given import known_model_of
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.model import spec_of
 from tests.cases import END, FAMILIES, Case
 from tests.support import ROOT, assert_printed, unwarned, warned
 
@@ -80,9 +78,9 @@ def test_the_information_is_the_variance_of_simulated_scores(names, options):
     case, n = Case(*names), 30_000
     truth, test = case.given(), {"covariates": case.units(30), **options}
     data = truth.simulate(n, END, seed=1, **test)
-    layout, coef = known_model_of(truth).lay_out(data)
+    layout, coef = truth._known.lay_out(data)
     likelihood, steps = (
-        Likelihood.bind(spec_of(case.model()), crm.read(data), layout),
+        Likelihood.bind(case.model()._spec, crm.read(data), layout),
         1e-6 * np.eye(len(coef)),
     )
     scores = (likelihood.pointwise(coef + steps) - likelihood.pointwise(coef - steps)) / 2e-6

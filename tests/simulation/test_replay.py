@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import bayes_crm as crm
-from bayes_crm.fits.fit import record_of
 from bayes_crm.simulation.counts import CountedReplay, quickest_replay
 from tests.support import BULBS
 
@@ -29,7 +28,7 @@ def test_a_replay_by_counts_has_the_exact_chances():
     model = crm.Model("exponential")
     data = model.given({"rate": 0.1}).simulate(5000, inspections=[2, 5, 9], seed=1)
     rows = data.groupby(["time", "event", "last_ok"], dropna=False).size().reset_index(name="count")
-    replay = quickest_replay(record_of(model.mle(rows)).likelihood)
+    replay = quickest_replay(model.mle(rows)._record.likelihood)
     assert isinstance(replay, CountedReplay)
     rng = np.random.default_rng(1)
     counts = np.array([replay(np.log([0.2]), rng).count for _ in range(400)])

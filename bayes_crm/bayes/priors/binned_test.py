@@ -15,7 +15,7 @@ from bayes_crm.lifetime.timetable import Points
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rough_population import rough_population
-from bayes_crm.spec.schedule import Schedule, segments_of
+from bayes_crm.spec.schedule import Schedule
 
 _MOST_GROUPS = 6  # and two for each coefficient; more are stood for by a weighted sample
 _ALL_BINS = 36  # shared among the groups
@@ -149,7 +149,7 @@ def _within_cycles(edges: np.ndarray, schedule: Schedule) -> tuple[np.ndarray, n
     When in the cycle a unit fails says much about the law, and a bin of many cycles would hide it.
     """
     period = schedule.period or edges[-1]
-    changes = segments_of(schedule)[0]
+    changes = schedule._segments[0]
     phases = changes[np.linspace(0, len(changes) - 1, _PHASES).round().astype(int)]
     if len(changes) == 2:
         phases[1:3] = 0.5 * (changes + np.append(changes[1:], period))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayes_crm.output.plots.style import GREY, colour, literal
-from bayes_crm.spec.schedule import Schedule, level_at, levels_of, segments_of
+from bayes_crm.spec.schedule import Schedule, level_at
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,7 +18,7 @@ _MOST_CORNERS, _COLUMNS = 1200, 200
 
 
 def _corners(schedule: Schedule, name: str) -> tuple[np.ndarray, np.ndarray]:
-    start, first, last = segments_of(schedule)
+    start, first, last = schedule._segments
     end = np.append(start[1:], schedule.period or np.inf)
     return np.column_stack([start, end]).ravel(), np.column_stack([first[name], last[name]]).ravel()
 
@@ -45,7 +45,7 @@ def _trace(ax: Axes, schedule: Schedule, name: str, grid: np.ndarray, tone: str)
 
 def draw_stresses(ax: Axes, schedules: Sequence[Schedule]) -> None:
     """Give each stress that changes a strip at the foot of the axes, with a scale on the right."""
-    names = dict.fromkeys(k for s in schedules for k, v in levels_of(s).items() if np.ptp(v))
+    names = dict.fromkeys(k for s in schedules for k, v in s._levels.items() if np.ptp(v))
     grid = (np.geomspace if ax.get_xscale() == "log" else np.linspace)(*ax.get_xlim(), _COLUMNS)
     for place, name in enumerate(list(names)[:3]):
         strip = ax.inset_axes((0, place * _HEIGHT, 1, _HEIGHT), sharex=ax, zorder=0)
