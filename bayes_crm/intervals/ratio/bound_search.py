@@ -13,7 +13,6 @@ from statistics import NormalDist
 import numpy as np
 
 from bayes_crm.classical.estimate import Estimate
-from bayes_crm.classical.lag_bounds import widened
 from bayes_crm.classical.search import likelihood_objective, likelihood_values, limits
 from bayes_crm.engine.newton import curvature
 from bayes_crm.engine.ops import NUMPY
@@ -26,6 +25,7 @@ from bayes_crm.intervals.ratio.extremes import (
     derivatives,
     extremes,
 )
+from bayes_crm.intervals.ratio.lag_region import widened
 from bayes_crm.intervals.ratio.seeds import Seeds, better_ends
 from bayes_crm.intervals.ratio.small_sample import RegularPart
 from bayes_crm.likelihood.binding import Likelihood
