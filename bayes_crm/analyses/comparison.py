@@ -16,7 +16,7 @@ from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.estimation import fitting
-from bayes_crm.estimation.refitting import falls_short, nesting_of, refit, refit_all
+from bayes_crm.estimation.refitting import fits_worse, nesting_of, refit, refit_all
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.fit import Fit
 from bayes_crm.fits.posterior import Posterior
@@ -239,7 +239,7 @@ def nested_test(
     small, large = null._record, full._record
     _check_same_data({"null": small, "full": large})
     nesting, notes = nesting_of(small, large), list[str]()
-    if falls_short(small, large):
+    if fits_worse(small, large):
         large, notes = refit(nesting, small, large, ("null", "full"))
     result = nested(
         nesting,

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import announce
 from bayes_crm.analyses.plans import TestPlan, make_plan
-from bayes_crm.analyses.truth_argument import Truth, beliefs_of
+from bayes_crm.analyses.truth_argument import Truth, assumptions_from
 from bayes_crm.answers.intervals import check_prob
 from bayes_crm.answers.scenario import Setting, settings
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.planning import design_search, designs
-from bayes_crm.planning.assumptions import Beliefs
-from bayes_crm.planning.designs import Space
+from bayes_crm.planning.assumptions import Assumptions
+from bayes_crm.planning.designs import DesignSpace
 from bayes_crm.planning.precision import aim_in_use, aim_of_parameter, one_number
 from bayes_crm.simulation.planned_test import positive_times
 from bayes_crm.spec.description import Spec, remedy_for_steps, step_count, variables
@@ -45,10 +45,10 @@ def _levels(spec: Spec, levels: Stresses | None) -> list[Setting]:
     return settings(spec, table)
 
 
-def _ladder(
-    beliefs: Beliefs, use: Setting, highest: Stresses, lowest: Stresses | None
+def _free_stress(
+    assumptions: Assumptions, use: Setting, highest: Stresses, lowest: Stresses | None
 ) -> tuple[str, Callable[[float], float]]:
-    spec = beliefs.layout.spec
+    spec = assumptions.layout.spec
     (top, *more), (bottom, *others) = settings(spec, highest), settings(spec, lowest)
     if len(top) != 1 or more or others or "step" in variables(spec):
         raise ModelError(
@@ -58,19 +58,19 @@ def _ladder(
     ((name, high),) = top.items()
     if (low := (use | bottom).get(name)) is None:
         raise ModelError(f"Give {name!r} in use=, or in lowest=.")
-    return name, designs.ladder(beliefs, use, name, float(low), float(high))
+    return name, designs.stress_scale(assumptions, use, name, float(low), float(high))
 
 
 def _spaces(
-    beliefs: Beliefs,
+    assumptions: Assumptions,
     use: Setting,
     kind: str,
     highest: Stresses | None,
     lowest: Stresses | None,
     levels: Stresses | None,
-) -> tuple[Callable[[float], Space], Space | None, float]:
+) -> tuple[Callable[[float], DesignSpace], DesignSpace | None, float]:
     """Return the tests of each duration, any compromise's, and the shortest typical life."""
-    spec = beliefs.layout.spec
+    spec = assumptions.layout.spec
     if kind not in ("constant", "steps"):
         raise ModelError(f"kind must be 'constant' or 'steps', not {kind!r}.")
     if spec.latent or (levels is not None and highest is not None):
@@ -78,7 +78,7 @@ def _spaces(
     if highest is None:
         listed = _levels(spec, levels)
     else:
-        name, stress = _ladder(beliefs, use, highest, lowest)
+        name, stress = _free_stress(assumptions, use, highest, lowest)
         listed = [{name: stress(0.5)}, {name: stress(1.0)}]
     by_step = "step" in variables(spec)
     if by_step and (kind == "constant" or len(listed) != step_count(spec)):
@@ -86,7 +86,7 @@ def _spaces(
             "A model with a free value for each step can plan only those same steps. For "
             f"others, {remedy_for_steps(spec)}."
         )
-    lives = np.exp(designs.log_lives(beliefs, use, [Steps((), **level) for level in listed]))
+    lives = np.exp(designs.log_lives(assumptions, use, [Steps((), **level) for level in listed]))
     if kind == "constant" and highest is None:
         return lambda _: designs.at_levels(listed), None, lives.min()
     if kind == "constant":
@@ -99,7 +99,7 @@ def _spaces(
         return {key: [level[key] for level in listed] for key in listed[0]}
 
     known = 0.0 if isinstance(spec.lag, str) else np.max(spec.lag)
-    lag = float(beliefs.coef[:, beliefs.layout.lags].max(initial=known))
+    lag = float(assumptions.coef[:, assumptions.layout.lags].max(initial=known))
     return (
         lambda end: designs.in_steps(stepped, int(highest is not None), lives, end, lag),
         None,
@@ -177,16 +177,18 @@ def plan_test(
     0    2.0     50     17.71             0.0
     1    2.6     14     13.92             0.0
     """
-    beliefs = beliefs_of(truth)
-    (fixed, *more), layout = settings(beliefs.layout.spec, use), beliefs.layout
+    assumptions = assumptions_from(truth)
+    (fixed, *more), layout = settings(assumptions.layout.spec, use), assumptions.layout
     if more or (aim == "life" and not fixed):
         raise ModelError(
             "Give one setting in use=, such as {'volts': 2}: the plan is for the life there."
         )
     asked = (
-        aim_in_use(beliefs, None, p, mission, fixed) if fixed and aim in ("life", "all") else None
+        aim_in_use(assumptions, None, p, mission, fixed)
+        if fixed and aim in ("life", "all")
+        else None
     )
-    target = None if aim == "all" else asked or aim_of_parameter(beliefs, aim)
+    target = None if aim == "all" else asked or aim_of_parameter(assumptions, aim)
     if ratio is not None:
         if se is not None or mission is not None or not (target and target.is_log and ratio > 1):
             raise ModelError(
@@ -207,8 +209,8 @@ def plan_test(
     if np.isinf(stop) and not timing and layout.block("cure") is not None:
         raise ModelError("Some units never fail, so the test would not stop. Give end=.")
     least = 0.0 if not least_failures else one_number("least_failures", least_failures, np.inf)
-    problem = design_search.Problem(beliefs, target, fixed, stop, looks, least)
-    space_for, compromise, life = _spaces(beliefs, fixed, kind, highest, lowest, levels)
+    problem = design_search.Problem(assumptions, target, fixed, stop, looks, least)
+    space_for, compromise, life = _spaces(assumptions, fixed, kind, highest, lowest, levels)
     with announce("Searching for the best plan", True):
         if n is None:
             found, n = design_search.least_units(
@@ -222,7 +224,7 @@ def plan_test(
                 )
                 problem = problem._replace(end=stop)
             found = design_search.best(problem, space_for(stop), n)
-        shown = target or asked or aim_of_parameter(beliefs, layout.names[-1])
+        shown = target or asked or aim_of_parameter(assumptions, layout.names[-1])
         other = None
         if compromise is not None:
             with suppress(ModelError):  # too few units or failures for a third level

@@ -9,14 +9,14 @@ from scipy import stats
 
 from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import check_count
-from bayes_crm.analyses.truth_argument import Truth, beliefs_of, time_unit_of
+from bayes_crm.analyses.truth_argument import Truth, assumptions_from, time_unit_of
 from bayes_crm.answers import questions
 from bayes_crm.answers.in_use import in_words
 from bayes_crm.answers.scenario import scenario, settings
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.likelihood.patterns import Patterns
-from bayes_crm.planning.assumptions import Beliefs
+from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.planning.claim import Claim
 from bayes_crm.planning.precision import one_number
 
@@ -84,11 +84,11 @@ class Demonstration:
         return "\n".join([*lines, *self.warnings])
 
 
-def _units(beliefs: Beliefs, at: Mapping[str, Any] | None) -> Patterns:
-    layout, (setting, *more) = beliefs.layout, settings(beliefs.layout.spec, at)
+def _units(assumptions: Assumptions, at: Mapping[str, Any] | None) -> Patterns:
+    layout, (setting, *more) = assumptions.layout, settings(assumptions.layout.spec, at)
     if more:
         raise ModelError("use and at must each be one setting, such as {'volts': 2}.")
-    units = beliefs.pilot.likelihood.patterns if beliefs.pilot else None
+    units = assumptions.pilot.likelihood.patterns if assumptions.pilot else None
     if layout.spec.lot is not None:
         raise ModelError(
             "Units of one lot pass or fail together, so their count shows too little. Give a truth "
@@ -241,15 +241,15 @@ def plan_demonstration(
         raise ModelError("Give n or duration, and the other is found.")
     if (use or at) and (truth is None or not use):
         raise ModelError("A raised stress needs use=, and a truth= with a life-stress law.")
-    beliefs, acceleration = None if truth is None else beliefs_of(truth), 1.0
-    if beliefs is not None:
-        units = [_units(beliefs, at or use), _units(beliefs, use)]
-        populations = [beliefs.layout.population(patterns) for patterns in units]
-        tested, used = (Curves(population, beliefs.typical[None]) for population in populations)
+    assumptions, acceleration = None if truth is None else assumptions_from(truth), 1.0
+    if assumptions is not None:
+        units = [_units(assumptions, at or use), _units(assumptions, use)]
+        populations = [assumptions.layout.population(patterns) for patterns in units]
+        tested, used = (Curves(population, assumptions.typical[None]) for population in populations)
         if at:
             factor = questions.acceleration_factor([0.5]).measure(populations)
-            acceleration = factor.values(beliefs.typical[None]).item()
-    if shape is None and beliefs is not None:
+            acceleration = factor.values(assumptions.typical[None]).item()
+    if shape is None and assumptions is not None:
         stretch = used.time_at(np.array([-np.log(reliability)])).item() / mission
         assumed = "the shape of the curve"
 
@@ -278,7 +278,7 @@ def plan_demonstration(
     else:
         n = check_count("n", n, failures + 1)
         duration = time_for(-np.log(stats.beta.isf(confidence, n - failures, failures + 1)))
-    if not 0 < duration < np.inf or (shape is None and beliefs and np.isinf(stretch)):
+    if not 0 < duration < np.inf or (shape is None and assumptions and np.isinf(stretch)):
         raise ModelError(
             "Under this truth too few units can ever fail. Give shape=, or more units."
         )
@@ -292,11 +292,11 @@ def plan_demonstration(
     test = Demonstration(
         n, duration, failures, acceleration, None, shows, at=dict(at or use or {}), time_unit=unit
     )
-    if beliefs is None:
+    if assumptions is None:
         return test
-    claim = Claim(beliefs.draws, populations[1], populations[0], reliability, mission, failures)
-    notes = beliefs.layout.warnings(*units)
-    if len(beliefs.draws) > 1:
+    claim = Claim(assumptions.draws, populations[1], populations[0], reliability, mission, failures)
+    notes = assumptions.layout.warnings(*units)
+    if len(assumptions.draws) > 1:
         sized = None
         if shape is None and claim.probability < confidence:
             sized = _sized(test, claim, confidence, finds_units)
@@ -305,7 +305,7 @@ def plan_demonstration(
         test = _judged(sized or test, claim, confidence, aim, is_sized=sized is not None)
         notes += _doubts(test, claim, confidence, was_searched=shape is None)
         if at:
-            spread = _spread(factor.values(beliefs.draws))
+            spread = _spread(factor.values(assumptions.draws))
             test = replace(test, shows=f"{test.shows} {spread}")
     warn(notes)
     chance = claim.passing(test.n, test.duration).chance

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayes_crm.model import Model
 from bayes_crm.planning import sensitivity, simulate_plan
-from bayes_crm.planning.design_search import Found, Problem
-from bayes_crm.planning.designs import Space, patterns_for
+from bayes_crm.planning.design_search import Optimum, Problem
+from bayes_crm.planning.designs import DesignSpace, patterns_for
 from bayes_crm.planning.precision import Aim, Precision, precision_of
 from bayes_crm.simulation.information import Watching
 from bayes_crm.spec.steps import Steps
@@ -47,7 +47,7 @@ class TestPlan(Precision):
     covariates: pd.DataFrame
     model: Model
     compromise: "TestPlan | None"
-    _search: tuple[Problem, Aim, Space, Found] = field(repr=False)
+    _search: tuple[Problem, Aim, DesignSpace, Optimum] = field(repr=False)
 
     def __repr__(self) -> str:
         until = "until all have failed" if np.isinf(self.end) else f"until {self.end:.5g}"
@@ -98,8 +98,8 @@ class TestPlan(Precision):
         failed       0.000     0.000
         """
         problem, aim, _, found = self._search
-        runs = simulate_plan.Runs(replicates, estimator, seed, executor, progressbar)
-        return simulate_plan.rehearse(problem, aim, found.design, self, runs)
+        runs = simulate_plan.RunOptions(replicates, estimator, seed, executor, progressbar)
+        return simulate_plan.simulate_and_fit(problem, aim, found.design, self, runs)
 
     def plot(self) -> "tuple[Axes, Axes, Axes]":
         """Draw the schedule, and the error if the plan were moved or the planning values wrong.
@@ -124,26 +124,26 @@ class TestPlan(Precision):
 def make_plan(
     problem: Problem,
     aim: Aim,
-    space: Space,
-    found: Found,
+    space: DesignSpace,
+    found: Optimum,
     n: int,
     prob: float,
     compromise: TestPlan | None = None,
 ) -> TestPlan:
     """Return the plan of a design."""
-    beliefs, (schedules, shares) = problem.beliefs, found.design
+    assumptions, (schedules, shares) = problem.assumptions, found.design
     patterns, units = (
-        patterns_for(beliefs, problem.fixed, schedules),
+        patterns_for(assumptions, problem.fixed, schedules),
         np.round(n * shares).astype(int),
     )
     watching = Watching(problem.inspections)
-    precision = precision_of(beliefs, aim, patterns, problem.cohorts(units), watching, prob)
+    precision = precision_of(assumptions, aim, patterns, problem.cohorts(units), watching, prob)
     steps = schedules[0] if len(schedules[0]) > 1 else None
     columns = dict(patterns.columns)
     if steps is None:
         columns |= {name: patterns.by_cell(name) for name in schedules[0].stresses}
     rows = pd.DataFrame(columns, index=range(len(units))).iloc[np.arange(len(units)).repeat(units)]
-    keywords = beliefs.layout.spec.keywords() | {"steps": steps}
+    keywords = assumptions.layout.spec.keywords() | {"steps": steps}
     model = Model(**keywords if steps else simulate_plan.without_lag(keywords))
     return TestPlan(
         **vars(precision),

@@ -7,12 +7,12 @@ from bayes_crm.errors import ModelError
 from bayes_crm.fits.fit import Fit
 from bayes_crm.fits.given import Given
 from bayes_crm.model import Model
-from bayes_crm.planning.assumptions import Beliefs, from_fit, from_priors, from_values
+from bayes_crm.planning.assumptions import Assumptions, from_fit, from_priors, from_values
 
 Truth: TypeAlias = Given | Fit | Model
 
 
-def beliefs_of(truth: object) -> Beliefs:
+def assumptions_from(truth: object) -> Assumptions:
     """Return the values to plan for."""
     if isinstance(truth, Given):
         return from_values(truth._known)

@@ -13,7 +13,7 @@ from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import maximum_likelihood
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import ModelError
-from bayes_crm.estimation.truncation_warning import truncation_matters
+from bayes_crm.estimation.truncation_warning import truncation_warnings
 from bayes_crm.likelihood import data_warnings, identifiability
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec
@@ -71,7 +71,7 @@ def fit(
     large = data_warnings.overflow(likelihood, coef)
     if spec.lot is not None:
         large += data_warnings.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
-        large += truncation_matters(frame, likelihood, result)
+        large += truncation_warnings(frame, likelihood, result)
     large += implausible(FitRecord(frame, likelihood, result))
     return FitRecord(
         frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *large))

@@ -30,7 +30,7 @@ def nesting_of(small: FitRecord, large: FitRecord) -> Nesting:
     return Nesting(inner, large.likelihood, coef)
 
 
-def falls_short(small: FitRecord, large: FitRecord) -> bool:
+def fits_worse(small: FitRecord, large: FitRecord) -> bool:
     """Tell whether the second fit has more parameters, and yet a lower likelihood."""
     lower = large.estimate.loglik < small.estimate.loglik - SHORTFALL
     return lower and large.layout.size > small.layout.size
@@ -41,7 +41,7 @@ def refit(nesting: Nesting, small: FitRecord, large: FitRecord, names: tuple[str
     inner, outer = names
     start = nesting.embed(small.estimate.coef)
     record = fitting.fit(large.spec, large.frame, "direct", start=start)
-    if falls_short(small, record):
+    if fits_worse(small, record):
         raise FitError(
             f"The model {inner!r} fits better than {outer!r}, which contains it. Its lag or "
             f"another fixed value lies outside the range that is searched for {outer!r}. Fix it "
@@ -63,7 +63,7 @@ def refit_all(fits: dict[str, FitRecord]) -> dict[str, Refit]:
         record, notes = fits[name], []
         for other in sorted(done, key=lambda other: -done[other].record.estimate.loglik):
             small = done[other].record
-            if not falls_short(small, record):
+            if not fits_worse(small, record):
                 continue
             try:
                 record, found = refit(nesting_of(small, record), small, record, (other, name))

@@ -11,7 +11,7 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.lot_truncation import rows_are_successive
 from bayes_crm.spec.description import Spec
 
-_MATTERS = 0.5  # standard errors; a bound that should miss 2.5% of the time then misses 7%
+_LARGE_SHIFT = 0.5  # standard errors; a bound that should miss 2.5% of the time then misses 7%
 _DRAWS = 100
 
 
@@ -36,7 +36,7 @@ def _from_posterior(own: Likelihood, other: Likelihood, draws: np.ndarray) -> fl
     return float(np.std((other.independent_parts(some) - own.independent_parts(some)).sum(axis=1)))
 
 
-def truncation_matters(
+def truncation_warnings(
     frame: pd.DataFrame, likelihood: Likelihood, result: Estimate | PosteriorDraws
 ) -> list[str]:
     """Warn if truncation='lot' would move a fit with lots that was made without it."""
@@ -50,7 +50,7 @@ def truncation_matters(
         distance = _from_estimate(other, result.coef)
     else:
         distance = _from_posterior(likelihood, other, result.coef.reshape(-1, other.layout.size))
-    if distance < _MATTERS:
+    if distance < _LARGE_SHIFT:
         return []
     return [
         "The fit depends on how the lots were truncated. It assumes that every lot is on record "

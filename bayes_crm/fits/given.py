@@ -17,14 +17,14 @@ from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import warn
 from bayes_crm.fits.answer_methods import Answers
 from bayes_crm.fits.fit import ModelType
-from bayes_crm.fits.precision_method import Foresight
+from bayes_crm.fits.precision_method import PrecisionMethod
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.planning.assumptions import Beliefs
+from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.simulation.planned_test import Plan
 
 
-class Given(Answers[np.ndarray], Foresight, Generic[ModelType]):
+class Given(Answers[np.ndarray], PrecisionMethod, Generic[ModelType]):
     """What `Model.given` returns. Its curves are arrays shaped like the times asked for.
 
     Several settings in ``at=`` add a first axis.
@@ -58,11 +58,11 @@ class Given(Answers[np.ndarray], Foresight, Generic[ModelType]):
     def _by_cause(self, results: dict[str, np.ndarray]) -> np.ndarray:
         return np.array(list(results.values()))
 
-    def _planned(
+    def _planned_test(
         self, n: int | Mapping[Any, int], table: Any, **stopping: Any
-    ) -> tuple[Beliefs, Plan]:
+    ) -> tuple[Assumptions, Plan]:
         plan, layout, coef = plan_for(self._known, n, table, **stopping)
-        return Beliefs(layout, coef[None]), plan
+        return Assumptions(layout, coef[None]), plan
 
     def loglik(self, data: Source) -> float:
         """Return the log-likelihood of some data.

@@ -14,14 +14,14 @@ from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit, ModelType
 from bayes_crm.fits.per_draw import PerDraw
-from bayes_crm.fits.precision_method import Foresight
+from bayes_crm.fits.precision_method import PrecisionMethod
 from bayes_crm.fits.predictive_check import PredictiveCheck
 from bayes_crm.likelihood.binding import occupied
-from bayes_crm.planning.assumptions import Beliefs, from_fit
+from bayes_crm.planning.assumptions import Assumptions, from_fit
 from bayes_crm.simulation.planned_test import Plan, enrol
 
 
-class Posterior(Fit[ModelType], Foresight):
+class Posterior(Fit[ModelType], PrecisionMethod):
     """What `Model.sample` returns."""
 
     @property
@@ -120,9 +120,9 @@ class Posterior(Fit[ModelType], Foresight):
         """
         return summaries.summary(self._record, Interval(prob, side, interval))
 
-    def _planned(
+    def _planned_test(
         self, n: int | Mapping[Any, int], table: Any, **stopping: Any
-    ) -> tuple[Beliefs, Plan]:
+    ) -> tuple[Assumptions, Plan]:
         record = self._record
         units = enrol(record.spec, n, occupied(record.frame) if table is None else table)
         return from_fit(record), Plan(record.layout, units, **stopping)

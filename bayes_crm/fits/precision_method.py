@@ -8,18 +8,18 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.errors import warn
-from bayes_crm.planning.assumptions import Beliefs
+from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.planning.precision import Precision, precision_of_plan
 from bayes_crm.simulation.planned_test import Plan
 
 
-class Foresight(ABC):
+class PrecisionMethod(ABC):
     """The precision of a further test."""
 
     @abstractmethod
-    def _planned(
+    def _planned_test(
         self, n: int | Mapping[Any, int], table: Any, **stopping: Any
-    ) -> tuple[Beliefs, Plan]: ...
+    ) -> tuple[Assumptions, Plan]: ...
 
     def precision(
         self,
@@ -64,9 +64,9 @@ class Foresight(ABC):
             1      0   2.25     64    34.638               0
             2     96   2.44     64    18.301               0
         """
-        beliefs, plan = self._planned(
+        assumptions, plan = self._planned_test(
             n, covariates, end=end, removals=removals, inspections=inspections
         )
-        found = precision_of_plan(beliefs, plan, p, mission, use, prob)
+        found = precision_of_plan(assumptions, plan, p, mission, use, prob)
         warn(found.warnings)
         return found

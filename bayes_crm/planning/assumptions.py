@@ -16,15 +16,15 @@ from bayes_crm.likelihood.binding import lay_out
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import Spec
 
-_KEPT, _PRIOR_DRAWS = 200, 4000
+_DRAWS_USED, _PRIOR_DRAWS = 200, 4000
 
 
-class Beliefs(NamedTuple):
+class Assumptions(NamedTuple):
     """Values of the coefficients to average over, and what is known of them already."""
 
     layout: Layout
     draws: np.ndarray  # values × coefficients; one row for planning values
-    known: np.ndarray | None = None  # at each of `coef`, a precision matrix
+    prior_precision: np.ndarray | None = None  # at each of `coef`, a precision matrix
     pilot: FitRecord | None = None
 
     @property
@@ -38,7 +38,7 @@ class Beliefs(NamedTuple):
 
 
 def _thinned(draws: np.ndarray) -> np.ndarray:
-    return draws[np.unique(np.linspace(0, len(draws) - 1, _KEPT).astype(int))]
+    return draws[np.unique(np.linspace(0, len(draws) - 1, _DRAWS_USED).astype(int))]
 
 
 def _precision(draws: np.ndarray) -> np.ndarray:
@@ -46,16 +46,16 @@ def _precision(draws: np.ndarray) -> np.ndarray:
     return np.linalg.inv(np.atleast_2d(np.corrcoef(draws.T))) / np.outer(spread, spread)
 
 
-def from_values(known: KnownModel, units: pd.DataFrame | None = None) -> Beliefs:
+def from_values(known: KnownModel, units: pd.DataFrame | None = None) -> Assumptions:
     """Return planning values, which are taken as true and not counted as known."""
     layout, coef = known.lay_out(units)
-    return Beliefs(layout, coef[None])
+    return Assumptions(layout, coef[None])
 
 
-def from_fit(record: FitRecord) -> Beliefs:
+def from_fit(record: FitRecord) -> Assumptions:
     """Return a posterior; or a classical fit's estimates, as planning values."""
     if record.method != "bayes":
-        return Beliefs(record.layout, record.typical[None])
+        return Assumptions(record.layout, record.typical[None])
     # The posterior is nearest to normal in its working coordinates.
     maps, coef = record.likelihood.coordinates.reparameterization, _thinned(record.draws)
     steps = 1e-6 * np.linalg.inv(np.linalg.cholesky(_precision(record.draws)))
@@ -64,10 +64,10 @@ def from_fit(record: FitRecord) -> Beliefs:
     )
     slopes = np.linalg.solve(steps, np.subtract(*moved).reshape(len(coef), maps.size, -1) / 2)
     known = slopes @ _precision(maps.working(NUMPY, record.draws)) @ slopes.swapaxes(1, 2)
-    return Beliefs(record.layout, record.draws, known, record)
+    return Assumptions(record.layout, record.draws, known, record)
 
 
-def from_priors(spec: Spec) -> Beliefs:
+def from_priors(spec: Spec) -> Assumptions:
     """Return draws from priors that the user has given for every parameter."""
     rows = values.stand_in(spec, {})
     if rows is None or spec.competing or spec.latent or not isinstance(spec.priors, Mapping):
@@ -88,4 +88,4 @@ def from_priors(spec: Spec) -> Beliefs:
                 assigned.prior.draw(rng, _PRIOR_DRAWS, assigned.low, assigned.high, block.link)
             )
     draws = np.transpose(columns)
-    return Beliefs(layout, draws, np.tile(np.diag(1 / draws.var(axis=0)), (_KEPT, 1, 1)))
+    return Assumptions(layout, draws, np.tile(np.diag(1 / draws.var(axis=0)), (_DRAWS_USED, 1, 1)))

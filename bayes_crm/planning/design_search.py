@@ -10,20 +10,20 @@ from scipy.stats import qmc
 
 from bayes_crm.answers.scenario import Setting
 from bayes_crm.errors import ModelError
-from bayes_crm.planning.assumptions import Beliefs
-from bayes_crm.planning.designs import EDGE, Design, Space, patterns_for
-from bayes_crm.planning.precision import Aim, error, log_volume
+from bayes_crm.planning.assumptions import Assumptions
+from bayes_crm.planning.designs import EDGE, Design, DesignSpace, patterns_for
+from bayes_crm.planning.precision import Aim, log_volume, standard_error
 from bayes_crm.simulation.information import Cohorts, Watching, expected
 
 _STEP = 2e-4
-_WORST = 50.0  # stands for the log of an infinite error
-_HOPELESS, _NEXT_TO_NONE = 5.0, 1e-9  # a log error; a unit's chance of failing
+_INFINITE_LOG_ERROR = 50.0  # stands for the log of an infinite error
+_HUGE_LOG_ERROR, _NEGLIGIBLE = 5.0, 1e-9  # a log error; a unit's chance of failing
 
 
 class Problem(NamedTuple):
     """What a test is judged by."""
 
-    beliefs: Beliefs
+    assumptions: Assumptions
     aim: Aim | None  # None for all the parameters at once
     fixed: Setting
     end: float
@@ -36,9 +36,11 @@ class Problem(NamedTuple):
     def expect(self, designs: Sequence[Design]) -> tuple[np.ndarray, np.ndarray]:
         """Return each design's information and failures, for one unit on each of its schedules."""
         known = {s: i for i, s in enumerate(dict.fromkeys(s for d in designs for s in d.schedules))}
-        patterns = patterns_for(self.beliefs, self.fixed, list(known))
+        patterns = patterns_for(self.assumptions, self.fixed, list(known))
         cohorts, watching = self.cohorts(np.ones(len(known))), Watching(self.inspections)
-        found = expected(self.beliefs.layout, patterns, cohorts, watching, self.beliefs.coef)
+        found = expected(
+            self.assumptions.layout, patterns, cohorts, watching, self.assumptions.coef
+        )
         index = [[known[schedule] for schedule in design.schedules] for design in designs]
         return found.information[:, index], found.failures.mean(axis=0)[index]
 
@@ -47,18 +49,20 @@ class Problem(NamedTuple):
         total = np.einsum("vdcij,dc->dvij", information, units)
         with np.errstate(divide="ignore"):
             loss = (
-                log_volume(self.beliefs, total)
+                log_volume(self.assumptions, total)
                 if self.aim is None
-                else np.log(error(self.beliefs, self.aim, total))
+                else np.log(standard_error(self.assumptions, self.aim, total))
             )
         spare = (failures * units[..., None]).reshape(len(units), -1) - self.least_failures
-        return np.column_stack([np.nan_to_num(loss, nan=_WORST, posinf=_WORST), spare])
+        return np.column_stack(
+            [np.nan_to_num(loss, nan=_INFINITE_LOG_ERROR, posinf=_INFINITE_LOG_ERROR), spare]
+        )
 
-    def judge(self, designs: Sequence[Design], n: float) -> np.ndarray:
+    def evaluate(self, designs: Sequence[Design], n: float) -> np.ndarray:
         return self.score(*self.expect(designs), n * np.array([d.shares for d in designs]))
 
 
-class Found(NamedTuple):
+class Optimum(NamedTuple):
     """The best design, where it lies in its space, and its log error."""
 
     design: Design
@@ -69,20 +73,20 @@ class Found(NamedTuple):
 
 def _descend(
     problem: Problem, design: Callable[[np.ndarray], Design], n: float, start: np.ndarray
-) -> Found:
+) -> Optimum:
     """Go down from a start. One evaluation gives all the differences."""
     size, seen = len(start), dict[bytes, tuple[np.ndarray, np.ndarray]]()
     moves = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
     def at(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if x.tobytes() not in seen:
-            scores = problem.judge([design(point) for point in x + moves], n)
+            scores = problem.evaluate([design(point) for point in x + moves], n)
             slopes = np.subtract(*np.split(scores[1:], 2)).T / (2 * _STEP)
             seen[x.tobytes()] = scores[0], slopes.copy()  # SLSQP misreads a strided array
         return seen[x.tobytes()]
 
     enough = {"type": "ineq", "fun": lambda x: at(x)[0][1:] - 1e-7, "jac": lambda x: at(x)[1][1:]}
-    close = {"ftol": 1e-12 if len(problem.beliefs.coef) == 1 else 1e-5, "maxiter": 40}
+    close = {"ftol": 1e-12 if len(problem.assumptions.coef) == 1 else 1e-5, "maxiter": 40}
     if size:
         minimize(
             lambda x: (at(x)[0][0], at(x)[1][0]),
@@ -96,25 +100,27 @@ def _descend(
     at(start)
     key, (scores, _) = min(seen.items(), key=lambda item: _ranks(item[1][0][None])[0])
     x = np.frombuffer(key)
-    return Found(design(x), x, float(scores[0]), bool(scores[1:].min() >= 0))
+    return Optimum(design(x), x, float(scores[0]), bool(scores[1:].min() >= 0))
 
 
 def _ranks(scores: np.ndarray) -> np.ndarray:
     """Order designs by their error, after all that have enough failures."""
     short = -scores[:, 1:].min(axis=1)
-    return np.where(short > 0, 2 * _WORST + short, scores[:, 0])
+    return np.where(short > 0, 2 * _INFINITE_LOG_ERROR + short, scores[:, 0])
 
 
-def best_shares(problem: Problem, space: Space, n: float, near: np.ndarray | None = None) -> Found:
+def best_shares(
+    problem: Problem, space: DesignSpace, n: float, near: np.ndarray | None = None
+) -> Optimum:
     """Return the best design, its units in any proportions."""
     if near is None:
         points = qmc.Halton(max(space.size, 1), scramble=False).random(1 + 12 * max(space.size, 1))
         points = points[1:, : space.size]
-        near = points[_ranks(problem.judge(list(map(space.design, points)), n)).argmin()]
+        near = points[_ranks(problem.evaluate(list(map(space.design, points)), n)).argmin()]
     return _descend(problem, space.design, n, near)
 
 
-def whole_units(problem: Problem, space: Space, n: int, rough: Found) -> Found:
+def whole_units(problem: Problem, space: DesignSpace, n: int, rough: Optimum) -> Optimum:
     """Return the best design near `rough` with one or more whole units on each schedule."""
     wanted = n * rough.design.shares
     if len(wanted) == 1:
@@ -127,24 +133,26 @@ def whole_units(problem: Problem, space: Space, n: int, rough: Found) -> Found:
         counts = [
             1 + np.diff(np.round(np.append(0, rough.design.shares.cumsum()) * (n - len(wanted))))
         ]
-    scores = problem.judge([rough.design._replace(shares=c / n) for c in counts], n)
+    scores = problem.evaluate([rough.design._replace(shares=c / n) for c in counts], n)
     found = []
     for k in np.argsort(_ranks(scores))[: 2 if problem.least_failures else 1]:
 
         def design(x: np.ndarray, shares: np.ndarray = counts[k] / n) -> Design:
-            return space.design(np.append(x, rough.x[space.placing :]))._replace(shares=shares)
+            return space.design(np.append(x, rough.x[space.schedule_size :]))._replace(
+                shares=shares
+            )
 
-        moved = _descend(problem, design, n, rough.x[: space.placing])
-        found.append(moved._replace(x=np.append(moved.x, rough.x[space.placing :])))
+        moved = _descend(problem, design, n, rough.x[: space.schedule_size])
+        found.append(moved._replace(x=np.append(moved.x, rough.x[space.schedule_size :])))
     return min(found, key=lambda each: (not each.feasible, each.loss))
 
 
-def best(problem: Problem, space: Space, n: int) -> Found:
+def best(problem: Problem, space: DesignSpace, n: int) -> Optimum:
     """Return the best design of n units, or say what to relax."""
     found = whole_units(problem, space, n, best_shares(problem, space, n))
     check_determined(problem, found)
     if not found.feasible:
-        most = problem.judge([found.design], n)[0, 1:].min() + problem.least_failures
+        most = problem.evaluate([found.design], n)[0, 1:].min() + problem.least_failures
         raise ModelError(
             f"No such test of {n} units can expect {problem.least_failures:g} failures at every "
             f"level; the best found expects {most:.3g}. Lower least_failures, or raise n, end or "
@@ -153,14 +161,14 @@ def best(problem: Problem, space: Space, n: int) -> Found:
     return found
 
 
-def check_determined(problem: Problem, found: Found) -> None:
+def check_determined(problem: Problem, found: Optimum) -> None:
     """Refuse a kind of test that can never answer the question."""
-    if found.loss >= _HOPELESS and problem.expect([found.design])[1].max() < _NEXT_TO_NONE:
+    if found.loss >= _HUGE_LOG_ERROR and problem.expect([found.design])[1].max() < _NEGLIGIBLE:
         raise ModelError(
             "At these values next to no unit would fail, even at the highest stress. Check that "
             "the stresses and the end are in the units of the planning values, or raise them."
         )
-    if found.loss >= _WORST:
+    if found.loss >= _INFINITE_LOG_ERROR:
         raise ModelError(
             "No such test can determine the aim. A law needs as many levels as it has "
             "coefficients, and a lag needs kind='steps'. Give levels=, fix a parameter, or change "
@@ -168,7 +176,7 @@ def check_determined(problem: Problem, found: Found) -> None:
         )
 
 
-def least_units(problem: Problem, space: Space, se: float) -> tuple[Found, int]:
+def least_units(problem: Problem, space: DesignSpace, se: float) -> tuple[Optimum, int]:
     """Return the smallest test whose error is at most `se`."""
     n, rough, goal = 1000, None, np.log(se)
     for _ in range(3):
@@ -187,7 +195,7 @@ def least_units(problem: Problem, space: Space, se: float) -> tuple[Found, int]:
                 "stress."
             )
         n, settled = high, n == high
-        if settled or (problem.beliefs.known is None and not problem.least_failures):
+        if settled or (problem.assumptions.prior_precision is None and not problem.least_failures):
             break
     assert rough is not None
     while not ((found := whole_units(problem, space, n, rough)).feasible and found.loss <= goal):
@@ -196,7 +204,7 @@ def least_units(problem: Problem, space: Space, se: float) -> tuple[Found, int]:
 
 
 def least_duration(
-    problem: Problem, space_for: Callable[[float], Space], n: int, se: float, life: float
+    problem: Problem, space_for: Callable[[float], DesignSpace], n: int, se: float, life: float
 ) -> float:
     """Return the shortest test of n units whose error is at most `se`, to 1 part in 1,000."""
     near, goal = None, np.log(se)

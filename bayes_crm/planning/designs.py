@@ -10,7 +10,7 @@ from bayes_crm.answers.scenario import Setting
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Curves, invert
 from bayes_crm.likelihood.patterns import Patterns, group
-from bayes_crm.planning.assumptions import Beliefs
+from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.spec.description import covariates, label
 from bayes_crm.spec.steps import Steps
 
@@ -25,17 +25,17 @@ class Design(NamedTuple):
     shares: np.ndarray
 
 
-class Space(NamedTuple):
-    """A kind of test. `placing` of its numbers set levels or changes; the rest share out units."""
+class DesignSpace(NamedTuple):
+    """A kind of test. `schedule_size` of its numbers set levels or changes; the rest share out units."""
 
     size: int
-    placing: int
+    schedule_size: int
     design: Callable[[np.ndarray], Design]
 
 
-def patterns_for(beliefs: Beliefs, fixed: Setting, schedules: Sequence[Steps]) -> Patterns:
+def patterns_for(assumptions: Assumptions, fixed: Setting, schedules: Sequence[Steps]) -> Patterns:
     """Return a pattern for each schedule, with the other covariates as `fixed` has them."""
-    layout, columns = beliefs.layout, {}
+    layout, columns = assumptions.layout, {}
     for name in (name for name in covariates(layout.spec) if name not in schedules[0].stresses):
         if name not in fixed:
             raise ModelError(f"Say which units are tested: give {name!r} in use=.")
@@ -49,10 +49,10 @@ def patterns_for(beliefs: Beliefs, fixed: Setting, schedules: Sequence[Steps]) -
     ]
 
 
-def log_lives(beliefs: Beliefs, fixed: Setting, schedules: Sequence[Steps]) -> np.ndarray:
+def log_lives(assumptions: Assumptions, fixed: Setting, schedules: Sequence[Steps]) -> np.ndarray:
     """Return the log of a typical life on each schedule, among the units that can fail."""
-    patterns = patterns_for(beliefs, fixed, schedules)
-    curves = Curves(beliefs.layout.population(patterns), beliefs.typical[None])
+    patterns = patterns_for(assumptions, fixed, schedules)
+    curves = Curves(assumptions.layout.population(patterns), assumptions.typical[None])
 
     def hazards(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         states = curves.states(time)
@@ -63,12 +63,12 @@ def log_lives(beliefs: Beliefs, fixed: Setting, schedules: Sequence[Steps]) -> n
     return np.log(np.clip(lives.ravel(), 1e-300, 1e300))
 
 
-def ladder(
-    beliefs: Beliefs, fixed: Setting, name: str, low: float, high: float
+def stress_scale(
+    assumptions: Assumptions, fixed: Setting, name: str, low: float, high: float
 ) -> Callable[[float], float]:
     """Return the stress a share of the way from `low` to `high`, on the scale of log life."""
     levels = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 65))) / 2
-    logs = log_lives(beliefs, fixed, [Steps((), **{name: level}) for level in levels])
+    logs = log_lives(assumptions, fixed, [Steps((), **{name: level}) for level in levels])
     if not (np.diff(logs) < -1e-9).all():
         if logs[-1] >= logs[0] - 1e-9:
             raise ModelError(
@@ -80,27 +80,27 @@ def ladder(
     return lambda share: float(spline((share - EDGE) / (1 - EDGE)))
 
 
-def _broken(shares: np.ndarray) -> np.ndarray:
+def _stick_breaking(shares: np.ndarray) -> np.ndarray:
     """Return the pieces of a stick, from the share of what is left that each takes."""
     return np.append(shares, 1.0) * np.append(1.0, np.cumprod(1 - shares))
 
 
-def at_levels(levels: Sequence[Setting]) -> Space:
+def at_levels(levels: Sequence[Setting]) -> DesignSpace:
     """Return constant-stress tests at given levels."""
     schedules = tuple(Steps((), **level) for level in levels)
-    return Space(len(levels) - 1, 0, lambda x: Design(schedules, _broken(x)))
+    return DesignSpace(len(levels) - 1, 0, lambda x: Design(schedules, _stick_breaking(x)))
 
 
-def below_highest(name: str, stress: Callable[[float], float], middle: bool) -> Space:
+def below_highest(name: str, stress: Callable[[float], float], middle: bool) -> DesignSpace:
     """Return constant-stress tests at the highest level, a lower one and perhaps one between."""
 
     def design(x: np.ndarray) -> Design:
         places = [x[0], (1 + x[0]) / 2, 1.0] if middle else [x[0], 1.0]
-        ends = _broken(x[1:]) * (1 - COMPROMISE * middle)
+        ends = _stick_breaking(x[1:]) * (1 - COMPROMISE * middle)
         shares = np.insert(ends, 1, COMPROMISE) if middle else ends
         return Design(tuple(Steps((), **{name: stress(place)}) for place in places), shares)
 
-    return Space(2, 1, design)
+    return DesignSpace(2, 1, design)
 
 
 def in_steps(
@@ -109,7 +109,7 @@ def in_steps(
     lives: np.ndarray,
     end: float,
     lag: float,
-) -> Space:
+) -> DesignSpace:
     """Return step tests, given each step's typical life. The last `free` numbers set levels."""
     changes = len(lives) - 1
 
@@ -127,4 +127,4 @@ def in_steps(
         raise ModelError(
             f"Lags of {lag:g} leave no room for {changes} changes by {end:g}. Test for longer."
         )
-    return Space(changes + free, changes + free, design)
+    return DesignSpace(changes + free, changes + free, design)

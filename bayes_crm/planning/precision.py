@@ -16,13 +16,13 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.patterns import Patterns, distinct
 from bayes_crm.likelihood.strata import MOST_LEVELS
-from bayes_crm.planning.assumptions import Beliefs
+from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.simulation.information import Cohorts, Expected, Watching, difference_steps, expected
 from bayes_crm.simulation.planned_test import Plan
 from bayes_crm.spec.description import label
 
 _RIDGE = 1e-13
-_RISKY = 0.1  # chance of no failure
+_MAX_CHANCE_OF_NONE = 0.1  # chance of no failure
 
 
 class Aim(NamedTuple):
@@ -46,14 +46,14 @@ def one_number(name: str, value: Any, most: float) -> float:
 
 
 def aim_in_use(
-    beliefs: Beliefs,
+    assumptions: Assumptions,
     units: Patterns | None,
     p: float,
     mission: float | None,
     use: Mapping[str, Any] | None,
 ) -> Aim:
     """Return the aim of a B-life in use or, given a mission, of the reliability over it."""
-    layout, coef = beliefs.layout, beliefs.coef
+    layout, coef = assumptions.layout, assumptions.coef
     if len(uses := settings(layout.spec, use)) > 1:
         raise ModelError("use must be one setting, such as {'volts': 2}.")
     if mission is None:
@@ -76,9 +76,9 @@ def aim_in_use(
     return Aim(name, gradient, factor, question, uses[0], warnings=tuple(layout.warnings(in_use)))
 
 
-def aim_of_parameter(beliefs: Beliefs, name: str) -> Aim:
+def aim_of_parameter(assumptions: Assumptions, name: str) -> Aim:
     """Return the aim of one parameter, whose error is reported in its own units."""
-    layout, coef = beliefs.layout, beliefs.coef
+    layout, coef = assumptions.layout, assumptions.coef
     if name not in layout.names:
         raise ModelError(
             f"aim must be 'life', 'all' or a parameter, not {name!r}. {suggest(name, layout.names)}"
@@ -90,31 +90,35 @@ def aim_of_parameter(beliefs: Beliefs, name: str) -> Aim:
     return Aim(name, (ahead - behind) / 2e-6, factor, is_log=link == "log")
 
 
-def _scaled(beliefs: Beliefs, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _scaled(assumptions: Assumptions, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return all that will be known (..., values, size, size) as correlations, and their scales."""
-    total = information if beliefs.known is None else information + beliefs.known
+    total = (
+        information
+        if assumptions.prior_precision is None
+        else information + assumptions.prior_precision
+    )
     scale = np.sqrt(np.maximum(np.einsum("...ii->...i", total), 1e-200))
     return total / scale[..., None] / scale[..., None, :], scale
 
 
-def variances(beliefs: Beliefs, aim: Aim, information: np.ndarray) -> np.ndarray:
+def variances(assumptions: Assumptions, aim: Aim, information: np.ndarray) -> np.ndarray:
     """Return an aim's variance at each value; inf where the test cannot tell it."""
-    total, scale = _scaled(beliefs, information)
+    total, scale = _scaled(assumptions, information)
     sizes, axes = np.linalg.eigh(total)
     along = np.einsum("...ij,...i->...j", axes, aim.gradient / scale) ** 2
     found, firmer = ((along / np.maximum(sizes, ridge)).sum(-1) for ridge in (_RIDGE, 1e2 * _RIDGE))
     return np.where(found > 1.5 * firmer, np.inf, found)
 
 
-def error(beliefs: Beliefs, aim: Aim, information: np.ndarray) -> np.ndarray:
+def standard_error(assumptions: Assumptions, aim: Aim, information: np.ndarray) -> np.ndarray:
     """Return the root of an aim's mean variance, as it is reported."""
     with np.errstate(invalid="ignore"):
-        return np.sqrt((variances(beliefs, aim, information) * aim.factor**2).mean(axis=-1))
+        return np.sqrt((variances(assumptions, aim, information) * aim.factor**2).mean(axis=-1))
 
 
-def log_volume(beliefs: Beliefs, information: np.ndarray) -> np.ndarray:
+def log_volume(assumptions: Assumptions, information: np.ndarray) -> np.ndarray:
     """Return the mean log determinant of the covariance, over twice the number of parameters."""
-    total, scale = _scaled(beliefs, information)
+    total, scale = _scaled(assumptions, information)
     sizes = np.linalg.eigvalsh(total)
     logs = np.where(sizes > 1e2 * _RIDGE, -0.5 * np.log(np.maximum(sizes, _RIDGE)), np.inf)
     return (logs - np.log(scale)).mean(axis=(-2, -1))
@@ -160,12 +164,14 @@ class Precision:
         return "\n".join([line, table, *self.warnings])
 
 
-def _table(beliefs: Beliefs, patterns: Patterns, cohorts: Cohorts, found: Expected) -> pd.DataFrame:
+def _table(
+    assumptions: Assumptions, patterns: Patterns, cohorts: Cohorts, found: Expected
+) -> pd.DataFrame:
     """Return a row for each step of each kind of unit or, with many kinds, of each schedule."""
     profile, steps, rows = patterns.profile[cohorts.pattern], found.failures.shape[-1], []
     few = len(np.unique(cohorts.pattern)) <= MOST_LEVELS
     first, group = distinct(cohorts.pattern if few else profile)
-    names = list(beliefs.layout.spec.schedules)
+    names = list(assumptions.layout.spec.schedules)
     for k, pattern in enumerate(cohorts.pattern[first]):
         panels, units = patterns.panels[patterns.profile[pattern]], cohorts.units * (group == k)
         for j in range(min(steps, len(panels.start))):
@@ -174,7 +180,7 @@ def _table(beliefs: Beliefs, patterns: Patterns, cohorts: Cohorts, found: Expect
                 name: values[pattern] for name, values in patterns.columns.items() if few
             }
             if len(names) > 1 and patterns.schedules == tuple(
-                beliefs.layout.spec.schedules.values()
+                assumptions.layout.spec.schedules.values()
             ):
                 row["profile"] = names[patterns.profile[pattern]]
             row |= {"step": j + 1, "start": panels.start[j]} if steps > 1 else {}
@@ -184,19 +190,22 @@ def _table(beliefs: Beliefs, patterns: Patterns, cohorts: Cohorts, found: Expect
     return pd.DataFrame(rows)
 
 
-def _warnings(beliefs: Beliefs, table: pd.DataFrame, se: float) -> list[str]:
+def _warnings(assumptions: Assumptions, table: pd.DataFrame, se: float) -> list[str]:
     notes, failures = [], table["failures"].sum()
     if np.isinf(se):
         notes.append(
             "This test cannot determine the aim at all. A law needs failures at two stresses, and "
             "a lag needs a change of stress."
         )
-    if beliefs.known is None and (empty := table["chance_of_none"].max()) > _RISKY:
+    if (
+        assumptions.prior_precision is None
+        and (empty := table["chance_of_none"].max()) > _MAX_CHANCE_OF_NONE
+    ):
         notes.append(
             f"A level or step gives no failure in {empty:.0%} of such tests, and large-sample "
             "errors then mislead. Simulate the test, or ask for more failures there."
         )
-    elif beliefs.known is None and failures < 5 * beliefs.layout.size:
+    elif assumptions.prior_precision is None and failures < 5 * assumptions.layout.size:
         notes.append(
             f"With about {failures:.0f} failures, large-sample errors mislead. Simulate the test."
         )
@@ -204,7 +213,7 @@ def _warnings(beliefs: Beliefs, table: pd.DataFrame, se: float) -> list[str]:
 
 
 def precision_of(
-    beliefs: Beliefs,
+    assumptions: Assumptions,
     aim: Aim,
     patterns: Patterns,
     cohorts: Cohorts,
@@ -212,17 +221,18 @@ def precision_of(
     prob: float,
 ) -> Precision:
     """Return the precision of a test of some cohorts."""
-    layout, z = beliefs.layout, NormalDist().inv_cdf((1 + check_prob(prob)) / 2)
-    found = expected(layout, patterns, cohorts, watching, beliefs.coef)
+    layout, z = assumptions.layout, NormalDist().inv_cdf((1 + check_prob(prob)) / 2)
+    found = expected(layout, patterns, cohorts, watching, assumptions.coef)
     information = np.einsum("vcij,c->vij", found.information, cohorts.units)
-    se = float(error(beliefs, aim, information))
+    se = float(standard_error(assumptions, aim, information))
     with np.errstate(over="ignore"):
-        ratio = np.exp(2 * z * np.sqrt(variances(beliefs, aim, information).mean()))
+        ratio = np.exp(2 * z * np.sqrt(variances(assumptions, aim, information).mean()))
     each = {
-        n: float(error(beliefs, aim_of_parameter(beliefs, n), information)) for n in layout.names
+        n: float(standard_error(assumptions, aim_of_parameter(assumptions, n), information))
+        for n in layout.names
     }
-    table = _table(beliefs, patterns, cohorts, found)
-    notes = [*aim.warnings, *layout.warnings(patterns), *_warnings(beliefs, table, se)]
+    table = _table(assumptions, patterns, cohorts, found)
+    notes = [*aim.warnings, *layout.warnings(patterns), *_warnings(assumptions, table, se)]
     return Precision(
         aim.name,
         se,
@@ -235,7 +245,7 @@ def precision_of(
 
 
 def precision_of_plan(
-    beliefs: Beliefs,
+    assumptions: Assumptions,
     plan: Plan,
     p: float,
     mission: float | None,
@@ -249,11 +259,11 @@ def precision_of_plan(
             "simulation_study."
         )
     end = np.broadcast_to(plan.end, len(plan.entry))
-    if np.isinf(end).any() and beliefs.layout.block("cure") is not None:
+    if np.isinf(end).any() and assumptions.layout.block("cure") is not None:
         raise ModelError("Some units never fail, so the test would not stop. Give end=.")
     first, group = distinct(plan.pattern, plan.entry, end)
     cohorts = Cohorts(plan.pattern[first], plan.entry[first], end[first], np.bincount(group))
-    aim = aim_in_use(beliefs, plan.patterns, p, mission, use)
+    aim = aim_in_use(assumptions, plan.patterns, p, mission, use)
     return precision_of(
-        beliefs, aim, plan.patterns, cohorts, Watching(plan.inspections, plan.timed), prob
+        assumptions, aim, plan.patterns, cohorts, Watching(plan.inspections, plan.timed), prob
     )

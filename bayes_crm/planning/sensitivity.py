@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.planning.design_search import Found, Problem
-from bayes_crm.planning.designs import Design, Space, patterns_for
+from bayes_crm.planning.design_search import Optimum, Problem
+from bayes_crm.planning.designs import Design, DesignSpace, patterns_for
 from bayes_crm.planning.precision import Aim, aim_in_use, aim_of_parameter
 from bayes_crm.spec.description import variables
 from bayes_crm.spec.steps import Steps
@@ -13,14 +13,14 @@ from bayes_crm.spec.steps import Steps
 _FACTORS = 2.0 ** np.linspace(-1, 1, 7)
 
 
-def if_moved(problem: Problem, aim: Aim, space: Space, found: Found, n: int) -> pd.Series:
+def if_moved(problem: Problem, aim: Aim, space: DesignSpace, found: Optimum, n: int) -> pd.Series:
     """Return the error against the first change, the lower level or the first level's units."""
     shares = np.union1d(np.linspace(0.03, 0.97, 24), found.x[:1])
     designs = [space.design(np.append(share, found.x[1:])) for share in shares]
     first = found.design.schedules[0]
     if len(first) > 1:
         name, places = "Time of the first change", [d.schedules[0].at[0] for d in designs]
-    elif space.placing:
+    elif space.schedule_size:
         stress = next(iter(first.stresses))
         name, places = (
             f"Lower level of {stress}",
@@ -29,7 +29,7 @@ def if_moved(problem: Problem, aim: Aim, space: Space, found: Found, n: int) -> 
         designs = [design._replace(shares=found.design.shares) for design in designs]
     else:
         name, places = "Units at the first level", [n * design.shares[0] for design in designs]
-    errors = np.exp(problem._replace(aim=aim).judge(designs, n)[:, 0])
+    errors = np.exp(problem._replace(aim=aim).evaluate(designs, n)[:, 0])
     moved = pd.Series(errors, pd.Index(places, name=name))
     moved.attrs["planned"] = places[int(np.searchsorted(shares, found.x[0]))]
     return moved
@@ -37,12 +37,12 @@ def if_moved(problem: Problem, aim: Aim, space: Space, found: Found, n: int) -> 
 
 def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np.ndarray:
     """Return coefficients with all lives, those below the top stress, or the shape scaled."""
-    beliefs, first = problem.beliefs, design.schedules[0]
-    layout, coef = beliefs.layout, beliefs.coef.copy()
+    assumptions, first = problem.assumptions, design.schedules[0]
+    layout, coef = assumptions.layout, assumptions.coef.copy()
     family, schedules = layout.family, list(design.schedules)
     if "step" not in variables(layout.spec) and set(first.stresses) <= set(problem.fixed):
         schedules.append(Steps((), **{name: problem.fixed[name] for name in first.stresses}))
-    for mode in layout.population(patterns_for(beliefs, problem.fixed, schedules)).system.modes:
+    for mode in layout.population(patterns_for(assumptions, problem.fixed, schedules)).system.modes:
         old = {p.name: p.link(coef) + np.zeros((len(coef), 1)) for p in mode.predictors}
         logs = -old["base"] if "base" in old else family.log_scale(NUMPY, old)
         above = logs - logs.min(axis=1, keepdims=True)
@@ -64,8 +64,8 @@ def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np
 
 
 def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame:
-    """Return the plan's error against the factor by which each of three beliefs is wrong."""
-    layout, question, errors = problem.beliefs.layout, aim.question, dict[str, list[float]]()
+    """Return the plan's error against the factor by which each of three planning values is wrong."""
+    layout, question, errors = problem.assumptions.layout, aim.question, dict[str, list[float]]()
     shape = layout.block(layout.family.shape_name)
     for what in (
         "Life",
@@ -73,14 +73,16 @@ def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame
         *([shape.parameter.capitalize()] if shape and shape.names else []),
     ):
         for factor in _FACTORS:
-            beliefs = problem.beliefs._replace(draws=_stretched(problem, design, what, factor))
+            assumptions = problem.assumptions._replace(
+                draws=_stretched(problem, design, what, factor)
+            )
             if question is None:
-                moved = aim_of_parameter(beliefs, aim.name)
+                moved = aim_of_parameter(assumptions, aim.name)
             else:
                 point = question.points.item()
                 moved = aim_in_use(
-                    beliefs, None, point, None if question.age is not None else point, aim.use
+                    assumptions, None, point, None if question.age is not None else point, aim.use
                 )
-            loss = problem._replace(beliefs=beliefs, aim=moved).judge([design], n)[0, 0]
+            loss = problem._replace(assumptions=assumptions, aim=moved).evaluate([design], n)[0, 0]
             errors.setdefault(what, []).append(np.exp(loss))
     return pd.DataFrame(errors, index=_FACTORS)

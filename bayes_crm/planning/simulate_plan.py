@@ -31,7 +31,7 @@ _METHODS = {"mle": "direct", "bayes": "bayes"}
 _SAMPLING: dict[str, Any] = {"chains": 1, "draws": 2000, "tune": 200}
 
 
-class Runs(NamedTuple):
+class RunOptions(NamedTuple):
     """The options of `TestPlan.simulate`."""
 
     replicates: int
@@ -99,14 +99,14 @@ def _pilot_rows(pilot: FitRecord, stresses: list[str]) -> tuple[pd.DataFrame, di
 
 
 def _test(problem: Problem, design: Design, n: int) -> _Test:
-    beliefs, layout = problem.beliefs, problem.beliefs.layout
-    patterns = patterns_for(beliefs, problem.fixed, design.schedules)
+    assumptions, layout = problem.assumptions, problem.assumptions.layout
+    patterns = patterns_for(assumptions, problem.fixed, design.schedules)
     pattern = np.arange(len(design.shares)).repeat(np.round(n * design.shares).astype(int))
     schedules: dict[str, Schedule] = {f"test {i}": s for i, s in enumerate(design.schedules)}
     units = pd.DataFrame({**patterns.columns, "profile": list(schedules)}).iloc[pattern]
     pilot = None
-    if beliefs.pilot is not None:
-        pilot, earlier = _pilot_rows(beliefs.pilot, list(design.schedules[0].stresses))
+    if assumptions.pilot is not None:
+        pilot, earlier = _pilot_rows(assumptions.pilot, list(design.schedules[0].stresses))
         schedules |= earlier
     keywords = layout.spec.keywords() | {"steps": schedules}
     changing = any(len(stays(schedule)) for schedule in schedules.values())
@@ -133,24 +133,24 @@ def _replicate(
     ]
 
 
-def rehearse(
-    problem: Problem, aim: Aim, design: Design, promise: Precision, runs: Runs
+def simulate_and_fit(
+    problem: Problem, aim: Aim, design: Design, promise: Precision, runs: RunOptions
 ) -> pd.DataFrame:
     """Return what real fits achieve, beside the promise."""
-    beliefs, layout, question = problem.beliefs, problem.beliefs.layout, aim.question
-    estimator = runs.estimator or ("mle" if beliefs.known is None else "bayes")
+    assumptions, layout, question = problem.assumptions, problem.assumptions.layout, aim.question
+    estimator = runs.estimator or ("mle" if assumptions.prior_precision is None else "bayes")
     if estimator not in _METHODS:
         raise ModelError(f"estimator must be 'mle' or 'bayes', not {estimator!r}.")
-    draws, none, interval = beliefs.coef, np.zeros(0), Interval(promise.prob)
+    draws, none, interval = assumptions.coef, np.zeros(0), Interval(promise.prob)
     is_life = question is not None and question.age is not None
     if question is None:
         asked = Asked(True, none, none, [{}], interval)
-        truths = layout.natural(layout.linked(draws))[:, layout.names.index(aim.name)]
+        true_values = layout.natural(layout.linked(draws))[:, layout.names.index(aim.name)]
     else:
         times, lives = (none, question.points) if is_life else (question.points, none)
         asked = Asked(False, times, lives, [problem.fixed], interval)
         population = layout.population(scenario(layout, None, problem.fixed, None))
-        truths = question.measure([population]).values(draws)[:, 0]
+        true_values = question.measure([population]).values(draws)[:, 0]
     n = int(promise.table["units"].sum() // len(design.schedules[0]))
     task = partial(
         _replicate, _test(problem, design, n), draws, _METHODS[estimator], asked, aim.name
@@ -161,7 +161,7 @@ def rehearse(
     )
     warn(failures(outcomes, "simulated tests"))
     found = np.reshape([outcome["value"] for outcome in outcomes if "value" in outcome], (-1, 4))
-    true, (estimate, lower, upper) = truths[found[:, 0].astype(int)], found[:, 1:].T
+    true, (estimate, lower, upper) = true_values[found[:, 0].astype(int)], found[:, 1:].T
     with np.errstate(all="ignore"):
         errors = NUMPY.safe_log(estimate / true) if is_life else estimate - true
         ratios = np.log(lower) / np.log(upper) if question and not is_life else upper / lower
