@@ -14,7 +14,7 @@ def check_target(path: str | os.PathLike[str]) -> Path:
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: its folder does not exist. Create it first.")
     if target.exists() and not target.is_file():
-        raise IsADirectoryError(f"Cannot write {path}: it is not a plain file. Give a file name.")
+        raise IsADirectoryError(f"Cannot write {path}: it is not a regular file. Give a file name.")
     return target
 
 

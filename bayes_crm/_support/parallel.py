@@ -82,8 +82,8 @@ def failures(outcomes: list[Outcome], noun: str) -> list[str]:
     if not reasons:
         return []
     return [
-        f"{reasons.total():,} of {len(outcomes):,} {noun} failed and are left out, which may "
-        f"bias the result. The commonest reason: {reasons.most_common(1)[0][0]}"
+        f"{reasons.total():,} of {len(outcomes):,} {noun} failed and are left out, which may bias "
+        f"the result. The most common reason: {reasons.most_common(1)[0][0]}"
     ]
 
 
@@ -111,7 +111,7 @@ def _read_checkpoint(path: Path, key: str, seed: int | None) -> tuple[int, dict[
         pass
     raise ModelError(
         f"{path} is not the checkpoint of this study with this seed. Give another file name, or "
-        "delete it to start afresh."
+        "delete it to start again."
     )
 
 
@@ -192,7 +192,11 @@ def _run_on_workers(
         if lost:
             _own_pool.cache_clear()
         if alone and lost:
-            yield {lost.pop()[0]: {"error": "the worker died each time it ran this replicate"}}
+            yield {
+                lost.pop()[0]: {
+                    "error": "the worker process crashed each time it ran this replicate"
+                }
+            }
             deaths = 0
         queue = lost + queue
 

@@ -6,7 +6,7 @@ from bayes_crm.data import limits
 from bayes_crm.data.table import Table
 from bayes_crm.errors import DataError
 
-_COUNT_REMEDY = "Give the number of units that the row stands for."
+_COUNT_REMEDY = "Give the number of units that the row represents."
 
 
 def check_time(table: Table, name: str, time: np.ndarray) -> None:
@@ -31,8 +31,8 @@ def check_failure_times(table: Table, name: str, time: np.ndarray, event: np.nda
         event & (time == 0),
         name,
         "has a failure at time 0",
-        "For a unit that was dead on arrival or found failed at the first inspection, give the "
-        "time by which it had failed, and 0 in a column 'last_ok'.",
+        "For a unit that had failed before use, or was found failed at the first inspection, give "
+        "the time by which it had failed, and 0 in a column 'last_ok'.",
     )
 
 
@@ -63,7 +63,10 @@ def checked_entry(
 ) -> np.ndarray:
     """Return the times of entry, with 0 for an empty cell."""
     entry = np.where(np.isnan(entry) | (entry == -np.inf), 0.0, entry)
-    remedy = "Give the time at which observation began, on the same clock, or leave it empty."
+    remedy = (
+        "Give the time at which observation began, measured from the same origin as the unit's "
+        "time, or leave it empty."
+    )
     table.refuse(entry < 0, name, "is negative", remedy)
     table.refuse(entry > time, name, "is later than the unit's time", remedy)
     table.refuse(event & (entry == time), name, "equals the time of the failure", remedy)
@@ -100,14 +103,15 @@ def checked_right_truncation(
         limit < time,
         name,
         "is earlier than the unit's time",
-        "Give the time before which a failure had to fall to be seen, on the same clock, "
-        "or leave it empty.",
+        "Give the latest time at which a failure could be observed, measured from the same origin "
+        "as the unit's time, or leave it empty.",
     )
     table.refuse(
         ~event & ~np.isnan(limit),
         name,
         "gives a survivor a limit of right truncation",
-        "Under right truncation only failures are seen. If survivors were seen too, the test "
-        "was censored and not truncated: leave the limits empty, or pass right_truncation=False.",
+        "Under right truncation only failures are observed. If survivors were observed too, the "
+        "test was censored and not truncated: leave the limits empty, or pass "
+        "right_truncation=False.",
     )
     return limit

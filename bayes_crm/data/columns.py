@@ -102,13 +102,13 @@ def _check_marks(
         table.refuse(
             marked & event,
             name,
-            "marks as a survivor a unit that is said to have failed",
+            "marks as a survivor a unit that is coded as failed",
             "Remove the mark or correct the event.",
         )
     if running is not None and (undated := np.flatnonzero(running & event)).size:
         raise DataError(
-            f"Column {name!r} has no date in {table.where(undated)}, where the unit is said to "
-            "have failed. Give the date of the failure, or correct the event."
+            f"Column {name!r} has no date in {table.where(undated)}, where the unit is coded as "
+            "failed. Give the date of the failure, or correct the event."
         )
 
 

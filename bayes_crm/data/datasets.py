@@ -35,28 +35,32 @@ _CATALOGUE = {
         "The figures come from secondary copies that agree.",
     ),
     "pet_film": _Entry(
-        design="44 specimens of PET film, each at a constant 5, 7, 10 or 15 kV. "
-        "Three at 5 kV outlasted the test.",
+        design=(
+            "44 specimens of PET film, each at a constant 5, 7, 10 or 15 kV. Three at 5 kV "
+            "survived the test."
+        ),
         unit="hours",
         credit="Hirose (1993), IEEE Transactions on Reliability 42.",
     ),
     "ovarian": _Entry(
         design="Survival of 26 patients with ovarian cancer, under treatment 1 or 2.",
         unit="years",
-        credit="Edmunson et al. (1979), as tabled by Mazucheli, Louzada-Neto and Achcar (2003).",
+        credit="Edmunson et al. (1979), as tabulated by Mazucheli, Louzada-Neto and Achcar (2003).",
     ),
     "insulating_oil": _Entry(
         design="38 breakdowns of an insulating oil at a constant 30, 34 or 38 kV. "
         "Ten more rows have no kv: they are the artificial field units of Kim, Yun and Dohi.",
         unit="minutes",
-        credit="Nelson (1990), as tabled by Kim, Yun and Dohi.",
+        credit="Nelson (1990), as tabulated by Kim, Yun and Dohi.",
     ),
     "decompression_simulated": _Entry(
         design="SIMULATED, not real people: 40 subjects with a change of altitude at 240, a lag of "
         "110 and a stop at 420. About 18% are immune, by body_fat, vo2_max and age.",
         unit="minutes",
-        credit="Simulated to the design in Kannan and Kundu, 'Simple step-stress models with a "
-        "cure fraction', whose own data are not public.",
+        credit=(
+            "Simulated from the design in Kannan and Kundu, 'Simple step-stress models with a cure "
+            "fraction', whose own data are not public."
+        ),
     ),
 }
 

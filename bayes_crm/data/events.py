@@ -158,9 +158,9 @@ def check_censoring_column(table: Table, name: str, event: np.ndarray) -> None:
         ~np.where(event, says_failed, says_survived),
         name,
         "seems to say which units are censored, but disagrees with the events",
-        "Keep one column that says who failed, or rename this one if it means something else. "
-        "Name it with event= if it holds the codes, with suspensions= if it lists survivors' "
-        "times, or with withdrawn= if it counts survivors.",
+        "Keep one column that says which units failed, or rename this one if it means something "
+        "else. Name it with event= if it contains the codes, with suspensions= if it lists "
+        "survivors' times, or with withdrawn= if it counts survivors.",
     )
 
 
@@ -225,7 +225,7 @@ def _usual_failures(
         return {"t"}
     is_state = re.search(r"f(or|/)s\b", names.key(name))
     if "f" in seen and (flags or (seen == {"f"} and not is_state)):
-        raise DataError(f"In column {name!r}, F may stand for failed or for false. {ask}")
+        raise DataError(f"In column {name!r}, F may mean failed or false. {ask}")
     return _YES | _FAILED | _INSPECTED
 
 

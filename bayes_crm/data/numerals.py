@@ -126,7 +126,7 @@ class NumberFormat:
             self.table.refuse(
                 spread(differs, codes, False),
                 name,
-                "has a mark that may be a decimal one or may group thousands",
+                "has a mark that may be a decimal mark or a thousands separator",
                 f"Pass decimal='.' if that is {point[first]:.15g}, "
                 f"or decimal=',' if it is {comma[first]:.15g}.",
             )
@@ -158,9 +158,9 @@ class NumberFormat:
         mark = self.decimal or min(bad, key=lambda mark: bad[mark].sum())
         rows = np.flatnonzero(bad[mark])
         raise DataError(
-            f"Column {name!r} is read with {mark!r} as its decimal mark, which does not fit "
-            f"{self.table.where(rows)} ({show(cells[codes[rows[0]]])}). "
-            "Write all its numbers one way, and state that way with decimal=."
+            f"Column {name!r} is read with {mark!r} as its decimal mark, which does not match "
+            f"{self.table.where(rows)} ({show(cells[codes[rows[0]]])}). Write all its numbers one "
+            "way, and state that way with decimal=."
         )
 
     @cached_property

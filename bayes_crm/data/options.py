@@ -37,7 +37,7 @@ def calendar_from(in_service: Date | None, as_of: Date | None, order: DateOrder)
     """Return what the options say about dates, apart from the columns that they name."""
     if in_service is None and (as_of is not None or order != DateOrder()):
         raise DataError(
-            "as_of=, dayfirst= and yearfirst= go with dates. Give the date, or the column of "
+            "as_of=, dayfirst= and yearfirst= apply only to dates. Give the date, or the column of "
             "dates, on which units went into service with in_service=."
         )
     return Calendar(
@@ -62,13 +62,14 @@ def check_layout(roles: dict[str, str], choices: names.Choices, failed: object) 
             if other in roles or (other == "event" and failed is not None):
                 what = f"column {roles[other]!r} as {other}=" if other in roles else "failed="
                 raise DataError(
-                    f"{layout}={roles[layout]!r} says which units failed and how many, so it does "
-                    f"not go with {what}. Leave out one of the two, or rename the column."
+                    f"{layout}={roles[layout]!r} says which units failed and how many, so it "
+                    f"cannot be combined with {what}. Leave out one of the two, or rename the "
+                    "column."
                 )
     if choices.get("on_test") and "failures" not in roles:
         raise DataError(
-            "on_test= goes with failures=, the column of numbers found failed at each readout. "
-            "Beside exact times, name a column of survivors withdrawn with withdrawn=."
+            "on_test= needs failures=, the column of numbers found failed at each readout. With "
+            "exact times, name a column of survivors withdrawn with withdrawn=."
         )
     if "failures" in roles and "on_test" not in choices and "withdrawn" not in roles:
         raise DataError(

@@ -208,8 +208,8 @@ def _unit_of_times(table: Table, name: str, unit: str | None, converted: bool) -
         return asked
     warn(
         [
-            f"Column {name!r} holds plain numbers, which unit={unit!r} does not convert. They stay "
-            f"in {stated}; give the schedule and every other time in {stated} too."
+            f"Column {name!r} contains plain numbers, which unit={unit!r} does not convert. They "
+            f"stay in {stated}; give the schedule and every other time in {stated} too."
         ]
     )
     return stated

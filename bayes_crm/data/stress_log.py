@@ -58,7 +58,9 @@ def read_log(
 def _in_order(table: Table, name: str, times: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Return the positions of the rows that are kept, from the earliest to the latest."""
     invalid = ~(times >= 0) | np.isinf(times)
-    table.refuse(kept & invalid, name, "has no time from 0 on", "Correct the row.")
+    table.refuse(
+        kept & invalid, name, "has a missing, negative or infinite time", "Correct the row."
+    )
     rows = np.flatnonzero(kept)
     if times[rows[0]] > times[rows[-1]]:
         rows = rows[::-1]  # some loggers list the newest first
@@ -69,6 +71,7 @@ def _in_order(table: Table, name: str, times: np.ndarray, kept: np.ndarray) -> n
         name,
         "goes back in time",
         "Sort the rows. If the clock was reset, or put back at the end of summer time, count from "
-        "the start throughout, or write each stamp with its offset, as in 2024-10-27 02:00+01:00.",
+        "the start throughout, or write each timestamp with its UTC offset, as in 2024-10-27 "
+        "02:00+01:00.",
     )
     return rows

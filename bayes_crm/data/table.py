@@ -66,8 +66,8 @@ def name_columns(names: Iterable[object], columns: Iterable[Column]) -> dict[str
         name = name or f"column {position}"
         if name in named:
             raise DataError(
-                f"Two columns are called {name!r}. Rename or remove one. "
-                "If tables stand side by side, put one below the other under a single header."
+                f"Two columns are called {name!r}. Rename or remove one. If tables are side by "
+                "side, put one below the other under a single header."
             )
         named[name] = column
     return named

@@ -106,7 +106,7 @@ def _values(
     refuse(
         ~timed & (np.abs(plain_rows) > 0),
         name,
-        "holds durations, but something else",
+        "contains durations, but also another kind of value",
         "Write every time as hours:minutes:seconds, or every time as a number.",
     )
     return np.where(timed, seconds / unit, plain_rows)

@@ -147,7 +147,9 @@ def expected(
             "tests with simulation_study."
         )
     if (coef[:, layout.lags] <= 0).any():
-        raise ModelError("A lag of 0 has no large-sample error. Give one above 0, or use lag=0.")
+        raise ModelError(
+            "A lag of 0 has no large-sample standard error. Give a lag above 0, or use lag=0."
+        )
     patterns = layout.cut(patterns)
     population = layout.population(patterns)
     for most in _SHARED_EDGES:

@@ -108,7 +108,9 @@ class Plan:
         self.failures = None if failures is None else check_count("failures", failures, 1)
         self.timed = dict(removals) if isinstance(removals, Mapping) else {}
         if isinstance(removals, Real | str):
-            raise ModelError("removals must be a list, one number a failure, or a dict by time.")
+            raise ModelError(
+                "removals must be a list, one number for each failure, or a dict by time."
+            )
         self.removals: list[Any] = [] if removals is None or self.timed else list(removals)
         for number in (*self.removals, *self.timed.values()):
             check_count("Each of removals", number, 0)
@@ -122,7 +124,8 @@ class Plan:
             raise ModelError(f"The failures and removals asked for need more than {size:,} units.")
         if (self.failures or self.removals) and self.inspections is not None:
             raise ModelError(
-                "A test cannot act at each failure if it sees them only at inspections."
+                "A test cannot stop or remove units at a failure if failures are found only at "
+                "inspections."
             )
         if self.removals and (
             self.entry.any() or self.failures not in (None, len(self.removals)) or len(self.end) > 1

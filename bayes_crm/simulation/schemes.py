@@ -23,7 +23,7 @@ _INSPECTIONS = {
     "": "",
     "common": ", inspected at the same times",
     "once": ", each inspected once at its own time",
-    "spaced": ", each inspected at its own spacing",
+    "spaced": ", each inspected at its own intervals",
 }
 
 
@@ -121,7 +121,9 @@ class Protocol:
             for _, scheme, how in self.groups
         ]
         several = len(self.groups) > 1 and len(set(parts)) == 1 and stopped is None
-        truncated = ", each failing before its own limit" * bool(self.sample.truncated.any())
+        truncated = ", each failing before its own truncation limit" * bool(
+            self.sample.truncated.any()
+        )
         return (
             "in each group, " * several + "; or, by group, ".join(dict.fromkeys(parts)) + truncated
         )

@@ -74,7 +74,7 @@ def test_forms_of_one_chart(source):
 def test_a_month_with_no_shipment_and_returns_in_the_month_of_shipping():
     text = "m,n,Feb,Mar,Apr | Mar,5,,,1 | Jan,9,,,2"
     assert units(read(text, shipped="n")) == "0-1 1+x4 2-3x2 3+x7"
-    with warned("period of their shipping"):
+    with warned("period in which they were shipped"):
         data = read("m,n,Jan,Feb | Jan,9,0,2 | Feb,5,,1", shipped="n")
     assert units(data) == "1-2x2 2+x7 0-1 1+x4"
 
@@ -87,7 +87,7 @@ def test_a_month_with_no_shipment_and_returns_in_the_month_of_shipping():
         ("m,n,Feb | Jan,9,1 | Total,9,1", {}, "row of totals"),
         ("m,n,Feb,Mar,May | Jan,9,1,2,3", {}, "evenly"),
         ("m,n,Mar,Apr | Jan,9,1,2 | Mar,5,,1", {}, "'m' is neither.*line 2"),
-        ("m,n,Feb,Mar | Jan,9,1,2 | Mar,5,1,", {}, "before the period of shipping"),
+        ("m,n,Feb,Mar | Jan,9,1,2 | Mar,5,1,", {}, "before the period of shipment"),
         ("m,n,March,April | Jan,9,1,2 | Feb,5,,1", {}, "does not follow"),
         ("m,n,2024-02,2024-03 | Jan,9,1,2 | Apr,5,,1", {}, "does not follow.*line 3"),
         ("n,a,b | 9,1,2 | 5,0,1", {}, "line 3"),

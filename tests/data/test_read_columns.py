@@ -128,7 +128,7 @@ def test_durations(times):
 
 def test_durations_do_not_mix_with_numbers():
     assert list(checked({"entry": ["0:02:00", "0", ""]}, unit="min")["entry"]) == [2, 0, 0]
-    with pytest.raises(DataError, match="something else in row 2"):
+    with pytest.raises(DataError, match="another kind of value in row 2"):
         read(BASE | {"time": ["1:30:00", "45", "2:00:00"]}, unit="hours")
 
 

@@ -43,7 +43,7 @@ def test_codes(name, codes, options):
         ("Event (0=failed)", [0, 1], {}, "failed="),
         ("status", [0, 1], {}, "failed="),
         ("event", [1, 2], {}, "coded 1/2"),
-        ("event", ["F", "F"], {}, "failed or for false"),
+        ("event", ["F", "F"], {}, "failed or false"),
         ("event", [1, 0, 3], {}, "unknown event code in row 3"),
         ("event", [1, 0.5], {}, "unknown event code in row 2"),
         ("event", [1, None], {}, "whether the unit failed in row 2"),

@@ -172,7 +172,7 @@ def test_layouts(source, options, expected):
         ("in,out | 2024-01-01,", DATES, "as_of="),
         ("in,out | 2024-01-01,2024-13-01", DATES, "not a date"),
         ("in,out | 2024-01-02,2024-01-01", DATES, "before the unit went"),
-        ("in,out,event | 2024-01-01,,1", DATES | {"as_of": "2024-02-01"}, "said to have failed"),
+        ("in,out,event | 2024-01-01,,1", DATES | {"as_of": "2024-02-01"}, "coded as failed"),
         ("in,out | 2024-01-01,2024-01-02", DATES | {"unit": None}, "unit="),
         ("time,event,right_truncation | 5,1,4", {}, "earlier"),
         ("time,event,right_truncation | 5,0,9", {}, "survivor"),

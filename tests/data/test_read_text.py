@@ -133,8 +133,8 @@ def test_a_covariate_against_the_stated_mark_stays_text():
         ("5,1\ntime,event\n2,1\n", "data in line 1, above"),
         ("time,kv\n5,1\n\ntime,event\n2,1\n", "data in line 2, above"),
         ('time,event,note\n1,1,ok\n2,1,"open\n3,1,ok\n', "Line 3 cannot be split"),
-        ('time,event,note\n1,1,ok\n2,1,"\n3,1,"\n', "line 3 runs on"),
-        ('note,time,event\nok,1,1\n",2,1\n",3,1\n', "line 3 runs on"),
+        ('time,event,note\n1,1,ok\n2,1,"\n3,1,"\n', "line 3 continues over"),
+        ('note,time,event\nok,1,1\n",2,1\n",3,1\n', "line 3 continues over"),
         ("time,event\n1,1\0\n", "not plain text"),
     ],
 )

@@ -205,7 +205,7 @@ def _check_breaks(row: list[str], line: int, columns: int, separator: str) -> No
         spans_a_row = len(parts[0]) + len(parts[1]) > columns
         if spans_a_row and any(map(header.is_figure, later + parts[0])):
             raise DataError(
-                f"A quoted cell in line {line} runs on over what seem to be rows of data. "
+                f"A quoted cell in line {line} continues over what seem to be rows of data. "
                 f"{_QUOTE_REMEDY} If it is a note, put it on one line."
             )
 
@@ -216,11 +216,12 @@ def _fit(row: list[str], line: int, columns: int, separator: str) -> list[str]:
     if filled > columns:
         raise DataError(
             f"Line {line} has {filled} cells, but the header names {columns}. Name every column, "
-            "and put quotes around a cell that holds the separator, such as a decimal comma."
+            "and put quotes around a cell that contains the separator, such as a decimal comma."
         )
     if separator == " " and 0 < filled < columns:
         raise DataError(
-            f"Line {line} has {filled} cells, but the header names {columns}. Between spaces an "
-            "empty cell cannot be seen: write NA in it, and put quotes around names with spaces."
+            f"Line {line} has {filled} cells, but the header names {columns}. When spaces separate "
+            "the cells, an empty cell cannot be detected: write NA in it, and put quotes around "
+            "names with spaces."
         )
     return (row + [""] * columns)[:columns]

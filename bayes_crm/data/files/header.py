@@ -99,7 +99,9 @@ def guess(rows: Sequence[Row]) -> int:
     """Return the row to quote names from, when none of them is that of the times."""
     filled = [sum(not is_blank(cell) for cell in row) for row in rows]
     if not any(filled):
-        raise DataError("The file is empty. It needs a row of column names and a row a unit.")
+        raise DataError(
+            "The file is empty. It needs a row of column names and one row for each unit."
+        )
     position = filled.index(max(filled))
     if 2 * sum(map(is_figure, rows[position])) >= filled[position]:
         raise DataError(

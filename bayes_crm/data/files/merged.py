@@ -45,7 +45,7 @@ def check_merged(table: Table, roles: Mapping[str, str]) -> None:
                 rows,
                 name,
                 "is merged with the row above",
-                f"{_UNMERGE}, and give each row its own figure.",
+                f"{_UNMERGE}, and give each row its own number.",
             )
     if "time" in covered:
         repeated = covered["time"].copy()

@@ -77,7 +77,7 @@ def _unzip(raw: bytes) -> zipfile.ZipFile:
     limits.check_bytes(unpacked, "The unpacked workbook")
     if unpacked > max(limits.FREE_UNPACK_BYTES, limits.MAX_UNPACK_RATIO * len(raw)):
         raise DataError(
-            f"The workbook unpacks to {unpacked // len(raw):,} times its size, past the limit of "
+            f"The workbook unpacks to {unpacked // len(raw):,} times its size, above the limit of "
             f"{limits.MAX_UNPACK_RATIO}. If you trust it, save the sheet as CSV."
         )
     # This holds each part to its declared size and its checksum, which calamine may not.
@@ -97,5 +97,5 @@ def _ods_surveys(archive: zipfile.ZipFile) -> list[Survey]:
     survey_ods.check_open(archive)
     surveys = survey_ods.surveys(archive) if survey_ods.CONTENT in members else []
     if not surveys:
-        raise ValueError("it holds no sheets")
+        raise ValueError("it has no sheets")
     return surveys

@@ -64,7 +64,9 @@ def _frame(columns: Mapping[object, object]) -> pd.DataFrame:
 def _from_frame(frame: pd.DataFrame, choices: names.Choices) -> Table:
     limits.check_shape(*frame.shape)
     if frame.columns.nlevels > 1:
-        raise DataError("The frame has several levels of column names. Give each column one name.")
+        raise DataError(
+            "The DataFrame has several levels of column names. Give each column one name."
+        )
     found = list(frame.items())
     # After set_index or groupby, a standard column lives in the index.
     for level, name in enumerate(frame.index.names):

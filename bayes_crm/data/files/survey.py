@@ -65,8 +65,8 @@ class Survey:
             )
         if cells > max(_FREE_CELLS, _MAX_SPREAD * self.written):
             raise DataError(
-                f"Sheet {self.title!r} reaches to {address(self.rows - 1, self.columns - 1)}, past "
-                f"the limit of {_FREE_CELLS:,} cells for a sheet that is nearly all empty or "
+                f"Sheet {self.title!r} extends to {address(self.rows - 1, self.columns - 1)}, "
+                f"above the limit of {_FREE_CELLS:,} cells for a sheet that is nearly all empty or "
                 f"repeated. {remedy}"
             )
 

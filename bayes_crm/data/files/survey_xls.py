@@ -53,7 +53,7 @@ def _stream(raw: bytes) -> bytes:
         for name in ("Workbook", "Book"):
             if file.exists(name):
                 return bytes(file.openstream(name).read())
-    raise ValueError("it holds no sheets")
+    raise ValueError("it has no sheets")
 
 
 def _records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:

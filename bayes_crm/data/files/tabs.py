@@ -48,7 +48,7 @@ def are_alignment(labels: list[str], rows: Iterable[tuple[int, list[str]]]) -> b
     if complete and alike and not rectangular:
         return True
     raise DataError(
-        f"The cells of line {first_shifted} do not stand under the names of the header, and two "
+        f"The cells of line {first_shifted} do not line up with the names of the header, and two "
         "tabs together may be alignment or an empty cell. Put one tab between cells, name every "
         "column, and write NA in an empty cell."
     )

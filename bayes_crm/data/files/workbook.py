@@ -47,7 +47,7 @@ def _choose(book: Book, sheet: str | None, choices: names.Choices) -> str:
         )
     if len(found) > 1:
         listed = ", ".join(map(repr, found))
-        raise DataError(f"Several sheets may hold the data: {listed}. Choose one with sheet=.")
+        raise DataError(f"Several sheets may contain the data: {listed}. Choose one with sheet=.")
     return found[0]
 
 

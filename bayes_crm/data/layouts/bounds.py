@@ -36,9 +36,9 @@ def kinds(table: Table, roles: Mapping[str, str], start: np.ndarray, end: np.nda
     for name in table.columns:
         if not survived.any() and name not in roles.values() and looks_like_events(table, name):
             raise DataError(
-                f"By the bounds {roles['last_ok']!r} and {roles['time']!r} every unit failed, but "
-                f"column {name!r} may say otherwise. Pass event={name!r} if it tells which units "
-                "failed, or event=True if all did."
+                f"According to the bounds {roles['last_ok']!r} and {roles['time']!r} every unit "
+                f"failed, but column {name!r} may say otherwise. Pass event={name!r} if it tells "
+                "which units failed, or event=True if all did."
             )
     return np.select([survived, np.isnan(start)], [Kind.SURVIVED, Kind.LEFT], Kind.FAILED)
 
@@ -95,8 +95,8 @@ def _blank_starts(
     warn(
         [
             f"Column {name!r} is empty for the failures in {table.where(np.flatnonzero(blank))}, "
-            f"which were taken as {taken}. To settle it, write 0 there for a failure before the "
-            "first inspection, or the failure's own time for an exact one."
+            f"which were taken as {taken}. To make this explicit, write 0 there for a failure "
+            "before the first inspection, or the failure's own time for an exact one."
         ]
     )
     return blank & left

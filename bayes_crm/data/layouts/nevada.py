@@ -96,7 +96,7 @@ def _check_periods(name: str, periods: list[str]) -> None:
         nameless = re.fullmatch(r"column \d+", period)
         if _TOTAL.search(period) or nameless or (mostly_dated and not _is_dated(period)):
             raise DataError(
-                f"Column {period!r} does not seem to hold the returns of one period. Remove it, "
+                f"Column {period!r} does not seem to contain the returns of one period. Remove it, "
                 f"or move it to the left of {name!r}; or number the periods 1, 2, 3 and so on."
             )
     steps = _month_steps(periods)
@@ -105,8 +105,8 @@ def _check_periods(name: str, periods: list[str]) -> None:
     # A step of no month is one of days or weeks.
     if 0 not in steps and (len(steps) > 1 or steps & {-1, 11}):
         raise DataError(
-            f"The periods from {periods[0]!r} to {periods[-1]!r} do not follow one another evenly. "
-            "Give every period a column, the earliest first, with 0 where nothing was returned."
+            f"The periods from {periods[0]!r} to {periods[-1]!r} are not evenly spaced. Give every "
+            "period a column, the earliest first, with 0 where nothing was returned."
         )
 
 
@@ -133,7 +133,7 @@ def _ages(
             (filled != (column >= row)).any(axis=1),
             name,
             "has returns that do not start one period after those of the row above",
-            "Give every period of shipping a row, the earliest first. Leave the cells before its "
+            "Give every period of shipment a row, the earliest first. Leave the cells before its "
             "first period of service empty, and write 0 in later ones with no return.",
         )
         return column - row + 1
@@ -142,14 +142,14 @@ def _ages(
     table.refuse(
         ((ages < 0) & (returns > 0)).any(axis=1),
         name,
-        "has returns before the period of shipping",
+        "has returns before the period of shipment",
         "Put each return under the period in which it came back.",
     )
     if returns[ages == 0].any():
         warn(
             [
-                "Some units were returned in the period of their shipping. So that period is "
-                "taken as the first of service, from age 0 to 1, for every shipment."
+                "Some units were returned in the period in which they were shipped. So that period "
+                "is taken as the first of service, from age 0 to 1, for every shipment."
             ]
         )
         ages = ages + 1
@@ -175,7 +175,7 @@ def _labelled_periods(table: Table, others: list[str], periods: list[str]) -> np
             other,
             "is neither a period of returns nor the one just before them",
             "Give the returns of every period since the first shipment, under headings that are "
-            "spelt like this column.",
+            "written like the cells of this column.",
         )
         return found
     return None

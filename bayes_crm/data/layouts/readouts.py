@@ -55,7 +55,9 @@ def expand(
     table, name = numbers.table, roles["failures"]
     time, failures = frame["time"].to_numpy(), frame["count"].to_numpy()
     if re.search(r"(?<!cir)(?<!do)cum|sofar|todate", names.key(name)):
-        raise DataError(f"Column {name!r} seems to hold running totals. {_CUMULATIVE} Rename it.")
+        raise DataError(
+            f"Column {name!r} seems to contain running totals. {_CUMULATIVE} Rename it."
+        )
     on_test = read_units(roles["on_test"], numbers) if "on_test" in roles else None
     leaving = np.zeros_like(failures)
     if "withdrawn" in roles:
@@ -68,7 +70,7 @@ def expand(
         series.repeats(time),
         roles["time"],
         "repeats a readout",
-        "Add the numbers of such rows together, or add a column that tells their groups apart.",
+        "Add the numbers of such rows together, or add a column that distinguishes their groups.",
     )
     if on_test is not None:
         leaving = _drops(table, roles, series, on_test, failures, leaving)
@@ -85,7 +87,8 @@ def expand(
             warn(
                 [
                     f"on_test={at_start} was taken for each of the {groups + 1} groups that differ "
-                    f"in {_listed(keys)}. To settle it, name a column of units on test in on_test=."
+                    f"in {_listed(keys)}. To make this explicit, name a column of units on test in "
+                    "on_test=."
                 ]
             )
 
@@ -130,7 +133,7 @@ def _check_groups(
         ]
         message = (
             f"The readouts seem to follow the same units, but they differ in {_listed(extra)}, "
-            "which makes them separate groups, each watched from time 0. If they are the same "
+            "which makes them separate groups, each observed from time 0. If they are the same "
             "units, leave out each such column. If not, give the failures and the survivors rows "
             "of their own, with columns 'time', 'event', 'count' and 'last_ok'."
         )
@@ -149,11 +152,13 @@ def _drops(
     withdrawn: np.ndarray,
 ) -> np.ndarray:
     name, drops = roles["on_test"], series.drops(on_test, failures)
-    meaning = "Give the units that went into each readout, those found failed at it among them."
+    meaning = (
+        "Give the number of units on test at each readout, including those found failed at it."
+    )
     table.refuse(
         drops < withdrawn,
         roles["failures"],
-        f"takes away more units than {name!r} allows",
+        f"removes more units than {name!r} allows",
         f"{_CUMULATIVE} If {name!r} is the number at the start, leave that column out and pass "
         f"the number, as in on_test={on_test.max()}. Otherwise: {meaning}",
     )

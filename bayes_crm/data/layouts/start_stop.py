@@ -27,10 +27,9 @@ def _sorted(frame: pd.DataFrame) -> Stretches:
     opens, before = np.append(True, serial[1:] != serial[:-1]), np.roll(time, 1)
     failed = frame["event"].to_numpy()[order] == 1
     faults = {
-        "has no serial: give each row its unit's": serial < 0,
-        "goes on after its failure: give a repaired unit a new serial, and its age from 0": (
-            ~opens & np.roll(failed, 1)
-        ),
+        "has no serial number: give each row the serial number of its unit": serial < 0,
+        "continues after its failure: give a repaired unit a new serial number, and count its age "
+        "from 0": (~opens & np.roll(failed, 1)),
         "has rows that overlap: each must start where the one before stops": (
             ~opens & (entry < before * (1 - _ROUNDING))
         ),
@@ -40,7 +39,7 @@ def _sorted(frame: pd.DataFrame) -> Stretches:
     }
     for name in {"count", "profile"} & set(frame):
         codes = pd.factorize(frame[name])[0][order]
-        faults[f"changes its {name}: give all its rows the same"] = ~opens & (
+        faults[f"changes its {name}: give all its rows the same value"] = ~opens & (
             codes != np.roll(codes, 1)
         )
     return Stretches(order, opens, faults)
@@ -58,7 +57,7 @@ def check_stretches(table: Table, frame: pd.DataFrame) -> None:
     """Refuse rows that are not one unbroken history for each serial."""
     if "entry" not in frame or len(frame) != table.size:
         raise DataError(
-            "serial= takes a row for each stretch of a unit's history. Name the column of their "
+            "serial= takes a row for each interval of a unit's history. Name the column of their "
             "starts with entry=, and that of their stops with time=."
         )
     order, _, faults = _sorted(frame)

@@ -19,7 +19,7 @@ def add_survivors(
             added & frame["right_truncation"].notna().to_numpy(),
             name,
             "leaves survivors under a limit of right truncation",
-            "If survivors were seen, the test was censored: pass right_truncation=False.",
+            "If survivors were observed, the test was censored: pass right_truncation=False.",
         )
     if "entry" in frame:
         table.refuse(
@@ -62,14 +62,14 @@ def check_two_lists(
             shared,
             name,
             "would add a survivor to a unit that failed",
-            f"If it holds the date on which each unit was last seen, pass as_of={name!r} in place "
-            "of suspensions=. If it lists other units, give them rows of their own.",
+            f"If it contains the date on which each unit was last seen, pass as_of={name!r} in "
+            "place of suspensions=. If it lists other units, give them rows of their own.",
         )
     if is_last_seen:
         warn(
             [
-                f"Column {name!r} was taken as a list of other units, which adds a survivor to "
-                f"the failure in {table.where(np.flatnonzero(shared))}. If it holds the time at "
+                f"Column {name!r} was taken as a list of other units, which adds a survivor to the "
+                f"failure in {table.where(np.flatnonzero(shared))}. If it contains the time at "
                 "which each unit was last seen, empty it where the unit failed."
             ]
         )

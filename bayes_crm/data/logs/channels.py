@@ -62,7 +62,9 @@ def _column(table: Table, wanted: str) -> str:
         or [name for name in table.columns if names.key(name.rpartition(" #")[0]) == key]
     )
     if not found:
-        raise DataError(f"stresses= names {wanted!r}, no column. {suggest(wanted, table.columns)}")
+        raise DataError(
+            f"stresses= names {wanted!r}, which is not a column. {suggest(wanted, table.columns)}"
+        )
     if len(found) > 1:
         raise DataError(
             f"stresses= names {wanted!r}, which could be {' or '.join(map(repr, found))}. "
@@ -95,8 +97,8 @@ def read_levels(
             kept & ~np.isfinite(levels[stress]),
             name,
             "has no number",
-            "Fill it in or drop the row; or, if it is no stress, name those that are with "
-            "stresses=.",
+            "Fill it in or drop the row; or, if the column is not a stress, name the stress "
+            "columns with stresses=.",
         )
         table.refuse(
             np.abs(levels[stress]) > _OVERLOAD,

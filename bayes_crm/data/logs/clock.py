@@ -156,7 +156,7 @@ def _joined(table: Table, date: str, days: Moments, time: str, of_day: Moments) 
             np.abs(carried - of_day.local) >= 60,  # either may have been cut to whole minutes
             time,
             f"disagrees with the time of day in {date!r}",
-            f"If that column is the clock, pass time={date!r}. If not, remove it.",
+            f"If that column has the right times, pass time={date!r}. If not, remove it.",
         )
     offset = np.where(np.isnan(of_day.offset), days.offset, of_day.offset)
     return Moments(days.local - carried + of_day.local, offset)
@@ -200,9 +200,9 @@ def _elapsed(numbers: NumberFormat, name: str, unit: str | None) -> Times:
         return Times(times, asked)
     if re.search("date|stamp", names.stem(name)) and times.min() > _LEAST_SERIAL:
         raise DataError(
-            f"Column {name!r} holds numbers from {times.min():.10g} on, which may be a "
-            "spreadsheet's day numbers or Unix time. Write them as dates, or as the time since "
-            "the log began."
+            f"Column {name!r} contains numbers from {times.min():.10g} on, which may be a "
+            "spreadsheet's day numbers or Unix time. Write them as dates, or as the time since the "
+            "log began."
         )
     stated = time_unit.of_column(table, name) or table.units.get(name)
     if asked is None or stated is None:
@@ -211,5 +211,5 @@ def _elapsed(numbers: NumberFormat, name: str, unit: str | None) -> Times:
         return Times(times * (seconds_in(stated) / seconds_in(asked)), asked)
     except DataError:
         raise DataError(
-            f"Column {name!r} is in {stated}, which cannot be turned into {unit}. Leave out unit=."
+            f"Column {name!r} is in {stated}, which cannot be converted to {unit}. Leave out unit=."
         ) from None

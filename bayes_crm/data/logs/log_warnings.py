@@ -34,8 +34,8 @@ def gaps(table: Table, rows: np.ndarray, times: np.ndarray) -> Iterator[str]:
         )
     if times[0] > _LONG_GAP * steps.max():
         yield (
-            f"The log starts at {times[0]:g}, and its first level is taken to hold from 0 "
-            "until then. If the clock did not start with the log, subtract that time."
+            f"The log starts at {times[0]:g}, and its first level is assumed to apply from 0 until "
+            "then. If the clock did not start with the log, subtract that time."
         )
 
 
@@ -60,8 +60,8 @@ def summer_time(table: Table, rows: np.ndarray, local: np.ndarray) -> Iterator[s
             yield (
                 f"The log's clock may have changed {change} summer time (daylight saving time) "
                 f"before {table.where(rows[[at + 1]])}. If so, the times from there on are an hour "
-                f"too {error}. Write each stamp with its offset, as in 2024-03-31 03:00+02:00, or "
-                "pass a DataFrame whose dates have a time zone."
+                f"too {error}. Write each timestamp with its UTC offset, as in 2024-03-31 "
+                "03:00+02:00, or pass a DataFrame whose dates have a time zone."
             )
 
 
@@ -84,8 +84,9 @@ def outliers(table: Table, rows: np.ndarray, name: str, values: np.ndarray) -> I
         worst = values[far][np.abs(values[far] - np.median(rest)).argmax()]
         yield (
             f"Column {name!r} reaches {worst:g} in {table.where(np.sort(rows[far]))}, far outside "
-            f"its other readings ({rest.min():g} to {rest.max():g}). One such reading can do most "
-            "of the damage. If it is an error code or a fault of the sensor, drop the row."
+            f"its other readings ({rest.min():g} to {rest.max():g}). One such reading can cause "
+            "most of the estimated damage. If it is an error code or a fault of the sensor, drop "
+            "the row."
         )
 
 

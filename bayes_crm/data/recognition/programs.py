@@ -41,8 +41,8 @@ def recognise_surpyval(guess: Guess, failed: object) -> object:
     if code and values is not None:
         if failed is None and not (has_more or (values == -1).any()):
             raise DataError(
-                f"Column {code!r} may be surpyval's, where 0 is a failure and 1 a survivor. "
-                "Pass failed=0 if it is, or failed=1 if 1 is a failure."
+                f"Column {code!r} may use surpyval's codes, where 0 is a failure and 1 a survivor. "
+                "Pass failed=0 if it does, or failed=1 if 1 is a failure."
             )
         guess.take("event", code)
         if failed is not None and events.stated_kinds(failed).keys() != {"0"}:

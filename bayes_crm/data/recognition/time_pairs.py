@@ -36,7 +36,7 @@ def recognise_two_bounds(guess: Guess) -> None:
         if not is_plain and not (np.isnan(start) | bounds.is_open(end)).any():
             raise DataError(
                 f"If each failure lies between {first!r} and {second!r}, pass time={second!r}, "
-                f"last_ok={first!r}. If units were watched from one to the other, pass "
+                f"last_ok={first!r}. If units were observed from one to the other, pass "
                 f"time={second!r}, entry={first!r} and event=."
             )
         if failure_counts := guess.find(FAILURES):

@@ -36,7 +36,7 @@ def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
                 else f"number the units in a column, and use read(…, serial='id', entry={name!r})"
             )
             return [
-                f"Rows seem to be successive stretches of the same units: {evidence}. Each row is "
+                f"Rows seem to be successive intervals of the same units: {evidence}. Each row is "
                 "fitted as a unit that was at that row's stress from time 0, so its earlier "
                 f"exposure is lost. If the stress changed, {remedy}."
             ]
@@ -95,7 +95,7 @@ def _evidence(
         before = level[stopped][matched[ended]] * len(ticks) + ended[matched[ended]]
         if not pd.Index(level[late] * len(ticks) + began).isin(before)[matched[began]].all():
             return (
-                f"survivors' times are matched one for one by other rows' {name!r}, where "
-                f"{other!r} changes"
+                f"survivors' times are matched one to one by other rows' {name!r}, where {other!r} "
+                "changes"
             ), None
     return None

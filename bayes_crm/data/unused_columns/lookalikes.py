@@ -64,8 +64,8 @@ def check_lookalike(name: str, column: Column, standard: Mapping[str, Column]) -
     if roles == ["count"] and "fail" in stem:
         uses += f" If it is the number found failed at each readout, pass failures={name!r}."
     raise DataError(
-        f"Column {name!r} would be taken as a covariate, but its name suggests more. {uses} "
-        f"If not, rename it or pass {roles[0]}=False."
+        f"Column {name!r} would be taken as a covariate, but its name suggests another meaning. "
+        f"{uses} If not, rename it or pass {roles[0]}=False."
     )
 
 

@@ -81,12 +81,12 @@ _KINDS = {
         ["last_ok"],
     ),
     "limit_or_end": (
-        "a limit beyond which no failure could be seen, or the end of each row's interval",
+        "a limit beyond which no failure could be observed, or the end of each row's interval",
         "pass right_truncation={0} to read(), or time={0} with last_ok= for the starts",
         [],
     ),
     "limit": (
-        "a limit beyond which no failure could be seen",
+        "a limit beyond which no failure could be observed",
         "pass right_truncation={0} to read(), or suspensions={0} if these are survivors' times",
         [],
     ),
