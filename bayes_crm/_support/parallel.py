@@ -156,9 +156,12 @@ def _run_on_workers(
     """Yield outcomes as they finish. What a dead worker held is run again."""
     if isinstance(executor, DaskClient):
         executor = executor.get_executor(pure=False)
-    queue, deaths = [todo[i : i + size] for i in range(0, len(todo), size)], 0
+    queue = [todo[i : i + size] for i in range(0, len(todo), size)]
+    deaths = 0
     while queue:
-        pool, pending, lost = executor or _own_pool(), {}, []
+        pool = executor or _own_pool()
+        pending = {}
+        lost = []
         # After repeated deaths with no progress, one replicate runs alone to find the killer.
         alone = deaths >= _MAX_WORKER_DEATHS
         batch = [queue[0][:1]] if alone else queue
@@ -228,7 +231,8 @@ def replicate(
         progress(label, total, show) as bar,
     ):
         bar.update(total - len(todo))
-        size, spent = max(1, min(20, len(todo) // 64)), []
+        size = max(1, min(20, len(todo) // 64))
+        spent = []
         while todo and executor is None:
             began = time.perf_counter()
             record(_run(task, seed, [todo.pop(0)]))

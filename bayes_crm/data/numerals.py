@@ -16,7 +16,8 @@ _OTHER = {".": ",", ",": "."}
 
 
 def _pattern(mark: str) -> re.Pattern[str]:
-    point, other = re.escape(mark), re.escape(_OTHER[mark])
+    point = re.escape(mark)
+    other = re.escape(_OTHER[mark])
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{other} '’])\d{{3}}(?:(?P=gap)\d{{3}})*"
     return re.compile(
         rf"[-+]?(?:(?:\d+(?:{point}\d*)?|{point}\d+)(?:e[-+]?\d+)?"

@@ -201,7 +201,8 @@ def read(
 
 def _unit_of_times(table: Table, name: str, unit: str | None, converted: bool) -> str | None:
     """Return the unit that the times are in: that asked for, unless their header denies it."""
-    stated, asked = time_unit.of_column(table, name), unit and time_unit.spelt_out(unit)
+    stated = time_unit.of_column(table, name)
+    asked = unit and time_unit.spelt_out(unit)
     if not asked or stated in (None, asked):
         return asked or stated
     if converted or any(map(is_duration, table.columns[name][:100])):

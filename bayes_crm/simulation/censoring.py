@@ -16,8 +16,10 @@ def withdraw_at_failures(
     life: np.ndarray, removals: Sequence[int], rng: np.random.Generator
 ) -> np.ndarray:
     """Return stop times: removals[i] random survivors leave at failure i, and all at the last."""
-    stop, gone = np.full(len(life), np.inf), np.zeros(len(life), dtype=bool)
-    by_life, by_lot = iter(np.argsort(life)), iter(rng.permutation(len(life)))
+    stop = np.full(len(life), np.inf)
+    gone = np.zeros(len(life), dtype=bool)
+    by_life = iter(np.argsort(life))
+    by_lot = iter(rng.permutation(len(life)))
     now = np.inf
     for number in removals:
         failed = next((i for i in by_life if not gone[i]), None)
@@ -26,7 +28,8 @@ def withdraw_at_failures(
             break
         gone[failed] = True
         for _, leaving in zip(range(number), (i for i in by_lot if not gone[i]), strict=False):
-            stop[leaving], gone[leaving] = now, True
+            stop[leaving] = now
+            gone[leaving] = True
     return np.where(gone, stop, now)
 
 
@@ -61,12 +64,14 @@ def observe(
     `interval` holds the inspections round each lifetime; NaN for a unit watched throughout.
     """
     event = life <= stop
-    time, last_ok = np.minimum(life, stop), np.full(len(life), np.nan)
+    time = np.minimum(life, stop)
+    last_ok = np.full(len(life), np.nan)
     if interval is not None:
         found = event & ~np.isnan(interval[0])
         time = np.where(found, np.minimum(interval[1], stop), time)
         last_ok = np.where(found, np.maximum(interval[0], entry), np.nan)
     count = np.ones(len(life), dtype=np.int64)
     time = np.maximum(time, entry)  # a unit due to enter after the stop adds nothing
-    cause, limit = np.where(event, cause, -1), np.full(len(life), np.inf)
+    cause = np.where(event, cause, -1)
+    limit = np.full(len(life), np.inf)
     return Sample(time, event, count, entry, last_ok, cause, pattern, limit)

@@ -48,7 +48,8 @@ def _stops(protocol: Protocol, group: Group, most: float) -> _Stops | None:
 
 def _inspections(protocol: Protocol, group: Group) -> np.ndarray | None:
     """Return the times of a group's inspections before its stop, or None if units differ."""
-    rows, everyone = protocol.sample.select(group.rows), protocol.sample
+    rows = protocol.sample.select(group.rows)
+    everyone = protocol.sample
     source = rows if rows.event.any() else everyone
     if group.inspection == "spaced" or (group.inspection and any(source.event ^ source.inspected)):
         return None
@@ -69,14 +70,18 @@ class CountedReplay:
         stops: list[_Stops],
         inspections: list[np.ndarray],
     ) -> None:
-        self.population, self.description = likelihood.population, protocol.description
-        sample, groups = likelihood.sample, protocol.groups
+        self.population = likelihood.population
+        self.description = protocol.description
+        sample = likelihood.sample
+        groups = protocol.groups
         self.draws = [(sample.count[g.rows], s.chance) for g, s in zip(groups, stops, strict=True)]
         each = [np.repeat(g.rows, s.time.shape[1]) for g, s in zip(groups, stops, strict=True)]
-        rows, group = np.concatenate(each), np.repeat(np.arange(len(each)), list(map(len, each)))
+        rows = np.concatenate(each)
+        group = np.repeat(np.arange(len(each)), list(map(len, each)))
         stop = np.maximum(np.concatenate([s.time.ravel() for s in stops]), sample.entry[rows])
         first, self.cohort = distinct(group, sample.pattern[rows], sample.entry[rows], stop)
-        self.pattern, entry = sample.pattern[rows[first]], sample.entry[rows[first]]
+        self.pattern = sample.pattern[rows[first]]
+        entry = sample.entry[rows[first]]
         width = max(map(len, inspections))
         looks = np.array([[0, *x, *[np.inf] * (1 + width - len(x))] for x in inspections])
         self.edges = np.clip(looks[group[first]], entry[:, None], stop[first, None])
@@ -92,12 +97,16 @@ class CountedReplay:
         alive = np.exp(total[:, :1] - np.maximum.accumulate(total, axis=1))
         counts = rng.multinomial(units, -np.diff(alive, append=0.0))
         cohort, place = np.nonzero(counts)
-        count, event = counts[cohort, place], place < self.edges.shape[1] - 1
+        count = counts[cohort, place]
+        event = place < self.edges.shape[1] - 1
         singly = event & (self.watched[cohort] | (len(self.population.system.modes) > 1))
         row = np.repeat(np.arange(len(count)), np.where(singly, count, 1))
         cohort, place, event, singly = cohort[row], place[row], event[row], singly[row]
-        last_ok, time = self.edges[cohort, place], self.edges[cohort, place + event]
-        pattern, cause, watched = self.pattern[cohort], np.where(event, 0, -1), self.watched[cohort]
+        last_ok = self.edges[cohort, place]
+        time = self.edges[cohort, place + event]
+        pattern = self.pattern[cohort]
+        cause = np.where(event, 0, -1)
+        watched = self.watched[cohort]
         if singly.any():
             window = last_ok[singly], time[singly]
             life, cause[singly] = draw_truncated(
@@ -105,8 +114,10 @@ class CountedReplay:
             )
             time[singly] = np.where(watched[singly], life, time[singly])
             cause[rng.random(len(cause)) < self.masked] = -1
-        last_ok, limit = np.where(event & ~watched, last_ok, np.nan), np.full(len(row), np.inf)
-        count, entry = np.where(singly, 1, count[row]), self.edges[cohort, 0]
+        last_ok = np.where(event & ~watched, last_ok, np.nan)
+        limit = np.full(len(row), np.inf)
+        count = np.where(singly, 1, count[row])
+        entry = self.edges[cohort, 0]
         return Sample(time, event, count, entry, last_ok, cause, pattern, limit)
 
 
@@ -114,7 +125,8 @@ def quickest_replay(
     likelihood: Likelihood, censoring: str | float = "auto"
 ) -> Replay | CountedReplay:
     """Return a replay by counts where the test allows one that saves work, and else by units."""
-    protocol, most = Protocol(likelihood, censoring), likelihood.units / _LEAST_SAVING
+    protocol = Protocol(likelihood, censoring)
+    most = likelihood.units / _LEAST_SAVING
     unlike = likelihood.sample.truncated.any() or likelihood.spec.lot
     if len(likelihood.patterns.share) < most and not unlike:
         stops = [s for g in protocol.groups if (s := _stops(protocol, g, 4 * most)) is not None]

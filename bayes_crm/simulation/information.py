@@ -54,7 +54,8 @@ def _edges(population: Population, coef: np.ndarray, most: int) -> np.ndarray:
     """Return times (patterns × edges) between which the densities are smooth at every value."""
     cuts, corners = smooth_edges(Curves(population, coef))
     if population.level.max() >= 0:  # a unit of unknown stress needs those of every level
-        count, own = population.level.max() + 1, np.arange(len(population.level))
+        count = population.level.max() + 1
+        own = np.arange(len(population.level))
         runs = np.minimum(
             own[:, None] + np.arange(count) * (population.level[:, None] == 0), own[-1]
         )
@@ -71,8 +72,10 @@ def _outcomes(
     population: Population, cohorts: Cohorts, watching: Watching, coef: np.ndarray, most: int
 ) -> tuple[Sample, np.ndarray]:
     """Return a row for each outcome, with its weight in the rule as its count, and its cohort."""
-    entry, end = cohorts.entry[:, None], np.minimum(cohorts.end, 1 / TINY)[:, None]
-    looks, leaving = watching.inspections, sorted(watching.removals or ())
+    entry = cohorts.entry[:, None]
+    end = np.minimum(cohorts.end, 1 / TINY)[:, None]
+    looks = watching.inspections
+    leaving = sorted(watching.removals or ())
     inner = _edges(population, coef, most)[cohorts.pattern] if looks is None else looks + 0 * end
     if looks is None:  # no weight lies outside these
         reached = np.where(inner < 1e290, inner, 0.0).max(axis=1, keepdims=True)
@@ -82,14 +85,18 @@ def _outcomes(
     else:
         edges = np.sort(np.clip(np.hstack([entry, inner, end]), entry, end))
     cohort, piece = np.nonzero(np.diff(edges) > 0)
-    before, time = edges[cohort, piece], edges[cohort, piece + 1]
+    before = edges[cohort, piece]
+    time = edges[cohort, piece + 1]
     weight = np.ones(len(time))
     if looks is None:
         half = 0.5 * np.log(time / before)[:, None]
         time = before[:, None] * np.exp(half * (1 + _NODES))
-        weight, time = (half * _WEIGHTS * time).ravel(), time.ravel()
-        cohort, before = cohort.repeat(len(_NODES)), np.full(len(time), np.nan)
-    modes, stops = len(population.system.modes), np.hstack([leaving + 0 * end, end])
+        weight = (half * _WEIGHTS * time).ravel()
+        time = time.ravel()
+        cohort = cohort.repeat(len(_NODES))
+        before = np.full(len(time), np.nan)
+    modes = len(population.system.modes)
+    stops = np.hstack([leaving + 0 * end, end])
     left, stop = np.nonzero((stops > entry) & np.append(stops[:, :-1] < end, end > 0, axis=1))
     cause = np.append(np.arange(modes).repeat(len(time)), np.full(len(left), -1))
     cohort = np.append(np.tile(cohort, modes), left)
@@ -114,7 +121,8 @@ def _withdrawn(
     removals: Mapping[float, int],
 ) -> np.ndarray:
     """Return the rows' chances, when a set number of those expected to be running is withdrawn."""
-    chance, last = chance.copy(), sample.time == np.minimum(cohorts.end, 1 / TINY)[cohort]
+    chance = chance.copy()
+    last = sample.time == np.minimum(cohorts.end, 1 / TINY)[cohort]
     for time, number in sorted(removals.items()):
         leaves = ~sample.event & (sample.time == time) & ~last
         running = chance[:, leaves] @ cohorts.units[cohort[leaves]]
@@ -163,7 +171,8 @@ def expected(
         missing = np.abs(np.add.reduceat(chance[:, order], opens, axis=1) - 1)
         if len(coef) == 1 or np.quantile(missing, 0.95) < _MISSING_CHANCE:
             break
-    steps, size = difference_steps(population, coef), layout.size
+    steps = difference_steps(population, coef)
+    size = layout.size
     information = np.zeros((len(coef), len(opens), size, size))
     each = max(1, _HELD // (len(cohort) * size * max(size, 4)))
     for run in (slice(i, i + each) for i in range(0, len(coef), each)):

@@ -63,7 +63,8 @@ def draw_truncated(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Draw each unit's lifetime and mode, given that it fails within its window of time."""
-    system, modes = population.system, lives(NUMPY, population.system, coef)
+    system = population.system
+    modes = lives(NUMPY, population.system, coef)
     log_weights = np.zeros(1) if system.weights is None else system.log_weights(NUMPY, coef)
     # A unit of known stress is given its one pattern at every level.
     levels = np.arange(len(log_weights)) * (population.level[pattern, None] >= 0)

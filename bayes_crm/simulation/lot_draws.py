@@ -19,7 +19,8 @@ def with_new_effects(
     lots = system.lots
     if lots is None or lots.are_given(coef):
         return coef
-    sd, count = np.exp(coef[lots.place]), len(lots.blank)
+    sd = np.exp(coef[lots.place])
+    count = len(lots.blank)
     if lots.recording is None:
         return np.append(coef, sd * rng.standard_normal(count))
     conditional = conditional_by_lot(NUMPY, system, coef[None], recording)

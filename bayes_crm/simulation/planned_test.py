@@ -77,7 +77,9 @@ class Plan:
         removals: Sequence[int] | Mapping[float, int] | None = None,
         inspections: ArrayLike | None = None,
     ) -> None:
-        self.units, self.causes, size = units, layout.causes, len(units)
+        self.units = units
+        self.causes = layout.causes
+        size = len(units)
         _, self.patterns, self.pattern = lay_out(layout.spec, units, layout)
         self.own = layout.spec.steps is None  # whether any schedules are the units' own
         self.population = layout.population(self.patterns)
@@ -95,7 +97,8 @@ class Plan:
             raise ModelError("Each unit's entry must be at least 0 and before its end.")
         self.recording: tuple[Rows, ...] = ()
         if layout.spec.truncation == "lot":
-            never, cause = np.full(size, np.inf), np.full(size, -1)
+            never = np.full(size, np.inf)
+            cause = np.full(size, -1)
             entering = censoring.observe(never, cause, self.entry, self.pattern, self.entry)
             bound = Likelihood(layout, self.patterns, self.population, entering)
             self.population = bound.population

@@ -17,7 +17,8 @@ MOST_UNITS = 10_000_000
 
 
 def _stops(scheme: str, units: Sample, life: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    last, size = units.time.max(), len(life)
+    last = units.time.max()
+    size = len(life)
     if scheme == "type1" or not units.event.any():
         return np.full(size, last)
     if scheme == "type2":
@@ -61,11 +62,13 @@ class Replay:
         self.protocol = Protocol(likelihood, censoring)
         if likelihood.units > MOST_UNITS:
             raise ModelError(f"A test of more than {MOST_UNITS:,} units cannot be simulated.")
-        self.population, self.rows = likelihood.population, likelihood.sample.units()
+        self.population = likelihood.population
+        self.rows = likelihood.sample.units()
         self.recording = recording_blocks(likelihood.blocks)
         units = likelihood.sample.select(self.rows)
         self.units = units._replace(count=np.ones(len(self.rows), dtype=np.int64))
-        self.description, self.end = self.protocol.description, self.protocol.end
+        self.description = self.protocol.description
+        self.end = self.protocol.end
 
     @cached_property
     def groups(self) -> list[tuple[np.ndarray, Sample, str, str]]:
@@ -81,7 +84,8 @@ class Replay:
 
         Its lots are new ones, unless the coefficients are followed by their effects.
         """
-        units, last = self.units, self.units.time.max()
+        units = self.units
+        last = self.units.time.max()
         coef = with_new_effects(self.population.system, self.recording, coef, rng)
         life, cause = draw_lifetimes(self.population, coef, units.pattern, units.entry, rng)
         if (cut := units.truncated).any():

@@ -28,7 +28,8 @@ _INSPECTIONS = {
 
 
 def _stopping(rows: Sample) -> str:
-    survived, failed = rows.time[~rows.event], rows.time[rows.event]
+    survived = rows.time[~rows.event]
+    failed = rows.time[rows.event]
     exact = not rows.inspected.any()
     if not len(survived):
         return "none"
@@ -98,7 +99,8 @@ class Protocol:
             if _stopping(sample) == "random" or "random" not in each:
                 key = sample.pattern
         first, row_group = distinct(key)
-        one_shot, self.groups = _inspection(sample) == "once", list[Group]()
+        one_shot = _inspection(sample) == "once"
+        self.groups: list[Group] = []
         for group in range(len(first)):
             rows = np.flatnonzero(row_group == group)
             members = sample.select(rows)
@@ -120,10 +122,9 @@ class Protocol:
             else (stopped or words[scheme]) + _INSPECTIONS[how]
             for _, scheme, how in self.groups
         ]
-        several = len(self.groups) > 1 and len(set(parts)) == 1 and stopped is None
-        truncated = ", each failing before its own truncation limit" * bool(
-            self.sample.truncated.any()
-        )
-        return (
-            "in each group, " * several + "; or, by group, ".join(dict.fromkeys(parts)) + truncated
-        )
+        text = "; or, by group, ".join(dict.fromkeys(parts))
+        if len(self.groups) > 1 and len(set(parts)) == 1 and stopped is None:
+            text = f"in each group, {text}"
+        if self.sample.truncated.any():
+            text += ", each failing before its own truncation limit"
+        return text

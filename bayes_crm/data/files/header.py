@@ -136,7 +136,8 @@ def number_channels(labels: Row, choices: names.Choices) -> Row:
     if "stresses" not in choices:
         return labels
     texts = ["" if label is None else str(label).strip() for label in labels]
-    totals, seen = Counter(texts), Counter[str]()
+    totals = Counter(texts)
+    seen = Counter[str]()
     numbered = []
     for text in texts:
         seen[text] += 1
@@ -151,7 +152,8 @@ def cut(header: Row, cells: np.ndarray, lines: np.ndarray) -> Table:
     for column in cells.T:
         empty = empty[_blanks(column[empty])]
     if len(empty):
-        cells, lines = np.delete(cells, empty, axis=0), np.delete(lines, empty)
+        cells = np.delete(cells, empty, axis=0)
+        lines = np.delete(lines, empty)
 
     labels = [*header, *[None] * cells.shape[1]][: cells.shape[1]]
     columns = name_columns(labels, cells.T)

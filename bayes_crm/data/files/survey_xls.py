@@ -9,9 +9,20 @@ import olefile
 from bayes_crm.data.files.clock_formats import clock_styles
 from bayes_crm.data.files.survey import Survey, locked
 
-_BEGIN, _END, _SHEET, _PASSWORD, _CALCULATED = 0x809, 0x0A, 0x85, 0x2F, 0x1C1
-_DIMENSIONS, _MERGED, _FORMAT, _STYLE = 0x200, 0xE5, 0x41E, 0xE0
-_FORMULA, _FLAG_OR_ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS = 0x06, 0x205, 0x203, 0x27E, 0xBD
+_BEGIN = 0x809
+_END = 0x0A
+_SHEET = 0x85
+_PASSWORD = 0x2F
+_CALCULATED = 0x1C1
+_DIMENSIONS = 0x200
+_MERGED = 0xE5
+_FORMAT = 0x41E
+_STYLE = 0xE0
+_FORMULA = 0x06
+_FLAG_OR_ERROR = 0x205
+_NUMBER = 0x203
+_SHORT_NUMBER = 0x27E
+_SHORT_NUMBERS = 0xBD
 _CELLS = {_FORMULA, _FLAG_OR_ERROR, _NUMBER, _SHORT_NUMBER, _SHORT_NUMBERS, 0x204, 0xD6, 0xFD}
 _ERRORS = {
     0: "#NULL!",

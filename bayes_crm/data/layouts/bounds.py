@@ -53,7 +53,8 @@ def last_inspections(
     table: Table, roles: Mapping[str, str], start: np.ndarray, end: np.ndarray, kind: np.ndarray
 ) -> np.ndarray:
     """Return the last inspections, with 0 for a failure before the first."""
-    name, time = roles.get("last_ok"), times(start, end, kind)
+    name = roles.get("last_ok")
+    time = times(start, end, kind)
     table.refuse(
         (kind == Kind.INTERVAL) & ~(start <= time),
         name or roles["event"],

@@ -183,7 +183,8 @@ def _labelled_periods(table: Table, others: list[str], periods: list[str]) -> np
 
 def _successive_months(table: Table, others: list[str], periods: list[str]) -> np.ndarray | None:
     """Do as `_labelled_periods`, where rows and headings spell their months differently."""
-    steps, first = _month_steps(periods), _month(periods[0])
+    steps = _month_steps(periods)
+    first = _month(periods[0])
     if first is None or len(steps) != 1 or 0 in steps:
         return None
     step = steps.pop()

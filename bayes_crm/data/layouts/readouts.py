@@ -52,8 +52,10 @@ def expand(
     numbers: NumberFormat, roles: Mapping[str, str], frame: pd.DataFrame, at_start: int | None
 ) -> pd.DataFrame:
     """Return a row for the failures of each readout, and one for the survivors that leave."""
-    table, name = numbers.table, roles["failures"]
-    time, failures = frame["time"].to_numpy(), frame["count"].to_numpy()
+    table = numbers.table
+    name = roles["failures"]
+    time = frame["time"].to_numpy()
+    failures = frame["count"].to_numpy()
     if re.search(r"(?<!cir)(?<!do)cum|sofar|todate", names.key(name)):
         raise DataError(
             f"Column {name!r} seems to contain running totals. {_CUMULATIVE} Rename it."
@@ -111,7 +113,10 @@ def _series(frame: pd.DataFrame, keys: list[str]) -> _Series:
     order = np.lexsort((frame["time"].to_numpy(), group))
     same = group[order[1:]] == group[order[:-1]]
     before, after = np.full((2, len(frame)), -1)
-    before[order[1:][same]], after[order[:-1][same]] = order[:-1][same], order[1:][same]
+    earlier = order[:-1][same]
+    later = order[1:][same]
+    before[later] = earlier
+    after[earlier] = later
     return _Series(group, before, after)
 
 
@@ -119,7 +124,8 @@ def _check_groups(
     frame: pd.DataFrame, keys: list[str], series: _Series, on_test: np.ndarray | None
 ) -> None:
     """Catch a column of notes or percentages, which would cut one series into several."""
-    time, failures = frame["time"].to_numpy(), frame["count"].to_numpy()
+    time = frame["time"].to_numpy()
+    failures = frame["count"].to_numpy()
     steady = [key for key in keys if 2 * len(distinct(frame[key].array)[1]) <= len(frame)]
     fewer = [[], steady, *([key] for key in keys), *([k for k in keys if k != x] for x in keys)]
     for kept in fewer if series.group.any() else ():
@@ -151,7 +157,8 @@ def _drops(
     failures: np.ndarray,
     withdrawn: np.ndarray,
 ) -> np.ndarray:
-    name, drops = roles["on_test"], series.drops(on_test, failures)
+    name = roles["on_test"]
+    drops = series.drops(on_test, failures)
     meaning = (
         "Give the number of units on test at each readout, including those found failed at it."
     )

@@ -24,7 +24,8 @@ def _sorted(frame: pd.DataFrame) -> Stretches:
     entry, time = (frame[name].to_numpy(float) for name in ("entry", "time"))
     order = np.lexsort([time, entry, serial])
     serial, entry, time = serial[order], entry[order], time[order]
-    opens, before = np.append(True, serial[1:] != serial[:-1]), np.roll(time, 1)
+    opens = np.append(True, serial[1:] != serial[:-1])
+    before = np.roll(time, 1)
     failed = frame["event"].to_numpy()[order] == 1
     faults = {
         "has no serial number: give each row the serial number of its unit": serial < 0,
@@ -63,7 +64,8 @@ def check_stretches(table: Table, frame: pd.DataFrame) -> None:
     order, _, faults = _sorted(frame)
     for fault, rows in faults.items():
         if rows.any():
-            (problem, remedy), places = fault.split(": "), np.sort(order[rows])
+            problem, remedy = fault.split(": ")
+            places = np.sort(order[rows])
             unit = show(frame["serial"].iloc[places[0]])
             who = "A unit" if unit in ("'nan'", "empty") else f"Unit {unit}"
             raise DataError(f"{who} {problem} ({table.where(places)}). {remedy.capitalize()}.")

@@ -48,7 +48,8 @@ def check_two_lists(
     has_dates: bool,
 ) -> None:
     """Catch suspensions that are each unit's last time seen, and would count failures twice."""
-    name, failed = roles["suspensions"], frame["event"].to_numpy() == 1
+    name = roles["suspensions"]
+    failed = frame["event"].to_numpy() == 1
     shared = failed & ~np.isnan(suspensions)
     if not shared.any():
         return

@@ -16,7 +16,8 @@ def repeated_unit_warnings(frame: pd.DataFrame) -> list[str]:
     others = [name for name in frame.columns if name not in STANDARD]
     if not others or not frame.columns.is_unique:
         return []
-    time, survived = frame["time"].to_numpy(np.float64), frame["event"].to_numpy() == 0
+    time = frame["time"].to_numpy(np.float64)
+    survived = frame["event"].to_numpy() == 0
     if not survived.any():
         return []
     for name in ["entry", *others] if "entry" in frame.columns else others:

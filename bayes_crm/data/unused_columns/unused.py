@@ -165,7 +165,8 @@ def _kinds(rows: RowSample, unused: list[str]) -> dict[str, str]:
     kinds: dict[str, str] = {}
     whole: dict[str, np.ndarray] = {}
     for name in unused:
-        values, hint = rows.numbers(name), _hint(str(name))
+        values = rows.numbers(name)
+        hint = _hint(str(name))
         if values is None:
             if not rows.has("last_ok") and _marks_censoring(rows, name):
                 kinds[name] = "censoring"
