@@ -9,6 +9,7 @@ from bayes_crm._support.parallel import check_count, settle_seed
 from bayes_crm.bayes import posterior_warnings
 from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.assignment import assign
+from bayes_crm.bayes.samplers import gibbs_scope
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.data_warnings import plateau
@@ -98,11 +99,10 @@ def _run(
     target_accept: float | None,
 ) -> tuple[str, Drawn]:
     """Return the sampler that served, and its draws and statistics. Each is imported if used."""
-    if sampler in ("auto", "gibbs"):
+    if sampler in ("auto", "gibbs") and gibbs_scope.applies(likelihood, priors):
         from bayes_crm.bayes.samplers import gibbs
 
-        if gibbs.applies(likelihood, priors):
-            return "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, show)
+        return "gibbs", gibbs.gibbs(likelihood, priors, *sizes, seed, show)
     from bayes_crm.bayes.target import make_target
 
     target = make_target(likelihood, priors)

@@ -45,8 +45,8 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
             f"The likelihood has no finite maximum: it rises without bound as "
             f"{_names(likelihood, away)} makes the lifetime ever more certain. That happens when "
             "the failures that bear on it fall at one time, with no unit seen to outlast them. "
-            f"Share it between steps ({likelihood.layout.family.shape_name}='1'), hold it fixed, or use "
-            f"{sampling_remedy(likelihood.layout)}."
+            f"Share it between steps ({likelihood.layout.family.shape_name}='1'), hold it fixed, "
+            f"or use {sampling_remedy(likelihood.layout)}."
         )
     if maximum.rising > 1e-2:
         raise FitError(

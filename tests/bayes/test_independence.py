@@ -10,7 +10,7 @@ from scipy import stats
 import bayes_crm as crm
 from bayes_crm._support import compat
 from bayes_crm._support.parallel import core_count
-from bayes_crm.bayes.samplers import gibbs
+from bayes_crm.bayes.samplers import gibbs_scope
 from tests.bayes.test_posterior import VAGUE, assert_quantiles, cells
 from tests.support import SOLAR, assert_share_below, unwarned
 
@@ -64,7 +64,7 @@ def test_the_ridge_of_the_solar_data(solar):
 
 
 def test_the_vague_ridge_is_right_or_handed_over(solar, monkeypatch):
-    monkeypatch.setattr(gibbs, "applies", lambda *_: False)
+    monkeypatch.setattr(gibbs_scope, "applies", lambda *_: False)
     with unwarned():
         fit = crm.Model(steps=SOLAR, lag=0.1, priors="vague").sample(solar, seed=1)
     if fit.sampler == "independence":

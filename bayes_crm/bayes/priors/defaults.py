@@ -57,9 +57,8 @@ class _Defaults:
             elif not first:  # as Jeffreys's prior does, it flattens where all that are left fail
                 alpha = max(round(prior.arguments[0] * (1 - self.failed[j]), 2), _LEAST_ALPHA)
                 prior = Prior("Gamma", (float(alpha), prior.arguments[1]))
-            elif (
-                self.steepness
-            ):  # this undoes alpha in the shape's gamma prior, and adds the share failed
+            elif self.steepness:
+                # This undoes alpha in the shape's gamma prior, and adds the share that failed.
                 power = round(2 * (family.shape_prior[1][0] + self.steepness * self.failed[j]), 1)
             # From the start, a Weibull's hazard times the time is its H times its shape.
             whole_power = power + (hazard and first)
@@ -133,7 +132,7 @@ def _covered(likelihood: Likelihood, each: list[Assigned], mode: int) -> Covered
 
 
 def _widen(likelihood: Likelihood, each: list[Assigned], covered: Covered) -> None:
-    """Replace the gammas of a shape and the levels by priors that leave all to Jeffreys's factor."""
+    """Replace the gammas of the shape and levels by priors that leave all to Jeffreys's factor."""
     wide_shape = Prior(*likelihood.layout.family.wide_shape_prior)
     for places, prior in ((covered.shape, wide_shape), (covered.levels, _WIDE_LEVEL)):
         for place in places:

@@ -1,4 +1,4 @@
-"""Running the collapsed Gibbs sampler: where it applies, its tables, its tuning."""
+"""Running the collapsed Gibbs sampler: its tables and its tuning."""
 
 import gc
 import math
@@ -23,32 +23,6 @@ _ROUND = 250  # sweeps between looks at the progress bar and at interrupts
 _FIRST_ROUNDS = (15, 35, 75, 125)
 _MOST_DIRECTIONS = 6
 _SERIES_FROM = 40  # rows in a step; fewer are quicker summed directly
-
-
-def applies(likelihood: Likelihood, priors: Priors) -> bool:
-    """Whether the rates are conjugate, and the model is one that the kernel states."""
-    spec, layout, sample = likelihood.spec, likelihood.layout, likelihood.sample
-    kinds = {block.parameter: block.kind for block in layout.blocks}
-    level = kinds.get("rate") or kinds.get("scale")
-    allowed = {"cure": ("Beta",), "lag": ("Uniform", "Gamma")}
-    return (
-        bool(layout.family.gibbs_rules)
-        and (spec.cumulative in layout.family.gibbs_rules or likelihood.patterns.steps == 1)
-        and len(likelihood.patterns.share) == 1
-        and likelihood.patterns.plain
-        and likelihood.patterns.steps
-        == len(likelihood.patterns.panels[likelihood.patterns.profile[0]].start)
-        and not (layout.encoders or spec.competing or sample.inspected.any() or sample.entry.any())
-        and not sample.truncated.any()
-        and (level == "step" or (level == "1" and kinds.get("shape") != "step"))
-        and all(
-            assigned.prior.name in allowed.get(working_parameter.block.parameter, ("Gamma",))
-            and not (assigned.reported and working_parameter.block.parameter == "scale")
-            for assigned, working_parameter in zip(
-                priors.each, likelihood.coordinates.parameters, strict=True
-            )
-        )
-    )
 
 
 class Tables(NamedTuple):
