@@ -18,14 +18,13 @@ from bayes_crm.estimation import fitting
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
+from bayes_crm.lifetime.families import PARAMETERS
 from bayes_crm.output import model_file
 from bayes_crm.spec.description import OPTIONS, Argument, Spec
 from bayes_crm.spec.schedule import Schedule
 
 if TYPE_CHECKING:
     import pymc
-
-_PARAMETERS = ("shape", "rate", "scale", "sigma", "base", "slope")
 
 
 class Model:
@@ -125,7 +124,7 @@ class Model:
         )
         check_priors(spec)
         self.__dict__.update({name: getattr(spec, name) for name in OPTIONS}, _spec=spec)
-        self.__dict__.update({name: spec.arguments.get(name) for name in _PARAMETERS})
+        self.__dict__.update({name: spec.arguments.get(name) for name in PARAMETERS})
         self.__dict__["truncation"] = spec.truncation
         cure = spec.arguments.get("cure", False)
         self.__dict__["cure"] = True if cure == "1" else cure

@@ -1,11 +1,11 @@
-"""The flags. Nothing heavy is imported here, so that --help is instant."""
+"""The flags. Nothing heavier than NumPy is imported here, so that --help is quick."""
 
 import argparse
 from collections.abc import Callable
 
 from bayes_crm._support.versions import version_of
+from bayes_crm.lifetime.families import PARAMETERS
 
-PARAMETERS = ("shape", "rate", "scale", "sigma", "base", "slope")
 METHODS = ("mle", "em", "least_squares", "bayes")
 SAMPLERS = ("auto", "nuts", "gibbs", "independence", "smc", "slice")
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_crm.answers.in_use import Inquiry, use_setting
-from bayes_crm.cli.arguments import METHODS, PARAMETERS
+from bayes_crm.cli.arguments import METHODS
 from bayes_crm.cli.logs import LOG_FLAGS, log_options, read_log
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.data.times import is_clock_unit
 from bayes_crm.errors import ModelError, collecting
+from bayes_crm.lifetime.families import PARAMETERS
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.model import Model
 from bayes_crm.output import model_file

@@ -18,13 +18,14 @@ from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
 from bayes_crm.data.layouts.start_stop import stretches_in
 from bayes_crm.data.time_unit import mark
 from bayes_crm.errors import DataError
+from bayes_crm.lifetime.families import PARAMETERS
 from bayes_crm.output import model_file
 from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import Format1Formula, from_format_1
 
 FORMAT = 2
 _ESTIMATE = ("coef", "se", "axes", "spread", "trace")
-_FORMULAS = ("shape", "rate", "scale", "sigma", "base", "slope", "cure")
+_FORMULAS = (*PARAMETERS, "cure")
 Arrays = dict[str, np.ndarray]
 
 

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from bayes_crm.lifetime.families import SHAPES
 from bayes_crm.spec.formula import parse
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.syntax import quote
 from bayes_crm.spec.temperature import in_kelvin, is_temperature
-
-_SHAPES = ("shape", "sigma")
 
 
 def usual_law(schedule: Schedule) -> str:
@@ -23,7 +22,7 @@ def usual_law(schedule: Schedule) -> str:
 def law_remedy(arguments: Mapping[str, float | str], schedule: Schedule) -> str:
     """Return a clause that says what a model needs before it can speak of any stress."""
     by_step = [name for name, argument in arguments.items() if _is_by_step(argument)]
-    common = [f"{name}='1'" for name in by_step if name in _SHAPES]
+    common = [f"{name}='1'" for name in by_step if name in SHAPES]
     has_law = any(
         isinstance(argument, str) and argument != "1" and name not in (*by_step, "cure")
         for name, argument in arguments.items()

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_crm.data.cells import as_label
 from bayes_crm.errors import ModelError, suggest
-from bayes_crm.lifetime.families import FAMILIES, Family
+from bayes_crm.lifetime.families import FAMILIES, SHAPES, Family
 from bayes_crm.spec.advice import law_remedy
 from bayes_crm.spec.formula import Format1Formula, parse
 from bayes_crm.spec.lot_term import LotTerm, check_truncation, lot_term
@@ -160,7 +160,7 @@ def _check_law(arguments: dict[str, Argument], given: dict[str, Any], schedule: 
     """Refuse values by step, or no law by default, on a schedule that has no steps to count."""
     formulas = [a for a in arguments.values() if isinstance(a, str) and a not in PLAIN]
     by_step = "step" in arguments.values() or any("step" in parse(a).variables for a in formulas)
-    if by_step or not (formulas or set(given) - {"shape", "sigma"}):
+    if by_step or not (formulas or set(given) - set(SHAPES)):
         raise ModelError(
             f"Ramps, and more than {MAX_STEPS:,} steps, cannot have a free value for each step. "
             f"Instead, {law_remedy(arguments, schedule)}."
