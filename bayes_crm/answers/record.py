@@ -13,7 +13,7 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.intervals.ratio.bound_search import RatioBounds
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import Layout
-from bayes_crm.spec.description import Spec, longest_lag
+from bayes_crm.spec.description import Spec
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
@@ -73,12 +73,11 @@ class FitRecord:
 
         They are a posterior's draws, or points a standard error from a classical estimate.
         """
-        result, lags = self.result, self.layout.lags
+        result = self.result
         if isinstance(result, PosteriorDraws):
             return result.coef.reshape(-1, result.coef.shape[-1])
         moves = (result.axes * result.spread[:, None])[result.spread < UNBOUNDED_SD]
-        near = result.coef + np.vstack([0 * result.coef, moves, -moves])
-        near[:, lags] = np.clip(near[:, lags], 0, longest_lag(self.spec.schedules))
+        near = self.layout.clip(result.coef + np.vstack([0 * result.coef, moves, -moves]))
         return np.vstack([near, *(p.coef[p.deviance < _RELEVANT] for p in result.profiles)])
 
     @cached_property

@@ -68,7 +68,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
     if not density.direct:
         density = density._replace(exposure_levels=exposure_levels(likelihood))
-    size, lag = likelihood.layout.size, coordinates.where("lag")
+    size, kinked = likelihood.layout.size, ~likelihood.layout.smooth
     target = Target(
         density,
         coordinates.system,
@@ -81,9 +81,9 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
         objective = differentiate_on_tape(log_posterior, target, size, core_count())
     else:
         objective = differentiate(log_posterior, target, likelihood.cost)
-    points = np.tile(coordinates.start, (3 if lag.any() else 1, 1))
+    points = np.tile(coordinates.start, (3 if kinked.any() else 1, 1))
     points[:, coordinates.where("cure")] = -1.5
-    points[:, lag] = np.array([[0.1], [0.4], [0.7]])[: len(points)]
+    points[:, kinked] = np.array([[0.1], [0.4], [0.7]])[: len(points)]
     starts = density.pack(coordinates.reparameterization.coefficients(NUMPY, points), margin=0.02)
     # Coefficients are in the user's units, so search in multiples of a working unit.
     basis = np.eye(size)
@@ -95,8 +95,8 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
         value, gradient = objective(x @ basis)
         return value, gradient @ basis.T
 
-    # A wide step for the lag looks over the corners that each failure puts in the likelihood.
-    step = np.where(lag, 0.05, STEP)
+    # A wide step for the lag averages over the kinks that each failure puts in the likelihood.
+    step = np.where(kinked, 0.05, STEP)
     maxima = maximise(
         scaled,
         starts @ np.linalg.inv(basis),

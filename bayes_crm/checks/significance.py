@@ -154,7 +154,7 @@ def nested(
     if statistic not in STATISTICS:
         raise ModelError(f"statistic must be 'lr', 'wald' or 'score', not {statistic!r}.")
     odd, total, (null, full) = nesting.irregularity(), check_count("bootstrap", total, 0), fits
-    if statistic != "lr" and (odd or nesting.full.layout.lags):
+    if statistic != "lr" and (odd or nesting.full.layout.kinked):
         why = "the null lies on a boundary" if odd else "the likelihood has corners in the lag"
         raise ModelError(f"The {statistic} test does not apply here: {why}. Use statistic='lr'.")
     if odd not in ("", "cure", "sd") and not total:
@@ -170,7 +170,7 @@ def nested(
         lesser = float(chdtrc(df - 1, value)) if df > 1 else 0.0
         p_value = 1.0 if value < _TIE else 0.5 * (p_value + lesser)
         method = f"half and half of chi-squared on {df - 1} and {df} df"
-    lags = {nesting.full.layout.names[i] for i in nesting.full.layout.lags}
+    lags = {nesting.full.layout.names[i] for i in nesting.full.layout.kinked}
     edge = set(full.at_boundary + null.at_boundary) - lags
     edge = {name for name in edge if not (odd and name.partition("[")[0].endswith(odd))}
     if not total and (edge or lags):

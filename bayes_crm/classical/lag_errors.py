@@ -1,6 +1,6 @@
 """What an estimated lag adds to the standard errors of the other parameters.
 
-The likelihood has corners in the lag, so its curvature there says nothing. The lag's standard error
+The likelihood has kinks in the lag, so its curvature there says nothing. The lag's standard error
 is taken from its profile interval, and carried to each parameter by the delta method. Where the
 likelihood is quadratic, that equals the inverse of the whole information matrix.
 """
@@ -30,7 +30,7 @@ def _drift(likelihood: Likelihood, coef: np.ndarray, moves: np.ndarray, place: i
     beside[:, place] = np.clip(point[place] + np.array([-STEP, STEP]), 0.0, 1.0)
     gradients = likelihood_objective(likelihood, on_tape=True)(beside)[1]
     pull = (gradients[1] - gradients[0]) / (np.ptp(beside[:, place]) * coordinates.lag_limit)
-    pull[likelihood.layout.lags] = 0.0
+    pull[likelihood.layout.kinked] = 0.0
     return (working_moves @ pull) @ slopes(likelihood.layout.linked, coef, moves)[1]
 
 

@@ -115,15 +115,15 @@ def least_squares(likelihood: Likelihood) -> Estimate:
         )
     check_identified(likelihood)
     fitted, target = _fitted(likelihood, curves), np.concatenate([c.target for c in curves])
-    lag, identity, box = coordinates.where("lag"), np.eye(layout.size), limits(likelihood)
-    low = np.where(lag, 0.0, np.maximum(box[0], coordinates.start - 25))
-    high = np.where(lag, 1.0, np.minimum(box[1], coordinates.start + 200))
+    kinked, identity, box = ~layout.smooth, np.eye(layout.size), limits(likelihood)
+    low = np.where(kinked, 0.0, np.maximum(box[0], coordinates.start - 25))
+    high = np.where(kinked, 1.0, np.minimum(box[1], coordinates.start + 200))
     low[coordinates.where("slope")] = -np.inf
-    lags = np.linspace(0.02, 0.98, 9) if lag.any() else [0.0]
+    grid = np.linspace(0.02, 0.98, 9) if kinked.any() else [0.0]
     runs = [
         solve(
             lambda working: fitted(working[None])[0] - target,
-            np.where(lag, value, start),
+            np.where(kinked, value, start),
             lambda working: slopes(fitted, working, identity)[1].T,
             bounds=(low, high),
             method="trf",
@@ -132,7 +132,7 @@ def least_squares(likelihood: Likelihood) -> Estimate:
             gtol=1e-11,
         )
         for start in starts(likelihood)
-        for value in lags
+        for value in grid
     ]
     run = min(runs, key=lambda run: run.cost)
     sizes, vectors = np.linalg.eigh(run.jac.T @ run.jac)

@@ -68,7 +68,7 @@ def find_maximum(
     if start is not None:
         also = likelihood.coordinates.reparameterization.working(NUMPY, start[None])
     objective = likelihood_objective(likelihood, on_tape=repays_tape(likelihood))
-    if likelihood.layout.lags:
+    if likelihood.layout.kinked:
         found = search_lags(likelihood, objective, also, show)
     else:
         found = LagSearch(climb(likelihood, objective, also), [], [])
@@ -201,7 +201,7 @@ def maximum_likelihood(
 ) -> Estimate:
     """Return the maximum likelihood estimate. `start` is as for `find_maximum`."""
     layout, coordinates = likelihood.layout, likelihood.coordinates
-    found, free = find_maximum(likelihood, show, start), ~coordinates.where("lag")
+    found, free = find_maximum(likelihood, show, start), layout.smooth
     objective, maximum, trace, notes = (
         likelihood_objective(likelihood, on_tape=bool(likelihood.spec.lot)),
         found.maximum,
@@ -259,7 +259,7 @@ def maximum_likelihood(
             bool(maximum.rising and not held.any()),
         )
     se = np.linalg.norm([se, *due_to_lags], axis=0)
-    se[loose] = se[layout.lags] = np.nan
+    se[loose] = se[layout.kinked] = np.nan
     edge, lag_notes = _lag_findings(likelihood, found, profiles)
     return Estimate(
         method=method,

@@ -107,7 +107,7 @@ class Nesting:
         centre = np.where(np.abs(centre - coordinates.start) > 8, coordinates.start, centre)
         for _ in range(3):
             point = centre + rng.normal(0, 0.1, len(centre))
-            point[coordinates.where("lag")] = rng.uniform(0.2, 0.8)
+            point[self.null.layout.kinked] = rng.uniform(0.2, 0.8)
             trial = coordinates.reparameterization.coefficients(NUMPY, point)
             expected, found = (
                 self.null.independent_parts(trial[None]),
@@ -121,7 +121,7 @@ class Nesting:
     def irregularity(self) -> str:
         """Return "" for a regular test, "cure" or "sd" if that alone lies at 0, or what is odd."""
         small, large = self.null.layout, self.full.layout
-        if large.lags and not small.lags and not np.any(small.spec.lag):
+        if large.spec.estimates_lag and not small.spec.has_lag:
             return "'no lag' lies on the edge of the lag's range, where the likelihood has corners"
         if small.family != large.family and large.family.exponential_edge:
             return large.family.exponential_edge

@@ -12,7 +12,6 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.layout import expit
-from bayes_crm.spec.description import longest_lag
 
 _MOST_ANCHORS = 30
 
@@ -57,12 +56,12 @@ def _maxima(
     `anchors` are coefficients to start from: the estimate, and the best at other lags.
     """
     constrained, place = _constrained(likelihood, objective, index)
-    free = ~likelihood.coordinates.where("lag")
+    free = likelihood.layout.smooth
     free[place] = False
     working = likelihood.coordinates.reparameterization.working(NUMPY, anchors)
     if likelihood.coordinates.where("weight")[place]:
         working[:, likelihood.coordinates.where("weight")] = 0.0
-    fresh = np.where(likelihood.coordinates.where("lag"), working[0], starts(likelihood))
+    fresh = np.where(likelihood.layout.smooth, starts(likelihood), working[0])
     points = np.repeat(np.vstack([working, fresh])[None], len(values), axis=0)
     points[..., place] = values[:, None]
     box = np.where(free, limits(likelihood), [[-np.inf], [np.inf]])
@@ -80,10 +79,9 @@ def _on_link(likelihood: Likelihood, index: int, values: ArrayLike) -> np.ndarra
     with np.errstate(all="ignore"):
         logs = np.log(natural) - (np.log1p(-natural) if link == "logit" else 0.0)
     linked = natural if link == "identity" else logs
-    sound = np.isfinite(linked)
-    if index in layout.lags:
-        sound &= (linked >= 0) & (linked <= longest_lag(likelihood.spec.schedules))
-    if not (len(sound) and sound.all()):
+    low, high = layout.block_at(index).range
+    valid = np.isfinite(linked) & (natural >= low) & (natural <= high)
+    if not (len(valid) and valid.all()):
         raise ModelError(
             f"values must be numbers that {layout.names[index]} can take, not {values!r:.80}."
         )
@@ -95,11 +93,11 @@ def parameter_profile(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return values of a parameter, and the greatest log-likelihood at each."""
     layout, link = likelihood.layout, likelihood.layout.links[index]
-    lags = [profile for profile in estimate.profiles if profile.place in layout.lags]
+    searched = [profile for profile in estimate.profiles if profile.place in layout.kinked]
     if values is not None:
         grid = _on_link(likelihood, index, values)
-    elif index in layout.lags:
-        profile = next(profile for profile in lags if profile.place == index)
+    elif index in layout.kinked:
+        profile = next(profile for profile in searched if profile.place == index)
         return profile.coef[:, index], estimate.loglik - profile.deviance / 2
     elif np.isfinite(estimate.se[index]):
         grid = layout.linked(estimate.coef)[index] + estimate.se[index] * np.linspace(-3.5, 3.5, 29)
@@ -109,7 +107,7 @@ def parameter_profile(
         )
         grid = layout.linked(start)[index] + np.linspace(-8, 4, 25)
     anchors = [estimate.coef[None]]
-    for profile in lags:
+    for profile in searched:
         anchors.append(profile.coef[:: -(-len(profile.coef) // _MOST_ANCHORS)])
     objective, found = likelihood_objective(likelihood), []
     with progress("Profiling", len(grid)) as bar:

@@ -121,7 +121,7 @@ class LagSearch(NamedTuple):
 
 
 def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
-    """Return even steps, and the lags that end at a failure, where the profile has a corner."""
+    """Return even steps, and the lags that end at a failure, where the profile has a kink."""
     coordinates, sample = likelihood.coordinates, likelihood.sample
     failed = sample.select(sample.event & ((sample.cause == mode) | (sample.cause < 0)))
     steps = likelihood.patterns.steps
@@ -154,8 +154,8 @@ def search_lags(
     likelihood: Likelihood, objective: Objective, also: np.ndarray, show: bool
 ) -> LagSearch:
     """Maximise over each mode's lag in turn, until none moves. `also` are further starts."""
-    places, free = likelihood.layout.lags, ~likelihood.coordinates.where("lag")
-    grids = [_lag_grid(likelihood, mode) for mode in range(len(places))]
+    places, free = likelihood.layout.kinked, likelihood.layout.smooth
+    grids = [_lag_grid(likelihood, likelihood.layout.block_at(place).mode) for place in places]
     points, searches, value = starts(likelihood), {}, -np.inf
     points[:, places] = 0.0
     also = also.copy()

@@ -58,7 +58,7 @@ def _is_large(likelihood: Likelihood) -> bool:
 
 def repays_tape(likelihood: Likelihood) -> bool:
     """Tell whether the search for the maximum is long, or its steps are slow without a tape."""
-    if likelihood.layout.lags or likelihood.spec.lot:
+    if likelihood.layout.kinked or likelihood.spec.lot:
         return True
     mixed = likelihood.spec.competing or likelihood.coordinates.where("cure").any()
     return bool(mixed or likelihood.population.width > 1) and not _is_large(likelihood)
@@ -174,28 +174,28 @@ def _cure_is_sure(likelihood: Likelihood, peak: Maxima, block: Block) -> bool:
     """Tell whether so many units are cured, among the failures, that no plane can do as well."""
     sizes, axes = np.linalg.eigh(peak.information)
     variance = np.zeros(len(peak.point))
-    variance[~likelihood.coordinates.where("lag")] = axes**2 @ (1 / np.maximum(sizes, 1e-10))
+    variance[likelihood.layout.smooth] = axes**2 @ (1 / np.maximum(sizes, 1e-10))
     return bool(not peak.rising and variance[block.start : block.stop].max() < _SURE_CURE**2)
 
 
 def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> Maxima:
     """Return a peak, or a higher one at the same lags where other units are the cured ones."""
-    lag, box = likelihood.coordinates.where("lag"), limits(likelihood)
+    smooth, box = likelihood.layout.smooth, limits(likelihood)
     planes = int(np.clip(_PLANE_WORK // likelihood.cost, 1, _PLANES))
 
     def roughly(points: np.ndarray) -> Maxima:
         return maximise(
-            objective, points, ~lag, box, 40, tolerance=1e-5, rough=True, best_known=peak.value
+            objective, points, smooth, box, 40, tolerance=1e-5, rough=True, best_known=peak.value
         )
 
     for block in cure_formulas(likelihood):
         if _cure_is_sure(likelihood, peak, block):
             continue
         own = slice(block.start, block.stop)
-        others = np.zeros(len(lag), bool)
+        others = np.zeros(len(smooth), bool)
         for other in (b for b in cure_formulas(likelihood) if b != block):
             others[other.start : other.stop] = True
-        usual = np.where(lag | others, peak.point, starts(likelihood))
+        usual = np.where(~smooth | others, peak.point, starts(likelihood))
         uncured = best(roughly(without_cure(likelihood, block, usual[::2]))).point
         cures = cure_starts(likelihood, block, uncured, planes)
         if not len(cures):
@@ -207,7 +207,7 @@ def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> 
         points = np.vstack([leader.point, peak.point, uncured, usual])
         points[:, own] = leader.point[own]
         leader = best(roughly(points))
-        leader = best(maximise(objective, leader.point[None], ~lag, box))
+        leader = best(maximise(objective, leader.point[None], smooth, box))
         if np.isfinite(leader.rising) and (leader.value > peak.value + 1e-6 or peak.rising > 1e-2):
             peak = leader
     return peak

@@ -46,7 +46,7 @@ def _allows_steeper(
     coordinates, top = likelihood.coordinates, objective(point[None])[0][0]
     own = np.zeros(len(point), bool)
     own[block.start : block.stop] = True
-    free = ~(own & coordinates.where("slope")) & ~coordinates.where("lag")
+    free = ~(own & coordinates.where("slope")) & likelihood.layout.smooth
     steeper = point[None]
     for factor in _STEEPER:
         start = np.where(own, factor * point, steeper)

@@ -19,9 +19,9 @@ from bayes_crm.likelihood.life_table import LifeTable, life_tables
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.reparameterization import ReferenceHazard, Reparameterization
 from bayes_crm.likelihood.rows import Sample
-from bayes_crm.spec.description import longest_lag
 
 ROLES = ("shape", "level", "cure", "slope", "lag", "sd", "weight")
+_STARTS = {"lag": 0.3, "sd": -1.0, "weight": 0.0}  # of the blocks that have no design
 _MOST_REFERENCES = 256
 
 
@@ -160,11 +160,9 @@ class Coordinates:
         self.lag_limit = self._lag_limit(population, sample)
         made: dict[tuple[str, int], Predictor] = {}
         for block in layout.blocks:
-            if block.kind in ("lag", "sd", "weight"):
-                start = {"lag": 0.3, "sd": -1.0, "weight": 0.0}[block.kind]
-                self.parameters += [WorkingParameter(block.kind, block, start=start)] * (
-                    block.stop - block.start
-                )
+            if block.kind in _STARTS:
+                own = WorkingParameter(block.kind, block, start=_STARTS[block.kind])
+                self.parameters += [own] * (block.stop - block.start)
                 self._gain[block.start : block.stop] = self.lag_limit if block.kind == "lag" else 1
                 continue
             mode = system.modes[block.mode]
@@ -191,11 +189,11 @@ class Coordinates:
 
     def _lag_limit(self, population: Population, sample: Sample) -> float:
         """Return the longest lag that the schedule allows and the data could tell apart."""
-        if self.layout.spec.lag != "estimate":
+        if (block := self.layout.block("lag")) is None:
             return 0.0
         changes = population.changes[sample.pattern]
         first = (sample.time - changes[:, 0]).max()
-        limit = min(longest_lag(self.layout.spec.schedules), first)
+        limit = min(block.range[1], first)
         return float(limit if limit > 0 else changes[:, 0].min())
 
     def _add(self, block: Block, predictor: Predictor, shape: Predictor | None) -> Predictor:

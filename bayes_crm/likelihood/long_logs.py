@@ -55,7 +55,7 @@ def _converges(population: Population, logged: Logged, coef: np.ndarray) -> bool
 def logged_population(layout: Layout, patterns: Patterns, coef: np.ndarray) -> Population | None:
     """Return a population that costs the same however long its log, if there can be one."""
     spec, schedule = layout.spec, patterns.schedules[0]
-    suited = spec.cumulative == "exposure" and not (layout.lags or np.any(spec.lag))
+    suited = spec.cumulative == "exposure" and not spec.has_lag
     if (
         not suited
         or len(patterns.schedules) > 1

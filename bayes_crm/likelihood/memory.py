@@ -25,9 +25,8 @@ def check_memory(likelihood: Likelihood) -> None:
 
 
 def _kind(likelihood: Likelihood) -> str:
-    lag = likelihood.spec.lag
     if any(panels.nodes for panels in likelihood.patterns.panels):
         return "slopes"
     if likelihood.patterns.steps == 1:
         return "constant"
-    return "lag" if (any(lag) if isinstance(lag, tuple) else lag) else "steps"
+    return "lag" if likelihood.spec.has_lag else "steps"

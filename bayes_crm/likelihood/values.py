@@ -11,10 +11,16 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import ordered
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Levels
-from bayes_crm.spec.description import PLAIN, Spec, covariates, label, longest_lag
+from bayes_crm.spec.description import PLAIN, Spec, covariates, label
 from bayes_crm.spec.formula import parse
 
 _NAME = re.compile(r"(?:(.*?):)?([a-z_]+)(?:\[(.*)\])?")
+_WANTED = {
+    "formula": "a finite number",
+    "lag": "at least 0, and no longer than the time to the next change",
+    "log": "positive and finite",
+    "logit": "from 0 to 1",
+}
 
 
 def named_values(params: object) -> dict[str, Any]:
@@ -90,13 +96,10 @@ def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
         raise ModelError(f"No value is given for {', '.join(missing)}; params needs every one.")
     parts = [np.zeros(0)]
     for block in (block for block in layout.blocks if block.names):
-        most = longest_lag(layout.spec.schedules)
-        low, high, wanted = {
-            "formula": (-np.inf, np.inf, "a finite number"),
-            "lag": (0.0, most, "at least 0, and no longer than the time to the next change"),
-            "log": (np.nextafter(0, 1), np.inf, "positive and finite"),
-            "logit": (0.0, 1.0, "from 0 to 1"),
-        }[block.kind if block.link == "identity" else block.link]
+        low, high = block.range
+        if block.link == "log":
+            low = np.nextafter(low, high)
+        wanted = _WANTED[block.kind if block.link == "identity" else block.link]
         natural = np.zeros(len(block.names))
         for i, name in enumerate(block.names):
             try:

@@ -116,7 +116,7 @@ def _inner_point(
     layout, maps = likelihood.layout, likelihood.coordinates.reparameterization
     point = maps.working(NUMPY, coef)
     runaway = np.isin(layout.names[: layout.size], list(at_boundary))
-    runaway[layout.lags] = False
+    runaway[layout.kinked] = False
     if not runaway.any():
         return point
     for limit in _INSIDE:
@@ -139,7 +139,7 @@ def inflations(
         return []
     layout, coordinates = likelihood.layout, likelihood.coordinates
     # A lag is taken as known: the likelihood is not smooth in it.
-    places = np.flatnonzero(~coordinates.where("lag") & ~coordinates.where("sd"))
+    places = np.flatnonzero(layout.smooth & ~coordinates.where("sd"))
     moves = _STEP * np.eye(layout.size)[places]
     with np.errstate(all="ignore"):
         point = _inner_point(likelihood, coef, at_boundary)

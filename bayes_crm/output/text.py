@@ -145,9 +145,7 @@ def formulas(record: FitRecord) -> list[str]:
             parts.append(f"{'logit' if name == 'cure' else 'log'}({name}) ~ {argument}")
     if "cure" in spec.arguments:
         parts.append("the share cure never fails")
-    lag = ", and moves in a straight line across the lag" * (
-        spec.lag == "estimate" or bool(np.any(spec.lag))
-    )
+    lag = ", and moves in a straight line across the lag" * (spec.has_lag)
     if spec.cumulative == "exposure" and lag:
         lag = ", and 1/scale moves in a straight line across the lag"
     return [

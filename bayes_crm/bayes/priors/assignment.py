@@ -1,6 +1,5 @@
 """Which prior each parameter gets: the user's, the paper's, or a weak one free of units."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,23 +10,19 @@ from bayes_crm.bayes.priors.distributions import Prior, between, parse_prior
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.coordinates import WorkingParameter
-from bayes_crm.likelihood.layout import Block, Layout
-from bayes_crm.spec.description import PLAIN, Spec, longest_lag
+from bayes_crm.likelihood.layout import RANGES, Block, Layout
+from bayes_crm.spec.description import PLAIN, Spec
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
 _LEVEL = Prior("Gamma", (0.5, 0.001))
 _SPREAD = Prior("Gamma", (1.0, 1.0))  # of the log lives of lots
 _CURE_SLOPE_SD = 2.5  # of the effect of one SD of a covariate on the log odds
-_RANGE = {"log": (0.0, math.inf), "logit": (0.0, 1.0), "identity": (-math.inf, math.inf)}
 
 
 def check_priors(spec: Spec) -> None:
     """Check what can be checked of the user's priors without data."""
-    known = (
-        ["lag"] * (spec.lag == "estimate")
-        + ["weight"] * bool(spec.latent)
-        + ["sd"] * bool(spec.lot)
-    )
+    optional = {"lag": spec.estimates_lag, "weight": spec.latent, "sd": spec.lot}
+    known = [name for name, is_present in optional.items() if is_present]
     for name, argument in spec.arguments.items():
         if isinstance(argument, str):
             link = "logit_" if name == "cure" else "log_"
@@ -61,18 +56,18 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
     return (Prior(*family.shape_prior) if working_parameter.role == "shape" else _LEVEL), "log"
 
 
-def _reported(spec: Spec, block: Block, name: str, prior: Prior) -> Assigned:
+def _reported(block: Block, name: str, prior: Prior) -> Assigned:
     link, stated = block.link, ""
+    low, high = block.range
     if prior.name == "Between":
         stated = f"{prior}, which is "
-        prior = between(name, *prior.support, "log" if block.kind == "lag" else link)
-    low, high = _RANGE[link]
-    if block.kind == "lag":
-        low, high = 0.0, longest_lag(spec.schedules)
-        if prior.name == "Uniform" and prior.support[1] > high:
-            raise ModelError(
-                f"The prior {prior} lets {name} run past the next change, {high:g} later."
-            )
+        is_positive = link == "identity" and low == 0
+        prior = between(name, *prior.support, "log" if is_positive else link)
+    if block.limits and prior.name == "Uniform" and prior.support[1] > high:
+        raise ModelError(
+            f"The prior {prior} lets {name} run past the next change, {high:g} later. Use an "
+            f"upper limit of at most {high:g}."
+        )
     cut = prior.support[0] < low or prior.support[1] > high
     text = f"{prior} cut to ({low:g}, {high:g})" if cut else str(prior)
     low, high = max(low, prior.support[0]), min(high, prior.support[1])
@@ -93,7 +88,7 @@ def stated_prior(layout: Layout, block: Block, name: str) -> Assigned | None:
     key = next((key for key in _keys(layout, block, name) if key in given), None)
     if key is None:
         return None
-    stated = _reported(layout.spec, block, name, parse_prior(key, given[key]))
+    stated = _reported(block, name, parse_prior(key, given[key]))
     return stated._replace(by_default=False)
 
 
@@ -111,9 +106,9 @@ def assign(likelihood: Likelihood) -> Priors:
             each.append(stated)
         elif working_parameter.role == "lag":
             uniform = Prior("Uniform", (0.0, likelihood.coordinates.lag_limit))
-            each.append(_reported(spec, block, name, uniform))
+            each.append(_reported(block, name, uniform))
         elif spec.priors == "vague" and block.link == "log" and block.kind != "sd":
-            each.append(_reported(spec, block, name, VAGUE))
+            each.append(_reported(block, name, VAGUE))
         else:
             prior, link = _default(likelihood, working_parameter)
             text = (
@@ -121,7 +116,7 @@ def assign(likelihood: Likelihood) -> Priors:
                 if working_parameter.meaning
                 else str(prior)
             )
-            each.append(Assigned(name, prior, False, link, *_RANGE[link], text))
+            each.append(Assigned(name, prior, False, link, *RANGES[link], text))
     for key in given:
         if key not in known:
             raise ModelError(f"priors names {key!r}, which is no parameter. {suggest(key, known)}")

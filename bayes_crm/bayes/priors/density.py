@@ -1,6 +1,6 @@
 """The prior density in the coordinates that the samplers move in.
 
-Those are the working coordinates, with a lag's range opened out to the whole line. Under cumulative
+Those are the working coordinates, with a lag's range mapped to the whole line. Under cumulative
 exposure, a law's level gives way to the coordinate of `exposure_level`. If a prior of the user's
 has limits of its own, such as a Uniform on a rate, the samplers move in the coefficients instead,
 where each limit can be removed in the same way.
@@ -129,10 +129,7 @@ class Density(NamedTuple):
 
 def make_density(likelihood: Likelihood, priors: Priors) -> Density:
     """Arrange the priors for evaluation."""
-    reparameterization, lag = (
-        likelihood.coordinates.reparameterization,
-        likelihood.coordinates.where("lag"),
-    )
+    reparameterization = likelihood.coordinates.reparameterization
     low, high = np.full(reparameterization.size, -np.inf), np.full(reparameterization.size, np.inf)
     reported = np.zeros(reparameterization.size)
     members: dict[tuple[str, str, bool], list[int]] = {}
@@ -143,7 +140,8 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
             place
         )
     limited = np.isfinite(low) | np.isfinite(high)
-    direct = bool(np.any(limited & ~lag))
+    # A block with limits of its own keeps them in working coordinates. A prior's limits do not.
+    direct = any(likelihood.layout.block_at(i).limits is None for i in np.flatnonzero(limited))
     limits = (
         np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(reparameterization.gain))
         for x in (low, high)

@@ -139,15 +139,15 @@ def expand_series(tables: Tables, point: np.ndarray) -> None:
 
 def _directions(likelihood: Likelihood, recent: np.ndarray) -> np.ndarray:
     """Return the lag's axis and the longest principal axes of recent draws, 3 SD long."""
-    lag = likelihood.coordinates.where("lag")
-    if not (lag.any() or likelihood.coordinates.where("cure").any()):
-        return np.zeros((0, len(lag)))
-    flat = recent.reshape(-1, len(lag))
+    size, kinked = likelihood.layout.size, likelihood.layout.kinked
+    if not (kinked or likelihood.coordinates.where("cure").any()):
+        return np.zeros((0, size))
+    flat = recent.reshape(-1, size)
     spread = np.clip(flat.std(axis=0), 1e-9, 10.0)
     scaled = np.clip((flat - flat.mean(axis=0)) / spread, -5, 5)
-    sizes, vectors = np.linalg.eigh(scaled.T @ scaled / len(flat) + 1e-6 * np.eye(len(lag)))
+    sizes, vectors = np.linalg.eigh(scaled.T @ scaled / len(flat) + 1e-6 * np.eye(size))
     axes = (vectors * np.sqrt(sizes)).T[::-1][:_MOST_DIRECTIONS] * spread
-    return 3 * np.vstack([np.diag(spread)[lag], axes])
+    return 3 * np.vstack([np.diag(spread)[kinked], axes])
 
 
 def _starts(
@@ -190,8 +190,8 @@ def gibbs(
     rng, tables = np.random.default_rng(seed), make_tables(likelihood, priors)
     points = _starts(likelihood, priors, rng, chains)
     path = np.empty((chains, tune + draws, likelihood.layout.size))
-    directions = 0.3 * np.eye(likelihood.layout.size)[likelihood.layout.lags]
-    plain = not (likelihood.layout.lags or likelihood.layout.block("cure"))
+    directions = 0.3 * np.eye(likelihood.layout.size)[likelihood.layout.kinked]
+    plain = not (likelihood.layout.kinked or likelihood.layout.block("cure"))
     early = np.cumsum(_FIRST_ROUNDS)
     stops = np.unique([*early[early < tune], *range(tune, early[-1], -_ROUND), tune])
     stops = np.unique(
