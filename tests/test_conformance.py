@@ -213,12 +213,12 @@ def test_row_order_does_not_matter(case):
     ids="-".join,
 )
 def test_the_samplers_see_the_same_posterior(names):
-    from bayes_crm.bayes.samplers.pymc_samplers import record
+    from bayes_crm.bayes.target import record_log_density
 
     likelihood, _ = bound(Case(*names), Case(*names).data(40))
     target = make_target(likelihood, assign(likelihood))
     z = np.random.default_rng(0).normal(0, 0.3, likelihood.layout.size)
-    tape = record(target, gradient=True)
+    tape = record_log_density(target, gradient=True)
     assert tape.unsupported is None
     found, shifts = tape.player()(z), 1e-6 * np.eye(len(z))
     values = log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from bayes_crm._support.parallel import check_count, settle_seed
-from bayes_crm.bayes import posterior_warnings
+from bayes_crm.bayes import convergence, prior_influence
 from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.samplers import gibbs_scope
@@ -112,13 +112,15 @@ def _run(
         found := _without_gradients(likelihood, target, sampler, sizes, seed, show)
     ):
         return found
-    from bayes_crm.bayes.samplers import pymc_samplers
-
     if sampler in ("gibbs", "slice"):
-        return "slice", pymc_samplers.slice_steps(target, *sizes, seed, show)
+        from bayes_crm.bayes.samplers.slice_sampler import slice_steps
+
+        return "slice", slice_steps(target, *sizes, seed, show)
+    from bayes_crm.bayes.samplers.nuts import nuts
+
     first = _ACCEPT_WHEN_ROUND if likelihood.cost > _MUCH_DATA else _ACCEPT
     for accept in (first, _ACCEPT_AGAIN) if target_accept is None else (target_accept,):
-        coef, stats = pymc_samplers.nuts(target, *sizes, seed, show, accept)
+        coef, stats = nuts(target, *sizes, seed, show, accept)
         if not stats["diverging"].any():
             break
     return "nuts", (coef, stats)
@@ -146,9 +148,9 @@ def sample_posterior(
             "parameters. Use the default priors, or more informative ones."
         )
     flat = coef.reshape(-1, coef.shape[-1])
-    table = posterior_warnings.mixing(likelihood, coef)
-    notes = posterior_warnings.sampling_warnings(likelihood.layout.names, table, stats, sampler)
-    notes += posterior_warnings.prior_warnings(likelihood, priors, flat)
+    table = convergence.mixing(likelihood, coef)
+    notes = convergence.sampling_warnings(likelihood.layout.names, table, stats, sampler)
+    notes += prior_influence.prior_warnings(likelihood, priors, flat)
     notes += plateau(likelihood, likelihood.coordinates.typical(flat))
     return PosteriorDraws(
         coef,
@@ -159,5 +161,5 @@ def sample_posterior(
         tune,
         priors.texts(),
         tuple(notes),
-        posterior_warnings.unsettled_means(likelihood, flat),
+        convergence.unsettled_means(likelihood, flat),
     )

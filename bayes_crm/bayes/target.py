@@ -9,9 +9,10 @@ from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.density import Density, make_density
 from bayes_crm.bayes.priors.exposure_level import exposure_levels
 from bayes_crm.bayes.priors.jeffreys import Jeffreys
-from bayes_crm.engine.gradients import differentiate, differentiate_on_tape
+from bayes_crm.engine.gradients import differentiate, differentiate_on_tape, record
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
+from bayes_crm.engine.tape import Tape
 from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
@@ -61,6 +62,18 @@ class Target(NamedTuple):
 def log_posterior(xp: Ops, free: Array, target: Target) -> Array:
     data = log_likelihood(xp, target.system, target.standardised(xp, free), target.blocks)
     return data + target.log_prior(xp, free)
+
+
+def _log_density(xp: Ops, z: Array, target: Target) -> Array:
+    return log_posterior(xp, target.free(z), target)
+
+
+def record_log_density(target: Target, gradient: bool) -> Tape:
+    """Return a tape of the log density in z, and perhaps its gradient.
+
+    The graph does not go through `pm.Model.logp`, whose rewrites take a minute with lots.
+    """
+    return record(_log_density, target, len(target.centre), gradient)
 
 
 def make_target(likelihood: Likelihood, priors: Priors) -> Target:

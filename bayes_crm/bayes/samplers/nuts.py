@@ -1,20 +1,13 @@
-"""NUTS through nutpie, and PyMC's coordinate-wise slice steps, on a tape of the posterior density.
+"""NUTS through nutpie, on a tape of the posterior density."""
 
-The graph does not go through `pm.Model.logp`, whose rewrites take a minute on a model with lots.
-"""
-
-import threading
 from collections.abc import Callable
 
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
-from bayes_crm._support.progress import progress
-from bayes_crm.bayes.pymc_import import FREE, pm, pytensor
-from bayes_crm.bayes.target import Target, log_posterior
-from bayes_crm.engine import gradients
-from bayes_crm.engine.ops import NUMPY, Array, Ops
-from bayes_crm.engine.tape import Tape
+from bayes_crm.bayes.pymc_import import FREE
+from bayes_crm.bayes.target import Target, record_log_density
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError
 
 _STATS = {
@@ -26,16 +19,6 @@ _STATS = {
     "step_size": "step_size",
 }
 _WORTH_THREADS = 30_000  # operations in a gradient; with fewer, threads only queue for Python
-_lock = threading.Lock()
-
-
-def _log_density(xp: Ops, z: Array, target: Target) -> Array:
-    return log_posterior(xp, target.free(z), target)
-
-
-def record(target: Target, gradient: bool) -> Tape:
-    """Return a tape of the log density in z, and perhaps its gradient."""
-    return gradients.record(_log_density, target, len(target.centre), gradient)
 
 
 def nuts(
@@ -45,7 +28,7 @@ def nuts(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    tape, size = record(target, gradient=True), len(target.centre)
+    tape, size = record_log_density(target, gradient=True), len(target.centre)
     tape.player()(np.zeros(size))  # any compiling happens here, not in nutpie's threads
 
     def make_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
@@ -94,26 +77,3 @@ def nuts(
         )
     stats = {ours: np.asarray(trace.sample_stats[theirs]) for theirs, ours in _STATS.items()}
     return target.coefficients(NUMPY, z), stats
-
-
-def slice_steps(
-    target: Target, draws: int, tune: int, chains: int, seed: int, show: bool
-) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return coefficients (chains × draws × coefficients) from PyMC's slice sampler."""
-    tape, size = record(target, gradient=False), len(target.centre)
-    evaluate, z = tape.player(), np.empty((chains, tune + draws, size))
-    idle = {"mode": pytensor.compile.Mode(linker="py", optimizer=None)}
-    with _lock, pm.Model(model=None):  # the step gets its density from the tape
-        pm.Flat(FREE, shape=size)
-        step = pm.Slice(initial_point={FREE: np.zeros(size)}, compile_kwargs=idle)
-    step.logp = lambda point: np.fmax(evaluate(point)[0], -np.inf)  # NaN is outside every slice
-    with progress("Sampling", chains * (tune + draws), show) as bar:
-        for chain, rng in enumerate(np.random.default_rng(seed).spawn(chains)):
-            step.rng, step.w, step.n_tunes = rng, np.full(size, 2.5), 1.0
-            point = {FREE: rng.normal(size=size) * 0.5}
-            for i in range(tune + draws):
-                step.tune = i < tune
-                point = step.step(point)[0]
-                z[chain, i] = point[FREE]
-                bar.update()
-    return target.coefficients(NUMPY, z[:, tune:]), {}

@@ -1,0 +1,58 @@
+"""Convergence diagnostics of posterior draws, and their warnings."""
+
+import numpy as np
+
+from bayes_crm._support import compat
+from bayes_crm.likelihood.binding import Likelihood
+
+MOST_R_HAT, LEAST_ESS = 1.01, 400
+_SELF_TUNING = ("independence", "smc")  # these samplers ignore `tune`
+_SKEWED, _WILD = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
+
+
+def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
+    """Return bulk ESS, tail ESS and R-hat for each parameter."""
+    linked = likelihood.layout.linked(coef)
+    natural = likelihood.layout.natural(linked)
+    # Ranks are the same on both scales, unless the natural one overflows or underflows.
+    values = np.where(np.abs(linked).max(axis=(0, 1)) < 300, natural, linked)
+    with np.errstate(all="ignore"):
+        return np.array([compat.mixing(values[..., i]) for i in range(values.shape[-1])])
+
+
+def unsettled_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
+    """Return the parameters with so long a tail that a few draws decide their mean."""
+    layout, names = likelihood.layout, []
+    for name, link, logs in zip(layout.names, layout.links, layout.linked(coef).T, strict=True):
+        if link == "log":
+            values = np.exp(logs - logs.max())
+            spread = values.std() / values.mean()
+            if spread > _WILD or (spread > _SKEWED and compat.pareto_k(values) > 0.7):
+                names.append(name)
+    return tuple(names)
+
+
+def sampling_warnings(
+    names: list[str], table: np.ndarray, stats: dict[str, np.ndarray], sampler: str
+) -> list[str]:
+    """Warn of divergences and of poor mixing."""
+    notes, ess = [], table[:, :2].min(axis=1)
+    diverged = int(stats.get("diverging", np.zeros(0)).sum())
+    if diverged:
+        notes.append(
+            f"NUTS had {diverged} divergences, so it may have missed part of the posterior. "
+            "Sample again with target_accept=0.999 or sampler='gibbs', narrow any prior that is "
+            "wider than your knowledge, or fit fewer parameters."
+        )
+    poor = ~(table[:, 2] <= MOST_R_HAT) | ~(ess >= LEAST_ESS)
+    if poor.any():
+        sizes = "draws" if sampler in _SELF_TUNING else "draws and tune"
+        other = "auto" if sampler in ("nuts", "slice") else "nuts"
+        notes.append(
+            f"The chains have mixed poorly for {', '.join(np.array(names)[poor][:8])} (R-hat up "
+            f"to {table[poor, 2].max():.3f}, ESS down to {ess[poor].min():.0f}; wanted: under "
+            f"{MOST_R_HAT} and over {LEAST_ESS}). Raise {sizes}; if that does not help, "
+            f"try sampler={other!r}, narrow any prior that is wider than your knowledge, or fit "
+            "fewer parameters."
+        )
+    return notes
