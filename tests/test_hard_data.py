@@ -128,7 +128,7 @@ def test_no_finite_maximum(name):
     else:
         with pytest.raises(crm.FitError, match="model.sample|collinear"):
             model.mle(data)
-    with warned("prior, more than the data, decides"):
+    with warned("prior, more than the data, determines"):
         posterior = model.sample(data, seed=1)
     assert posterior.survival([5, 50])[LIMITS].stack().between(0, 1).all()
 

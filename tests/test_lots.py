@@ -149,7 +149,7 @@ def test_no_spread_is_a_boundary(data):
     assert found.p_value == pytest.approx(stats.chi2.sf(found.statistic, 1) / 2)
     assert found.p_value < 1e-4
     copies = data.iloc[np.tile(np.arange(12), 8)].assign(lot=data["lot"].to_numpy())
-    with warned("differ no more than chance"):
+    with warned("differ no more than by chance"):
         flat = MODEL.mle(copies)
     assert flat.at_boundary == ["sd[lot]"]
     assert flat.loglik == pytest.approx(plain.mle(copies).loglik, abs=1e-5)

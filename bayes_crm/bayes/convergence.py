@@ -5,9 +5,9 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm.likelihood.binding import Likelihood
 
-MOST_R_HAT, LEAST_ESS = 1.01, 400
+MAX_R_HAT, MIN_ESS = 1.01, 400
 _SELF_TUNING = ("independence", "smc")  # these samplers ignore `tune`
-_SKEWED, _WILD = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
+_SKEWED, _VERY_SKEWED = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
 
 
 def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
@@ -20,14 +20,14 @@ def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
         return np.array([compat.mixing(values[..., i]) for i in range(values.shape[-1])])
 
 
-def unsettled_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
-    """Return the parameters with so long a tail that a few draws decide their mean."""
+def unstable_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
+    """Return the parameters whose posterior mean is unstable, because of a heavy tail."""
     layout, names = likelihood.layout, []
     for name, link, logs in zip(layout.names, layout.links, layout.linked(coef).T, strict=True):
         if link == "log":
             values = np.exp(logs - logs.max())
             spread = values.std() / values.mean()
-            if spread > _WILD or (spread > _SKEWED and compat.pareto_k(values) > 0.7):
+            if spread > _VERY_SKEWED or (spread > _SKEWED and compat.pareto_k(values) > 0.7):
                 names.append(name)
     return tuple(names)
 
@@ -41,18 +41,18 @@ def sampling_warnings(
     if diverged:
         notes.append(
             f"NUTS had {diverged} divergences, so it may have missed part of the posterior. "
-            "Sample again with target_accept=0.999 or sampler='gibbs', narrow any prior that is "
-            "wider than your knowledge, or fit fewer parameters."
+            "Sample again with target_accept=0.999 or sampler='gibbs', use more informative "
+            "priors if you can justify them, or fit fewer parameters."
         )
-    poor = ~(table[:, 2] <= MOST_R_HAT) | ~(ess >= LEAST_ESS)
+    poor = ~(table[:, 2] <= MAX_R_HAT) | ~(ess >= MIN_ESS)
     if poor.any():
         sizes = "draws" if sampler in _SELF_TUNING else "draws and tune"
         other = "auto" if sampler in ("nuts", "slice") else "nuts"
         notes.append(
             f"The chains have mixed poorly for {', '.join(np.array(names)[poor][:8])} (R-hat up "
-            f"to {table[poor, 2].max():.3f}, ESS down to {ess[poor].min():.0f}; wanted: under "
-            f"{MOST_R_HAT} and over {LEAST_ESS}). Raise {sizes}; if that does not help, "
-            f"try sampler={other!r}, narrow any prior that is wider than your knowledge, or fit "
-            "fewer parameters."
+            f"to {table[poor, 2].max():.3f}, effective sample size down to "
+            f"{ess[poor].min():.0f}; they should be under {MAX_R_HAT} and over {MIN_ESS}). "
+            f"Raise {sizes}; if that does not help, try sampler={other!r}, use more informative "
+            "priors if you can justify them, or fit fewer parameters."
         )
     return notes

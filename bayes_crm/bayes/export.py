@@ -106,7 +106,7 @@ def _predictive_groups(
     check_drawn_with(priors, sampled.priors)
     if len(coef) * likelihood.units > _MOST_REPLICATED:
         raise ModelError(
-            f"{len(coef):,} draws of {likelihood.units:,} units would fill the memory. Sample "
+            f"{len(coef):,} draws of {likelihood.units:,} units would need too much memory. Sample "
             "fewer draws, or use predictive_check(), which keeps only summaries."
         )
     rng, replay = np.random.default_rng([sampled.seed, 1]), Replay(likelihood)

@@ -19,7 +19,7 @@ def _quartile_range(values: np.ndarray) -> float:
     return float(np.subtract(*np.quantile(values, [0.75, 0.25])))
 
 
-def _decided_by_prior(assigned: Assigned, values: np.ndarray) -> bool:
+def _is_determined_by_prior(assigned: Assigned, values: np.ndarray) -> bool:
     """Whether the data left a parameter as wide as its prior, or the prior pulls it hard.
 
     Both are asked on the link scale and on the natural one, since either alone can mislead.
@@ -38,38 +38,38 @@ def _decided_by_prior(assigned: Assigned, values: np.ndarray) -> bool:
     return unmoved or pull > _PULL
 
 
-def _decided_warnings(decided: list[str], stated: list[str]) -> list[str]:
-    """Name the parameters that a prior decides, and ask for priors only where there are none."""
+def _influence_warnings(determined: list[str], stated: list[str]) -> list[str]:
+    """Name the parameters that a prior determines, and ask for priors only where there are none."""
     notes = []
-    if own := ", ".join(name for name in decided if name in stated):
+    if own := ", ".join(name for name in determined if name in stated):
         notes.append(
-            f"Your prior, more than the data, decides {own}. Answers that depend on that rest on "
-            "your prior: report it with them."
+            f"Your prior, more than the data, determines {own}. Report that prior with any answer "
+            "that depends on it."
         )
-    if others := ", ".join(name for name in decided if name not in stated):
+    if others := ", ".join(name for name in determined if name not in stated):
         if stated:
-            remedy = "your priors do not cover that. Extend them, or fit fewer parameters."
+            remedy = "your priors do not include that. Add one for it, or fit fewer parameters."
         else:
             remedy = (
-                "state one that you can defend with priors=, and try a second, or fit fewer "
-                "parameters."
+                "state one that you can justify with priors=, and compare it with a second; or "
+                "fit fewer parameters."
             )
         notes.append(
-            f"The prior, more than the data, decides {others}. Answers that depend on that will "
-            f"change with the prior: {remedy}"
+            f"The prior, more than the data, determines {others}. Answers that depend on that "
+            f"will change with the prior: {remedy}"
         )
     return notes
 
 
 def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
-    """Warn where the prior, and not the data, decides a parameter."""
+    """Warn where the prior, and not the data, determines a parameter."""
     coordinates, notes, ridge = likelihood.coordinates, data_warnings.empty_groups(likelihood), []
-    decided = dict.fromkeys(data_warnings.without_failures(likelihood) + coordinates.aliased)
+    determined = dict.fromkeys(data_warnings.without_failures(likelihood) + coordinates.aliased)
     with np.errstate(all="ignore"):
         working = coordinates.reparameterization.working(NUMPY, coef)
-        scaled = on_prior_scales(NUMPY, priors.rescalings, coordinates.reparameterization, working)[
-            0
-        ]
+        scaled, _ = on_prior_scales(
+            NUMPY, priors.rescalings, coordinates.reparameterization, working
+        )
         for place, assigned in enumerate(priors.each):
             values, role = (
                 (coef if assigned.reported else scaled)[:, place],
@@ -78,7 +78,7 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
             if role == "lag" and (assigned.by_default or assigned.prior.name == "Uniform"):
                 lower, upper = compat.hdi(values, 0.95)
                 notes += data_warnings.vague_lag(
-                    assigned.name, lower, upper, (assigned.low, assigned.high)
+                    assigned.name, lower, upper, (assigned.low, assigned.high), "credible"
                 )
             elif (
                 assigned.prior.name == "Gamma"
@@ -88,14 +88,14 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
                 if role == "shape" and np.ptp(np.quantile(values, [0.005, 0.995])) > 5:
                     ridge.append(assigned.name)
                 elif assigned.prior.arguments[1] * NUMPY.grow(np.median(values)) > 0.3:
-                    decided[assigned.name] = None  # even a vague gamma has an upper end
-            elif _decided_by_prior(assigned, values):
-                decided[assigned.name] = None
-    notes += _decided_warnings(list(decided), with_stated_priors(likelihood.layout))
+                    determined[assigned.name] = None  # even a vague gamma has an upper end
+            elif _is_determined_by_prior(assigned, values):
+                determined[assigned.name] = None
+    notes += _influence_warnings(list(determined), with_stated_priors(likelihood.layout))
     if ridge:
         notes.append(
-            f"The vague prior decides {', '.join(ridge)}: it is barely proper, and the posterior "
-            "runs along a ridge where the shape nears 0 and the rate grows huge. Means and SDs "
-            "there describe the prior. Read the medians, or use the default priors or shape='1'."
+            f"The vague prior determines {', '.join(ridge)}: it is nearly improper, and the "
+            "posterior has a ridge where the shape is near 0 and the rate is very large. Means and "
+            "SDs then describe the prior. Use the medians, the default priors or shape='1'."
         )
     return notes

@@ -21,8 +21,10 @@ Drawn = tuple[np.ndarray, dict[str, np.ndarray]]
 """Coefficients (chains × draws × coefficients), and a sampler's statistics."""
 
 SAMPLERS = ("auto", "nuts", "gibbs", "independence", "smc", "slice")
-_ACCEPT, _ACCEPT_WHEN_ROUND, _MUCH_DATA = 0.9, 0.8, 5000  # so many rows allow longer steps
-_ACCEPT_AGAIN = 0.99  # smaller steps are the cure for divergences, and worth a second run
+_ACCEPT = 0.9
+_MUCH_DATA = 5000  # rows; the posterior is then nearly normal, which allows longer steps
+_ACCEPT_WITH_MUCH_DATA = 0.8
+_ACCEPT_AGAIN = 0.99  # smaller steps often remove divergences, and are worth a second run
 
 
 class PosteriorDraws(NamedTuple):
@@ -36,7 +38,7 @@ class PosteriorDraws(NamedTuple):
     tune: int
     priors: dict[str, str]
     warnings: tuple[str, ...]
-    medians: tuple[str, ...] = ()  # the parameters whose means do not settle
+    medians: tuple[str, ...] = ()  # the parameters whose means are unstable (heavy tails)
 
 
 def check_options(
@@ -98,7 +100,7 @@ def _run(
     show: bool,
     target_accept: float | None,
 ) -> tuple[str, Drawn]:
-    """Return the sampler that served, and its draws and statistics. Each is imported if used."""
+    """Return the sampler that ran, and its draws and statistics. Each is imported if used."""
     if sampler in ("auto", "gibbs") and gibbs_scope.applies(likelihood, priors):
         from bayes_crm.bayes.samplers import gibbs
 
@@ -118,7 +120,7 @@ def _run(
         return "slice", slice_steps(target, *sizes, seed, show)
     from bayes_crm.bayes.samplers.nuts import nuts
 
-    first = _ACCEPT_WHEN_ROUND if likelihood.cost > _MUCH_DATA else _ACCEPT
+    first = _ACCEPT_WITH_MUCH_DATA if likelihood.cost > _MUCH_DATA else _ACCEPT
     for accept in (first, _ACCEPT_AGAIN) if target_accept is None else (target_accept,):
         coef, stats = nuts(target, *sizes, seed, show, accept)
         if not stats["diverging"].any():
@@ -144,8 +146,8 @@ def sample_posterior(
     )
     if not np.isfinite(coef).all():
         raise FitError(
-            "The sampler ran off to infinity: with these data the priors do not hold the "
-            "parameters. Use the default priors, or more informative ones."
+            "The sampler returned draws that are not finite: the priors are too vague for these "
+            "data. Use the default priors, or more informative ones."
         )
     flat = coef.reshape(-1, coef.shape[-1])
     table = convergence.mixing(likelihood, coef)
@@ -161,5 +163,5 @@ def sample_posterior(
         tune,
         priors.texts(),
         tuple(notes),
-        convergence.unsettled_means(likelihood, flat),
+        convergence.unstable_means(likelihood, flat),
     )

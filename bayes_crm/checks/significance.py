@@ -155,7 +155,7 @@ def nested(
         raise ModelError(f"statistic must be 'lr', 'wald' or 'score', not {statistic!r}.")
     odd, total, (null, full) = nesting.irregularity(), check_count("bootstrap", total, 0), fits
     if statistic != "lr" and (odd or nesting.full.layout.kinked):
-        why = "the null lies on a boundary" if odd else "the likelihood has corners in the lag"
+        why = "the null lies on a boundary" if odd else "the likelihood has kinks in the lag"
         raise ModelError(f"The {statistic} test does not apply here: {why}. Use statistic='lr'.")
     if odd not in ("", "cure", "sd") and not total:
         raise ModelError(

@@ -17,7 +17,7 @@ from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.reparameterization import Reparameterization
 
 _ROUNDS = 300
-_SUNK = 5.0  # working units below the start
+_FAR_BELOW = 5.0  # working units below the start
 
 
 def _lower_bound(
@@ -50,7 +50,7 @@ def expectation_maximisation(
         tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks, point)
         bound = differentiate(_lower_bound, tree, likelihood.cost)
         # An early step may send a shape or level towards 0, where no gradient brings it back.
-        fresh = np.where(free & (point < start - _SUNK), start, point)
+        fresh = np.where(free & (point < start - _FAR_BELOW), start, point)
         points = np.array([point] if np.array_equal(fresh, point) else [point, fresh])
         moved = best(maximise(bound, points, free, box, iterations=30, tolerance=1e-11)).point
         return moved, float(objective(moved[None])[0][0])

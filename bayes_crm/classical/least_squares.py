@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
 from bayes_crm.classical.mle import boundary_warning, errors
-from bayes_crm.classical.search import check_identified, limits, starts
+from bayes_crm.classical.search import check_identifiable, limits, starts
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.likelihood import Rows, row_terms
@@ -35,7 +35,7 @@ class _Curve(NamedTuple):
 
 def _refuse(what: str) -> ModelError:
     return ModelError(
-        f"least_squares cannot take {what}. Use model.mle(data) or model.sample(data)."
+        f"least_squares does not support {what}. Use model.mle(data) or model.sample(data)."
     )
 
 
@@ -72,7 +72,7 @@ def _curves(likelihood: Likelihood) -> list[_Curve]:
             if np.any(failed & (at_risk[:-1] == 1)):
                 raise FitError(
                     "The Kaplan-Meier curve falls to 0 before the last unit has entered, so "
-                    "least squares has nothing to match. Use model.mle(data)."
+                    "least squares has no curve to fit. Use model.mle(data)."
                 )
             left = np.maximum(at_risk[:-1] - 1, 1)
             target = np.append(0.0, np.cumsum(failed * np.log1p(1 / left)))
@@ -110,10 +110,8 @@ def least_squares(likelihood: Likelihood) -> Estimate:
 
     curves, layout, coordinates = _curves(likelihood), likelihood.layout, likelihood.coordinates
     if not likelihood.sample.event.any():
-        raise FitError(
-            "No unit failed, so least squares has nothing to match. Use model.mle(data)."
-        )
-    check_identified(likelihood)
+        raise FitError("No unit failed, so least squares has no curve to fit. Use model.mle(data).")
+    check_identifiable(likelihood)
     fitted, target = _fitted(likelihood, curves), np.concatenate([c.target for c in curves])
     kinked, identity, box = ~layout.smooth, np.eye(layout.size), limits(likelihood)
     low = np.where(kinked, 0.0, np.maximum(box[0], coordinates.start - 25))
@@ -149,12 +147,12 @@ def least_squares(likelihood: Likelihood) -> Estimate:
     coef, axes = slopes(
         lambda w: coordinates.reparameterization.coefficients(NUMPY, w), run.x, directions
     )
-    se, loose = errors(likelihood, coef, axes, spread)
-    loose[: layout.size] |= (np.minimum(run.x - low, high - run.x) < 1e-6) & ~coordinates.where(
+    se, unbounded = errors(likelihood, coef, axes, spread)
+    unbounded[: layout.size] |= (np.minimum(run.x - low, high - run.x) < 1e-6) & ~coordinates.where(
         "weight"
     )
-    se[loose] = np.nan
-    names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
+    se[unbounded] = np.nan
+    names = [name for name, flag in zip(layout.names, unbounded, strict=True) if flag]
     notes = boundary_warning(likelihood, names, layout.natural(layout.linked(coef)))
     if run.status == 0 and not names:
         notes.append("The least squares search stopped before it converged. Use model.mle(data).")

@@ -9,11 +9,11 @@ from bayes_crm.classical.lag_errors import lag_error
 from bayes_crm.classical.profile import LagSearch, ProfileSearch, profile_from, search_lags
 from bayes_crm.classical.search import (
     best,
-    check_identified,
+    check_identifiable,
     climb,
+    is_worth_a_tape,
     likelihood_objective,
     limits,
-    repays_tape,
     starts,
 )
 from bayes_crm.classical.separation import separations
@@ -43,8 +43,9 @@ def _check_finite(likelihood: Likelihood, maximum: Maxima) -> None:
     if away.any():
         raise FitError(
             f"The likelihood has no finite maximum: it rises without bound as "
-            f"{_names(likelihood, away)} makes the lifetime ever more certain. That happens when "
-            "the failures that bear on it fall at one time, with no unit seen to outlast them. "
+            f"{_names(likelihood, away)} makes the spread of the lifetime go to 0. That happens "
+            "when the failures that determine it all occur at one time, and no unit is seen to "
+            "survive longer. "
             f"Share it between steps ({likelihood.layout.family.shape_name}='1'), hold it fixed, "
             f"or use {sampling_remedy(likelihood.layout)}."
         )
@@ -63,11 +64,11 @@ def find_maximum(
 
     `start` has coefficients from which to search, besides the usual ones.
     """
-    check_identified(likelihood)
+    check_identifiable(likelihood)
     also = np.empty((0, likelihood.layout.size))
     if start is not None:
         also = likelihood.coordinates.reparameterization.working(NUMPY, start[None])
-    objective = likelihood_objective(likelihood, on_tape=repays_tape(likelihood))
+    objective = likelihood_objective(likelihood, on_tape=is_worth_a_tape(likelihood))
     if likelihood.layout.kinked:
         found = search_lags(likelihood, objective, also, show)
     else:
@@ -114,16 +115,14 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
     blocks = [b for b in layout.blocks if set(b.names) & set(names)]
     remedies = []
     if empty:
-        remedies.append(f"no failure bears on {', '.join(empty)}, so fit a life-stress law")
+        remedies.append(f"fit a life-stress law, since there is no failure for {', '.join(empty)}")
     if any(b.parameter == layout.family.shape_name and b.kind != "1" for b in blocks):
         remedies.append(f'share one value with {layout.family.shape_name}="1"')
     for block in blocks:
         if block.parameter == "cure" and block.kind == "1":
-            remedies.append(f"the data do not call for {block.variable}, so drop it")
+            remedies.append(f"drop {block.variable}, since the data show no evidence of it")
         elif block.parameter == "sd":
-            remedies.append(
-                "the lots differ no more than chance would have them, so drop their term"
-            )
+            remedies.append("drop the lot term, since the lots differ no more than by chance")
         elif block.parameter == "cure":
             remedies.append(f"simplify {block.variable}, or drop it")
     remedies.append(f"use {sampling_remedy(layout)}")
@@ -132,8 +131,8 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
         f"No finite optimum exists for {', '.join(names)}: the fit is best at the edge of their "
         f"range, or is flat along them (it stopped at "
         f"{', '.join(f'{shown[name]:.3g}' for name in names)}). Do not report those values. "
-        "Where it stopped makes no difference to the fitted curves of the tested units, up to the "
-        f"end of the test. To mend it: {'; or '.join(remedies)}."
+        "They do not affect the fitted curves of the tested units, up to the end of the test. "
+        f"To fix it: {'; or '.join(remedies)}."
     ]
 
 
@@ -158,7 +157,7 @@ def _by_em(
         if runs[-1][1][-1] > found.maximum.value - 1e-4:
             break
     point, trace = max(runs, key=lambda run: run[1][-1])
-    # EM nears a boundary too slowly to show that it is one, so Newton's method has the last word.
+    # EM nears a boundary too slowly to show that it is one, so Newton's method finishes the search.
     maximum = best(
         maximise(objective, np.array([point, found.maximum.point]), free, limits(likelihood))
     )
@@ -179,13 +178,13 @@ def _lag_findings(
         name, working = likelihood.layout.names[profile.place], found.maximum.point[profile.place]
         limit = longest * likelihood.coordinates.lag_limit
         lower, upper = lag_limits(profile, 0.025)
-        vague = data_warnings.vague_lag(name, lower, upper, (0.0, limit))
+        vague = data_warnings.vague_lag(name, lower, upper, (0.0, limit), "confidence")
         if working <= 0 or working >= longest:
             edge.append(name)
         if not vague and upper >= limit * (1 - 1e-9):
             vague = [
-                f"The interval for {name} is cut off at {limit:.3g}, the longest lag that these "
-                "data and this schedule let the search try. The true lag may be longer."
+                f"The interval for {name} is cut off at {limit:.3g}, the longest lag that can be "
+                "estimated with these data and this schedule. The true lag may be longer."
             ]
         elif not vague and working <= 0:
             vague = [f"The likelihood is highest at {name} = 0: the data show no lag. Try lag=0."]
@@ -213,7 +212,7 @@ def maximum_likelihood(
     point, information = maximum.point.copy(), np.zeros((layout.size, layout.size))
     information[np.ix_(free, free)] = maximum.information
     held = free & (np.abs(np.diag(information)) < _FLAT)
-    # A shape that nothing bears on may have wandered anywhere; 1 is as good and easier to read.
+    # A shape that the data do not determine may have any value; 1 is as good and easier to read.
     for place in np.flatnonzero(held & coordinates.where("shape")).tolist():
         tidier = np.where(np.arange(layout.size) == place, 0.0, point)
         point = tidier if objective(tidier[None])[0][0] > maximum.value - 1e-7 else point
@@ -221,15 +220,15 @@ def maximum_likelihood(
     axes, spread = principal_axes(
         likelihood, point, maximum.information, free, bool(maximum.rising)
     )
-    se, loose = errors(likelihood, coef, axes, spread)
-    names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
+    se, unbounded = errors(likelihood, coef, axes, spread)
+    names = [name for name, flag in zip(layout.names, unbounded, strict=True) if flag]
     separated = separations(likelihood, objective, point, names)
     explained = [name for separation in separated for name in separation.names]
     others = [name for name in names if name not in explained]
     notes += boundary_warning(likelihood, others, layout.natural(layout.linked(coef)))
     notes += [separation.warning(likelihood) for separation in separated]
-    loose |= np.isin(layout.names, explained)
-    names = [name for name, flag in zip(layout.names, loose, strict=True) if flag]
+    unbounded |= np.isin(layout.names, explained)
+    names = [name for name, flag in zip(layout.names, unbounded, strict=True) if flag]
     plateau = data_warnings.plateau(likelihood, coef)
 
     for search in found.searches:
@@ -259,7 +258,7 @@ def maximum_likelihood(
             bool(maximum.rising and not held.any()),
         )
     se = np.linalg.norm([se, *due_to_lags], axis=0)
-    se[loose] = se[layout.kinked] = np.nan
+    se[unbounded] = se[layout.kinked] = np.nan
     edge, lag_notes = _lag_findings(likelihood, found, profiles)
     return Estimate(
         method=method,

@@ -18,7 +18,7 @@ from bayes_crm.spec.description import find
 
 SHORTFALL = 5e-4
 """How far a search may end below a model that it contains, in log-likelihood, by rounding."""
-_GONE = -60.0  # the link of a cure fraction that the null model lacks
+_ABSENT = -60.0  # the link of a cure fraction that the null model lacks
 
 
 def _not_nested(why: str) -> ModelError:
@@ -38,11 +38,11 @@ class Nesting:
             raise _not_nested("they differ in competing= or latent=")
         contained = small.family == exponential.FAMILY and large.family.from_exponential
         if small.family != large.family and not contained:
-            raise _not_nested(f"{small.family.name} is no special case of {large.family.name}")
+            raise _not_nested(f"{small.family.name} is not a special case of {large.family.name}")
         if null.spec.lot and not (
             full.spec.lot and find(null.spec.lot.column, [full.spec.lot.column])
         ):
-            raise _not_nested("the second lacks its lots")
+            raise _not_nested("the second does not have its lot term")
         if self.df <= 0:
             raise _not_nested("it does not have fewer parameters")
         self._pair_cells()
@@ -86,7 +86,7 @@ class Nesting:
                 links["rate"] = large.family.log_rate(NUMPY, links)
             for p in (*outer.predictors, outer.cure):
                 if p is not None and p.design is not None:
-                    target = links.get(p.name, np.full(len(self.null_cells), _GONE))
+                    target = links.get(p.name, np.full(len(self.null_cells), _ABSENT))
                     target = target if p.offset is None else target - p.offset[self.full_cells]
                     design = p.design[:, self.full_cells].T
                     size = np.maximum(np.abs(design).max(axis=0), 1e-300)
@@ -95,7 +95,7 @@ class Nesting:
                 lag = np.asarray(self.null.spec.lag)
                 result[outer.lag] = np.max(lag) if inner.lag is None else coef[inner.lag]
         if large.lots is not None:
-            result[large.lots.place] = _GONE if small.lots is None else coef[small.lots.place]
+            result[large.lots.place] = _ABSENT if small.lots is None else coef[small.lots.place]
         if small.weights and large.weights:
             result[large.weights[0] :] = coef[small.weights[0] :]
         return result
@@ -122,18 +122,22 @@ class Nesting:
         """Return "" for a regular test, "cure" or "sd" if that alone lies at 0, or what is odd."""
         small, large = self.null.layout, self.full.layout
         if large.spec.estimates_lag and not small.spec.has_lag:
-            return "'no lag' lies on the edge of the lag's range, where the likelihood has corners"
+            return "'no lag' lies on the edge of the lag's range, where the likelihood has kinks"
         if small.family != large.family and large.family.exponential_edge:
             return large.family.exponential_edge
         cures = sum(b.stop - b.start for b in large.blocks if b.parameter == "cure")
         if large.block("sd") and not small.block("sd"):
             return (
-                "both cure and the lots' spread lie at 0"
+                "both cure and the standard deviation of the lots are 0 under the null"
                 if cures and not small.block("cure")
                 else "sd"
             )
         if cures and small.block("cure") is None:
-            return "cure" if cures == 1 else "without a cure fraction, its other terms mean nothing"
+            return (
+                "cure"
+                if cures == 1
+                else "without a cure fraction, its other terms are not identifiable"
+            )
         return ""
 
 

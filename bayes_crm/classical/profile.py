@@ -87,7 +87,7 @@ class ProfileSearch:
         self.maxima = joined(self.maxima, found)
         self._tidy()
 
-    def summits(self, depth: float) -> np.ndarray:
+    def peaks(self, depth: float) -> np.ndarray:
         """Return the local maxima within `depth` of the top, the best three."""
         value = self.maxima.value
         padded = np.pad(value, 1, constant_values=-np.inf)
@@ -95,8 +95,8 @@ class ProfileSearch:
         return np.flatnonzero(local)[np.argsort(-value[local])[:3]]
 
     def zoom(self, depth: float) -> None:
-        """Look closer on both sides of each summit."""
-        grid, tops = self.grid, self.summits(depth)
+        """Look closer on both sides of each peak."""
+        grid, tops = self.grid, self.peaks(depth)
         sides = [grid[np.clip(tops + side, 0, len(grid) - 1)] for side in (-1, 1)]
         values = np.concatenate([np.linspace(side, grid[tops], 4)[1:-1].ravel() for side in sides])
         self.visit(np.setdiff1d(values, grid))

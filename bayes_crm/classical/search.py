@@ -24,7 +24,7 @@ _SUBSAMPLE = 1200
 _PLANES = 6  # sets of cured survivors from which to climb
 _PLANE_WORK = 6000  # planes × a likelihood's cost; much data seldom have a second peak
 _SURE_CURE = 0.2  # standard error of the log odds, and of each slope per SD
-_OWN_TAPE = 300  # a likelihood's cost beyond which its values repay a tape without the gradient
+_OWN_TAPE = 300  # a likelihood's cost beyond which its values are worth a tape without the gradient
 
 # A fit and its bounds share one tape, which takes as long to record as a small fit takes.
 _taped: WeakKeyDictionary[Likelihood, Objective] = WeakKeyDictionary()
@@ -40,7 +40,7 @@ def _log_likelihood(
 def likelihood_objective(likelihood: Likelihood, on_tape: bool = False) -> Objective:
     """Return the log-likelihood and its gradient in working coordinates.
 
-    A tape repays its recording where hundreds of points will be tried.
+    A tape is worth recording where hundreds of points will be tried.
     """
     coordinates = likelihood.coordinates
     tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
@@ -56,7 +56,7 @@ def _is_large(likelihood: Likelihood) -> bool:
     return sum(len(rows.weight) for rows in likelihood.blocks) > _LARGE
 
 
-def repays_tape(likelihood: Likelihood) -> bool:
+def is_worth_a_tape(likelihood: Likelihood) -> bool:
     """Tell whether the search for the maximum is long, or its steps are slow without a tape."""
     if likelihood.layout.kinked or likelihood.spec.lot:
         return True
@@ -221,7 +221,7 @@ def climb(likelihood: Likelihood, objective: Objective, also: np.ndarray) -> Max
     return across_cures(likelihood, objective, peak)
 
 
-def check_identified(likelihood: Likelihood) -> None:
+def check_identifiable(likelihood: Likelihood) -> None:
     """Refuse data on which no classical estimate exists."""
     coordinates, shape = likelihood.coordinates, likelihood.layout.family.shape_name
     if not likelihood.sample.event.any() and coordinates.where("level").sum() < len(
@@ -239,7 +239,6 @@ def check_identified(likelihood: Likelihood) -> None:
         )
     if likelihood.coordinates.aliased:
         raise FitError(
-            f"The data cannot tell {', '.join(likelihood.coordinates.aliased)} from the other "
-            "terms of its formula: it is constant, or collinear with them. Drop it from "
-            "the formula."
+            f"The term {', '.join(likelihood.coordinates.aliased)} is not identifiable: it is "
+            "constant, or collinear with the other terms of its formula. Drop it from the formula."
         )

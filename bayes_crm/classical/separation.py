@@ -58,16 +58,16 @@ def _allows_steeper(
 
 
 def separations(
-    likelihood: Likelihood, objective: Objective, point: np.ndarray, loose: list[str]
+    likelihood: Likelihood, objective: Objective, point: np.ndarray, unbounded: list[str]
 ) -> list[Separation]:
-    """Return the separated cure formulas at a maximum, where `loose` have no finite estimate."""
+    """Return the separated cure formulas at a maximum. `unbounded` have no finite estimate."""
     found = []
     for block in cure_formulas(likelihood):
         log_odds = cure_design(likelihood, block) @ point[block.start : block.stop]
         certain = int(likelihood.sample.count[np.abs(log_odds) > _CERTAIN].sum())
         if not certain or log_odds.max() < -_CERTAIN:  # with none cured, nothing is divided
             continue
-        if names := [name for name in block.names if name in loose]:
+        if names := [name for name in block.names if name in unbounded]:
             # Only units that may or may not be cured can determine a coefficient.
             names = block.names if certain == likelihood.units else names
             found.append(Separation(block, names, True, certain))

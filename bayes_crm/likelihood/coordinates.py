@@ -142,8 +142,8 @@ class Coordinates:
 
         log L(working) = log_likelihood(system, reparameterization.standardised(working))
 
-    `life_tables` has one for each mode, and `aliased` names the terms that the data cannot tell
-    from others.
+    `life_tables` has one for each mode, and `aliased` names the terms that are constant, or
+    collinear with others.
     """
 
     def __init__(self, layout: Layout, population: Population, sample: Sample) -> None:
@@ -188,7 +188,7 @@ class Coordinates:
         )
 
     def _lag_limit(self, population: Population, sample: Sample) -> float:
-        """Return the longest lag that the schedule allows and the data could tell apart."""
+        """Return the longest lag that the schedule allows and the data could distinguish."""
         if (block := self.layout.block("lag")) is None:
             return 0.0
         changes = population.changes[sample.pattern]

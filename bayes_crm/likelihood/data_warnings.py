@@ -1,4 +1,4 @@
-"""What is wrong, or wants a warning, in a model's meeting with its data, whatever the method."""
+"""Errors and warnings about data that do not suit a model, for every method of fitting."""
 
 import numpy as np
 import pandas as pd
@@ -54,16 +54,16 @@ def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
             seen.setdefault(j, set()).add(
                 tuple(schedule.stresses[s][j] for s in stress_names(spec))
             )
-    told = any(find(name, used) for name in (*stress_names(spec), "profile"))
-    if any(len(levels) > 1 for levels in seen.values()) and ("step" in used or not told):
+    is_modelled = any(find(name, used) for name in (*stress_names(spec), "profile"))
+    if any(len(levels) > 1 for levels in seen.values()) and ("step" in used or not is_modelled):
         return [
             "The profiles differ in stress at the same step, yet a parameter has one value for "
-            f"that step in all of them. To tell them apart, {remedy_for_steps(spec)}."
+            f"that step in all of them. To distinguish them, {remedy_for_steps(spec)}."
         ]
     return []
 
 
-def _shadowed(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
+def _stress_disagreements(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
     sample, notes = likelihood.sample, []
     for name in set(variables(likelihood.spec)) - {"step", *covariates(likelihood.spec)}:
         column = find(name, frame.columns)
@@ -87,7 +87,7 @@ def _shadowed(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
 
 
 def unused_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
-    """Return the columns that have no bearing on a fit."""
+    """Return the columns that a fit does not use."""
     used = {"time", "event", "count", "entry", "last_ok", "right_truncation"}
     used |= {find(name, frame.columns) for name in covariates(spec)}
     used |= {"serial"} if stretches_in(frame) else set()
@@ -105,7 +105,7 @@ def _is_per_unit(frame: pd.DataFrame, name: str) -> bool:
     return bool(pairs["serial"].is_unique)
 
 
-def _passed_over(spec: Spec, frame: pd.DataFrame) -> list[str]:
+def _ignored_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
     known = ("cause", "profile", *stress_names(spec))
     unused = [name for name in unused_columns(spec, frame) if find(name, known) is None]
     if stretches_in(frame):
@@ -120,8 +120,8 @@ def _few_lots(likelihood: Likelihood) -> list[str]:
         return []
     if (count := likelihood.patterns.lot.max() + 1) < 2:
         raise DataError(
-            f"Column {term.column!r} has one value, which cannot show how lots differ. Drop "
-            f"(1|{term.column}), and take the answers as for that lot alone."
+            f"Column {term.column!r} has one value, so the variation between lots cannot be "
+            f"estimated. Drop (1|{term.column}); the answers then apply to that lot alone."
         )
     if count >= _FEW_LOTS:
         return []
@@ -132,9 +132,9 @@ def _few_lots(likelihood: Likelihood) -> list[str]:
         prior = "the prior"
         remedy = "Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
     return [
-        f"With only {count} lots, the data say little of sd[{term.column}]: in a posterior {prior} "
-        "decides it, and maximum likelihood makes it too small. Bounds for a new lot rest on it. "
-        + remedy
+        f"With only {count} lots, the data say little about sd[{term.column}]: in a posterior "
+        f"{prior} determines it, and maximum likelihood underestimates it. Bounds for a new lot "
+        f"depend on it. {remedy}"
     ]
 
 
@@ -149,8 +149,9 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     if gap < _ROUGH:
         return []
     return [
-        f"The lots differ so much that their integral is off by {gap:.2g} in the log-likelihood. "
-        "Take the estimate of their spread as rough, or give each lot a fixed effect with C(…)."
+        f"The lots differ so much that the integral over their effects has an error of {gap:.2g} "
+        "in the log-likelihood. The estimate of their standard deviation is only approximate. To "
+        "avoid this, give each lot a fixed effect with C(…)."
     ]
 
 
@@ -160,7 +161,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]
     spec, sample = likelihood.spec, likelihood.sample
     for schedule in spec.schedules.values():
         check_time_unit(schedule, unit_of(frame))
-    notes, frame = _passed_over(spec, frame), occupied(frame)
+    notes, frame = _ignored_columns(spec, frame), occupied(frame)
     if not np.any(sample.time > sample.entry):
         raise DataError("No unit spent any time on test. Check the time and entry columns.")
     if spec.latent is not None and likelihood.population.level.max() < 0:
@@ -169,15 +170,15 @@ def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]
             "and there are none. Drop latent=, or add the field units."
         )
     notes += check_changes(likelihood, bayes)
-    notes += _profiles(likelihood, frame) + _shadowed(likelihood, frame)
+    notes += _profiles(likelihood, frame) + _stress_disagreements(likelihood, frame)
     check_whole_lots(likelihood)
     notes += _few_lots(likelihood)
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(
             f"The failures in {list_rows(frame.index[masked])} have no cause. They count as "
-            "failures of any mode, which is right only if whether a cause goes unrecorded does "
-            "not depend on the cause."
+            "failures of any mode, which is right only if the cause is missing with the same "
+            "probability for every mode."
         )
     return notes + likelihood.layout.warnings(likelihood.patterns)
 
@@ -211,10 +212,12 @@ def empty_groups(likelihood: Likelihood) -> list[str]:
         cause = (
             f" of cause {likelihood.layout.causes[block.mode]}" if likelihood.layout.causes else ""
         )
+        if len(groups) > 4:
+            groups[4:] = ["…"]
         notes.append(
-            f"No failure{cause} was seen at {'; '.join(groups[:4])}{'; …' * (len(groups) > 4)}, "
-            f"and the other units do not determine {block.variable} there. The data bound that "
-            "life only from below: quote lower bounds, as the prior decides the rest."
+            f"No failure{cause} was seen at {'; '.join(groups)}, and the other units do not "
+            f"determine {block.variable} there. The data give only a lower limit for that life: "
+            "report lower bounds, since the prior determines the estimate and the upper bound."
         )
     return notes
 
@@ -236,22 +239,24 @@ def plateau(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
         if left > _PLATEAU:
             notes.append(
                 f"The data show no plateau for {block.variable}: by the fit, {left:.0%} of the "
-                "units that can fail are still running at the last observation, so the cured "
-                "cannot be told from the slow. The cure fraction rests on the family's tail; "
-                "trust its interval and not its estimate, or test for longer."
+                "units that can fail are still running at the last observation. So the cure "
+                "fraction is only weakly identifiable, and depends on the tail of the family. "
+                "Report its interval and not its estimate, or test for longer."
             )
     return notes
 
 
-def vague_lag(name: str, lower: float, upper: float, span: tuple[float, float]) -> list[str]:
-    """Warn if a lag's 95% interval spans most of its range."""
+def vague_lag(
+    name: str, lower: float, upper: float, span: tuple[float, float], kind: str
+) -> list[str]:
+    """Warn if a lag's 95% interval, of the `kind` "confidence" or "credible", is very wide."""
     if upper - lower < VAGUE_LAG * (span[1] - span[0]):
         return []
+    subject = "the lag" if name == "lag" else name
     return [
-        f"These data barely determine {'the ' * (name == 'lag')}{name}: its 95% "
-        f"interval, {lower:.3g} to {upper:.3g}, covers most of the range allowed, "
-        f"{span[0]:.3g} to {span[1]:.3g}. The other intervals allow for that. If you know the "
-        "lag, fix it with lag=."
+        f"These data barely determine {subject}: its 95% {kind} interval, {lower:.3g} to "
+        f"{upper:.3g}, covers most of the range allowed, {span[0]:.3g} to {span[1]:.3g}. The "
+        "other intervals include this uncertainty. If you know the lag, fix it with lag=."
     ]
 
 

@@ -97,9 +97,9 @@ class Encoder:
             rows = len(table) if count is None else int(count.sum()) * (len(table) // len(count))
             if rows > most_cells(least):
                 raise DataError(
-                    f"A call in {self.text!r} learns from every step of every unit, and "
-                    f"{rows:,} are past the limit of {most_cells(least):,}. Work it out "
-                    "beforehand, as a column."
+                    f"A call in {self.text!r} is computed from every step of every unit, and "
+                    f"these {rows:,} values are over the limit of {most_cells(least):,}. Compute "
+                    "it beforehand, as a column."
                 )
 
     def _learn_categories(self, name: str, values: np.ndarray, order: list[str] | None) -> None:
@@ -164,7 +164,7 @@ class Encoder:
             )
             notes.append(
                 f"The release that saved this fit read the formula {self.text!r} {why}. The fit "
-                "keeps that reading. For today's, make a new Model with the formula and fit it."
+                "keeps that reading. For the current one, fit a new Model with the formula."
             )
         return notes
 
@@ -227,7 +227,7 @@ class Encoder:
             if "extend beyond" in str(error):
                 raise ModelError(self._beyond_spline()) from None
             reason = parsed.restore(str(error))
-            raise ModelError(f"Cannot work out the formula {self.text!r}: {reason}") from None
+            raise ModelError(f"Cannot evaluate the formula {self.text!r}: {reason}") from None
 
     def _beyond_spline(self) -> str:
         ranges = [
@@ -236,9 +236,9 @@ class Encoder:
             if "lower_bound" in state
         ]
         return (
-            f"In {self.text!r}, bs() is a spline, which says nothing beyond the range that it was "
+            f"In {self.text!r}, bs() is a spline, which cannot extrapolate beyond the range it was "
             f"fitted to ({'; '.join(ranges)}). Ask within that range, or fit a law that can be "
-            "extended, such as log(), arrhenius() or poly()."
+            "extrapolated, such as log(), arrhenius() or poly()."
         )
 
     def warnings(self, asked: Iterable[Patterns]) -> list[str]:

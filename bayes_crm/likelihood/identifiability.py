@@ -22,7 +22,7 @@ _PRECISE = math.log(2) / 1.96  # a log's standard error, for 95% bounds within a
 def _unidentified(likelihood: Likelihood) -> list[str]:
     """Return the parameters that can move together and change no hazard that was observed."""
     coordinates, sample, layout = likelihood.coordinates, likelihood.sample, likelihood.layout
-    # A slope of the cure fraction changes no hazard, yet the data tell it.
+    # A slope of the cure fraction changes no hazard, yet it is identifiable.
     of_hazard = np.array([own.block.parameter != "cure" for own in coordinates.parameters])
     slopes, population = coordinates.where("slope") & of_hazard, likelihood.population
     places = np.flatnonzero(slopes | coordinates.where("shape") | coordinates.where("level"))
@@ -72,14 +72,14 @@ def _remedy(layout: Layout, names: Sequence[str], bayes: bool, fix: str, which: 
     if len(layout.spec.schedules) > 1:
         test = "test more units on a schedule that differs more"
     if stated and bayes:
-        return f"The answers rest on your prior for {stated}. To depend on it less, {test}."
+        return f"The answers depend on your prior for {stated}. To reduce its influence, {test}."
     if stated:
         return (
             f"This fit ignores your prior for {stated}; model.sample(data) uses it. Otherwise "
             f"{fix}, or {test}."
         )
     if bayes:
-        return f"State a prior on {which} from real knowledge, with priors=; or {test}."
+        return f"State a prior on {which} from other knowledge, with priors=; or {test}."
     return f"To resolve it, {fix}; or use model.sample(data) with a prior on {which}; or {test}."
 
 
@@ -87,11 +87,11 @@ def _exact_warning(likelihood: Likelihood, names: list[str], bayes: bool) -> str
     layout, coordinates = likelihood.layout, likelihood.coordinates
     roles = {coordinates.parameters[layout.names.index(name)].role for name in names}
     opening = f"{_inseparable(layout)}. " if {"shape", "slope"} <= roles else ""
-    subject = "It cannot tell" if opening else "This design cannot tell"
     return (
-        f"{opening}{subject} {', '.join(names)} apart: other values fit the data exactly as "
-        "well, and give other lives at any other stress. One ramp from 0 under a power law does "
-        "this, and so does a test whose failures all follow its last change. "
+        f"{opening}The parameters {', '.join(names)} are not identifiable in this design: other "
+        "values fit the data exactly as well, and give different lives at any other stress. This "
+        "happens with one ramp from 0 under a power law, or if all failures come after the last "
+        "change of stress. "
         + _remedy(layout, names, bayes, "hold one of them fixed", "one of them")
     )
 

@@ -255,14 +255,12 @@ class Layout:
             self.spec.cumulative == "exposure" and name == self.family.shape_name
         )
         if held and np.ptp(NUMPY.fold(design, patterns.steps), axis=-1).any():
-            why = (
-                "a unit is cured or not for good"
-                if name == "cure"
-                else ("under cumulative exposure only the scale may change with the step")
-            )
+            why = "under cumulative exposure only the scale may change with the step"
+            if name == "cure":
+                why = "whether a unit is cured cannot change during the test"
             raise ModelError(
-                f"{name}={argument!r} changes when the stress does, but {why}. Use only what "
-                "stays the same for a unit."
+                f"{name}={argument!r} changes when the stress does, but {why}. Use only "
+                "variables that stay the same for a unit."
             )
         return design, offset
 

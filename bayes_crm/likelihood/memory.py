@@ -19,8 +19,8 @@ def check_memory(likelihood: Likelihood) -> None:
     if needed > MAX_BYTES:
         raise DataError(
             f"{len(patterns.share):,} distinct sets of covariates times {patterns.steps:,} steps "
-            f"would need about {needed / 1e9:.1f} GB, past the limit of {MAX_BYTES / 1e9:g} GB. "
-            "Round the covariates so that units share values, thin the schedule, or drop terms."
+            f"would need about {needed / 1e9:.1f} GB, over the limit of {MAX_BYTES / 1e9:g} GB. "
+            "Round the covariates so that units share values, use fewer steps, or drop terms."
         )
 
 

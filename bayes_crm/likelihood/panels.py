@@ -89,8 +89,8 @@ def _counted(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each panel's index `counts` times, and the number of each copy."""
     if counts.sum() > MAX_PANELS:
         raise ModelError(
-            f"This schedule needs more than {MAX_PANELS:,} pieces to integrate. Thin it, or use "
-            "cumulative='exposure', under which one cycle stands for all."
+            f"This schedule needs more than {MAX_PANELS:,} pieces to integrate. Use fewer points, "
+            "or cumulative='exposure', which needs to integrate only one cycle."
         )
     index = np.repeat(np.arange(len(counts)), counts)
     return index, np.arange(len(index)) - (counts.cumsum() - counts)[index]

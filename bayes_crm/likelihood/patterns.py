@@ -125,7 +125,7 @@ def column_values(spec: Spec, frame: pd.DataFrame, name: str) -> np.ndarray:
     """Return a covariate as numbers or as text, with nothing missing unless it is latent."""
     column = find(name, frame.columns)
     if name.casefold() in OUTCOMES:
-        raise ModelError(f"{name!r} is what was seen of a unit, so a formula cannot use it.")
+        raise ModelError(f"{name!r} is part of the outcome, so a formula cannot use it.")
     if column is None:
         known = [c for c in frame.columns if c not in OUTCOMES] + list(stress_names(spec))
         raise DataError(
@@ -140,7 +140,7 @@ def column_values(spec: Spec, frame: pd.DataFrame, name: str) -> np.ndarray:
     elif series.dtype.kind in "iubf":
         values = series.to_numpy(dtype=float, na_value=np.nan)
     elif series.dtype.kind in "mMc":
-        raise DataError(f"Column {column!r} holds dates or durations. Turn them into numbers.")
+        raise DataError(f"Column {column!r} holds dates or durations. Convert them to numbers.")
     else:
         values = series.astype("string").to_numpy(dtype=object, na_value=None)
     bad = np.isinf(values) if values.dtype.kind == "f" else np.zeros(len(values), dtype=bool)
@@ -190,7 +190,7 @@ def check_size(patterns: int, panels: tuple[Panels, ...], coefficients: int = 1)
         raise DataError(
             f"{patterns:,} distinct sets of covariates times {steps:,} steps make more than "
             f"{most_cells(coefficients):,} combinations, the limit for a model of this size. "
-            "Round the covariates so that units share values, thin the schedule, or drop terms."
+            "Round the covariates so that units share values, use fewer steps, or drop terms."
         )
 
 

@@ -117,8 +117,8 @@ def _pieces(
     first, last = (p.cell + size * (0 if p.cycles is None else p.cycles) for p in ends)
     if (most := (last - first).max() + 1) * len(pattern) > _MOST_PIECES and not population.plain:
         raise DataError(
-            f"With causes, an interval between inspections is integrated change by change, and "
-            f"these hold up to {most:,.0f} changes each. Pool the causes, or simplify the schedule."
+            f"An interval between inspections contains up to {most:,.0f} changes of stress, too "
+            "many to integrate with competing=True. Pool the causes, or simplify the schedule."
         )
     wanted = first[:, None] + np.arange(most)
     number = np.minimum(wanted, last[:, None])
@@ -140,9 +140,10 @@ def _nodes(population: Population, pattern: np.ndarray, low: np.ndarray, high: n
         parts += 1 if system.modes[0].lag is None else len(system.modes)
     *pieces, cycles = (x[..., None, None] for x in _pieces(population, pattern, low, high))
     rule = np.arange(parts)[:, None], np.exp(_LOG_X), _LOG_WEIGHT
-    return Nodes(
-        *(x.ravel() for x in np.broadcast_arrays(*pieces, *rule, *[cycles] * bool(cycles.any())))
-    )
+    columns = [*pieces, *rule]
+    if cycles.any():
+        columns.append(cycles)
+    return Nodes(*(x.ravel() for x in np.broadcast_arrays(*columns)))
 
 
 def _block(

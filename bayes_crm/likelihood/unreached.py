@@ -1,4 +1,4 @@
-"""Tests that ended before some change of stress, and what their data can then not tell."""
+"""Tests that ended before some change of stress, and what their data then cannot determine."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def check_changes(likelihood: Likelihood, bayes: bool) -> list[str]:
         if unreached.size and _undetermined(likelihood, stated):
             raise DataError(
                 f"The test ended at {last:g}, before step {unreached[0] + 2} began at "
-                f"{begins[unreached[0]]:g}, so nothing can be said of that step's own values. "
+                f"{begins[unreached[0]]:g}, so that step's parameters cannot be estimated. "
                 "Leave out the changes that the test never reached, or "
                 f"{remedy_for_steps(likelihood.spec)}."
             )
@@ -53,7 +53,7 @@ def _first_step_note(likelihood: Likelihood, change: float, bayes: bool) -> str:
             "Use model.sample(data), or check that times and changes are in the same unit."
         )
     if from_priors:
-        facts += f" Answers at other stresses rest on your prior for {from_priors}."
+        facts += f" Answers at other stresses depend on your prior for {from_priors}."
     return (
         f"No change of stress was reached. {facts} If the test did pass a change, the two "
         "are in different units, and this fit is wrong."
@@ -61,13 +61,13 @@ def _first_step_note(likelihood: Likelihood, change: float, bayes: bool) -> str:
 
 
 def _undetermined(likelihood: Likelihood, known: list[str]) -> list[str]:
-    """Return the parameters that the steps so far leave open, given those that are known."""
+    """Return the parameters that the steps so far do not determine, given those that are known."""
     found = []
     for block in likelihood.layout.blocks:
         if block.kind == "lag" and not _reached(likelihood)[:, 1:].any():
             found += [name for name in block.names if name not in known]
         elif block.kind in ("step", "formula"):
-            found += _open_terms(likelihood, block, known)
+            found += _undetermined_terms(likelihood, block, known)
     return found
 
 
@@ -77,7 +77,7 @@ def _reached(likelihood: Likelihood) -> np.ndarray:
     return np.asarray(starts < likelihood.sample.time.max())
 
 
-def _open_terms(likelihood: Likelihood, block: Block, known: list[str]) -> list[str]:
+def _undetermined_terms(likelihood: Likelihood, block: Block, known: list[str]) -> list[str]:
     """Return the terms of which some combination is 0 in every step that was reached."""
     unknown = np.isin(block.names, known, invert=True)
     mode = likelihood.population.system.modes[block.mode]
@@ -86,7 +86,7 @@ def _open_terms(likelihood: Likelihood, block: Block, known: list[str]) -> list[
     design = mode.design(block.parameter)[np.ix_(unknown, _reached(likelihood).ravel())]
     design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-300)
     sizes, axes = np.linalg.eigh(design @ design.T)
-    is_open = (np.abs(axes[:, sizes < 1e-12]) > 1e-6).any(axis=1)
-    names = np.array(block.names)[unknown][is_open].tolist()
-    # An intercept is open only through a slope, which is the one to give a prior.
+    is_free = (np.abs(axes[:, sizes < 1e-12]) > 1e-6).any(axis=1)
+    names = np.array(block.names)[unknown][is_free].tolist()
+    # An intercept is undetermined only through a slope, which is the one to give a prior.
     return [name for name in names if not name.endswith("[Intercept]")] or names

@@ -51,7 +51,7 @@ def causes_and_levels(spec: Spec, values: Mapping[str, Any]) -> tuple[tuple[str,
 
 
 def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
-    """Return rows that settle the formulas' encodings, or None if only real data can."""
+    """Return rows that determine the formulas' encodings, or None if only real data can."""
     names = covariates(spec)
     parsed = [parse(a) for a in spec.arguments.values() if isinstance(a, str) and a not in PLAIN]
     learned = any(p.learned or p.categorical & set(names) for p in parsed)

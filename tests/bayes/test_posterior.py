@@ -55,7 +55,7 @@ def assert_quantiles(fit, exact):
 def test_the_exact_vague_posterior(key, sampler):
     name, steps, lag = key
     model = crm.Model(steps=steps, lag=lag, priors="vague")
-    with warned("vague prior decides"):
+    with warned("vague prior determines"):
         fit = model.sample(
             crm.datasets.load(name), sampler, 10_000 if sampler == "gibbs" else 2000, seed=1
         )
@@ -287,7 +287,7 @@ def test_a_nan_from_nutpie_is_told_from_an_interruption(bulbs, monkeypatch, step
 
 
 def test_a_prior_that_overrules_the_data_is_named(bulbs):
-    with warned("prior, more than the data, decides shape"):
+    with warned("prior, more than the data, determines shape"):
         crm.Model(priors={"shape": "Gamma(400, 100)"}).sample(bulbs, seed=1)
 
 

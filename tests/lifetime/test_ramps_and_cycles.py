@@ -217,7 +217,7 @@ def test_designs_that_cannot_tell_the_parameters_apart(method):
     two = crm.Ramps(time=[0, 10, 15], kelvin=[300, 350, 380], volts=[1, 1, 2])
     late = POWER.replace(steps=two, scale="arrhenius(kelvin) + log(volts)")
     for model, names in ((POWER, "shape"), (late, "log_scale")):
-        with warned(f"cannot tell {names}"):
+        with warned(f"The parameters {names}"):
             getattr(model, method)(data)
 
 

@@ -47,5 +47,5 @@ def test_a_transform_does_not_spell_out_a_huge_count():
 
 def test_a_fit_that_would_not_fit_in_memory_is_refused(pet, monkeypatch):
     monkeypatch.setattr("bayes_crm.likelihood.memory.MAX_BYTES", 1000)
-    with pytest.raises(crm.DataError, match=r"4 distinct sets of covariates .* past the limit"):
+    with pytest.raises(crm.DataError, match=r"4 distinct sets of covariates .* over the limit"):
         crm.Model(scale="log(kv)").mle(pet)

@@ -146,7 +146,7 @@ def test_a_stated_prior_is_not_asked_for(priors):
     with unwarned():
         fit = MODEL.replace(priors=priors).sample(DATA, seed=1)
     (note,) = confounding(fit)
-    assert f"rest on your prior for {next(iter(priors))}" in note
+    assert f"depend on your prior for {next(iter(priors))}" in note
     assert not any("priors=" in note for note in fit.warnings)
 
 

@@ -38,7 +38,7 @@ def check_priors(spec: Spec) -> None:
             variable == "weight"
         ) or "weight[" in key:
             raise ModelError(
-                "The latent weights, and nothing else, take a Dirichlet prior: "
+                "The latent weights need a Dirichlet prior, and no other parameter can have one: "
                 "priors={'weight': 'Dirichlet(1, 1, 1)'}."
             )
 
@@ -72,7 +72,10 @@ def _reported(block: Block, name: str, prior: Prior) -> Assigned:
     text = f"{prior} cut to ({low:g}, {high:g})" if cut else str(prior)
     low, high = max(low, prior.support[0]), min(high, prior.support[1])
     if low >= high:
-        raise ModelError(f"The prior {prior} gives {name} no value that it can take.")
+        raise ModelError(
+            f"The prior {prior} gives no probability to the values that {name} can take, "
+            f"{block.range[0]:g} to {block.range[1]:g}. Choose another prior."
+        )
     return Assigned(name, prior, True, link, low, high, stated + text)
 
 
@@ -119,7 +122,9 @@ def assign(likelihood: Likelihood) -> Priors:
             each.append(Assigned(name, prior, False, link, *RANGES[link], text))
     for key in given:
         if key not in known:
-            raise ModelError(f"priors names {key!r}, which is no parameter. {suggest(key, known)}")
+            raise ModelError(
+                f"priors names {key!r}, which is not a parameter. {suggest(key, known)}"
+            )
     priors = Priors(tuple(each), None) if spec.priors == "vague" else for_coverage(likelihood, each)
     if not layout.levels:
         return priors
@@ -136,6 +141,6 @@ def check_drawn_with(priors: Priors, texts: dict[str, str]) -> None:
     """Refuse to use priors beside a saved posterior whose own, given as text, were others."""
     if priors.texts() != texts:
         raise ModelError(
-            "This posterior was sampled under an earlier release's default priors, which can no "
-            "longer be drawn from. Sample it again: posterior.model.sample(posterior.data)."
+            "This posterior was sampled under an earlier release's default priors, which this "
+            "release does not have. Sample it again: posterior.model.sample(posterior.data)."
         )

@@ -52,7 +52,9 @@ class _Defaults:
             if assigned.reported:
                 continue
             first, prior, power = j == 0 or centres.from_the_start[j], assigned.prior, 0.0
-            if self.likelihood.spec.lot:  # it is the lots, not a count of failures, that settle it
+            if (
+                self.likelihood.spec.lot
+            ):  # it is the lots, not a count of failures, that determine it
                 prior = Prior("Gamma", (_LEAST_ALPHA, prior.arguments[1]))
             elif not first:  # as Jeffreys's prior does, it flattens where all that are left fail
                 alpha = max(round(prior.arguments[0] * (1 - self.failed[j]), 2), _LEAST_ALPHA)
@@ -67,8 +69,10 @@ class _Defaults:
                     power = whole_power
                 else:
                     meaning = f"the cumulative hazard by time {np.exp(log_time):.4g}"
-                    meaning += " at the centre of the data" * bool(self.slopes)
-                meaning += f" × {family.shape_name}^{-power:.2g}" * bool(power)
+                    if self.slopes:
+                        meaning += " at the centre of the data"
+                if power:
+                    meaning += f" × {family.shape_name}^{-power:.2g}"
                 at, kind = slice(j, j + 1), "hazard" if hazard else "cumulative"
                 rest = (
                     centres.shape.select(at),

@@ -158,7 +158,7 @@ class Prior(NamedTuple):
                 return to_link(kept[:size], link)
         raise ModelError(
             f"The prior {self} has almost no mass between {low:g} and {high:g}, where its "
-            "parameter must lie. Choose one that does."
+            "parameter must lie. Choose a prior with more probability in that range."
         )
 
 
@@ -168,7 +168,7 @@ def between(key: str, lower: float, upper: float, link: str) -> Prior:
         limits = "above 0" if link == "log" else "between 0 and 1"
         raise ModelError(
             f"Between() gives the central 95% of {key}, so both its ends must lie {limits}. For "
-            "hard limits use Uniform()."
+            "strict limits use Uniform()."
         )
     low, high = to_link(np.array([lower, upper]), link).tolist()
     centre, spread = (low + high) / 2, (high - low) / (2 * NormalDist().inv_cdf(0.975))

@@ -86,7 +86,8 @@ def variable(
     """
     inputs = [joined(list(aside))] if aside else []
     inputs.append(joined(given or [pt.zeros(1)]))
-    signature = f"{'(q),' * bool(aside)}(p)->({''.join(map(str, law.shape))})"
+    takes = "(q),(p)" if aside else "(p)"
+    signature = f"{takes}->({''.join(map(str, law.shape))})"
     op = _ByLaw(name=law.title.lower(), signature=signature, held=_Held(law))
     drawn = compat.random_variable(op, *inputs, size=None)
     return pm.modelcontext(None).register_rv(drawn, name, **options)

@@ -63,7 +63,7 @@ def nuts(
         target_accept=target_accept,
     )
     z = np.asarray(trace.posterior[FREE])
-    # nutpie swallows an interrupt, and returns the chains short or padded with NaN at their ends.
+    # nutpie catches an interrupt, and returns the chains short or padded with NaN at their ends.
     missing = np.isnan(z).any(axis=-1)
     is_padded = (
         missing.any() and np.isnan(np.asarray(trace.sample_stats["step_size"])[missing]).all()
@@ -72,7 +72,7 @@ def nuts(
         raise KeyboardInterrupt
     if missing.any():
         raise FitError(
-            "NUTS returned draws that are not numbers. Sample again with sampler='auto', or "
+            "NUTS returned draws that are not numbers (NaN). Sample again with sampler='auto', or "
             "with narrower priors."
         )
     stats = {ours: np.asarray(trace.sample_stats[theirs]) for theirs, ours in _STATS.items()}

@@ -104,7 +104,7 @@ def smc(
     particles = start = _resampled(batch, chains, count, importance.rng)
     most = _MOST_COSTLY_ROUNDS if importance.costly else _MOST_ROUNDS
     step = 1.0
-    with progress("Moving the draws", most, importance.show) as bar:
+    with progress("Sampling (SMC)", most, importance.show) as bar:
         for rounds in range(1, most + 1):
             earlier = particles
             particles, step = _round(importance, particles, step)
