@@ -1,12 +1,9 @@
 """`plan_test`: from what is asked to the best plan."""
 
-from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import check_count
@@ -14,97 +11,12 @@ from bayes_crm._support.progress import announce
 from bayes_crm.analyses.plans import TestPlan, make_plan
 from bayes_crm.analyses.truth_argument import Truth, assumptions_from
 from bayes_crm.answers.intervals import check_prob
-from bayes_crm.answers.scenario import Setting, settings
+from bayes_crm.answers.scenario import settings
 from bayes_crm.errors import ModelError, warn
-from bayes_crm.planning import design_search, designs
-from bayes_crm.planning.assumptions import Assumptions
-from bayes_crm.planning.designs import DesignSpace
+from bayes_crm.planning import design_search
+from bayes_crm.planning.design_spaces import Stresses, design_spaces
 from bayes_crm.planning.precision import aim_in_use, aim_of_parameter, one_number
 from bayes_crm.simulation.planned_test import positive_times
-from bayes_crm.spec.description import Spec, remedy_for_steps, step_count, variables
-from bayes_crm.spec.steps import Steps
-
-Stresses = Mapping[str, Any]
-
-
-def _levels(spec: Spec, levels: Stresses | None) -> list[Setting]:
-    if levels is None:
-        if not isinstance(spec.steps, Steps) or len(spec.steps) < 2:
-            raise ModelError("Give highest=, the most stress that the units can take, or levels=.")
-        levels = dict(spec.steps.stresses)
-        if not levels:
-            return [{}] * len(spec.steps)
-    try:
-        table = pd.DataFrame(dict(levels), dtype=float)
-    except (TypeError, ValueError):
-        table = pd.DataFrame()
-    if len(table) < 2:
-        raise ModelError(
-            f"levels must list two or more for each stress, as {{'volts': [3, 5]}}, not {levels!r}."
-        )
-    return settings(spec, table)
-
-
-def _free_stress(
-    assumptions: Assumptions, use: Setting, highest: Stresses, lowest: Stresses | None
-) -> tuple[str, Callable[[float], float]]:
-    spec = assumptions.layout.spec
-    (top, *more), (bottom, *others) = settings(spec, highest), settings(spec, lowest)
-    if len(top) != 1 or more or others or "step" in variables(spec):
-        raise ModelError(
-            "highest= takes one value of one stress, for which the model has a law. Otherwise give "
-            "levels=."
-        )
-    ((name, high),) = top.items()
-    if (low := (use | bottom).get(name)) is None:
-        raise ModelError(f"Give {name!r} in use=, or in lowest=.")
-    return name, designs.stress_scale(assumptions, use, name, float(low), float(high))
-
-
-def _spaces(
-    assumptions: Assumptions,
-    use: Setting,
-    kind: str,
-    highest: Stresses | None,
-    lowest: Stresses | None,
-    levels: Stresses | None,
-) -> tuple[Callable[[float], DesignSpace], DesignSpace | None, float]:
-    """Return the tests of each duration, any compromise's, and the shortest typical life."""
-    spec = assumptions.layout.spec
-    if kind not in ("constant", "steps"):
-        raise ModelError(f"kind must be 'constant' or 'steps', not {kind!r}.")
-    if spec.latent or (levels is not None and highest is not None):
-        raise ModelError("Give highest= or levels=, not both; and plan with no latent stress.")
-    if highest is None:
-        listed = _levels(spec, levels)
-    else:
-        name, stress = _free_stress(assumptions, use, highest, lowest)
-        listed = [{name: stress(0.5)}, {name: stress(1.0)}]
-    by_step = "step" in variables(spec)
-    if by_step and (kind == "constant" or len(listed) != step_count(spec)):
-        raise ModelError(
-            "A model with a free value for each step can plan only those same steps. For "
-            f"others, {remedy_for_steps(spec)}."
-        )
-    lives = np.exp(designs.log_lives(assumptions, use, [Steps((), **level) for level in listed]))
-    if kind == "constant" and highest is None:
-        return lambda _: designs.at_levels(listed), None, lives.min()
-    if kind == "constant":
-        two, three = (designs.below_highest(name, stress, middle) for middle in (False, True))
-        return lambda _: two, three, lives.min()
-
-    def stepped(x: np.ndarray) -> dict[str, Sequence[float]]:
-        if highest is not None:
-            return {name: [stress(x[0]), stress(1.0)]}
-        return {key: [level[key] for level in listed] for key in listed[0]}
-
-    known = 0.0 if isinstance(spec.lag, str) else np.max(spec.lag)
-    lag = float(assumptions.coef[:, assumptions.layout.lags].max(initial=known))
-    return (
-        lambda end: designs.in_steps(stepped, int(highest is not None), lives, end, lag),
-        None,
-        lives.min(),
-    )
 
 
 def plan_test(
@@ -210,7 +122,7 @@ def plan_test(
         raise ModelError("Some units never fail, so the test would not stop. Give end=.")
     least = 0.0 if not least_failures else one_number("least_failures", least_failures, np.inf)
     problem = design_search.Problem(assumptions, target, fixed, stop, looks, least)
-    space_for, compromise, life = _spaces(assumptions, fixed, kind, highest, lowest, levels)
+    space_for, compromise, life = design_spaces(assumptions, fixed, kind, highest, lowest, levels)
     with announce("Searching for the best plan", True):
         if n is None:
             found, n = design_search.least_units(
