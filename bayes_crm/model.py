@@ -42,7 +42,7 @@ class Model:
     steps : Steps, Ramps or a dict of them, optional
         The schedule, or one for each value of the ``profile`` column.
     cumulative : {"risk", "exposure"}
-        The rule that carries a unit across a change; "exposure" is Nelson's.
+        How a change of stress acts; "exposure" is Nelson's.
     lag : float, list of float or "estimate"
         How long the hazard takes to follow a change: one time, or one for each change.
     cure : bool, float or str
@@ -53,10 +53,10 @@ class Model:
         Give each value of the ``cause`` column parameters of its own.
     truncation : {"unit", "lot"}
         What late entry and right truncation select, in a model with lots. With "unit" every lot
-        is on record, as with recurrent events. With "lot" a lot is on record only if all its
+        is in the data, as with recurrent events. With "lot" a lot is in the data only if all its
         units reached their entry, and failed by any limit.
     priors : "vague" or dict, optional
-        Such as ``{"shape": "Gamma(2, 1)"}``. The defaults are weak and free of the time unit.
+        Such as ``{"shape": "Gamma(2, 1)"}``. The defaults are weak and suit any time unit.
     shape, rate, scale, sigma, base, slope : float or str, optional
         For each of the family's parameters, a number to hold it fixed, or a formula for its
         log: "1" (one value), "step" (one a step, the default with steps), or terms such as
@@ -164,7 +164,7 @@ class Model:
         return cls(**model_file.read(path).model)
 
     def replace(self, **changes: Any) -> Self:
-        """Return a model like this one but for some arguments.
+        """Return a model like this one, with some arguments changed.
 
         Parameters
         ----------
@@ -207,8 +207,8 @@ class Model:
         Raises
         ------
         FitError
-            If the likelihood is unbounded or cannot tell parameters apart. Where it only
-            levels off at the edge of their range, the fit warns and lists them in `at_boundary`.
+            If the likelihood is unbounded, or parameters are not identifiable. If its supremum is
+            at the boundary of their range, the fit warns and lists them in `at_boundary`.
 
         Examples
         --------
@@ -289,7 +289,7 @@ class Model:
         return Posterior(self, record)
 
     def build(self, data: Source, *, named: bool = False) -> "pymc.Model":
-        """Return a PyMC model with the posterior of `sample`, to drive yourself.
+        """Return a PyMC model with the posterior of `sample`, to use directly in PyMC.
 
         The data are one observed variable, ``time``, with a term for each unit.
 
@@ -351,15 +351,15 @@ class Model:
         by: ArrayLike,
         at: Mapping[str, Any] | None = None,
     ) -> Given[Self]:
-        """Return the model at values stated as engineers know them.
+        """Return the model at planning values, stated as probabilities of failure.
 
         Parameters
         ----------
         known : dict, optional
-            Some parameters, as for `given`. ``"activation_energy"``, in eV, names the slope of a
-            law of heat.
+            Some parameters, as for `given`. ``"activation_energy"``, in eV, names the slope of an
+            Arrhenius or Eyring term.
         failed, by : float or array_like
-            The share expected to fail by a time: one for each parameter that is left to find.
+            The fraction expected to fail by a time: one for each parameter not in `known`.
         at : dict, optional
             The stress of each of those.
 

@@ -1,4 +1,4 @@
-"""Fits side by side: their estimates, their ranking, and tests of one inside another."""
+"""Fits side by side: their estimates, their ranking, and tests of nested models."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -24,7 +24,7 @@ from bayes_crm.model import Model
 
 
 def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) -> pd.DataFrame:
-    """Set the estimates and intervals of some fits side by side.
+    """Return the estimates and intervals of several fits in one table.
 
     Parameters
     ----------
@@ -48,7 +48,8 @@ def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) ->
     shape      1.4   1.0   1.8      1.3   1.0   1.8
     """
     if isinstance(side, Fit):  # a fit that happens to have this name
-        fits, side = {"side": side, **fits}, "both"
+        fits = {"side": side, **fits}
+        side = "both"
     if not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise ModelError("Give fits by name: compare_estimates(mle=model.mle(data), bayes=…).")
     return pd.concat(
@@ -61,9 +62,9 @@ def _check_same_data(fits: dict[str, FitRecord]) -> None:
     for name, fit in others:
         if fit.likelihood.sample.fingerprint() != reference.likelihood.sample.fingerprint():
             raise ModelError(
-                f"{first} and {name} are fits of different data (or only one tells the causes "
-                "apart), so their likelihoods cannot be compared. Fit both to the same rows, in "
-                "the same time unit."
+                f"{first} and {name} are fits of different data (or only one has competing=True), "
+                "so their likelihoods cannot be compared. Fit both to the same rows, in the same "
+                "time unit."
             )
 
 
@@ -96,7 +97,8 @@ def _by_information(fits: dict[str, FitRecord], criterion: str) -> pd.DataFrame:
 
 def _by_loo(fits: dict[str, FitRecord]) -> pd.DataFrame:
     ranked = sorted(fits, key=lambda name: -leave_one_out(fits[name]).elpd)
-    best, rows = fits[ranked[0]], {}
+    best = fits[ranked[0]]
+    rows = {}
     for name in ranked:
         loo, top = leave_one_out(fits[name]), leave_one_out(best)
         paired = all(
@@ -151,10 +153,12 @@ def compare_models(
     """
     if not fits:
         raise ModelError("Give candidates by name: compare_models(lagged=fit_1, plain=fit_2).")
-    criterion, frame = _criterion(criterion, fits), None if data is None else read(data)
+    criterion = _criterion(criterion, fits)
+    frame = None if data is None else read(data)
     if frame is None and any(isinstance(candidate, Model) for candidate in fits.values()):
         raise ModelError("Some candidates are models that are not fitted yet. Pass data= too.")
-    done, failed = {}, {}
+    done = {}
+    failed = {}
     with progress("Comparing", len(fits)) as bar:
         for name, candidate in fits.items():
             try:
@@ -198,11 +202,11 @@ def nested_test(
     executor: Executor | None = None,
     progressbar: bool = True,
 ) -> TestResult:
-    """Test a model against a fuller one that contains it.
+    """Test a model against a larger one that contains it.
 
-    A test of no cure, or of no spread between lots, uses the half-and-half distribution. Other
-    tests at a boundary, such as no lag, need the bootstrap. If `full` fits worse than `null`, it
-    is refitted from the estimate of `null`, with a warning.
+    A test of no cure, or of no spread between lots, uses an equal mixture of two chi-squared
+    distributions. Other tests at a boundary, such as no lag, need the bootstrap. If `full` fits
+    worse than `null`, it is refitted from the estimate of `null`, with a warning.
 
     Parameters
     ----------
@@ -238,7 +242,8 @@ def nested_test(
         )
     small, large = null._record, full._record
     _check_same_data({"null": small, "full": large})
-    nesting, notes = nesting_of(small, large), list[str]()
+    nesting = nesting_of(small, large)
+    notes: list[str] = []
     if fits_worse(small, large):
         large, notes = refit(nesting, small, large, ("null", "full"))
     result = nested(

@@ -38,15 +38,15 @@ def plan_test(
     ratio: float | None = None,
     prob: float = 0.95,
 ) -> TestPlan:
-    """Find the test that gives the smallest large-sample error.
+    """Find the test that gives the smallest large-sample standard error.
 
     Parameters
     ----------
     truth : Given, Posterior or Model
         Planning values; or a pilot's posterior, or a model with a prior on every parameter. For
-        those two the variance is averaged over them, and counts what they already say.
+        those two the variance is averaged over the draws, and includes their information.
     n : int or None
-        The number of units. None finds the least that reach `se` or `ratio`.
+        The number of units. None finds the smallest number that reaches `se` or `ratio`.
     end : float, optional
         When the test stops. None runs all units to failure or, given both `n` and a wanted
         precision, finds the shortest test that reaches it.
@@ -59,7 +59,7 @@ def plan_test(
         In place of `highest`, the levels themselves, such as ``{"volts": [3, 5]}``. By default,
         those of the model's steps.
     kind : {"constant", "steps"}
-        Share the units among the levels, or take them all through the levels in turn.
+        Allocate the units to constant stress levels, or run all units through the levels as steps.
     aim : str
         "life" for the life or reliability in use; "all" for all the parameters (D-optimality); or
         one parameter's name, such as "lag".
@@ -70,7 +70,7 @@ def plan_test(
     inspections : array_like, optional
         Failures are seen only at these times and at the end.
     se, ratio : float, optional
-        The precision wanted: a standard error, or the upper bound over the lower.
+        The precision wanted: a standard error, or the upper bound divided by the lower.
 
     Returns
     -------
@@ -80,7 +80,7 @@ def plan_test(
     Raises
     ------
     ModelError
-        If no test can meet the request. The message says what to relax.
+        If no test can meet the request. The message says what to change.
 
     Examples
     --------
@@ -90,59 +90,62 @@ def plan_test(
     1    2.6     14     13.92             0.0
     """
     assumptions = assumptions_from(truth)
-    (fixed, *more), layout = settings(assumptions.layout.spec, use), assumptions.layout
+    layout = assumptions.layout
+    fixed, *more = settings(layout.spec, use)
     if more or (aim == "life" and not fixed):
         raise ModelError(
-            "Give one setting in use=, such as {'volts': 2}: the plan is for the life there."
+            "Give one setting in use=, such as {'volts': 2}. The plan estimates the life at that "
+            "stress."
         )
-    asked = (
-        aim_in_use(assumptions, None, p, mission, fixed)
-        if fixed and aim in ("life", "all")
-        else None
-    )
-    target = None if aim == "all" else asked or aim_of_parameter(assumptions, aim)
+    in_use = None
+    if fixed and aim in ("life", "all"):
+        in_use = aim_in_use(assumptions, None, p, mission, fixed)
+    target = None if aim == "all" else in_use or aim_of_parameter(assumptions, aim)
     if ratio is not None:
         if se is not None or mission is not None or not (target and target.is_log and ratio > 1):
             raise ModelError(
-                "ratio must be above 1, and goes with a life or a positive parameter, and with no "
-                "se=."
+                "ratio must be above 1. It applies only to a life or a positive parameter, and "
+                "cannot be combined with se= or mission=."
             )
         se = np.log(ratio) / (2 * NormalDist().inv_cdf((1 + check_prob(prob)) / 2))
-        se *= 1.0 if asked else float(np.sqrt(np.mean(target.factor**2)))
+        if not in_use:  # a parameter's error is in its own units
+            se *= float(np.sqrt(np.mean(target.factor**2)))
     if (se is None and n is None) or (se is not None and (target is None or None not in (n, end))):
         raise ModelError(
-            "To reach a precision, give se= or ratio= for one aim, and None for n or for end. "
-            "Otherwise give n."
+            "To reach a given precision, give se= or ratio= (not with aim='all'), and pass None "
+            "for n or for end. Otherwise give n."
         )
+
     stop = np.inf if end is None or end == np.inf else one_number("end", end, np.inf)
-    looks = None if inspections is None else np.unique(positive_times("inspections", inspections))
-    timing = se is not None and n is not None
-    stop = looks[-1] if looks is not None and end is None and not timing else stop
-    if np.isinf(stop) and not timing and layout.block("cure") is not None:
+    finds_duration = se is not None and n is not None
+    inspection_times = None
+    if inspections is not None:
+        inspection_times = np.unique(positive_times("inspections", inspections))
+        if end is None and not finds_duration:
+            stop = inspection_times[-1]
+    if np.isinf(stop) and not finds_duration and layout.block("cure") is not None:
         raise ModelError("Some units never fail, so the test would not stop. Give end=.")
     least = 0.0 if not least_failures else one_number("least_failures", least_failures, np.inf)
-    problem = design_search.Problem(assumptions, target, fixed, stop, looks, least)
-    space_for, compromise, life = design_spaces(assumptions, fixed, kind, highest, lowest, levels)
+    problem = design_search.Problem(assumptions, target, fixed, stop, inspection_times, least)
+    space_for, three_levels, life = design_spaces(assumptions, fixed, kind, highest, lowest, levels)
+
     with announce("Searching for the best plan", True):
         if n is None:
-            found, n = design_search.least_units(
-                problem, space_for(stop), one_number("se", se, np.inf)
-            )
+            se = one_number("se", se, np.inf)
+            optimum, n = design_search.least_units(problem, space_for(stop), se)
         else:
             n = check_count("n", n, 1)
-            if se is not None:
-                stop = design_search.least_duration(
-                    problem, space_for, n, one_number("se", se, np.inf), life
-                )
+            if finds_duration:
+                se = one_number("se", se, np.inf)
+                stop = design_search.least_duration(problem, space_for, n, se, life)
                 problem = problem._replace(end=stop)
-            found = design_search.best(problem, space_for(stop), n)
-        shown = target or asked or aim_of_parameter(assumptions, layout.names[-1])
-        other = None
-        if compromise is not None:
+            optimum = design_search.best(problem, space_for(stop), n)
+        shown = target or in_use or aim_of_parameter(assumptions, layout.names[-1])
+        compromise = None
+        if three_levels is not None:
             with suppress(ModelError):  # too few units or failures for a third level
-                other = make_plan(
-                    problem, shown, compromise, design_search.best(problem, compromise, n), n, prob
-                )
-    plan = make_plan(problem, shown, space_for(stop), found, n, prob, other)
+                best_of_three = design_search.best(problem, three_levels, n)
+                compromise = make_plan(problem, shown, three_levels, best_of_three, n, prob)
+    plan = make_plan(problem, shown, space_for(stop), optimum, n, prob, compromise)
     warn(plan.warnings)
     return plan

@@ -25,25 +25,25 @@ def plan_demonstration(
     use: Mapping[str, Any] | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> Demonstration:
-    """Find the units, or the duration, that show a reliability at a confidence.
+    """Find the units, or the duration, needed to demonstrate a reliability with given confidence.
 
     Parameters
     ----------
     reliability, confidence, mission : float
-        What is to be shown: that with this confidence, at least this share outlast the mission.
+        The claim: with this confidence, at least this fraction of units survive the mission.
     duration : float, optional
         How long each unit runs; by default, the mission. The number of units is then found.
     n : int, optional
         In place of `duration`, the number of units. The duration is then found.
     shape : float, optional
-        The Weibull shape by which a test longer or shorter than the mission is judged. By default,
-        the curve of `truth` is stretched in time until it just meets the requirement.
+        The Weibull shape to assume if the test is longer or shorter than the mission. By default,
+        the life distribution of `truth` is rescaled in time until it just meets the requirement.
     failures : int
-        The most failures with which the test is passed.
+        The largest number of failures with which the test is passed.
     truth : Given, Posterior or Model, optional
-        As for `plan_test`. It gives the chance of passing, averaged over any uncertainty. With a
-        posterior or priors and no `shape`, the test is the least after whose pass the claim has
-        the probability `confidence`. If no test reaches that, a warning says so.
+        As for `plan_test`. It gives the probability of passing, averaged over any uncertainty.
+        With a posterior or priors and no `shape`, the result is the smallest test for which a pass
+        gives the claim the probability `confidence`. If there is none, a warning says so.
     use, at : dict, optional
         The stress in use and that of the test, which need a `truth` with a life-stress law.
 

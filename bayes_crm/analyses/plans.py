@@ -1,4 +1,4 @@
-"""A plan for a test, as the user holds it."""
+"""The result of `plan_test`."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TestPlan(Precision):
-    """What `plan_test` returns: a test, with all that `Precision` says of it.
+    """What `plan_test` returns: a test, with the attributes of its `Precision`.
 
     Attributes
     ----------
@@ -55,7 +55,7 @@ class TestPlan(Precision):
         if self.compromise is None:
             return text
         other = Precision.__repr__(self.compromise)
-        return f"{text}\n\nWith a third level, to check the law:\n{other}"
+        return f"{text}\n\nWith a third level, to check the life-stress law:\n{other}"
 
     def simulate(
         self,
@@ -66,10 +66,10 @@ class TestPlan(Precision):
         executor: Executor | None = None,
         progressbar: bool = True,
     ) -> pd.DataFrame:
-        """Run the plan through real fits, and set what they achieve beside the promise.
+        """Simulate and fit the test many times, to check its large-sample precision.
 
-        From a posterior or priors, each test has its own truth, drawn from them; and a pilot's data
-        are fitted together with the test's.
+        From a posterior or priors, each test has its own true values, drawn from them. A pilot's
+        data are fitted together with the test's.
 
         Parameters
         ----------
@@ -83,9 +83,10 @@ class TestPlan(Precision):
         Returns
         -------
         pandas.DataFrame
-            Columns ``promised`` and ``achieved``. ``se`` is the root mean squared error, and
-            ``ratio`` the median; ``too_high`` is the share of lower bounds above the truth, and
-            ``failed`` the share of tests that gave no finite estimate, which the rest leave out.
+            Columns ``promised`` (by large-sample theory) and ``achieved``. ``se`` is the root mean
+            squared error, and ``ratio`` the median ratio of the bounds. ``too_high`` is the
+            fraction of lower bounds above the true value. ``failed`` is the fraction of tests
+            with no finite estimate; the other rows leave those out.
 
         Examples
         --------
@@ -102,7 +103,7 @@ class TestPlan(Precision):
         return simulate_plan.simulate_and_fit(problem, aim, found.design, self, runs)
 
     def plot(self) -> "tuple[Axes, Axes, Axes]":
-        """Draw the schedule, and the error if the plan were moved or the planning values wrong.
+        """Draw the schedule, and the error's sensitivity to the plan and the planning values.
 
         Returns
         -------
@@ -131,11 +132,10 @@ def make_plan(
     compromise: TestPlan | None = None,
 ) -> TestPlan:
     """Return the plan of a design."""
-    assumptions, (schedules, shares) = problem.assumptions, found.design
-    patterns, units = (
-        patterns_for(assumptions, problem.fixed, schedules),
-        np.round(n * shares).astype(int),
-    )
+    assumptions = problem.assumptions
+    schedules, shares = found.design
+    patterns = patterns_for(assumptions, problem.fixed, schedules)
+    units = np.round(n * shares).astype(int)
     watching = Watching(problem.inspections)
     precision = precision_of(assumptions, aim, patterns, problem.cohorts(units), watching, prob)
     steps = schedules[0] if len(schedules[0]) > 1 else None

@@ -1,4 +1,4 @@
-"""Simulation studies: how each estimator does on data from known values."""
+"""Simulation studies: how each estimator performs on data from known values."""
 
 import hashlib
 import os
@@ -39,7 +39,8 @@ def _replicate(
     sampling: dict[str, Any],
     rng: np.random.Generator,
 ) -> dict[str, Outcome]:
-    data, outcomes = plan(coef, rng), dict[str, Outcome]()
+    data = plan(coef, rng)
+    outcomes: dict[str, Outcome] = {}
     sampling = sampling | {"seed": int(rng.integers(2**32))}
     for name in estimators:
         try:
@@ -88,9 +89,9 @@ def simulation_study(
     times : array_like
         Times at which the survival probability is studied too.
     lives : array_like
-        Shares failed whose lives are studied too; 0.1 gives the B10 life.
+        Fractions failing, whose quantiles of life are studied too; 0.1 gives the B10 life.
     at : dict or pandas.DataFrame, optional
-        The stress or covariates at which those are judged, as for a fit's `survival`.
+        The stress or covariates at which those are evaluated, as for a fit's `survival`.
     parameters : bool
         False leaves out the parameters, whose bounds take time.
     prob, side, interval
@@ -113,10 +114,11 @@ def simulation_study(
         Indexed by estimator and parameter. ``bias``, ``rmse`` and ``median`` are over the
         ``used`` samples, which leave out those with no finite estimate (``at_boundary``) and
         those that gave no fit (``failed``). ``coverage`` is over all fits, and ``warned``
-        counts those with a warning. ``too_high`` is the share of fits whose lower bound was above
-        the truth, the unsafe side for a life, and ``too_low`` that whose upper bound was below
-        it; ``median_lower`` and ``median_upper`` are the median bounds. A parameter of another
-        family than the true one has no truth. ``attrs["seed"]`` is the seed.
+        counts those with a warning. ``too_high`` is the fraction of fits whose lower bound was
+        above the true value, which is the unsafe side for a life. ``too_low`` is the fraction
+        whose upper bound was below it. ``median_lower`` and ``median_upper`` are the median
+        bounds. A parameter of another family than the true one has no true value.
+        ``attrs["seed"]`` is the seed.
 
     Examples
     --------
@@ -143,7 +145,8 @@ def simulation_study(
     plan, layout, coef = plan_for(
         truth._known, n, options.pop("covariates", None), end=end, **options
     )
-    total, spec = check_count("replicates", replicates, 1), (model or truth.model)._spec
+    total = check_count("replicates", replicates, 1)
+    spec = (model or truth.model)._spec
     asked = Asked(
         bool(parameters),
         questions.numbers("times", times).ravel(),

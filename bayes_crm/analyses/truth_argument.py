@@ -1,4 +1,4 @@
-"""What may stand for the truth in a plan."""
+"""What the argument `truth` of a plan may be."""
 
 from typing import TypeAlias
 

@@ -59,7 +59,9 @@ def fit(
     frame, likelihood, notes = _checked(spec, data, bayes=method == "bayes")
     result: Estimate | PosteriorDraws
     if spec.lot is not None and method in ("em", "least_squares"):
-        raise ModelError("A model with lots is fitted by model.mle(data) or model.sample(data).")
+        raise ModelError(
+            "EM and least squares do not support lots. Use model.mle(data) or model.sample(data)."
+        )
     if method == "bayes":
         result = sample_posterior(likelihood, progressbar=show, **sampling)
     elif method == "least_squares":
@@ -68,11 +70,13 @@ def fit(
         result = maximum_likelihood(likelihood, method, show, start)
     notes += _confounded(likelihood, result)
     coef = result.coef.reshape(-1, likelihood.layout.size)
-    large = data_warnings.overflow(likelihood, coef)
+    result_notes = data_warnings.overflow(likelihood, coef)
     if spec.lot is not None:
-        large += data_warnings.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
-        large += truncation_warnings(frame, likelihood, result)
-    large += implausible(FitRecord(frame, likelihood, result))
+        result_notes += data_warnings.rough_quadrature(
+            likelihood, likelihood.coordinates.typical(coef)
+        )
+        result_notes += truncation_warnings(frame, likelihood, result)
+    result_notes += implausible(FitRecord(frame, likelihood, result))
     return FitRecord(
-        frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *large))
+        frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *result_notes))
     )

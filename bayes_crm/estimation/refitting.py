@@ -1,4 +1,4 @@
-"""A model fits at least as well as any that it contains. A fit that does not is searched again."""
+"""Refitting a model whose likelihood is lower than that of a model nested in it."""
 
 from typing import NamedTuple
 
@@ -20,8 +20,10 @@ class Refit(NamedTuple):
 
 
 def nesting_of(small: FitRecord, large: FitRecord) -> Nesting:
-    """Return one fit's model as a part of another's, or refuse. They have the same outcomes."""
-    inner, frame, coef = small.likelihood, large.frame, small.estimate.coef
+    """Return how one fit's model is nested in another's of the same outcomes, or raise."""
+    inner = small.likelihood
+    frame = large.frame
+    coef = small.estimate.coef
     if not small.frame.equals(frame):  # the same units, perhaps in another order
         known = all(find(name, frame.columns) for name in covariates(small.spec))
         inner = Likelihood.bind(small.spec, frame, small.layout) if known else inner
@@ -57,10 +59,11 @@ def refit(nesting: Nesting, small: FitRecord, large: FitRecord, names: tuple[str
 
 
 def refit_all(fits: dict[str, FitRecord]) -> dict[str, Refit]:
-    """Return each fit, raised above all those that it contains."""
+    """Return each fit, refitted if a model nested in it fits better."""
     done: dict[str, Refit] = {}
     for name in sorted(fits, key=lambda name: fits[name].layout.size):
-        record, notes = fits[name], []
+        record = fits[name]
+        notes = []
         for other in sorted(done, key=lambda other: -done[other].record.estimate.loglik):
             small = done[other].record
             if not fits_worse(small, record):

@@ -53,8 +53,8 @@ def truncation_warnings(
     if distance < _LARGE_SHIFT:
         return []
     return [
-        "The fit depends on how the lots were truncated. It assumes that every lot is on record "
-        "whatever its effect, as with recurrent events. If a lot is on record only when all its "
-        "units are, use truncation='lot', which would move the estimates by more than half a "
-        "standard error. If units were lost from their lots one by one, both forms are biased."
+        "The fit depends on how the lots were truncated. It assumes that every lot is in the data "
+        "whatever its effect, as with recurrent events. If a lot is in the data only when all its "
+        "units are, use truncation='lot', which would change the estimates by more than half a "
+        "standard error. If single units are missing from their lots, both options are biased."
     ]

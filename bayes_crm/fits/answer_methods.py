@@ -72,7 +72,7 @@ class Answers(ABC, Generic[Result]):
         interval: str = "auto",
         cause: object = None,
     ) -> Result:
-        """Return the probability of outlasting each time, the cured included.
+        """Return the probability of surviving each time, cured units included.
 
         Parameters
         ----------
@@ -103,7 +103,7 @@ class Answers(ABC, Generic[Result]):
         interval: str = "auto",
         cause: object = None,
     ) -> Result:
-        """Return the hazard of the units still running, the cured included.
+        """Return the hazard of the units still running, cured units included.
 
         Parameters
         ----------
@@ -196,12 +196,12 @@ class Answers(ABC, Generic[Result]):
         interval: str = "auto",
         cause: object = None,
     ) -> Result:
-        """Return the time by which the share p has failed; inf if it never does.
+        """Return the time by which the fraction p has failed; inf if it never does.
 
         Parameters
         ----------
         p : float or array_like
-            Shares that have failed; 0.1 gives the B10 life.
+            Fractions failing; 0.1 gives the B10 life.
         {shared}
 
         Examples
@@ -289,14 +289,14 @@ class Answers(ABC, Generic[Result]):
         interval: str = "auto",
         cause: object = None,
     ) -> Result:
-        """Return the further life of a survivor: its mean, or its quantiles.
+        """Return the remaining life of a survivor: its mean, or its quantiles.
 
         Parameters
         ----------
         age : float
             The time that the unit has already survived.
         p : float or array_like, optional
-            Shares of such survivors that have failed. By default, the mean.
+            Fractions of such survivors that have failed. By default, the mean.
         {shared}
 
         Examples
@@ -322,12 +322,12 @@ class Answers(ABC, Generic[Result]):
         interval: str = "auto",
         cause: object = None,
     ) -> Result:
-        """Return the life in use divided by the life at a raised stress.
+        """Return the life in use divided by the life at a higher stress.
 
         Parameters
         ----------
         at, use : dict
-            The raised stress (or several), and the one stress in use.
+            The higher stress (or several), and the one stress in use.
         p : float or array_like
             The quantile of life to compare, among the units that can fail. It matters only
             if the shape depends on the stress.
@@ -369,7 +369,7 @@ class Answers(ABC, Generic[Result]):
         steps : Ramps, or Steps that repeat
             The cycle. Ramps that do not repeat are taken as one cycle.
         stress : str, optional
-            Which stress, if several change. The others go on changing.
+            Which stress, if several change. The others still follow the cycle.
         at, prob, side, interval, cause
             As for `survival`, and so is the result.
 
@@ -392,7 +392,7 @@ class Answers(ABC, Generic[Result]):
         side: str = "both",
         interval: str = "auto",
     ) -> Result:
-        """Return the probability of having failed by each cause, with all causes at work.
+        """Return the probability of having failed by each cause, with all causes acting.
 
         Parameters
         ----------

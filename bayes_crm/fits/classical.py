@@ -26,7 +26,7 @@ class ClassicalFit(Fit[ModelType]):
         """The standard errors of `params`; NaN for a profiled lag and at a boundary.
 
         They describe the likelihood near the estimate. If the data barely determine the lag, the
-        intervals of `summary` can reach much further.
+        intervals of `summary` can be much wider.
         """
         return summaries.standard_errors(self._record)
 
@@ -37,7 +37,7 @@ class ClassicalFit(Fit[ModelType]):
 
     @property
     def at_boundary(self) -> list[str]:
-        """The parameters whose best value lies at the edge of their range, or is not determined."""
+        """The parameters that are at the boundary of their range, or not identifiable."""
         return list(self._record.estimate.at_boundary)
 
     def summary(
@@ -48,7 +48,7 @@ class ClassicalFit(Fit[ModelType]):
         Parameters
         ----------
         prob, side, interval
-            As for `survival`. Least squares has only Wald's intervals.
+            As for `survival`. Least squares has only Wald intervals.
 
         Returns
         -------
@@ -76,8 +76,8 @@ class ClassicalFit(Fit[ModelType]):
     ) -> TestResult:
         """Test the fit by the Kolmogorov-Smirnov distance of its Cox-Snell residuals.
 
-        Where all units are alike, that is the distance between the fitted curve and Kaplan-Meier's.
-        The tabled p-value is wrong for fitted parameters, so the test is simulated and refitted.
+        For identical units, that is the distance between the fitted and the Kaplan-Meier curve.
+        A p-value from tables is wrong for estimated parameters, so a parametric bootstrap is used.
 
         Parameters
         ----------
@@ -118,12 +118,12 @@ class MLEFit(ClassicalFit[ModelType]):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion; smaller is better."""
+        """Akaike's information criterion; smaller is better."""
         return summaries.information_criteria(self._record)[0]
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, with n the number of units; smaller is better."""
+        """The Bayesian information criterion, with n the number of units; smaller is better."""
         return summaries.information_criteria(self._record)[1]
 
     @property
@@ -139,12 +139,13 @@ class MLEFit(ClassicalFit[ModelType]):
         name : str
             A name in `params`.
         values : array_like, optional
-            Where to work it out. By default, across the plausible range.
+            Where to evaluate it. By default, across the plausible range.
 
         Returns
         -------
         pandas.DataFrame
-            The values under `name`, ``loglik``, and ``deviance``, twice the fall from the top.
+            The values under `name`, ``loglik``, and ``deviance``, which is twice the difference
+            from the maximum log-likelihood.
 
         Examples
         --------

@@ -34,7 +34,7 @@ ModelType = TypeVar("ModelType")
 
 
 def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord], list[str]]:
-    """Return a fit and the one to set beside it, the classical one first; and why any is absent."""
+    """Return a fit and the one to compare it with, the classical one first, and any warnings."""
     if other is False:
         return [record], []
     if other is None or other is True:
@@ -44,12 +44,15 @@ def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord],
             return [record, fitting.fit(record.spec, record.frame, "bayes", True, seed=0)], []
         except FitError as error:
             missing = "maximum likelihood estimate" if record.method == "bayes" else "posterior"
-            return [record], [f"These data give no {missing} to set beside this fit. {error}"]
+            return [record], [f"These data give no {missing} to compare with this fit. {error}"]
     if not isinstance(other, Fit):
         raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
     pair = [record, other._record]
     if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
-        raise ModelError("The two fits are of different data, so they cannot stand side by side.")
+        raise ModelError(
+            "The two fits are of different data, so they cannot be compared. Fit both to the same "
+            "data, or pass beside=False."
+        )
     return sorted(pair, key=lambda fit: fit.method == "bayes"), []
 
 
@@ -101,7 +104,7 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
 
     @property
     def warnings(self) -> list[str]:
-        """What needs care in this fit, and what to do about it."""
+        """The problems found in this fit, each with its remedy."""
         return list(self._record.result.warnings)
 
     @abstractmethod
@@ -113,7 +116,7 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
     def cure_probabilities(
         self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"
     ) -> pd.DataFrame:
-        """Return each survivor's probability of being cured, given how long it has lasted.
+        """Return each survivor's probability of being cured, given how long it has survived.
 
         Parameters
         ----------
@@ -140,9 +143,9 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
     ) -> pd.DataFrame:
         """Return the further failures among the survivors, with a prediction interval.
 
-        Every unit that has not failed runs on from its own time, under its own schedule and
+        Every unit that has not failed continues from its own time, under its own schedule and
         covariates; a unit read from start-stop rows holds its own last stress. The interval allows
-        for chance and for the uncertainty of the fit.
+        for random variation and for the uncertainty of the fit.
 
         Parameters
         ----------
@@ -191,7 +194,7 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         Parameters
         ----------
         prob, side
-            As for `survival`. An MLE gives the likeliest effects, with Wald intervals.
+            As for `survival`. An MLE gives the conditional modes, with Wald intervals.
 
         Returns
         -------
@@ -248,11 +251,12 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         beside : fit or bool
-            Another fit of the same data to draw too. True fits this model the other way.
+            Another fit of the same data to draw too. True adds a posterior to an MLE, or an MLE to
+            a posterior.
         by : str or False, optional
-            A column whose groups get a curve each. By default the groups of like units, if they
-            are few. False pools all units, and ends Kaplan-Meier's curve where stops that differ
-            between them would bias it.
+            A column whose groups get a curve each. By default groups of identical units, if they
+            are few. False pools all units, and ends the Kaplan-Meier curve where the groups'
+            different censoring times would bias it.
         at, steps, prob, side, interval
             As for `survival`.
 
@@ -385,9 +389,9 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         p : float or array_like
-            The shares failed, a curve for each.
+            The fractions failing, a curve for each.
         use : float, optional
-            The stress in use, to which the curves are extended.
+            The stress in use, to which the curves are extrapolated.
         at : dict, optional
             One value for each of the other stresses.
         beside
@@ -418,7 +422,7 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         Parameters
         ----------
         beside : fit or bool
-            The other fit. True fits the same model the other way; False draws this one alone.
+            The other fit, or True as for `plot_survival`. False draws this one alone.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
         name : str, optional
@@ -471,20 +475,20 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         prob: float = 0.95,
         side: str = "both",
     ) -> None:
-        """Write one self-contained HTML page: the answer, warnings, pictures, checks and details.
+        """Write one self-contained HTML page: the answer, warnings, plots, checks and details.
 
         Parameters
         ----------
         path : path
-            A file that is there already is replaced only once the new one is whole.
+            An existing file is replaced only after the new one is completely written.
         beside : fit or bool
-            The fit to set beside this one. True fits the same model the other way.
+            The fit to compare with. True adds a posterior to an MLE, or an MLE to a posterior.
         use : dict, optional
             The stresses in use, such as ``{"volts": 2}``. Without it, lives are as tested.
         use_cycle : Steps or Ramps, optional
             The schedule in use, for stresses that do not stay the same.
         life : float or array_like, optional
-            The shares failed whose times are wanted; by default 0.1 and 0.5, for B10 and B50.
+            The fractions failing, for quantiles of life; by default 0.1 and 0.5 (B10 and B50).
         mission : float or array_like, optional
             Times over which the reliability is wanted.
         prob : float
@@ -511,7 +515,7 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         Parameters
         ----------
         path : path
-            A file that is there already is replaced only once the new one is whole.
+            An existing file is replaced only after the new one is completely written.
 
         Examples
         --------

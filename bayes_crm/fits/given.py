@@ -99,7 +99,7 @@ class Given(Answers[np.ndarray], PrecisionMethod, Generic[ModelType]):
         Parameters
         ----------
         n : int or dict
-            The number of units, shared evenly among the profiles, or a number for each.
+            The number of units, divided equally among the profiles, or a number for each.
         end : float or array_like, optional
             When the test stops (Type I censoring), or when each unit leaves it.
         seed : int or numpy.random.Generator, optional

@@ -31,7 +31,7 @@ class Posterior(Fit[ModelType], PrecisionMethod):
 
     @property
     def seed(self) -> int:
-        """The seed that repeats these draws, whether it was given or not."""
+        """The seed that reproduces these draws, whether it was given or not."""
         return self._record.posterior.seed
 
     @property
@@ -46,7 +46,7 @@ class Posterior(Fit[ModelType], PrecisionMethod):
 
     @property
     def params(self) -> pd.Series:
-        """The posterior means, by name; the median where a long tail unsettles the mean."""
+        """The posterior means, by name; the median where a heavy tail makes the mean unstable."""
         return summaries.estimates(self._record)
 
     @property
@@ -62,11 +62,11 @@ class Posterior(Fit[ModelType], PrecisionMethod):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws as the installed ArviZ takes them, with a log-likelihood for each unit."""
+        """The draws in the format of the installed ArviZ, with each unit's log-likelihood."""
         return self.to_arviz()
 
     def to_arviz(self, predictive: bool = False, *, progressbar: bool = True) -> Any:
-        """Return the draws as the installed ArviZ takes them.
+        """Return the draws in the format of the installed ArviZ.
 
         Beside the parameters they hold ``z``, which PyMC needs for the plain model of
         `Model.build`. ArviZ leaves it out with ``var_names="~z"``.
@@ -76,7 +76,7 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         predictive : bool
             Add the groups ``prior``, ``log_prior`` and ``posterior_predictive``. The last has a
             replicate of the test for each draw, censored as the test was. To plot replicates, use
-            ``predictive_check().plot()``; ``az.plot_ppc_censored`` takes survivors for failures.
+            ``predictive_check().plot()``; ``az.plot_ppc_censored`` counts survivors as failures.
         progressbar : bool
             Show progress if the work is long.
 
@@ -156,14 +156,14 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         seed: int | None = None,
         progressbar: bool = True,
     ) -> PredictiveCheck:
-        """Run the test again from posterior draws, and set the results against the data.
+        """Simulate the test from posterior draws, and compare the replicates with the data.
 
         Each replicate has the same units, schedules, covariates, entry times and inspections.
 
         Parameters
         ----------
         replicates : int
-            How many times to run it.
+            The number of simulated tests.
         censoring : str or float
             A stop time; "type1" (at the last observed time); "type2" (at the same number of
             failures); "progressive" (the same withdrawals at each failure); "random"
@@ -172,7 +172,7 @@ class Posterior(Fit[ModelType], PrecisionMethod):
             scheme that the data show.
         by : str, optional
             A column of batches, to check that they differ no more than the model allows. The
-            model's lots, and columns with names such as "lot" or "batch", are checked unasked.
+            model's lots, and columns with names such as "lot" or "batch", are always checked.
         prior : bool
             Draw the parameters from the prior instead.
         seed : int, optional

@@ -1,4 +1,4 @@
-"""What planning values and a posterior can both say of a test that has yet to be run."""
+"""The method `precision`, which planning values and a posterior share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from bayes_crm.simulation.planned_test import Plan
 
 
 class PrecisionMethod(ABC):
-    """The precision of a further test."""
+    """The expected precision of a future test."""
 
     @abstractmethod
     def _planned_test(
@@ -36,16 +36,16 @@ class PrecisionMethod(ABC):
     ) -> Precision:
         """Return how precise a test would be, from its expected information.
 
-        A posterior averages over its own uncertainty, and counts what it already knows.
+        A posterior averages over its draws, and adds its own information to that of the test.
 
         Parameters
         ----------
         n, end, removals, inspections, covariates
             The test, as for `Given.simulate`. It must run to a fixed time.
         p : float
-            The share failed whose life is wanted; 0.1 for the B10 life.
+            The fraction failing, for the quantile of life to estimate; 0.1 for the B10 life.
         mission : float, optional
-            Ask instead for the reliability over this time.
+            Estimate instead the reliability over this time.
         use : dict, optional
             The stresses in use. By default, as tested.
         prob : float
@@ -59,7 +59,7 @@ class PrecisionMethod(ABC):
         Examples
         --------
         >>> truth.precision(64, 140, use={"volts": 2})
-        Standard error of the log B10 life: 0.4838; 95% bounds a factor of 6.66 apart
+        Standard error of the log B10 life: 0.4838; ratio of upper to lower 95% bound: 6.66
          step  start  volts  units  failures  chance_of_none
             1      0   2.25     64    34.638               0
             2     96   2.44     64    18.301               0

@@ -20,14 +20,15 @@ class PredictiveCheck:
     table : pandas.DataFrame
         For each statistic: ``observed``; ``expected``, ``lower`` and ``upper``, the mean and
         the central 95% of the replicates; and ``p_value``. That is two-sided for counts, with
-        ties counted as half, and one-sided for the rest. Small values show misfit.
+        ties counted as half, and one-sided for the rest. Small values show lack of fit.
     censoring : str
         How the replicates were censored.
     """
 
     def __init__(self, replayed: Replayed) -> None:
         self._replayed = replayed
-        self.table, self.censoring = replayed.table, replayed.censoring
+        self.table = replayed.table
+        self.censoring = replayed.censoring
 
     @property
     def flagged(self) -> list[str]:

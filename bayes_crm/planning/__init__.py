@@ -1,1 +1,1 @@
-"""Questions about a test that has yet to be run."""
+"""Planning a future test: its precision, the best design, and demonstrations."""

@@ -1,4 +1,4 @@
-"""What is believed before a test: planning values, a pilot's posterior, or priors."""
+"""What is assumed before a test: planning values, a pilot's posterior, or priors."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,11 +16,12 @@ from bayes_crm.likelihood.binding import lay_out
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.description import Spec
 
-_DRAWS_USED, _PRIOR_DRAWS = 200, 4000
+_DRAWS_USED = 200
+_PRIOR_DRAWS = 4000
 
 
 class Assumptions(NamedTuple):
-    """Values of the coefficients to average over, and what is known of them already."""
+    """Coefficients to average over, and the information that exists before the test."""
 
     layout: Layout
     draws: np.ndarray  # values × coefficients; one row for planning values
@@ -29,7 +30,7 @@ class Assumptions(NamedTuple):
 
     @property
     def coef(self) -> np.ndarray:
-        """The draws that a plan is judged on."""
+        """The draws on which a plan is evaluated."""
         return _thinned(self.draws)
 
     @property
@@ -47,7 +48,7 @@ def _precision(draws: np.ndarray) -> np.ndarray:
 
 
 def from_values(known: KnownModel, units: pd.DataFrame | None = None) -> Assumptions:
-    """Return planning values, which are taken as true and not counted as known."""
+    """Return planning values, which are taken as true and add no information."""
     layout, coef = known.lay_out(units)
     return Assumptions(layout, coef[None])
 
@@ -57,14 +58,15 @@ def from_fit(record: FitRecord) -> Assumptions:
     if record.method != "bayes":
         return Assumptions(record.layout, record.typical[None])
     # The posterior is nearest to normal in its working coordinates.
-    maps, coef = record.likelihood.coordinates.reparameterization, _thinned(record.draws)
+    maps = record.likelihood.coordinates.reparameterization
+    coef = _thinned(record.draws)
     steps = 1e-6 * np.linalg.inv(np.linalg.cholesky(_precision(record.draws)))
     moved = (
         maps.working(NUMPY, (coef[:, None] + s * steps).reshape(-1, maps.size)) for s in (1, -1)
     )
     slopes = np.linalg.solve(steps, np.subtract(*moved).reshape(len(coef), maps.size, -1) / 2)
-    known = slopes @ _precision(maps.working(NUMPY, record.draws)) @ slopes.swapaxes(1, 2)
-    return Assumptions(record.layout, record.draws, known, record)
+    precision = slopes @ _precision(maps.working(NUMPY, record.draws)) @ slopes.swapaxes(1, 2)
+    return Assumptions(record.layout, record.draws, precision, record)
 
 
 def from_priors(spec: Spec) -> Assumptions:
@@ -72,17 +74,19 @@ def from_priors(spec: Spec) -> Assumptions:
     rows = values.stand_in(spec, {})
     if rows is None or spec.competing or spec.latent or not isinstance(spec.priors, Mapping):
         raise ModelError(
-            "To plan from a model alone, it needs a prior of your own on every parameter, and no "
-            "categories, causes or latent stress. Otherwise give model.planning_values(…), "
-            "model.given(…) or a posterior."
+            "To plan from a model alone, give a prior for every parameter; the model must have no "
+            "categorical terms, competing causes or latent stress. Otherwise pass "
+            "model.planning_values(…), model.given(…) or a posterior."
         )
-    layout, rng, columns = lay_out(spec, rows)[0], np.random.default_rng(0), []
+    layout = lay_out(spec, rows)[0]
+    rng = np.random.default_rng(0)
+    columns = []
     for block in layout.blocks:
         for name in block.names:
             if (assigned := stated_prior(layout, block, name)) is None:
                 raise ModelError(
-                    f"To plan from priors, give one for {name} too: the default takes its scale "
-                    "from data, and there are none yet."
+                    f"To plan from priors, give a prior for {name} too. Its default prior depends "
+                    "on the data, and there are no data yet."
                 )
             columns.append(
                 assigned.prior.draw(rng, _PRIOR_DRAWS, assigned.low, assigned.high, block.link)

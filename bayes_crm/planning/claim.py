@@ -14,7 +14,7 @@ from scipy import stats
 from bayes_crm.answers import questions
 from bayes_crm.lifetime.curves import Population
 
-_LEAST_DRAWS = 100  # effective ones; a probability of 0.9 then has a standard error of 0.03
+_LEAST_DRAWS = 100  # effective sample size; a probability of 0.9 then has a standard error of 0.03
 _UNITS = np.unique(np.geomspace(1, 1e12, 150).round())
 _DURATIONS = np.geomspace(1e-6, 1e4, 101)  # times a first guess
 _HALVINGS = 40
@@ -58,7 +58,9 @@ class Claim:
         mission: float,
         failures: int,
     ) -> None:
-        self.draws, self.tested, self.failures = draws, tested, failures
+        self.draws = draws
+        self.tested = tested
+        self.failures = failures
         self.holds = _survival(used, mission, draws) >= reliability
 
     @property

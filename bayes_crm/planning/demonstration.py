@@ -1,4 +1,4 @@
-"""Tests that show a reliability by counting failures."""
+"""Tests that demonstrate a reliability by counting failures."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -60,17 +60,17 @@ class Demonstration:
     duration : float
         How long each runs, at the stress of the test.
     failures : int
-        The most that may fail.
+        The largest number of failures with which the test is passed.
     acceleration : float
-        The time in use that a unit of time on test stands for.
+        The acceleration factor: life in use divided by life on test.
     chance_of_passing : float or None
-        Under the truth, if one was given.
+        The probability of passing, if `truth` was given.
     shows : str
         What passing shows, and what that assumes.
     at : dict
         The stress of the test, if one was given.
     time_unit : str or None
-        That of `duration` and the mission, if the truth's data name it.
+        The unit of `duration` and of the mission, if the data of `truth` name it.
     probability_before, probability_after : float or None
         From a posterior or priors, the claim's probability before the test and after a pass.
     warnings : tuple of str
@@ -96,26 +96,28 @@ class Demonstration:
         run = f"for {_time(self.duration, self.time_unit)} each{_place(self.at)}"
         lines = [f"Run {self.n:,} units {run}, and pass if {allowed} fail.", self.shows]
         if self.chance_of_passing is not None:
-            lines.append(f"The chance of passing is {self.chance_of_passing:.3f}.")
-            lines += ["Times are in the model's own unit."] * (self.time_unit is None)
+            lines.append(f"The probability of passing is {self.chance_of_passing:.3f}.")
+            if self.time_unit is None:
+                lines.append("Times are in the time unit of the model.")
         return "\n".join([*lines, *self.warnings])
 
 
 def _units(assumptions: Assumptions, at: Mapping[str, Any] | None) -> Patterns:
-    layout, (setting, *more) = assumptions.layout, settings(assumptions.layout.spec, at)
+    layout = assumptions.layout
+    setting, *more = settings(layout.spec, at)
     if more:
         raise ModelError("use and at must each be one setting, such as {'volts': 2}.")
     units = assumptions.pilot.likelihood.patterns if assumptions.pilot else None
     if layout.spec.lot is not None:
         raise ModelError(
-            "Units of one lot pass or fail together, so their count shows too little. Give a truth "
-            "with no lots."
+            "A demonstration test assumes independent units, but units of one lot are correlated. "
+            "Give a truth= without lots."
         )
     return scenario(layout, units, setting, None)
 
 
 def _least_units(chance: float, failures: int, confidence: float) -> int:
-    """Return the fewest units of which so few would seldom fail, if each had this chance."""
+    """Return the fewest units that pass with probability at most 1 − `confidence`."""
     low, high = failures, _MOST_UNITS
     while high - low > 1:
         n = (low + high) // 2
@@ -123,7 +125,8 @@ def _least_units(chance: float, failures: int, confidence: float) -> int:
         low, high = (low, n) if passes else (n, high)
     if high == _MOST_UNITS:
         raise ModelError(
-            "No number of units could show that. Test for longer, or at a higher stress."
+            "No number of units can demonstrate that reliability. Increase the duration or the "
+            "stress."
         )
     return high
 
@@ -131,7 +134,7 @@ def _least_units(chance: float, failures: int, confidence: float) -> int:
 def _resize(
     test: Demonstration, claim: Claim, confidence: float, finds_units: bool
 ) -> Demonstration | None:
-    """Return the least test after whose pass the claim has that probability, if there is one."""
+    """Return the smallest test after whose pass the claim has that probability, if there is one."""
     if finds_units:
         n = claim.least_units(test.duration, confidence)
         return None if n is None else replace(test, n=n)
@@ -142,7 +145,7 @@ def _resize(
 def _with_probabilities(
     test: Demonstration, claim: Claim, requirement: Requirement, is_resized: bool
 ) -> Demonstration:
-    """Return the test with the claim's probabilities, and with no promise that they deny."""
+    """Return the test with the claim's probabilities, and a conclusion that agrees with them."""
     aim = requirement.in_words()
     confidence = requirement.confidence
     before = claim.probability
@@ -151,7 +154,7 @@ def _with_probabilities(
     if is_resized:
         shows = f"That shows {aim}: the claim's {change}"
     elif after >= confidence:
-        shows = f"{test.shows} With nothing taken as known, the claim's {change}"
+        shows = f"{test.shows} Allowing for the uncertainty of all parameters, the claim's {change}"
     else:
         shows = f"That does not show {aim}: the claim's {change}"
     if before >= confidence:
@@ -163,7 +166,9 @@ def _claim_warnings(
     test: Demonstration, claim: Claim, confidence: float, was_searched: bool
 ) -> list[str]:
     """Return warnings of a test that does not support its claim."""
-    before, found, notes = claim.probability, claim.passing(test.n, test.duration), []
+    before = claim.probability
+    found = claim.passing(test.n, test.duration)
+    notes = []
     if not found.probability >= confidence:
         words = (
             f"This test does not reach {100 * confidence:g}%: after a pass, the claim's "
@@ -171,19 +176,19 @@ def _claim_warnings(
         )
         if found.probability < before:
             words += (
-                f" A pass even counts against the claim ({before:.2f} before it), as it suggests "
-                "that the stress accelerates failure less."
+                f"A pass even lowers the probability (from {before:.2f}), because it suggests that "
+                "the acceleration factor is smaller."
             )
         if was_searched and before < confidence:
             words += " No larger or smaller test at this stress was found that reaches it."
-        remedy = "Test nearer to the conditions of use, or claim less."
+        remedy = "Test nearer to the conditions of use, or claim a lower reliability."
         if not was_searched:
-            remedy = "Leave out shape= to size the test by that probability."
+            remedy = "Leave out shape= to choose the test size by that probability."
         notes.append(f"{words} {remedy}")
     if not found.is_precise:
         notes.append(
-            "So few of the draws would pass this test that the claim's probability after a pass "
-            "is imprecise. Sample more draws, or claim less."
+            "So few draws would pass this test that the claim's probability after a pass has a "
+            "large Monte Carlo error. Sample more draws, or claim a lower reliability."
         )
     return notes
 
@@ -194,17 +199,17 @@ def _unlikely_pass(sized: Demonstration, usual: Demonstration, claim: Claim) -> 
     if chance >= _UNLIKELY:
         return []
     return [
-        f"This test is unlikely to be passed (chance {chance:.2g}), and no smaller one at this "
-        f"stress supports the claim. The test for known values, {usual.n:,} units for "
-        f"{_time(usual.duration, usual.time_unit)}, would take the claim's probability from "
+        f"This test is unlikely to be passed (probability {chance:.2g}), and no smaller test at "
+        f"this stress supports the claim. The classical test, {usual.n:,} units for "
+        f"{_time(usual.duration, usual.time_unit)}, would change the claim's probability from "
         f"{claim.probability:.2f} to {claim.passing(usual.n, usual.duration).probability:.2f}. "
-        "Test nearer to the conditions of use, allow more failures, or claim less."
+        "Test nearer to the conditions of use, allow more failures, or claim a lower reliability."
     ]
 
 
 def _acceleration_interval(accelerations: np.ndarray) -> str:
     low, high = np.nanquantile(accelerations, [0.025, 0.975], method="nearest")
-    return f"The acceleration lies between {low:,.3g} and {high:,.4g} (95% interval)."
+    return f"The 95% credible interval of the acceleration factor is {low:,.3g} to {high:,.4g}."
 
 
 class _LimitingCurve(NamedTuple):

@@ -17,11 +17,13 @@ from bayes_crm.simulation.information import Cohorts, Watching, expected
 
 _STEP = 2e-4
 _INFINITE_LOG_ERROR = 50.0  # stands for the log of an infinite error
-_HUGE_LOG_ERROR, _NEGLIGIBLE = 5.0, 1e-9  # a log error; a unit's chance of failing
+_HUGE_LOG_ERROR = 5.0
+_NEGLIGIBLE = 1e-9  # a unit's probability of failing
+_MAX_UNITS = 10**9
 
 
 class Problem(NamedTuple):
-    """What a test is judged by."""
+    """The criterion and the constraints by which tests are compared."""
 
     assumptions: Assumptions
     aim: Aim | None  # None for all the parameters at once
@@ -37,7 +39,8 @@ class Problem(NamedTuple):
         """Return each design's information and failures, for one unit on each of its schedules."""
         known = {s: i for i, s in enumerate(dict.fromkeys(s for d in designs for s in d.schedules))}
         patterns = patterns_for(self.assumptions, self.fixed, list(known))
-        cohorts, watching = self.cohorts(np.ones(len(known))), Watching(self.inspections)
+        cohorts = self.cohorts(np.ones(len(known)))
+        watching = Watching(self.inspections)
         found = expected(
             self.assumptions.layout, patterns, cohorts, watching, self.assumptions.coef
         )
@@ -74,8 +77,9 @@ class Optimum(NamedTuple):
 def _descend(
     problem: Problem, design: Callable[[np.ndarray], Design], n: float, start: np.ndarray
 ) -> Optimum:
-    """Go down from a start. One evaluation gives all the differences."""
-    size, seen = len(start), dict[bytes, tuple[np.ndarray, np.ndarray]]()
+    """Minimise the error from a starting point. One evaluation gives all finite differences."""
+    size = len(start)
+    seen: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
     moves = _STEP * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
 
     def at(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +90,7 @@ def _descend(
         return seen[x.tobytes()]
 
     enough = {"type": "ineq", "fun": lambda x: at(x)[0][1:] - 1e-7, "jac": lambda x: at(x)[1][1:]}
-    close = {"ftol": 1e-12 if len(problem.assumptions.coef) == 1 else 1e-5, "maxiter": 40}
+    tolerances = {"ftol": 1e-12 if len(problem.assumptions.coef) == 1 else 1e-5, "maxiter": 40}
     if size:
         minimize(
             lambda x: (at(x)[0][0], at(x)[1][0]),
@@ -94,8 +98,8 @@ def _descend(
             jac=True,
             method="SLSQP",
             bounds=[(EDGE, 1 - EDGE)] * size,
-            constraints=[enough] * (problem.least_failures > 0),
-            options=close,
+            constraints=[enough] if problem.least_failures > 0 else [],
+            options=tolerances,
         )
     at(start)
     key, (scores, _) = min(seen.items(), key=lambda item: _ranks(item[1][0][None])[0])
@@ -104,7 +108,7 @@ def _descend(
 
 
 def _ranks(scores: np.ndarray) -> np.ndarray:
-    """Order designs by their error, after all that have enough failures."""
+    """Order designs by their error; those with too few failures come last."""
     short = -scores[:, 1:].min(axis=1)
     return np.where(short > 0, 2 * _INFINITE_LOG_ERROR + short, scores[:, 0])
 
@@ -154,9 +158,9 @@ def best(problem: Problem, space: DesignSpace, n: int) -> Optimum:
     if not found.feasible:
         most = problem.evaluate([found.design], n)[0, 1:].min() + problem.least_failures
         raise ModelError(
-            f"No such test of {n} units can expect {problem.least_failures:g} failures at every "
-            f"level; the best found expects {most:.3g}. Lower least_failures, or raise n, end or "
-            "the highest stress."
+            f"No test of this kind with {n} units has {problem.least_failures:g} expected failures "
+            f"at every stress level; the best one found has {most:.3g}. Lower least_failures, or "
+            "increase n, end or the highest stress."
         )
     return found
 
@@ -165,37 +169,44 @@ def check_determined(problem: Problem, found: Optimum) -> None:
     """Refuse a kind of test that can never answer the question."""
     if found.loss >= _HUGE_LOG_ERROR and problem.expect([found.design])[1].max() < _NEGLIGIBLE:
         raise ModelError(
-            "At these values next to no unit would fail, even at the highest stress. Check that "
-            "the stresses and the end are in the units of the planning values, or raise them."
+            "With these planning values almost no unit would fail, even at the highest stress. "
+            "Check that the stresses and end have the same units as the planning values, or "
+            "increase them."
         )
     if found.loss >= _INFINITE_LOG_ERROR:
         raise ModelError(
-            "No such test can determine the aim. A law needs as many levels as it has "
-            "coefficients, and a lag needs kind='steps'. Give levels=, fix a parameter, or change "
-            "the aim."
+            "The quantity to estimate is not identifiable from any test of this kind. A "
+            "life-stress law needs as many stress levels as it has coefficients, and a lag needs "
+            "kind='steps'. Give levels=, fix a parameter, or change aim=."
         )
 
 
 def least_units(problem: Problem, space: DesignSpace, se: float) -> tuple[Optimum, int]:
     """Return the smallest test whose error is at most `se`."""
-    n, rough, goal = 1000, None, np.log(se)
+    goal = np.log(se)
+    n = 1000
+    rough = None
     for _ in range(3):
         rough = best_shares(
             problem if rough else problem._replace(least_failures=0), space, n, rough and rough.x
         )
         check_determined(problem, rough)
-        expects, low, high = problem.expect([rough.design]), len(rough.design.shares) - 1, 10**9
+        expects = problem.expect([rough.design])
+        low, high = len(rough.design.shares) - 1, _MAX_UNITS
         while high - low > 1:
             trial = (low + high) // 2
             scores = problem.score(*expects, trial * rough.design.shares[None])
             low, high = (low, trial) if _ranks(scores)[0] <= goal else (trial, high)
-        if high == 10**9:
+        if high == _MAX_UNITS:
             raise ModelError(
-                "That precision would take a billion units. Relax it, or raise end or the highest "
-                "stress."
+                "That precision needs more than a billion units. Ask for less precision, or "
+                "increase end or the highest stress."
             )
-        n, settled = high, n == high
-        if settled or (problem.assumptions.prior_precision is None and not problem.least_failures):
+        converged = n == high
+        n = high
+        if converged or (
+            problem.assumptions.prior_precision is None and not problem.least_failures
+        ):
             break
     assert rough is not None
     while not ((found := whole_units(problem, space, n, rough)).feasible and found.loss <= goal):
@@ -207,12 +218,14 @@ def least_duration(
     problem: Problem, space_for: Callable[[float], DesignSpace], n: int, se: float, life: float
 ) -> float:
     """Return the shortest test of n units whose error is at most `se`, to 1 part in 1,000."""
-    near, goal = None, np.log(se)
+    goal = np.log(se)
+    near = None
 
     def excess(log_end: float) -> float:
         nonlocal near
         end = float(np.exp(log_end))
-        timed, space = problem._replace(end=end), space_for(end)
+        timed = problem._replace(end=end)
+        space = space_for(end)
         found = whole_units(timed, space, n, best_shares(timed, space, n, near))
         near = found.x if abs(found.loss - goal) < 0.5 else None
         return found.loss - goal if found.feasible else 1.0 + abs(found.loss - goal)
@@ -222,12 +235,14 @@ def least_duration(
         low, high = high, high + 1.5
         if high > np.log(life) + 20:
             raise ModelError(
-                f"However long they run, {n} units fall short of that precision or of "
-                f"least_failures. About {n * np.exp(2 * gap):,.0f} are needed: raise n, or relax "
-                "the aim."
+                f"With {n} units, no test duration reaches that precision and any least_failures. "
+                f"About {n * np.exp(2 * gap):,.0f} are needed: increase n, or ask for less "
+                "precision."
             )
     while low == high or excess(low) <= 0:
         low, high = low - 1.5, low
         if high < np.log(life) - 20:
-            raise ModelError("What is known already meets that precision, so no test is needed.")
+            raise ModelError(
+                "The pilot or the priors already give that precision, so no test is needed."
+            )
     return float(np.exp(brentq(excess, low, high, xtol=3e-4) + 7e-4))

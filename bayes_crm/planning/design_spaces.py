@@ -20,7 +20,7 @@ Stresses = Mapping[str, Any]
 def _levels(spec: Spec, levels: Stresses | None) -> list[Setting]:
     if levels is None:
         if not isinstance(spec.steps, Steps) or len(spec.steps) < 2:
-            raise ModelError("Give highest=, the most stress that the units can take, or levels=.")
+            raise ModelError("Give highest= (the highest stress that the test may use) or levels=.")
         levels = dict(spec.steps.stresses)
         if not levels:
             return [{}] * len(spec.steps)
@@ -30,7 +30,8 @@ def _levels(spec: Spec, levels: Stresses | None) -> list[Setting]:
         table = pd.DataFrame()
     if len(table) < 2:
         raise ModelError(
-            f"levels must list two or more for each stress, as {{'volts': [3, 5]}}, not {levels!r}."
+            "levels must list two or more values for each stress, such as {'volts': [3, 5]}, "
+            f"not {levels!r}."
         )
     return settings(spec, table)
 
@@ -39,11 +40,12 @@ def _free_stress(
     assumptions: Assumptions, use: Setting, highest: Stresses, lowest: Stresses | None
 ) -> tuple[str, Callable[[float], float]]:
     spec = assumptions.layout.spec
-    (top, *more), (bottom, *others) = settings(spec, highest), settings(spec, lowest)
+    top, *more = settings(spec, highest)
+    bottom, *others = settings(spec, lowest)
     if len(top) != 1 or more or others or "step" in variables(spec):
         raise ModelError(
-            "highest= takes one value of one stress, for which the model has a law. Otherwise give "
-            "levels=."
+            "highest= takes one value of one stress, and the model must have a life-stress law "
+            "for it. Otherwise give levels=."
         )
     ((name, high),) = top.items()
     if (low := (use | bottom).get(name)) is None:
@@ -59,12 +61,14 @@ def design_spaces(
     lowest: Stresses | None,
     levels: Stresses | None,
 ) -> tuple[Callable[[float], DesignSpace], DesignSpace | None, float]:
-    """Return the tests of each duration, any compromise's, and the shortest typical life."""
+    """Return the design space for a duration, any compromise's space, and the shortest life."""
     spec = assumptions.layout.spec
     if kind not in ("constant", "steps"):
         raise ModelError(f"kind must be 'constant' or 'steps', not {kind!r}.")
-    if spec.latent or (levels is not None and highest is not None):
-        raise ModelError("Give highest= or levels=, not both; and plan with no latent stress.")
+    if spec.latent:
+        raise ModelError("A model with a latent stress cannot be planned for. Remove latent=.")
+    if levels is not None and highest is not None:
+        raise ModelError("Give highest= or levels=, not both.")
     if highest is None:
         listed = _levels(spec, levels)
     else:
@@ -73,8 +77,8 @@ def design_spaces(
     by_step = "step" in variables(spec)
     if by_step and (kind == "constant" or len(listed) != step_count(spec)):
         raise ModelError(
-            "A model with a free value for each step can plan only those same steps. For "
-            f"others, {remedy_for_steps(spec)}."
+            "A model with a separate parameter for each step can plan only a test with the same "
+            f"steps. For other tests, {remedy_for_steps(spec)}."
         )
     lives = np.exp(designs.log_lives(assumptions, use, [Steps((), **level) for level in listed]))
     if kind == "constant" and highest is None:

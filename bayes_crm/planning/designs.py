@@ -1,4 +1,4 @@
-"""The tests among which the best is sought, each kind as a function of a few shares from 0 to 1."""
+"""The kinds of test that are searched, each as a function of a few numbers from 0 to 1."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -26,7 +26,10 @@ class Design(NamedTuple):
 
 
 class DesignSpace(NamedTuple):
-    """A kind of test. `schedule_size` of its numbers set levels or changes; the rest share out units."""
+    """A kind of test, as a function of `size` numbers.
+
+    The first `schedule_size` set stress levels or change times. The others allocate the units.
+    """
 
     size: int
     schedule_size: int
@@ -35,10 +38,13 @@ class DesignSpace(NamedTuple):
 
 def patterns_for(assumptions: Assumptions, fixed: Setting, schedules: Sequence[Steps]) -> Patterns:
     """Return a pattern for each schedule, with the other covariates as `fixed` has them."""
-    layout, columns = assumptions.layout, {}
+    layout = assumptions.layout
+    columns = {}
     for name in (name for name in covariates(layout.spec) if name not in schedules[0].stresses):
         if name not in fixed:
-            raise ModelError(f"Say which units are tested: give {name!r} in use=.")
+            raise ModelError(
+                f"The model needs the value of {name!r} for the tested units. Give it in use=."
+            )
         value = label(fixed[name]) if isinstance(fixed[name], str) else float(fixed[name])
         columns[name] = np.full(
             len(schedules), value, dtype=object if isinstance(value, str) else float
@@ -66,14 +72,14 @@ def log_lives(assumptions: Assumptions, fixed: Setting, schedules: Sequence[Step
 def stress_scale(
     assumptions: Assumptions, fixed: Setting, name: str, low: float, high: float
 ) -> Callable[[float], float]:
-    """Return the stress a share of the way from `low` to `high`, on the scale of log life."""
+    """Return the stress at a fraction of the way from `low` to `high`, on the scale of log life."""
     levels = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, 65))) / 2
     logs = log_lives(assumptions, fixed, [Steps((), **{name: level}) for level in levels])
     if not (np.diff(logs) < -1e-9).all():
         if logs[-1] >= logs[0] - 1e-9:
             raise ModelError(
-                f"At these values life is no shorter at {name} = {high:g} than at {low:g}, so "
-                "nothing is accelerated. Check highest= and the sign of the slope."
+                f"With these planning values life is not shorter at {name} = {high:g} than at "
+                f"{low:g}, so nothing is accelerated. Check highest= and the sign of the slope."
             )
         logs = levels
     spline = CubicSpline((logs - logs[0]) / (logs[-1] - logs[0]), levels)
@@ -81,7 +87,7 @@ def stress_scale(
 
 
 def _stick_breaking(shares: np.ndarray) -> np.ndarray:
-    """Return the pieces of a stick, from the share of what is left that each takes."""
+    """Return proportions that sum to 1, given the fraction of the remainder that each takes."""
     return np.append(shares, 1.0) * np.append(1.0, np.cumprod(1 - shares))
 
 
@@ -95,9 +101,11 @@ def below_highest(name: str, stress: Callable[[float], float], middle: bool) -> 
     """Return constant-stress tests at the highest level, a lower one and perhaps one between."""
 
     def design(x: np.ndarray) -> Design:
-        places = [x[0], (1 + x[0]) / 2, 1.0] if middle else [x[0], 1.0]
-        ends = _stick_breaking(x[1:]) * (1 - COMPROMISE * middle)
-        shares = np.insert(ends, 1, COMPROMISE) if middle else ends
+        places = [x[0], 1.0]
+        shares = _stick_breaking(x[1:])
+        if middle:
+            places.insert(1, (1 + x[0]) / 2)
+            shares = np.insert(shares * (1 - COMPROMISE), 1, COMPROMISE)
         return Design(tuple(Steps((), **{name: stress(place)}) for place in places), shares)
 
     return DesignSpace(2, 1, design)
@@ -117,7 +125,7 @@ def in_steps(
         times = [0.0]
         for j, share in enumerate(x[:changes]):
             # A lag must be over by the next change.
-            earliest = times[-1] + lag * (j > 0)
+            earliest = times[-1] + lag if j else 0.0
             room = end - earliest - lag * max(changes - j - 1, 0)
             stay = min(lives[j], room) * share / (1 - share)
             times.append(earliest + stay / (1 + stay / room))
@@ -125,6 +133,7 @@ def in_steps(
 
     if end <= lag * (changes - 1):
         raise ModelError(
-            f"Lags of {lag:g} leave no room for {changes} changes by {end:g}. Test for longer."
+            f"With a lag of {lag:g}, {changes} changes of stress do not fit before the end at "
+            f"{end:g}. Increase end."
         )
     return DesignSpace(changes + free, changes + free, design)

@@ -1,4 +1,4 @@
-"""A model's parameters from what engineers know: the chance of failing by some time at a stress."""
+"""A model's parameters from the probabilities of failure by given times at given stresses."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -25,7 +25,8 @@ def _with_energy(layout: Layout, known: dict[str, Any]) -> dict[str, Any]:
     laws = [n for n in layout.names if n.startswith(("log_scale[arrhenius(", "log_scale[eyring("))]
     if len(laws) != 1:
         raise ModelError(
-            "activation_energy needs one law of heat in scale, as in scale='arrhenius(kelvin)'."
+            "activation_energy needs exactly one Arrhenius or Eyring term in scale, as in "
+            "scale='arrhenius(kelvin)'."
         )
     return {
         laws[0] if name == "activation_energy" else name: value for name, value in known.items()
@@ -40,7 +41,8 @@ def _start(
     free: np.ndarray,
 ) -> np.ndarray:
     """Move the free coefficients of each rate and scale, so that each life is near its time."""
-    coef, family = coef.copy(), layout.family
+    coef = coef.copy()
+    family = layout.family
     for k, mode in enumerate(populations[0].system.modes):
         for i, predictor in enumerate(mode.predictors):
             if predictor.design is None or predictor.name == family.shape_name:
@@ -50,9 +52,8 @@ def _start(
                 p.name: np.array([own[j].link(coef)[0] for own in each])
                 for j, p in enumerate(each[0])
             }
-            wanted = np.log(times) * (
-                1 if predictor.name == "scale" else -1 - (predictor.name == "slope")
-            )
+            power_of_time = {"scale": 1, "slope": -2}.get(predictor.name, -1)
+            wanted = power_of_time * np.log(times)
             if predictor.name == "rate":
                 wanted = family.log_rate(
                     NUMPY,
@@ -67,11 +68,12 @@ def _start(
 def solve(
     spec: Spec, known: object, failed: ArrayLike, by: ArrayLike, at: Mapping[str, Any] | None
 ) -> pd.Series:
-    """Return every parameter, given some and as many chances of failing as there are others."""
+    """Return every parameter, given some and one failure probability for each of the others."""
     known = values.named_values({} if known is None else known)
     if (rows := values.stand_in(spec, known)) is None:
         raise ModelError(
-            "A formula has categories, or learns from data. Use model.given(params, data)."
+            "A formula has a categorical term, or a transform that depends on the data. Use "
+            "model.given(params, data)."
         )
     layout = lay_out(spec, rows, None, *values.causes_and_levels(spec, known))[0]
     known = values.spelt_out(layout, _with_energy(layout, known))
@@ -82,18 +84,19 @@ def solve(
         )
     except (ValueError, AttributeError):
         raise ModelError(
-            "failed, by and each stress in at must have one value, or equally many."
+            "failed, by and each stress in at must be single values, or lists of the same length."
         ) from None
     neutral = {"log": 1.0, "logit": 0.1, "identity": 0.0}
     guesses = {name: neutral[link] for name, link in zip(layout.names, layout.links, strict=True)}
     coef = values.coefficients(layout, guesses | known)
     free = np.array([name not in known for name in layout.names[: layout.size]])
-    unknown = ", ".join(name for name in layout.names if name not in known) or "nothing"
+    unknown = ", ".join(name for name in layout.names if name not in known) or "none"
     if free.sum() != len(shares) or np.isin(shares, (0, 1)).any() or not np.all(times > 0):
         raise ModelError(
-            f"That leaves {unknown} to be found, which takes {free.sum()} chances of failing, each "
-            f"between 0 and 1 and by a time above 0; there are {len(shares)}. Give one for each, "
-            "and the other parameters by name."
+            f"The unknown parameters are: {unknown}. That needs {free.sum()} failure "
+            f"probabilities, and failed= has {len(shares)}. Each must be between 0 and 1, with a "
+            "time above 0 in by=. Give one for each unknown parameter, and the other parameters "
+            "by name."
         )
     table = pd.DataFrame(dict(zip(at or {}, levels, strict=True)), index=range(len(shares)))
     asked = settings(spec, table) if at else [{}] * len(shares)
@@ -102,7 +105,7 @@ def solve(
     warn(layout.warnings(*units))
     coef = _start(layout, populations, times, coef, free)
 
-    def gaps(unknowns: np.ndarray) -> np.ndarray:
+    def residuals(unknowns: np.ndarray) -> np.ndarray:
         coef[free] = unknowns
         with np.errstate(all="ignore"):
             totals = [
@@ -112,12 +115,13 @@ def solve(
         return NUMPY.safe_log(np.array(totals)) - np.log(-np.log1p(-shares))
 
     found = least_squares(
-        gaps, coef[free], "3-point", x_scale="jac", ftol=1e-15, xtol=1e-15, gtol=None
+        residuals, coef[free], "3-point", x_scale="jac", ftol=1e-15, xtol=1e-15, gtol=None
     )
     scaled = found.jac / np.maximum(np.linalg.norm(found.jac, axis=0), 1e-300)
-    if np.abs(gaps(found.x)).max() > 1e-7 or np.linalg.cond(scaled) > 1e7:
+    if np.abs(residuals(found.x)).max() > 1e-7 or np.linalg.cond(scaled) > 1e7:
         raise ModelError(
-            f"Those chances of failing do not settle {unknown}. A slope needs two stresses and a "
-            "shape two times; the chance must rise with time, and stay below what cure allows."
+            f"These failure probabilities do not determine {unknown}. A slope needs two stresses, "
+            "and a shape needs two times. The probability must increase with time, and stay below "
+            "1 minus any cure fraction."
         )
     return pd.Series(layout.natural(layout.linked(coef)), layout.names)

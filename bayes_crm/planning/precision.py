@@ -26,10 +26,10 @@ _MAX_CHANCE_OF_NONE = 0.1  # chance of no failure
 
 
 class Aim(NamedTuple):
-    """A quantity to estimate, at each of the values believed."""
+    """A quantity to estimate, at each assumed value of the coefficients."""
 
     name: str
-    gradient: np.ndarray  # values × coefficients, on a log scale unless `is_log` denies it
+    gradient: np.ndarray  # values × coefficients, on a log scale if `is_log`
     factor: np.ndarray  # from an error on that scale to the one that is reported
     question: questions.Question | None = None
     use: Setting | None = None
@@ -53,11 +53,13 @@ def aim_in_use(
     use: Mapping[str, Any] | None,
 ) -> Aim:
     """Return the aim of a B-life in use or, given a mission, of the reliability over it."""
-    layout, coef = assumptions.layout, assumptions.coef
+    layout = assumptions.layout
+    coef = assumptions.coef
     if len(uses := settings(layout.spec, use)) > 1:
         raise ModelError("use must be one setting, such as {'volts': 2}.")
     if mission is None:
-        name, question = f"log B{100 * one_number('p', p, 1):g} life", questions.quantile([p])
+        name = f"log B{100 * one_number('p', p, 1):g} life"
+        question = questions.quantile([p])
     else:
         name = f"reliability over {label(one_number('mission', mission, np.inf))}"
         question = questions.survival([mission])
@@ -68,8 +70,8 @@ def aim_in_use(
     logs = question.measure([population]).batched(slice(0, 1))(moved).reshape(len(coef), -1)
     if not np.isfinite(logs).all():
         raise ModelError(
-            f"At these values the {name} is out of reach, as when too many are cured. Ask for a "
-            "smaller p, or for a mission."
+            f"With these parameter values the {name} is not finite, as when the cure fraction is "
+            "too large. Give a smaller p, or a mission."
         )
     gradient = np.subtract(*np.split(logs[:, :-1], 2, axis=1)) / (2 * steps.diagonal())
     factor = np.ones(len(coef)) if mission is None else np.exp(logs[:, -1] - np.exp(logs[:, -1]))
@@ -78,20 +80,23 @@ def aim_in_use(
 
 def aim_of_parameter(assumptions: Assumptions, name: str) -> Aim:
     """Return the aim of one parameter, whose error is reported in its own units."""
-    layout, coef = assumptions.layout, assumptions.coef
+    layout = assumptions.layout
+    coef = assumptions.coef
     if name not in layout.names:
         raise ModelError(
             f"aim must be 'life', 'all' or a parameter, not {name!r}. {suggest(name, layout.names)}"
         )
-    place, steps = layout.names.index(name), 1e-6 * np.eye(layout.size)
+    place = layout.names.index(name)
+    steps = 1e-6 * np.eye(layout.size)
     ahead, behind = (layout.linked(coef[:, None] + move)[..., place] for move in (steps, -steps))
-    value, link = layout.natural(layout.linked(coef))[:, place], layout.links[place]
+    value = layout.natural(layout.linked(coef))[:, place]
+    link = layout.links[place]
     factor = {"log": value, "logit": value * (1 - value)}.get(link, np.ones(len(coef)))
     return Aim(name, (ahead - behind) / 2e-6, factor, is_log=link == "log")
 
 
 def _scaled(assumptions: Assumptions, information: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return all that will be known (..., values, size, size) as correlations, and their scales."""
+    """Return the total information (..., values, size, size) with unit diagonal, and its scales."""
     total = (
         information
         if assumptions.prior_precision is None
@@ -102,7 +107,7 @@ def _scaled(assumptions: Assumptions, information: np.ndarray) -> tuple[np.ndarr
 
 
 def variances(assumptions: Assumptions, aim: Aim, information: np.ndarray) -> np.ndarray:
-    """Return an aim's variance at each value; inf where the test cannot tell it."""
+    """Return an aim's variance at each value; inf where it is not identifiable."""
     total, scale = _scaled(assumptions, information)
     sizes, axes = np.linalg.eigh(total)
     along = np.einsum("...ij,...i->...j", axes, aim.gradient / scale) ** 2
@@ -128,22 +133,24 @@ def log_volume(assumptions: Assumptions, information: np.ndarray) -> np.ndarray:
 class Precision:
     """What a test is expected to give, by large-sample theory.
 
-    From a posterior or priors, variances are averaged over them, and count what they already say.
+    From a posterior or priors, the variances are averaged over the draws, and include the
+    information that the posterior or the priors already hold.
 
     Attributes
     ----------
     aim : str
-        What `se` is the error of.
+        The quantity whose standard error is `se`.
     se : float
         The standard error of the log B-life in use, of the reliability, or of the parameter.
     ratio : float
-        The upper bound over the lower; for a reliability, those on its cumulative hazard.
+        The upper bound divided by the lower; for a reliability, the bounds on its cumulative
+        hazard.
     parameter_se : pandas.Series
         Each parameter's standard error.
     table : pandas.DataFrame
         For each level or step, its ``units``, its expected ``failures`` and the ``chance_of_none``.
     warnings : tuple of str
-        Why the promise may not be kept.
+        Why the real precision may be worse.
     """
 
     aim: str
@@ -157,8 +164,9 @@ class Precision:
     __str__ = printable_repr
 
     def __repr__(self) -> str:
-        ratio = f"; {100 * self.prob:g}% bounds a factor of {self.ratio:.3g} apart"
-        line = f"Standard error of the {self.aim}: {self.se:.4g}{ratio * (self.ratio > 0)}"
+        line = f"Standard error of the {self.aim}: {self.se:.4g}"
+        if self.ratio > 0:
+            line += f"; ratio of upper to lower {100 * self.prob:g}% bound: {self.ratio:.3g}"
         shown = self.table.round({"chance_of_none": 3})
         table = shown.to_string(index=False, float_format="{:.5g}".format)
         return "\n".join([line, table, *self.warnings])
@@ -168,12 +176,15 @@ def _table(
     assumptions: Assumptions, patterns: Patterns, cohorts: Cohorts, found: Expected
 ) -> pd.DataFrame:
     """Return a row for each step of each kind of unit or, with many kinds, of each schedule."""
-    profile, steps, rows = patterns.profile[cohorts.pattern], found.failures.shape[-1], []
+    profile = patterns.profile[cohorts.pattern]
+    steps = found.failures.shape[-1]
+    rows = []
     few = len(np.unique(cohorts.pattern)) <= MOST_LEVELS
     first, group = distinct(cohorts.pattern if few else profile)
     names = list(assumptions.layout.spec.schedules)
     for k, pattern in enumerate(cohorts.pattern[first]):
-        panels, units = patterns.panels[patterns.profile[pattern]], cohorts.units * (group == k)
+        panels = patterns.panels[patterns.profile[pattern]]
+        units = np.where(group == k, cohorts.units, 0)
         for j in range(min(steps, len(panels.start))):
             chance = np.clip(found.failures[..., j], 0.0, 1 - 1e-16)
             row: dict[str, Any] = {
@@ -191,23 +202,26 @@ def _table(
 
 
 def _warnings(assumptions: Assumptions, table: pd.DataFrame, se: float) -> list[str]:
-    notes, failures = [], table["failures"].sum()
+    notes = []
+    failures = table["failures"].sum()
     if np.isinf(se):
         notes.append(
-            "This test cannot determine the aim at all. A law needs failures at two stresses, and "
-            "a lag needs a change of stress."
+            "The quantity to estimate is not identifiable from this test. A life-stress law needs "
+            "failures at two stresses, and a lag needs a change of stress."
         )
     if (
         assumptions.prior_precision is None
         and (empty := table["chance_of_none"].max()) > _MAX_CHANCE_OF_NONE
     ):
         notes.append(
-            f"A level or step gives no failure in {empty:.0%} of such tests, and large-sample "
-            "errors then mislead. Simulate the test, or ask for more failures there."
+            f"One stress level or step has no failure in {empty:.0%} of such tests, so the "
+            "large-sample standard errors are unreliable. Simulate the test, or plan for more "
+            "failures at that level."
         )
     elif assumptions.prior_precision is None and failures < 5 * assumptions.layout.size:
         notes.append(
-            f"With about {failures:.0f} failures, large-sample errors mislead. Simulate the test."
+            f"With only about {failures:.0f} failures, the large-sample standard errors are "
+            "unreliable. Simulate the test."
         )
     return notes
 
@@ -221,7 +235,8 @@ def precision_of(
     prob: float,
 ) -> Precision:
     """Return the precision of a test of some cohorts."""
-    layout, z = assumptions.layout, NormalDist().inv_cdf((1 + check_prob(prob)) / 2)
+    layout = assumptions.layout
+    z = NormalDist().inv_cdf((1 + check_prob(prob)) / 2)
     found = expected(layout, patterns, cohorts, watching, assumptions.coef)
     information = np.einsum("vcij,c->vij", found.information, cohorts.units)
     se = float(standard_error(assumptions, aim, information))

@@ -42,7 +42,8 @@ class Asked(NamedTuple):
 
 def fitted_values(fit: FitRecord, asked: Asked) -> dict[str, Any]:
     """Return each quantity's estimate and bounds, as JSON can hold them."""
-    found, interval = {}, settle(asked.interval, fit.method)
+    found = {}
+    interval = settle(asked.interval, fit.method)
     if asked.parameters:
         limits = summary(fit, asked.interval)[list(LIMITS)]
         found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
@@ -72,7 +73,8 @@ def true_values(
     for names, question, setting in asked.each():
         if names_a_lot(spec, setting):
             raise ModelError(
-                "Each simulated test has lots of its own, so a study speaks of a new lot."
+                "Each simulated test has its own lots, so a study can predict only for a new lot. "
+                "Remove the lot from at=."
             )
         population = population_of(layout, scenario(layout, units, setting, None), None, coef[None])
         found |= dict(zip(names, question.measure([population]).values(coef[None])[0], strict=True))
@@ -86,7 +88,8 @@ def _or_nan(statistic: Callable[[np.ndarray], Any], values: np.ndarray) -> float
 
 def tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
     """Return a row for each quantity, with its errors and its coverage."""
-    fits, rows = [outcome["value"] for outcome in outcomes if "value" in outcome], {}
+    fits = [outcome["value"] for outcome in outcomes if "value" in outcome]
+    rows = {}
     for name in dict.fromkeys(name for fit in fits for name in fit["limits"]) or truth:
         having = [fit for fit in fits if name in fit["limits"]]
         true = truth.get(

@@ -19,16 +19,16 @@ def if_moved(problem: Problem, aim: Aim, space: DesignSpace, found: Optimum, n: 
     designs = [space.design(np.append(share, found.x[1:])) for share in shares]
     first = found.design.schedules[0]
     if len(first) > 1:
-        name, places = "Time of the first change", [d.schedules[0].at[0] for d in designs]
+        name = "Time of the first change"
+        places = [design.schedules[0].at[0] for design in designs]
     elif space.schedule_size:
         stress = next(iter(first.stresses))
-        name, places = (
-            f"Lower level of {stress}",
-            [d.schedules[0].stresses[stress][0] for d in designs],
-        )
+        name = f"Lower level of {stress}"
+        places = [design.schedules[0].stresses[stress][0] for design in designs]
         designs = [design._replace(shares=found.design.shares) for design in designs]
     else:
-        name, places = "Units at the first level", [n * design.shares[0] for design in designs]
+        name = "Units at the first level"
+        places = [n * design.shares[0] for design in designs]
     errors = np.exp(problem._replace(aim=aim).evaluate(designs, n)[:, 0])
     moved = pd.Series(errors, pd.Index(places, name=name))
     moved.attrs["planned"] = places[int(np.searchsorted(shares, found.x[0]))]
@@ -37,9 +37,12 @@ def if_moved(problem: Problem, aim: Aim, space: DesignSpace, found: Optimum, n: 
 
 def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np.ndarray:
     """Return coefficients with all lives, those below the top stress, or the shape scaled."""
-    assumptions, first = problem.assumptions, design.schedules[0]
-    layout, coef = assumptions.layout, assumptions.coef.copy()
-    family, schedules = layout.family, list(design.schedules)
+    assumptions = problem.assumptions
+    layout = assumptions.layout
+    family = layout.family
+    coef = assumptions.coef.copy()
+    schedules = list(design.schedules)
+    first = schedules[0]
     if "step" not in variables(layout.spec) and set(first.stresses) <= set(problem.fixed):
         schedules.append(Steps((), **{name: problem.fixed[name] for name in first.stresses}))
     for mode in layout.population(patterns_for(assumptions, problem.fixed, schedules)).system.modes:
@@ -50,9 +53,8 @@ def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np
         longer = np.log(factor) * {"Life": 1.0, "Acceleration": share}.get(what, 0.0)
         new = {"scale": logs + longer}
         if family.shape_name:
-            new[family.shape_name] = old[family.shape_name] + np.log(factor) * (
-                what == family.shape_name.capitalize()
-            )
+            shift = np.log(factor) if what == family.shape_name.capitalize() else 0.0
+            new[family.shape_name] = old[family.shape_name] + shift
         if "base" in old:
             new = {"base": old["base"] - longer, "slope": old["slope"] - 2 * longer}
         elif "rate" in old:
@@ -64,14 +66,15 @@ def _stretched(problem: Problem, design: Design, what: str, factor: float) -> np
 
 
 def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame:
-    """Return the plan's error against the factor by which each of three planning values is wrong."""
-    layout, question, errors = problem.assumptions.layout, aim.question, dict[str, list[float]]()
+    """Return the plan's error against the factor by which a planning value is wrong."""
+    layout = problem.assumptions.layout
+    question = aim.question
+    errors: dict[str, list[float]] = {}
     shape = layout.block(layout.family.shape_name)
-    for what in (
-        "Life",
-        "Acceleration",
-        *([shape.parameter.capitalize()] if shape and shape.names else []),
-    ):
+    varied = ["Life", "Acceleration"]
+    if shape and shape.names:
+        varied.append(shape.parameter.capitalize())
+    for what in varied:
         for factor in _FACTORS:
             assumptions = problem.assumptions._replace(
                 draws=_stretched(problem, design, what, factor)

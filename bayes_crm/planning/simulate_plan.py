@@ -1,4 +1,4 @@
-"""Running a plan through real fits."""
+"""Simulating a planned test many times, and fitting each."""
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
@@ -68,7 +68,7 @@ class _Test(NamedTuple):
         looks = None if self.inspections is None else censoring.bracket(life, self.inspections)
         seen = censoring.observe(life, cause, entry, self.pattern, entry + self.end, looks)
         rows = self.units.assign(
-            time=seen.time, event=seen.event * 1, last_ok=seen.last_ok, count=1
+            time=seen.time, event=seen.event.astype(int), last_ok=seen.last_ok, count=1
         )
         if self.causes:
             rows["cause"] = np.array([*self.causes, None])[seen.cause]
@@ -77,11 +77,9 @@ class _Test(NamedTuple):
 
 def _pilot_rows(pilot: FitRecord, stresses: list[str]) -> tuple[pd.DataFrame, dict[str, Schedule]]:
     """Return a pilot's units with a profile for each of its patterns, and their schedules."""
-    patterns, rows, schedules = (
-        pilot.likelihood.patterns,
-        occupied(pilot.frame),
-        dict[Schedule, str](),
-    )
+    patterns = pilot.likelihood.patterns
+    rows = occupied(pilot.frame)
+    schedules: dict[Schedule, str] = {}
     names = []
     for i, profile in enumerate(patterns.profile):
         held = {name: patterns.columns[name][i] for name in stresses if name in patterns.columns}
@@ -99,7 +97,8 @@ def _pilot_rows(pilot: FitRecord, stresses: list[str]) -> tuple[pd.DataFrame, di
 
 
 def _test(problem: Problem, design: Design, n: int) -> _Test:
-    assumptions, layout = problem.assumptions, problem.assumptions.layout
+    assumptions = problem.assumptions
+    layout = assumptions.layout
     patterns = patterns_for(assumptions, problem.fixed, design.schedules)
     pattern = np.arange(len(design.shares)).repeat(np.round(n * design.shares).astype(int))
     schedules: dict[str, Schedule] = {f"test {i}": s for i, s in enumerate(design.schedules)}
@@ -134,14 +133,18 @@ def _replicate(
 
 
 def simulate_and_fit(
-    problem: Problem, aim: Aim, design: Design, promise: Precision, runs: RunOptions
+    problem: Problem, aim: Aim, design: Design, predicted: Precision, runs: RunOptions
 ) -> pd.DataFrame:
-    """Return what real fits achieve, beside the promise."""
-    assumptions, layout, question = problem.assumptions, problem.assumptions.layout, aim.question
+    """Return the precision that simulated tests achieve, beside the large-sample prediction."""
+    assumptions = problem.assumptions
+    layout = assumptions.layout
+    question = aim.question
     estimator = runs.estimator or ("mle" if assumptions.prior_precision is None else "bayes")
     if estimator not in _METHODS:
         raise ModelError(f"estimator must be 'mle' or 'bayes', not {estimator!r}.")
-    draws, none, interval = assumptions.coef, np.zeros(0), Interval(promise.prob)
+    draws = assumptions.coef
+    none = np.zeros(0)
+    interval = Interval(predicted.prob)
     is_life = question is not None and question.age is not None
     if question is None:
         asked = Asked(True, none, none, [{}], interval)
@@ -151,7 +154,7 @@ def simulate_and_fit(
         asked = Asked(False, times, lives, [problem.fixed], interval)
         population = layout.population(scenario(layout, None, problem.fixed, None))
         true_values = question.measure([population]).values(draws)[:, 0]
-    n = int(promise.table["units"].sum() // len(design.schedules[0]))
+    n = int(predicted.table["units"].sum() // len(design.schedules[0]))
     task = partial(
         _replicate, _test(problem, design, n), draws, _METHODS[estimator], asked, aim.name
     )
@@ -161,7 +164,8 @@ def simulate_and_fit(
     )
     warn(failures(outcomes, "simulated tests"))
     found = np.reshape([outcome["value"] for outcome in outcomes if "value" in outcome], (-1, 4))
-    true, (estimate, lower, upper) = true_values[found[:, 0].astype(int)], found[:, 1:].T
+    true = true_values[found[:, 0].astype(int)]
+    estimate, lower, upper = found[:, 1:].T
     with np.errstate(all="ignore"):
         errors = NUMPY.safe_log(estimate / true) if is_life else estimate - true
         ratios = np.log(lower) / np.log(upper) if question and not is_life else upper / lower
@@ -174,7 +178,7 @@ def simulate_and_fit(
         )
     table = pd.DataFrame(
         {
-            "promised": [promise.se, promise.ratio, interval.tail, 0.0],
+            "promised": [predicted.se, predicted.ratio, interval.tail, 0.0],
             "achieved": [*achieved, 1 - len(found) / total],
         },
         index=["se", "ratio", "too_high", "failed"],

@@ -140,5 +140,5 @@ def test_with_a_stop_for_each_stress_no_plot_shows_a_biased_curve():
 def test_a_fit_that_cannot_stand_beside_is_named():
     with unwarned():
         posterior = crm.Model().sample({"time": [5, 5, 5], "event": 1}, draws=100, seed=1)
-    with warned("no maximum likelihood estimate to set beside this fit. The likelihood has no"):
+    with warned("no maximum likelihood estimate to compare with this fit. The likelihood has no"):
         posterior.plot_survival(beside=True)

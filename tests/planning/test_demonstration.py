@@ -66,7 +66,7 @@ def test_a_pass_that_counts_against_the_claim():
     model = crm.Model(steps=steps, cumulative="exposure", scale="arrhenius(kelvin)", priors=priors)
     with unwarned():
         posterior = model.sample(crm.read(CASES / "three_steps.csv", time="Hours"), seed=1)
-    with warned("counts against the claim"):
+    with warned("even lowers the probability"):
         test = crm.plan_demonstration(
             0.9, 0.9, 2000, duration=100, truth=posterior, use=USE, at=HOT
         )

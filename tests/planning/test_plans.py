@@ -34,7 +34,7 @@ def test_planning_values(bond):
     known = {"shape": 1 / 0.6, "activation_energy": bond.params.iloc[2]}
     again = HEAT.planning_values(known, failed=0.9, by=183, at={"celsius": 120})
     assert again.params.to_numpy() == pytest.approx(bond.params)
-    with pytest.raises(crm.ModelError, match="takes 2 chances"):
+    with pytest.raises(crm.ModelError, match="needs 2 failure probabilities"):
         HEAT.planning_values({"shape": 2}, failed=0.9, by=183, at={"celsius": 120})
     with pytest.raises(crm.ModelError, match="slope needs two stresses"):
         HEAT.planning_values({"shape": 2}, failed=[0.5, 0.9], by=[90, 183], at={"celsius": 120})
@@ -157,9 +157,9 @@ def test_least_failures_units_and_duration(bond, means):
         (100, 1000, {"least_failures": 60}, "Lower least_failures"),
         (100, None, {"se": 0.2}, "About 400 are needed"),
         (100, 1000, {"se": 0.2}, "None for n or for end"),
-        (100, 1000, {"levels": {"volts": [3, 3]}}, "No such test can determine"),
+        (100, 1000, {"levels": {"volts": [3, 3]}}, "not identifiable from any test"),
         (100, 1000, {"levels": None, "highest": {"volts": -1}}, "nothing is accelerated"),
-        (100, 1e-9, {}, "next to no unit would fail"),
+        (100, 1e-9, {}, "almost no unit would fail"),
         (100, 1000, {"aim": "lag"}, "aim must be"),
     ],
 )

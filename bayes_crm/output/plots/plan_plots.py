@@ -25,7 +25,9 @@ def _schedule(ax: Axes, plan: Precision, schedules: Sequence[Steps], end: float)
         edges = [0.0, *schedule.at, last]
         ax.stairs(levels, edges, baseline=None, color=colour(0), linewidth=2)
         for level, start, stop, row in zip(levels, edges, edges[1:], rows, strict=False):
-            words = f"{row.failures:.3g}" + f" of {row.units} units" * (len(schedules) > 1)
+            words = f"{row.failures:.3g}"
+            if len(schedules) > 1:
+                words += f" of {row.units} units"
             place = ((start + stop) / 2, level)
             ax.annotate(words, place, (0, 4), textcoords="offset points", ha="center", size="small")
     ax.margins(y=0.2)
@@ -36,13 +38,13 @@ def _schedule(ax: Axes, plan: Precision, schedules: Sequence[Steps], end: float)
 def draw_plan(
     plan: Precision, schedules: Sequence[Steps], end: float, moved: pd.Series, wrong: pd.DataFrame
 ) -> tuple[Axes, Axes, Axes]:
-    """Draw the schedule, the error against one choice, and the error under wrong beliefs."""
+    """Draw the schedule, and the error's sensitivity to the plan and the planning values."""
     from matplotlib import pyplot
 
     first, second, third = pyplot.subplots(1, 3, figsize=(12.5, 3.9), layout="constrained")[1]
     _schedule(first, plan, schedules, end)
     error, moved = f"SE of the {plan.aim}", moved[moved < 3 * plan.se]
-    canvas(second, str(moved.index.name), error).set_title("If the plan is moved")
+    canvas(second, str(moved.index.name), error).set_title("If the plan is changed")
     second.plot(moved.index, moved, color=colour(0))
     second.plot(moved.attrs["planned"], plan.se, "o", color=colour(0), label="The plan")
     canvas(third, "True value over planning value", error).set_title(
