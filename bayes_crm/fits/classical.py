@@ -98,7 +98,8 @@ class ClassicalFit(Fit[ModelType]):
         >>> round(law.ks_test(99, seed=1).p_value, 1)
         0.1
         """
-        likelihood, estimate = self._record.likelihood, self._record.estimate
+        likelihood = self._record.likelihood
+        estimate = self._record.estimate
         result = ks_test(likelihood, estimate, bootstrap, censoring, seed, executor, progressbar)
         warn(result.warnings)
         return result
