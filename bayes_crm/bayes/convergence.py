@@ -5,9 +5,11 @@ import numpy as np
 from bayes_crm._support import compat
 from bayes_crm.likelihood.binding import Likelihood
 
-MAX_R_HAT, MIN_ESS = 1.01, 400
+MAX_R_HAT = 1.01
+MIN_ESS = 400
 _SELF_TUNING = ("independence", "smc")  # these samplers ignore `tune`
-_SKEWED, _VERY_SKEWED = 1.5, 4.0  # SD over mean; at 4, the mean of 4,000 draws has an error of 6%
+_SKEWED = 1.5  # SD over mean
+_VERY_SKEWED = 4.0  # here the mean of 4,000 draws has an error of 6%
 
 
 def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
@@ -22,7 +24,8 @@ def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
 
 def unstable_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
     """Return the parameters whose posterior mean is unstable, because of a heavy tail."""
-    layout, names = likelihood.layout, []
+    layout = likelihood.layout
+    names = []
     for name, link, logs in zip(layout.names, layout.links, layout.linked(coef).T, strict=True):
         if link == "log":
             values = np.exp(logs - logs.max())
@@ -36,7 +39,8 @@ def sampling_warnings(
     names: list[str], table: np.ndarray, stats: dict[str, np.ndarray], sampler: str
 ) -> list[str]:
     """Warn of divergences and of poor mixing."""
-    notes, ess = [], table[:, :2].min(axis=1)
+    notes = []
+    ess = table[:, :2].min(axis=1)
     diverged = int(stats.get("diverging", np.zeros(0)).sum())
     if diverged:
         notes.append(

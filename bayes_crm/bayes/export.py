@@ -37,15 +37,19 @@ class _LogLikelihood(BackendArray):
     """Chains × draws × units, worked out for the part that is read."""
 
     def __init__(self, likelihood: Likelihood, coef: np.ndarray) -> None:
-        self.likelihood, self.coef, self.rows = likelihood, coef, likelihood.sample.units()
-        self.shape, self.dtype = (*coef.shape[:2], len(self.rows)), np.dtype(float)
+        self.likelihood = likelihood
+        self.coef = coef
+        self.rows = likelihood.sample.units()
+        self.shape = (*coef.shape[:2], len(self.rows))
+        self.dtype = np.dtype(float)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
 
     def read(self, key: tuple[int | slice | np.ndarray, ...]) -> np.ndarray:
-        coef, rows = self.coef[:, key[1]][key[0]], self.rows[key[2]]
+        coef = self.coef[:, key[1]][key[0]]
+        rows = self.rows[key[2]]
         shape = (*coef.shape[:-1], *rows.shape)
         if 0 in shape:
             return np.empty(shape)
@@ -57,21 +61,22 @@ class _LogLikelihood(BackendArray):
 def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
     """Return the reported parameters with their coordinates, and the plain model's z."""
     coef, effects = np.split(coef, [layout.size], axis=-1)
-    values, done = layout.natural(layout.linked(coef)), 0
+    values = layout.natural(layout.linked(coef))
+    done = 0
     coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
     variables: dict[str, Any] = {}
     for block in (block for block in layout.blocks if block.names):
-        draws, done = values[..., done : done + len(block.names)], done + len(block.names)
+        draws = values[..., done : done + len(block.names)]
+        done = done + len(block.names)
         name = block.safe_name
         if block.dimension:
-            coords[block.dimension], variables[name] = (
-                block.coordinate,
-                ((*_DRAWS, block.dimension), draws),
-            )
+            coords[block.dimension] = block.coordinate
+            variables[name] = ((*_DRAWS, block.dimension), draws)
         else:
             variables[name] = (_DRAWS, draws[..., 0])
     if layout.spec.lot is not None:
-        coords["lot"], variables["effect"] = list(layout.lots), ((*_DRAWS, "lot"), effects)
+        coords["lot"] = list(layout.lots)
+        variables["effect"] = ((*_DRAWS, "lot"), effects)
     # Without its free variable in the trace, PyMC would draw that from the prior in silence.
     with np.errstate(all="ignore"):
         variables["z"] = ((*_DRAWS, "z_dim_0"), target.standard(coef))
@@ -102,14 +107,16 @@ def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict
 def _predictive_groups(
     likelihood: Likelihood, priors: Priors, target: Target, sampled: PosteriorDraws, show: bool
 ) -> dict[str, xr.Dataset]:
-    sizes, coef = sampled.coef.shape[:2], sampled.coef.reshape(-1, sampled.coef.shape[-1])
+    sizes = sampled.coef.shape[:2]
+    coef = sampled.coef.reshape(-1, sampled.coef.shape[-1])
     check_drawn_with(priors, sampled.priors)
     if len(coef) * likelihood.units > _MOST_REPLICATED:
         raise ModelError(
             f"{len(coef):,} draws of {likelihood.units:,} units would need too much memory. Sample "
             "fewer draws, or use predictive_check(), which keeps only summaries."
         )
-    rng, replay = np.random.default_rng([sampled.seed, 1]), Replay(likelihood)
+    rng = np.random.default_rng([sampled.seed, 1])
+    replay = Replay(likelihood)
     times = np.empty((len(coef), likelihood.units))
     with progress("Replicating the test", len(coef), show) as bar, np.errstate(all="ignore"):
         for i, row in enumerate(coef):

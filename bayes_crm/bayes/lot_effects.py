@@ -27,7 +27,8 @@ def peak_effects(likelihood: Likelihood, coef: np.ndarray) -> tuple[np.ndarray, 
 
 def draw_effects(likelihood: Likelihood, coef: np.ndarray, seed: int) -> np.ndarray:
     """Return the draws (values × coefficients), each followed by a draw of every lot's effect."""
-    system, lots = likelihood.population.system, likelihood.population.system.lots
+    system = likelihood.population.system
+    lots = likelihood.population.system.lots
     assert lots is not None
     blocks = informing_blocks(system, likelihood.blocks)
     shares = np.random.default_rng([seed, 2]).random((len(coef), len(lots.blank)))
@@ -36,12 +37,10 @@ def draw_effects(likelihood: Likelihood, coef: np.ndarray, seed: int) -> np.ndar
         conditional = conditional_by_lot(NUMPY, system, coef[rows], blocks)
         return effect_quantiles(lots, conditional, np.exp(coef[rows, lots.place]), shares[rows])
 
-    parts, found = (
-        np.array_split(
-            np.arange(len(coef)), min(len(coef), 1 + len(coef) * likelihood.cost // _CHUNK)
-        ),
-        [],
+    parts = np.array_split(
+        np.arange(len(coef)), min(len(coef), 1 + len(coef) * likelihood.cost // _CHUNK)
     )
+    found = []
     with progress("Drawing the lots' effects", len(coef)) as bar:
         for effects in in_threads(draw, parts, len(parts) > 8):
             found.append(effects)

@@ -63,7 +63,9 @@ def _influence_warnings(determined: list[str], stated: list[str]) -> list[str]:
 
 def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
     """Warn where the prior, and not the data, determines a parameter."""
-    coordinates, notes, ridge = likelihood.coordinates, data_warnings.empty_groups(likelihood), []
+    coordinates = likelihood.coordinates
+    notes = data_warnings.empty_groups(likelihood)
+    ridge = []
     determined = dict.fromkeys(data_warnings.without_failures(likelihood) + coordinates.aliased)
     with np.errstate(all="ignore"):
         working = coordinates.reparameterization.working(NUMPY, coef)
@@ -71,10 +73,8 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
             NUMPY, priors.rescalings, coordinates.reparameterization, working
         )
         for place, assigned in enumerate(priors.each):
-            values, role = (
-                (coef if assigned.reported else scaled)[:, place],
-                coordinates.parameters[place].role,
-            )
+            values = (coef if assigned.reported else scaled)[:, place]
+            role = coordinates.parameters[place].role
             if role == "lag" and (assigned.by_default or assigned.prior.name == "Uniform"):
                 lower, upper = compat.hdi(values, 0.95)
                 notes += data_warnings.vague_lag(

@@ -140,7 +140,8 @@ def sample_posterior(
 ) -> PosteriorDraws:
     """Return posterior draws with their diagnostics."""
     sizes = check_options(sampler, draws, tune, chains, target_accept)
-    seed, priors = settle_seed(seed), assign(likelihood)
+    seed = settle_seed(seed)
+    priors = assign(likelihood)
     sampler, (coef, stats) = _run(
         likelihood, priors, sampler, sizes, seed, progressbar, target_accept
     )

@@ -78,10 +78,12 @@ def record_log_density(target: Target, gradient: bool) -> Tape:
 
 def make_target(likelihood: Likelihood, priors: Priors) -> Target:
     """Find the posterior's mode and curvature, which serve only to condition the samplers."""
-    coordinates, density = likelihood.coordinates, make_density(likelihood, priors)
+    coordinates = likelihood.coordinates
+    density = make_density(likelihood, priors)
     if not density.direct:
         density = density._replace(exposure_levels=exposure_levels(likelihood))
-    size, kinked = likelihood.layout.size, ~likelihood.layout.smooth
+    size = likelihood.layout.size
+    kinked = ~likelihood.layout.smooth
     target = Target(
         density,
         coordinates.system,

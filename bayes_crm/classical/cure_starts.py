@@ -88,7 +88,8 @@ def _cutting_directions(cloud: _Cloud, count: int) -> np.ndarray:
     Finding the very best is NP-hard. This is a random search that narrows, with a fixed seed so
     that a fit repeats.
     """
-    rng, size = np.random.default_rng(0), cloud.survivors.shape[1]
+    rng = np.random.default_rng(0)
+    size = cloud.survivors.shape[1]
     tried = _unit_length(np.vstack([cloud.survivors, rng.normal(size=(_DIRECTIONS, size))]))
     found = [cloud.best(tried, _FOLLOWED)]
     followed = found[0]
@@ -104,7 +105,8 @@ def _cutting_directions(cloud: _Cloud, count: int) -> np.ndarray:
 
 
 def _cumulative_hazards(likelihood: Likelihood, mode: int, point: np.ndarray) -> np.ndarray:
-    population, sample = likelihood.population, likelihood.sample
+    population = likelihood.population
+    sample = likelihood.sample
     coef = likelihood.coordinates.reparameterization.coefficients(NUMPY, point[None])
     with np.errstate(all="ignore"):
         life = lives(NUMPY, population.system._replace(lots=None), coef)[mode]
@@ -119,8 +121,10 @@ def cure_starts(
 
     `uncured` is the best working point with no cure.
     """
-    sample, design = likelihood.sample, cure_design(likelihood, block)
-    constant, failed = _constant(design), sample.event & (sample.cause == block.mode)
+    sample = likelihood.sample
+    design = cure_design(likelihood, block)
+    constant = _constant(design)
+    failed = sample.event & (sample.cause == block.mode)
     if failed.all() or not failed.any():
         return np.empty((0, len(constant)))
     centred = design - design.mean(axis=0)
@@ -131,9 +135,11 @@ def cure_starts(
     whitening = axes[:, varying] / np.sqrt(sizes[varying])
     units = centred @ whitening
     gains = sample.count * _cumulative_hazards(likelihood, block.mode, uncured)
-    cloud, found = _Cloud(units[failed], units[~failed], gains[~failed]), []
+    cloud = _Cloud(units[failed], units[~failed], gains[~failed])
+    found = []
     for direction in _cutting_directions(cloud.outermost(), planes):
-        slopes, gaps = whitening @ direction, cloud.gaps(direction)
+        slopes = whitening @ direction
+        gaps = cloud.gaps(direction)
         margin = gaps[gaps > 1e-9].min(initial=2.0) / 2
         plane = slopes - ((design[failed] @ slopes).max() + margin) * constant
         found += [steepness * plane for steepness in (*_SOFTER, _CERTAIN / margin)]

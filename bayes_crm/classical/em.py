@@ -44,7 +44,8 @@ def expectation_maximisation(
     likelihood: Likelihood, objective: Objective, start: np.ndarray, free: np.ndarray, show: bool
 ) -> tuple[np.ndarray, list[float]]:
     """Return where EM ends and the log-likelihood after each step, which never falls."""
-    coordinates, box = likelihood.coordinates, limits(likelihood)
+    coordinates = likelihood.coordinates
+    box = limits(likelihood)
 
     def step(point: np.ndarray) -> tuple[np.ndarray, float]:
         tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks, point)
@@ -55,10 +56,12 @@ def expectation_maximisation(
         moved = best(maximise(bound, points, free, box, iterations=30, tolerance=1e-11)).point
         return moved, float(objective(moved[None])[0][0])
 
-    point, trace = start, [float(objective(start[None])[0][0])]
+    point = start
+    trace = [float(objective(start[None])[0][0])]
     with progress("EM", _ROUNDS, show) as bar:
         for _ in range(_ROUNDS):
-            before, path = trace[-1], [point]
+            before = trace[-1]
+            path = [point]
             for _ in range(2):
                 moved, value = step(point)
                 if value >= trace[-1]:  # it can fall only by rounding, at the very end

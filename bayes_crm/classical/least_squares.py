@@ -40,7 +40,8 @@ def _refuse(what: str) -> ModelError:
 
 
 def _curves(likelihood: Likelihood) -> list[_Curve]:
-    units, population = likelihood.sample.select(likelihood.sample.units()), likelihood.population
+    units = likelihood.sample.select(likelihood.sample.units())
+    population = likelihood.population
     units = units.select(units.time > units.entry)
     if units.inspected.any():
         raise _refuse("interval censoring: it needs exact failure times for Kaplan-Meier")
@@ -84,10 +85,8 @@ def _curves(likelihood: Likelihood) -> list[_Curve]:
 
 
 def _fitted(likelihood: Likelihood, curves: list[_Curve]) -> Callable[[np.ndarray], np.ndarray]:
-    reparameterization, system = (
-        likelihood.coordinates.reparameterization,
-        likelihood.coordinates.system,
-    )
+    reparameterization = likelihood.coordinates.reparameterization
+    system = likelihood.coordinates.system
 
     def fitted(working: np.ndarray) -> np.ndarray:
         parts = []
@@ -108,12 +107,17 @@ def least_squares(likelihood: Likelihood) -> Estimate:
     """Return the least squares estimate, with sandwich errors from Greenwood's covariance."""
     from scipy.optimize import least_squares as solve
 
-    curves, layout, coordinates = _curves(likelihood), likelihood.layout, likelihood.coordinates
+    curves = _curves(likelihood)
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
     if not likelihood.sample.event.any():
         raise FitError("No unit failed, so least squares has no curve to fit. Use model.mle(data).")
     check_identifiable(likelihood)
-    fitted, target = _fitted(likelihood, curves), np.concatenate([c.target for c in curves])
-    kinked, identity, box = ~layout.smooth, np.eye(layout.size), limits(likelihood)
+    fitted = _fitted(likelihood, curves)
+    target = np.concatenate([c.target for c in curves])
+    kinked = ~layout.smooth
+    identity = np.eye(layout.size)
+    box = limits(likelihood)
     low = np.where(kinked, 0.0, np.maximum(box[0], coordinates.start - 25))
     high = np.where(kinked, 1.0, np.minimum(box[1], coordinates.start + 200))
     low[coordinates.where("slope")] = -np.inf
@@ -136,7 +140,8 @@ def least_squares(likelihood: Likelihood) -> Estimate:
     sizes, vectors = np.linalg.eigh(run.jac.T @ run.jac)
     flat = sizes < 1e-7 + 1e-12 * sizes.max()
     influence = run.jac @ vectors[:, ~flat] / sizes[~flat]
-    covariance, done = np.zeros((np.sum(~flat),) * 2), 0
+    covariance = np.zeros((np.sum(~flat),) * 2)
+    done = 0
     for curve in curves:
         later = influence[done : done + len(curve.target)][::-1].cumsum(axis=0)[::-1][1:]
         covariance += (later.T * curve.variance) @ later

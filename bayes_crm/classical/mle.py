@@ -111,7 +111,8 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
     """Say which parameters have no finite estimate, and what to do."""
     if not names:
         return []
-    layout, empty = likelihood.layout, data_warnings.without_failures(likelihood)
+    layout = likelihood.layout
+    empty = data_warnings.without_failures(likelihood)
     blocks = [b for b in layout.blocks if set(b.names) & set(names)]
     remedies = []
     if empty:
@@ -173,9 +174,11 @@ def _lag_findings(
     likelihood: Likelihood, found: LagSearch, profiles: list[LikelihoodProfile]
 ) -> tuple[list[str], list[str]]:
     """Return the lags that lie at an end of their range, and warnings."""
-    edge, notes = [], []
+    edge = []
+    notes = []
     for profile, longest in zip(profiles, found.ranges, strict=False):
-        name, working = likelihood.layout.names[profile.place], found.maximum.point[profile.place]
+        name = likelihood.layout.names[profile.place]
+        working = found.maximum.point[profile.place]
         limit = longest * likelihood.coordinates.lag_limit
         lower, upper = lag_limits(profile, 0.025)
         vague = data_warnings.vague_lag(name, lower, upper, (0.0, limit), "confidence")
@@ -199,17 +202,18 @@ def maximum_likelihood(
     start: np.ndarray | None = None,
 ) -> Estimate:
     """Return the maximum likelihood estimate. `start` is as for `find_maximum`."""
-    layout, coordinates = likelihood.layout, likelihood.coordinates
-    found, free = find_maximum(likelihood, show, start), layout.smooth
-    objective, maximum, trace, notes = (
-        likelihood_objective(likelihood, on_tape=bool(likelihood.spec.lot)),
-        found.maximum,
-        list[float](),
-        list[str](),
-    )
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
+    found = find_maximum(likelihood, show, start)
+    free = layout.smooth
+    objective = likelihood_objective(likelihood, on_tape=bool(likelihood.spec.lot))
+    maximum = found.maximum
+    trace: list[float] = []
+    notes: list[str] = []
     if method == "em":
         maximum, trace, notes = _by_em(likelihood, objective, found, free, show)
-    point, information = maximum.point.copy(), np.zeros((layout.size, layout.size))
+    point = maximum.point.copy()
+    information = np.zeros((layout.size, layout.size))
     information[np.ix_(free, free)] = maximum.information
     held = free & (np.abs(np.diag(information)) < _FLAT)
     # A shape that the data do not determine may have any value; 1 is as good and easier to read.

@@ -32,7 +32,9 @@ class Nesting:
     """The null model as a part of the full one. Both are bound to the same rows."""
 
     def __init__(self, null: Likelihood, full: Likelihood, coef: np.ndarray) -> None:
-        self.null, self.full, self.df = null, full, full.layout.size - null.layout.size
+        self.null = null
+        self.full = full
+        self.df = full.layout.size - null.layout.size
         small, large = null.layout, full.layout
         if (small.causes, small.levels) != (large.causes, large.levels):
             raise _not_nested("they differ in competing= or latent=")
@@ -71,7 +73,8 @@ class Nesting:
     def embed(self, coef: np.ndarray) -> np.ndarray:
         """Return the full model's coefficients that come closest to these of the null model."""
         small, large = self.null.population.system, self.full.population.system
-        result, log_longest = np.zeros(self.full.layout.size), np.log(self.full.sample.time.max())
+        result = np.zeros(self.full.layout.size)
+        log_longest = np.log(self.full.sample.time.max())
         for inner, outer in zip(small.modes, large.modes, strict=True):
             predictors = (*inner.predictors, inner.cure)
             links = {p.name: p.link(coef)[self.null_cells] for p in predictors if p is not None}
@@ -102,7 +105,8 @@ class Nesting:
 
     def _verify(self, coef: np.ndarray) -> None:
         """Check at a few of the null model's values that the full model can match it."""
-        coordinates, rng = self.null.coordinates, np.random.default_rng(0)
+        coordinates = self.null.coordinates
+        rng = np.random.default_rng(0)
         centre = coordinates.reparameterization.working(NUMPY, coef)
         centre = np.where(np.abs(centre - coordinates.start) > 8, coordinates.start, centre)
         for _ in range(3):
@@ -142,7 +146,8 @@ class Nesting:
 
 
 def _wald(nesting: Nesting, inner: np.ndarray, maximum: Maxima) -> float:
-    full, free = nesting.full, np.ones(len(maximum.point), dtype=bool)
+    full = nesting.full
+    free = np.ones(len(maximum.point), dtype=bool)
     axes, spread = principal_axes(
         full, maximum.point, maximum.information, free, bool(maximum.rising)
     )

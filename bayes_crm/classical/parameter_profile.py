@@ -18,7 +18,8 @@ _MOST_ANCHORS = 30
 
 def _constrained(likelihood: Likelihood, objective: Objective, index: int) -> tuple[Objective, int]:
     """Return the objective, in coordinates of which one is parameter `index` on its link scale."""
-    layout, reparameterization = likelihood.layout, likelihood.coordinates.reparameterization
+    layout = likelihood.layout
+    reparameterization = likelihood.coordinates.reparameterization
     weights = likelihood.coordinates.where("weight")
     first_weight = int(weights.argmax()) if weights.any() else layout.size
     place = index - (index > first_weight)
@@ -36,7 +37,8 @@ def _constrained(likelihood: Likelihood, objective: Objective, index: int) -> tu
 
     def constrained(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):
-            working, shifts = solve(points), 1e-6 * np.eye(layout.size)
+            working = solve(points)
+            shifts = 1e-6 * np.eye(layout.size)
             value, gradient = objective(working)
             normal = parameter(working[:, None] + shifts) - parameter(working[:, None] - shifts)
             return value, gradient - normal * ((gradient @ along) / (normal @ along))[:, None]
@@ -71,7 +73,8 @@ def _maxima(
 
 
 def _on_link(likelihood: Likelihood, index: int, values: ArrayLike) -> np.ndarray:
-    layout, link = likelihood.layout, likelihood.layout.links[index]
+    layout = likelihood.layout
+    link = likelihood.layout.links[index]
     try:
         natural = np.ravel(np.asarray(values, dtype=float))
     except (TypeError, ValueError):
@@ -92,7 +95,8 @@ def parameter_profile(
     likelihood: Likelihood, estimate: Estimate, index: int, values: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return values of a parameter, and the greatest log-likelihood at each."""
-    layout, link = likelihood.layout, likelihood.layout.links[index]
+    layout = likelihood.layout
+    link = likelihood.layout.links[index]
     searched = [profile for profile in estimate.profiles if profile.place in layout.kinked]
     if values is not None:
         grid = _on_link(likelihood, index, values)
@@ -109,7 +113,8 @@ def parameter_profile(
     anchors = [estimate.coef[None]]
     for profile in searched:
         anchors.append(profile.coef[:: -(-len(profile.coef) // _MOST_ANCHORS)])
-    objective, found = likelihood_objective(likelihood), []
+    objective = likelihood_objective(likelihood)
+    found = []
     with progress("Profiling", len(grid)) as bar:
         for part in np.array_split(grid, -(-len(grid) // 8)):
             found.append(_maxima(likelihood, objective, np.vstack(anchors), index, part))

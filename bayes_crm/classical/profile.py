@@ -30,10 +30,14 @@ class ProfileSearch:
         free: np.ndarray,
         seeds: Maxima,
     ) -> None:
-        self.objective, self.place, self.free = objective, place, free
-        self.limits, self.fresh = limits(likelihood), starts(likelihood)[0]
+        self.objective = objective
+        self.place = place
+        self.free = free
+        self.limits = limits(likelihood)
+        self.fresh = starts(likelihood)[0]
         self.limits[:, ~free] = [[-np.inf], [np.inf]]
-        self.maxima, self.rough = seeds, likelihood.cost > _COSTLY
+        self.maxima = seeds
+        self.rough = likelihood.cost > _COSTLY
         self.cures = np.zeros(len(free), bool)
         for block in cure_formulas(likelihood):
             self.cures[block.start : block.stop] = free[block.start : block.stop]
@@ -96,7 +100,8 @@ class ProfileSearch:
 
     def zoom(self, depth: float) -> None:
         """Look closer on both sides of each peak."""
-        grid, tops = self.grid, self.peaks(depth)
+        grid = self.grid
+        tops = self.peaks(depth)
         sides = [grid[np.clip(tops + side, 0, len(grid) - 1)] for side in (-1, 1)]
         values = np.concatenate([np.linspace(side, grid[tops], 4)[1:-1].ravel() for side in sides])
         self.visit(np.setdiff1d(values, grid))
@@ -122,11 +127,13 @@ class LagSearch(NamedTuple):
 
 def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
     """Return even steps, and the lags that end at a failure, where the profile has a kink."""
-    coordinates, sample = likelihood.coordinates, likelihood.sample
+    coordinates = likelihood.coordinates
+    sample = likelihood.sample
     failed = sample.select(sample.event & ((sample.cause == mode) | (sample.cause < 0)))
     steps = likelihood.patterns.steps
     points = likelihood.population.locate(failed.pattern, failed.middle)
-    step, elapsed = points.cell % steps, points.elapsed / coordinates.lag_limit
+    step = points.cell % steps
+    elapsed = points.elapsed / coordinates.lag_limit
     shape = likelihood.population.system.modes[mode].predictors[0]
     free_shape = shape.name == likelihood.layout.family.shape_name and shape.design is not None
     longest = 1.0
@@ -154,9 +161,12 @@ def search_lags(
     likelihood: Likelihood, objective: Objective, also: np.ndarray, show: bool
 ) -> LagSearch:
     """Maximise over each mode's lag in turn, until none moves. `also` are further starts."""
-    places, free = likelihood.layout.kinked, likelihood.layout.smooth
+    places = likelihood.layout.kinked
+    free = likelihood.layout.smooth
     grids = [_lag_grid(likelihood, likelihood.layout.block_at(place).mode) for place in places]
-    points, searches, value = starts(likelihood), {}, -np.inf
+    points = starts(likelihood)
+    searches = {}
+    value = -np.inf
     points[:, places] = 0.0
     also = also.copy()
     also[:, places] = np.clip(also[:, places], 0.0, [grid[-1] for grid in grids])

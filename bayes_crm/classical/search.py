@@ -69,7 +69,8 @@ def likelihood_values(likelihood: Likelihood) -> Callable[[np.ndarray], np.ndarr
     if likelihood.cost <= _OWN_TAPE:
         objective = likelihood_objective(likelihood, on_tape=True)
         return lambda points: objective(points)[0]
-    coordinates, threads = likelihood.coordinates, core_count()
+    coordinates = likelihood.coordinates
+    threads = core_count()
     tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks)
     tape = record(_log_likelihood, tree, likelihood.layout.size, gradient=False)
     return lambda points: tape(points, threads)[:, 0]
@@ -77,8 +78,10 @@ def likelihood_values(likelihood: Likelihood) -> Callable[[np.ndarray], np.ndarr
 
 def starts(likelihood: Likelihood) -> np.ndarray:
     """Return one starting point where the likelihood has one peak, and several elsewhere."""
-    coordinates, spec = likelihood.coordinates, likelihood.spec
-    shape, cure = coordinates.where("shape"), coordinates.where("cure")
+    coordinates = likelihood.coordinates
+    spec = likelihood.spec
+    shape = coordinates.where("shape")
+    cure = coordinates.where("cure")
     family = likelihood.layout.family
     simple = family.power is not None and not spec.latent and not cure.any()
     simple &= spec.cumulative == "risk" or likelihood.patterns.steps == 1
@@ -89,7 +92,8 @@ def starts(likelihood: Likelihood) -> np.ndarray:
     found = []
     for log_shape, share in itertools.product(shapes, cures):
         start = coordinates.start
-        start[shape], start[cure] = log_shape, np.log(share / (1 - share))
+        start[shape] = log_shape
+        start[cure] = np.log(share / (1 - share))
         if cure.any():  # the cured are not at risk, so the others fail sooner
             start[coordinates.where("level")] -= np.log1p(-share)
         found.append(start)
@@ -114,7 +118,8 @@ def best(maxima: Maxima) -> Maxima:
 
 def _subsample(likelihood: Likelihood) -> Likelihood:
     """Return an even selection of the failures and of the survivors, weighted up."""
-    sample, parts = likelihood.sample, []
+    sample = likelihood.sample
+    parts = []
     for side in (sample.event, ~sample.event):
         rows = np.flatnonzero(side)
         rows = rows[np.argsort(sample.time[rows])]
@@ -138,11 +143,9 @@ def _approach(likelihood: Likelihood, objective: Objective) -> np.ndarray:
     maxima = maximise(likelihood_objective(small), starts(small), limits=limits(small))
     if np.any(maxima.rising > 0) or np.linalg.eigvalsh(maxima.information).min() < 1e-2:
         return starts(likelihood)
-    whole, part, found = (
-        likelihood.coordinates.reparameterization,
-        small.coordinates.reparameterization,
-        [],
-    )
+    whole = likelihood.coordinates.reparameterization
+    part = small.coordinates.reparameterization
+    found = []
     for k in np.unique(maxima.value.round(2), return_index=True)[1]:
         point = whole.working(NUMPY, part.coefficients(NUMPY, maxima.point[k]))
         moved = point + np.vstack([np.zeros(len(point)), 1e-6 * np.eye(len(point))])
@@ -160,7 +163,9 @@ def _approach(likelihood: Likelihood, objective: Objective) -> np.ndarray:
                 break
             information += np.outer(change, change) / (change @ step)  # the BFGS update
             information -= np.outer(gradient, gradient) / (gradient @ step)
-            point, value, gradient = point + step, ahead, slope
+            point = point + step
+            value = ahead
+            gradient = slope
         found.append(point)
     return np.array(found)
 
@@ -180,7 +185,8 @@ def _cure_is_sure(likelihood: Likelihood, peak: Maxima, block: Block) -> bool:
 
 def across_cures(likelihood: Likelihood, objective: Objective, peak: Maxima) -> Maxima:
     """Return a peak, or a higher one at the same lags where other units are the cured ones."""
-    smooth, box = likelihood.layout.smooth, limits(likelihood)
+    smooth = likelihood.layout.smooth
+    box = limits(likelihood)
     planes = int(np.clip(_PLANE_WORK // likelihood.cost, 1, _PLANES))
 
     def roughly(points: np.ndarray) -> Maxima:
@@ -223,7 +229,8 @@ def climb(likelihood: Likelihood, objective: Objective, also: np.ndarray) -> Max
 
 def check_identifiable(likelihood: Likelihood) -> None:
     """Refuse data on which no classical estimate exists."""
-    coordinates, shape = likelihood.coordinates, likelihood.layout.family.shape_name
+    coordinates = likelihood.coordinates
+    shape = likelihood.layout.family.shape_name
     if not likelihood.sample.event.any() and coordinates.where("level").sum() < len(
         coordinates.start
     ):

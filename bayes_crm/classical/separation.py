@@ -43,7 +43,8 @@ def _allows_steeper(
     likelihood: Likelihood, objective: Objective, point: np.ndarray, block: Block
 ) -> bool:
     """Tell whether slopes many times as steep fit about as well."""
-    coordinates, top = likelihood.coordinates, objective(point[None])[0][0]
+    coordinates = likelihood.coordinates
+    top = objective(point[None])[0][0]
     own = np.zeros(len(point), bool)
     own[block.start : block.stop] = True
     free = ~(own & coordinates.where("slope")) & likelihood.layout.smooth

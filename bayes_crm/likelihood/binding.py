@@ -144,14 +144,17 @@ class Likelihood:
     def __init__(
         self, layout: Layout, patterns: Patterns, population: Population, sample: Sample
     ) -> None:
-        self.spec, self.layout, self.patterns = layout.spec, layout, patterns
+        self.spec = layout.spec
+        self.layout = layout
+        self.patterns = patterns
         if (lots := population.system.lots) is not None and patterns.lot is not None:
             failures = np.bincount(patterns.lot[sample.pattern], sample.count * sample.event)
             lots = lots.suited_to(failures)._replace(recording=None)
             if self.spec.truncation == "lot" and sample.selected.any():
                 lots = lots.truncated_whole(from_the_right=bool(sample.truncated.any()))
             population = population._replace(system=population.system._replace(lots=lots))
-        self.population, self.sample = population, sample
+        self.population = population
+        self.sample = sample
         self.blocks, self.sources = make_rows(population, sample)
 
     @classmethod

@@ -73,7 +73,8 @@ def _whiten(slopes: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, list[int]
 
 
 def _split(design: np.ndarray, life_table: LifeTable, by_units: bool) -> _Split:
-    levels, covered = 0, np.zeros(design.shape[1])
+    levels = 0
+    covered = np.zeros(design.shape[1])
     for j, row in enumerate(design):
         covered += row
         if np.any((row != 0) & (row != 1)) or covered.max() > 1:
@@ -81,20 +82,23 @@ def _split(design: np.ndarray, life_table: LifeTable, by_units: bool) -> _Split:
         if covered.min() == 1:
             levels = j + 1
             break
-    indicator, slopes = design[:levels], design[levels:]
+    indicator = design[:levels]
+    slopes = design[levels:]
     units = life_table.presence / life_table.presence.sum()
 
     def shares(weight: np.ndarray) -> np.ndarray:
         member = indicator * weight
         return member / np.maximum(member.sum(axis=1, keepdims=True), 1e-300)
 
-    member, matrix = shares(units + 1e-200 if by_units else life_table.weight), np.eye(len(design))
+    member = shares(units + 1e-200 if by_units else life_table.weight)
+    matrix = np.eye(len(design))
     if not len(slopes):
         return _Split(levels, member, matrix, design, [])
     centre = member @ slopes.T
     centred = (slopes - (shares(units) @ slopes.T).T @ indicator) * np.sqrt(units)
     triangle, aliased = _whiten(centred, np.abs(slopes).max(axis=1))
-    matrix[:levels, levels:], matrix[levels:, levels:] = -centre @ triangle, triangle
+    matrix[:levels, levels:] = -centre @ triangle
+    matrix[levels:, levels:] = triangle
     standard = np.vstack([indicator, triangle.T @ (slopes - centre.T @ indicator)])
     return _Split(levels, member, matrix, standard, [levels + j for j in aliased])
 
@@ -111,8 +115,10 @@ def _reference(
     anchor: Anchor, block: Block, split: _Split, shape: Predictor, life_table: LifeTable
 ) -> ReferenceHazard:
     assert anchor.adjust is not None
-    levels, size = split.levels, block.stop - block.start
-    member, project = split.member, np.eye(levels, size)
+    levels = split.levels
+    size = block.stop - block.start
+    member = split.member
+    project = np.eye(levels, size)
     varying = shape.design is not None and np.ptp(shape.design, axis=1).any()
     if not anchor.stretches and size > levels and varying and shape.design is not None:
         # The slopes of a log rate, too, hold a shape times the log of the time unit.
@@ -147,12 +153,16 @@ class Coordinates:
     """
 
     def __init__(self, layout: Layout, population: Population, sample: Sample) -> None:
-        self.layout, size, system = layout, layout.size, population.system
+        self.layout = layout
+        size = layout.size
+        system = population.system
         self.life_tables = life_tables(population, sample)
         self.parameters: list[WorkingParameter] = []
         self.aliased: list[str] = []
         self.centres: dict[Block, Centres] = {}
-        self._gain, self._shift, self._origin = np.ones(size), np.zeros(size), np.zeros(size)
+        self._gain = np.ones(size)
+        self._shift = np.zeros(size)
+        self._origin = np.zeros(size)
         self._matrix = np.eye(size)
         self._references: list[ReferenceHazard] = []
         self._exposure = system.exposure and system.schedule is not None
@@ -198,28 +208,31 @@ class Coordinates:
 
     def _add(self, block: Block, predictor: Predictor, shape: Predictor | None) -> Predictor:
         assert predictor.design is not None
-        family, life_table, name = self.layout.family, self.life_tables[block.mode], block.parameter
+        family = self.layout.family
+        life_table = self.life_tables[block.mode]
+        name = block.parameter
         split = _split(predictor.design, life_table, by_units=name == "cure")
-        run, top = slice(block.start, block.stop), slice(block.start, block.start + split.levels)
+        run = slice(block.start, block.stop)
+        top = slice(block.start, block.start + split.levels)
         self._matrix[run, run] = split.matrix
         self.aliased += [block.names[j] for j in split.aliased]
-        indicator, offset = predictor.design[: split.levels], predictor.offset
+        indicator = predictor.design[: split.levels]
+        offset = predictor.offset
         if offset is not None:
             self._origin[top] = -split.member @ offset
             offset = offset + self._origin[top] @ indicator
         failures = indicator @ life_table.failures
         centre = " at the centre of the data" if split.levels < len(predictor.design) else ""
         if name in ("cure", family.shape_name):
-            role, meaning = "cure" if name == "cure" else "shape", name + centre
+            role = "cure" if name == "cure" else "shape"
+            meaning = name + centre
             meaning = meaning if block.kind == "formula" else ""
             self.parameters += [
                 WorkingParameter(role, block, meaning, failures=n) for n in failures
             ]
         else:
-            log_reference_time, log_stay = (
-                split.member @ life_table.log_time,
-                split.member @ life_table.log_elapsed,
-            )
+            log_reference_time = split.member @ life_table.log_time
+            log_stay = split.member @ life_table.log_elapsed
             on_test = np.maximum(indicator @ life_table.on_test, 1e-300)
             log_rate = np.where(
                 on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
@@ -227,7 +240,8 @@ class Coordinates:
             anchor = family.anchor(name, self._exposure)
             log_typical = log_reference_time if anchor.on_clock else log_stay
             log_unit = log_typical + anchor.extra_power * log_reference_time
-            self._gain[top], self._shift[top] = anchor.sign, -anchor.sign * log_unit
+            self._gain[top] = anchor.sign
+            self._shift[top] = -anchor.sign * log_unit
             if anchor.adjust is not None and split.levels:
                 assert shape is not None
                 self._references.append(_reference(anchor, block, split, shape, life_table))

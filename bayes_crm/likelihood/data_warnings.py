@@ -32,13 +32,15 @@ from bayes_crm.spec.schedule import check_time_unit, level_at
 from bayes_crm.spec.steps import Steps
 
 _PLATEAU = 0.05
-_FEW_LOTS, _ROUGH = 5, 0.1
+_FEW_LOTS = 5
+_ROUGH = 0.1
 VAGUE_LAG = 0.7
 """An interval that spans this share of the lag's range says little."""
 
 
 def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
-    spec, used = likelihood.spec, variables(likelihood.spec)
+    spec = likelihood.spec
+    used = variables(likelihood.spec)
     if "" in spec.schedules:
         if "profile" in frame and find("profile", used) is None and frame["profile"].nunique() > 1:
             return [
@@ -64,11 +66,13 @@ def _profiles(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
 
 
 def _stress_disagreements(likelihood: Likelihood, frame: pd.DataFrame) -> list[str]:
-    sample, notes = likelihood.sample, []
+    sample = likelihood.sample
+    notes = []
     for name in set(variables(likelihood.spec)) - {"step", *covariates(likelihood.spec)}:
         column = find(name, frame.columns)
         if column is not None and frame[column].dtype.kind in "iuf":
-            patterns, planned = likelihood.patterns, np.zeros(len(sample.time))
+            patterns = likelihood.patterns
+            planned = np.zeros(len(sample.time))
             for i, schedule in enumerate(patterns.schedules):
                 own = patterns.profile[sample.pattern] == i
                 planned[own] = level_at(
@@ -127,7 +131,8 @@ def _few_lots(likelihood: Likelihood) -> list[str]:
         return []
     name = f"sd[{term.column}]"
     if name in with_stated_priors(likelihood.layout):
-        prior, remedy = "your prior", "Test more lots to depend on it less."
+        prior = "your prior"
+        remedy = "Test more lots to depend on it less."
     else:
         prior = "the prior"
         remedy = "Test more lots, or state what you know, as in priors={'sd': 'Between(0.1, 0.5)'}."
@@ -158,10 +163,12 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
 def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
     check_memory(likelihood)
-    spec, sample = likelihood.spec, likelihood.sample
+    spec = likelihood.spec
+    sample = likelihood.sample
     for schedule in spec.schedules.values():
         check_time_unit(schedule, unit_of(frame))
-    notes, frame = _ignored_columns(spec, frame), occupied(frame)
+    notes = _ignored_columns(spec, frame)
+    frame = occupied(frame)
     if not np.any(sample.time > sample.entry):
         raise DataError("No unit spent any time on test. Check the time and entry columns.")
     if spec.latent is not None and likelihood.population.level.max() < 0:
@@ -194,7 +201,9 @@ def without_failures(likelihood: Likelihood) -> list[str]:
 
 def empty_groups(likelihood: Likelihood) -> list[str]:
     """Warn where a formula lets the life of some units grow for ever, as none of them failed."""
-    coordinates, patterns, notes = likelihood.coordinates, likelihood.patterns, []
+    coordinates = likelihood.coordinates
+    patterns = likelihood.patterns
+    notes = []
     for block in (block for block in coordinates.centres if block.kind == "formula"):
         table = coordinates.life_tables[block.mode]
         design = coordinates.system.modes[block.mode].design(block.parameter)
@@ -227,7 +236,8 @@ def plateau(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     blocks = [b for b in likelihood.layout.blocks if b.parameter == "cure" and b.stop > b.start]
     if not blocks:
         return []
-    population, sample = likelihood.population, likelihood.sample
+    population = likelihood.population
+    sample = likelihood.sample
     last = np.zeros(len(likelihood.patterns.schedules))
     np.maximum.at(last, likelihood.patterns.profile[sample.pattern], sample.time)
     states = Curves(population, coef[None]).states(last[likelihood.patterns.profile, None])

@@ -38,7 +38,8 @@ class Encoder:
         orders: Mapping[str, list[str]],
         count: np.ndarray | None,
     ) -> None:
-        self.text, self.eyring_sign = text, eyring_sign
+        self.text = text
+        self.eyring_sign = eyring_sign
         self.categories: dict[str, list[Any]] = {}
         parsed = parse(text)
         if parsed.eyring and eyring_sign is None:
@@ -103,7 +104,8 @@ class Encoder:
                 )
 
     def _learn_categories(self, name: str, values: np.ndarray, order: list[str] | None) -> None:
-        parsed, found = parse(self.text), sorted(pd.unique(values).tolist())
+        parsed = parse(self.text)
+        found = sorted(pd.unique(values).tolist())
         if values.dtype.kind == "O":
             text = pd.to_numeric(pd.Series(found), errors="coerce").isna()
             loose = name not in parsed.categorical and order is None and name != "profile"
@@ -142,7 +144,8 @@ class Encoder:
         return notes
 
     def _check_reading(self, table: pd.DataFrame) -> list[str]:
-        parsed, notes = parse(self.text), []
+        parsed = parse(self.text)
+        notes = []
         for caveat in parsed.caveats:
             if caveat.columns.isdisjoint(self.categories):
                 if caveat.refused:
@@ -243,7 +246,8 @@ class Encoder:
 
     def warnings(self, asked: Iterable[Patterns]) -> list[str]:
         """Return what is doubtful in the formula, and in the values that some units give it."""
-        notes, temperatures = list(self._warnings), list[float]()
+        notes = list(self._warnings)
+        temperatures = list[float]()
         if "arrhenius" in self.text or "eyring" in self.text:
             for patterns in asked:
                 self._evaluate(self.spec, self._table(patterns), temperatures)

@@ -40,7 +40,8 @@ def with_histories(frame: pd.DataFrame, order: np.ndarray, opens: np.ndarray) ->
 
 def _varying(spec: Spec, table: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Return the covariates that change within some unit."""
-    serial, found = pd.factorize(table["serial"])[0], {}
+    serial = pd.factorize(table["serial"])[0]
+    found = {}
     same_unit = (serial[1:] == serial[:-1]) & (serial[1:] >= 0)
     for name in covariates(spec):
         if (column := find(name, table)) is None:
@@ -84,10 +85,12 @@ def own_schedules(
     # A tree of the histories so far: the node that each change leads to, and who went on from each.
     branches: dict[tuple[int, float, int], int] = {}
     onward: dict[int, list[tuple[float, int]]] = {}
-    schedules, profile = list[Schedule](), np.zeros(len(units), dtype=np.int64)
+    schedules = list[Schedule]()
+    profile = np.zeros(len(units), dtype=np.int64)
     ends = [table["time"][history.rows.stop - 1] for history in histories]
     for unit in np.argsort(ends, kind="stable")[::-1]:
-        run, path = histories[unit].rows, [-1]
+        run = histories[unit].rows
+        path = [-1]
         rows = np.append(run.start, run.start + 1 + np.flatnonzero(changed[run][1:]))
         times = [0.0, *table["entry"][rows[1:]].tolist()]
         for time, level in zip(times, code[rows].tolist(), strict=True):
@@ -103,7 +106,8 @@ def own_schedules(
 
 def as_stretches(units: pd.DataFrame, schedules: list[Schedule]) -> pd.DataFrame:
     """Return start-stop rows for some units, given each one's schedule."""
-    unit, columns = [], dict[str, list[np.ndarray]]()
+    unit = []
+    columns = dict[str, list[np.ndarray]]()
     for i, (schedule, entry, time) in enumerate(
         zip(schedules, units["entry"], units["time"], strict=True)
     ):

@@ -12,7 +12,8 @@ from bayes_crm.likelihood.layout import Block, Layout
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.likelihood.variance_inflation import Inflation, inflations
 
-_STEP, _NOTHING = 1e-4, 1e-6
+_STEP = 1e-4
+_NOTHING = 1e-6
 _MOST_WORK = 2e7
 _AT_ONCE = 100_000  # numbers in one array
 _MOST_INFLATION = 4.0  # of a variance, so the standard error is doubled
@@ -21,10 +22,13 @@ _PRECISE = math.log(2) / 1.96  # a log's standard error, for 95% bounds within a
 
 def _unidentified(likelihood: Likelihood) -> list[str]:
     """Return the parameters that can move together and change no hazard that was observed."""
-    coordinates, sample, layout = likelihood.coordinates, likelihood.sample, likelihood.layout
+    coordinates = likelihood.coordinates
+    sample = likelihood.sample
+    layout = likelihood.layout
     # A slope of the cure fraction changes no hazard, yet it is identifiable.
     of_hazard = np.array([own.block.parameter != "cure" for own in coordinates.parameters])
-    slopes, population = coordinates.where("slope") & of_hazard, likelihood.population
+    slopes = coordinates.where("slope") & of_hazard
+    population = likelihood.population
     places = np.flatnonzero(slopes | coordinates.where("shape") | coordinates.where("level"))
     simple = likelihood.patterns.steps == 1 or slopes.sum() < 1 + population.plain
     if simple or coordinates.aliased or len(places) * likelihood.cost > _MOST_WORK:
@@ -84,7 +88,8 @@ def _remedy(layout: Layout, names: Sequence[str], bayes: bool, fix: str, which: 
 
 
 def _exact_warning(likelihood: Likelihood, names: list[str], bayes: bool) -> str:
-    layout, coordinates = likelihood.layout, likelihood.coordinates
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
     roles = {coordinates.parameters[layout.names.index(name)].role for name in names}
     opening = f"{_inseparable(layout)}. " if {"shape", "slope"} <= roles else ""
     return (

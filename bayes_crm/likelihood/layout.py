@@ -131,9 +131,13 @@ class Layout:
         count: np.ndarray | None = None,
         lots: tuple[str, ...] = (),
     ) -> None:
-        self.spec, self.causes, self.levels, self.lots = spec, causes, levels, lots
+        self.spec = spec
+        self.causes = causes
+        self.levels = levels
+        self.lots = lots
         self.family = FAMILIES[spec.family]
-        signs, self._cut = dict(self.family.eyring_signs), dict[Hashable, Panels]()
+        signs = dict(self.family.eyring_signs)
+        self._cut: dict[Hashable, Panels] = {}
         patterns = _with_ends(patterns)
         self.encoders = {
             name: Encoder(text, patterns, signs.get(name), orders or {}, count)
@@ -241,7 +245,8 @@ class Layout:
             return np.where(self.links == "log", np.exp(linked), other)
 
     def _design(self, name: str, patterns: Patterns) -> tuple[np.ndarray | None, np.ndarray | None]:
-        argument, cells = self.spec.arguments[name], len(patterns.share) * patterns.steps
+        argument = self.spec.arguments[name]
+        cells = len(patterns.share) * patterns.steps
         if not isinstance(argument, str):
             link = np.log(argument) - (np.log1p(-argument) if name == "cure" else 0.0)
             return None, np.full(cells, link)
@@ -276,10 +281,13 @@ class Layout:
         """Return patterns with their slopes and cycles cut into panels."""
         if all(panels.terms for panels in patterns.panels):
             return patterns
-        spec, few = self.spec, np.unique(np.linspace(0, len(patterns.share) - 1, 3).astype(int))
-        risk, units = spec.cumulative == "risk", patterns.select(few, patterns.share[few])
+        spec = self.spec
+        few = np.unique(np.linspace(0, len(patterns.share) - 1, 3).astype(int))
+        risk = spec.cumulative == "risk"
+        units = patterns.select(few, patterns.share[few])
         lead = LEAD if risk else int(spec.has_lag)
-        covariates, found = repr(units.columns), []
+        covariates = repr(units.columns)
+        found = []
         for schedule, panels in zip(patterns.schedules, patterns.panels, strict=True):
             if not panels.terms and (schedule, covariates) not in self._cut:
                 self._cut = dict(list(self._cut.items())[-2 - len(patterns.panels) :])
@@ -321,12 +329,15 @@ class Layout:
         # Without cure, an effect multiplies a Weibull's hazard, and its peak is soon found.
         rounds = 2 if self.family.power else 3 if self.family.steepness else 4
         rounds = 4 if self.levels or self.block("cure") else rounds
-        cell, blank = lot.repeat(patterns.steps), np.zeros(lot.max() + 1)
+        cell = lot.repeat(patterns.steps)
+        blank = np.zeros(lot.max() + 1)
         return Lots(self.spec.lot.parameter, sd.start, self.size, cell, blank, rounds)
 
     def _timed(self, population: Population, patterns: Patterns) -> Population:
         """Add to a population what its slopes and cycles need."""
-        timetable, panels, changes = population.system.schedule, patterns.panels, population.changes
+        timetable = population.system.schedule
+        panels = patterns.panels
+        changes = population.changes
         if timetable is None or patterns.plain:
             return population
         off = patterns.spread([each.off for each in panels], patterns.steps).ravel()
@@ -347,7 +358,8 @@ class Layout:
         """Lay the model out over some patterns."""
         patterns = self.cut(patterns)
         check_size(len(patterns.share), patterns.panels, self.size)
-        spec, changes = self.spec, patterns.changes()
+        spec = self.spec
+        changes = patterns.changes()
         lags = np.zeros(changes.shape)
         if not spec.estimates_lag:
             given: np.ndarray = np.array(spec.lag, dtype=float)
@@ -364,7 +376,8 @@ class Layout:
                 for b in self.blocks
                 if b.mode == mode and b.parameter in designs
             }
-            cure, lag = predictors.pop("cure", None), self.block("lag", mode)
+            cure = predictors.pop("cure", None)
+            lag = self.block("lag", mode)
             modes.append(Mode(tuple(predictors.values()), cure, lag.start if lag else None))
         weights = (self.blocks[-1].start, self.size) if self.levels else None
         exposure = spec.cumulative == "exposure"

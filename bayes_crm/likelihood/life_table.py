@@ -43,14 +43,18 @@ def _log_late_share(pattern: np.ndarray, log_time: np.ndarray) -> float:
 
 def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
     """Summarise a sample for each mode. A unit of unknown stress is shared among the levels."""
-    changes, modes = population.changes, len(population.system.modes)
+    changes = population.changes
+    modes = len(population.system.modes)
     schedule = population.system.schedule
-    steps, levels = changes.shape[1] + 1, int(population.level.max()) + 1
-    cells, count = len(changes) * steps, sample.count.astype(float)
+    steps = changes.shape[1] + 1
+    levels = int(population.level.max()) + 1
+    cells = len(changes) * steps
+    count = sample.count.astype(float)
     if levels:
         runs = np.where(population.level[sample.pattern] >= 0, levels, 1)
         source = np.repeat(np.arange(len(runs)), runs)
-        sample, count = sample.select(source), (count / runs)[source]
+        sample = sample.select(source)
+        count = (count / runs)[source]
         within = np.arange(len(source)) - (runs.cumsum() - runs)[source]
         sample = sample._replace(pattern=sample.pattern + within)
     start = np.pad(np.where(np.isfinite(changes), changes, 0.0), ((0, 0), (1, 0)))
@@ -63,7 +67,8 @@ def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
         partial = np.bincount(points.cell, count * points.elapsed, cells)
         spent = partial + (reached - ended) * length
         if points.cycles is not None and schedule is not None and schedule.cycle is not None:
-            cycle, pattern = schedule.cycle, sample.pattern
+            cycle = schedule.cycle
+            pattern = sample.pattern
             turns, turned = (
                 np.bincount(pattern, count * x, len(changes)).repeat(cycle.width)
                 for x in (points.cycles, points.cycles > 0)
@@ -80,13 +85,16 @@ def life_tables(population: Population, sample: Sample) -> list[LifeTable]:
     presence = reached
     if not population.plain:
         presence = spent if population.off is None else spent * ~population.off
-        presence, stay = presence * count.sum() / presence.sum(), np.full(cells, usual)
+        presence = presence * count.sum() / presence.sum()
+        stay = np.full(cells, usual)
     trace = 1e-3 * (presence / presence.sum() + 1e-6 / cells)
-    spare_time, spare_elapsed = np.log(start.ravel() + 0.5 * stay), np.log(stay)
+    spare_time = np.log(start.ravel() + 0.5 * stay)
+    spare_elapsed = np.log(stay)
 
     failed = sample.select(sample.event)
     points = population.locate(failed.pattern, middle[sample.event])
-    log_elapsed, result = np.log(points.elapsed), []
+    log_elapsed = np.log(points.elapsed)
+    result = []
     if not population.plain:
         log_elapsed = points.log_time
         if schedule is not None and schedule.slopes is not None and schedule.cycle is None:

@@ -33,7 +33,8 @@ def log_slope(xp: Ops, link: str, links: Array) -> Array:
 
 def to_coefficients(xp: Ops, runs: Runs, values: Array) -> Array:
     """Return the coefficients of all the reported values."""
-    parts, done = [], 0
+    parts = []
+    done = 0
     for link, size in runs:
         parts.append(linked(xp, link, values[..., done : done + size]))
         done += size
@@ -42,7 +43,8 @@ def to_coefficients(xp: Ops, runs: Runs, values: Array) -> Array:
 
 def from_coefficients(xp: Ops, runs: Runs, coef: Array) -> Array:
     """Return all the reported values."""
-    parts, done = [], 0
+    parts = []
+    done = 0
     for link, size in runs:  # the weights, which have a coefficient fewer, come last
         parts.append(unlinked(xp, link, coef[..., done : done + size]))
         done += size

@@ -40,7 +40,8 @@ def _tabulated(schedule: Schedule, names: tuple[str, ...], degree: int) -> Logge
 
 def _converges(population: Population, logged: Logged, coef: np.ndarray) -> bool:
     """Tell whether the series has died away for 1/scale, and for its log."""
-    system, size = population.system, logged.degree + 1
+    system = population.system
+    size = logged.degree + 1
     orders = np.indices((size,) * len(logged.low)).max(axis=0).ravel()
     for mode in system.modes:
         links = {predictor.name: predictor.link(coef) for predictor in mode.predictors}
@@ -54,7 +55,8 @@ def _converges(population: Population, logged: Logged, coef: np.ndarray) -> bool
 
 def logged_population(layout: Layout, patterns: Patterns, coef: np.ndarray) -> Population | None:
     """Return a population that costs the same however long its log, if there can be one."""
-    spec, schedule = layout.spec, patterns.schedules[0]
+    spec = layout.spec
+    schedule = patterns.schedules[0]
     suited = spec.cumulative == "exposure" and not spec.has_lag
     if (
         not suited
@@ -83,7 +85,8 @@ def logged_population(layout: Layout, patterns: Patterns, coef: np.ndarray) -> P
     timetable = population.system.schedule._replace(logged=_tabulated(schedule, names, degree))
     population = population._replace(changes=never, plain=False)
     if schedule.period is not None:
-        lead, period = np.zeros(len(never)), np.full(len(never), schedule.period)
+        lead = np.zeros(len(never))
+        period = np.full(len(never), schedule.period)
         timetable = timetable._replace(cycle=make_cycle(never, lead, period))
         population = population._replace(lead=lead, period=period)
     return population._replace(system=population.system._replace(schedule=timetable))

@@ -12,7 +12,9 @@ from bayes_crm.likelihood.patterns import Patterns, distinct
 
 def _steepness(layout: Layout, patterns: Patterns, coef: np.ndarray) -> float:
     """Return about the most that one SD of the lots' effect moves a log cumulative hazard."""
-    family, sd, shape = layout.family, layout.block("sd"), layout.block(layout.family.shape_name)
+    family = layout.family
+    sd = layout.block("sd")
+    shape = layout.block(layout.family.shape_name)
     assert sd is not None
     logs = coef[:, sd.start]
     if shape is not None and not ("rate" in layout.spec.arguments and family.log_rate_power):
@@ -37,6 +39,7 @@ def of_a_new_lot(
 
 def at_scores(population: Population, z: np.ndarray) -> Population:
     """Return a population whose patterns' effects are these standard scores."""
-    system, steps = population.system, population.changes.shape[1] + 1
+    system = population.system
+    steps = population.changes.shape[1] + 1
     assert system.lots is not None
     return population._replace(system=system._replace(lots=system.lots._replace(z=z.repeat(steps))))

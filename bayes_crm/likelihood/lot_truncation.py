@@ -28,7 +28,8 @@ def rows_are_successive(likelihood: Likelihood) -> bool:
     """Tell whether most late entries continue an earlier row of their lot, as recurrences do."""
     assert likelihood.patterns.lot is not None
     sample = likelihood.sample.select(likelihood.sample.time > likelihood.sample.entry)
-    lot, lots = likelihood.patterns.lot[sample.pattern], len(likelihood.layout.lots)
+    lot = likelihood.patterns.lot[sample.pattern]
+    lots = len(likelihood.layout.lots)
     late = sample.entry > 0
     # A lot's first row has nothing to continue.
     could = sample.count[late].sum() - len(np.setdiff1d(lot[late], lot[~late]))

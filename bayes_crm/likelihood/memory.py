@@ -12,7 +12,8 @@ _PER_CELL = {"constant": 300, "steps": 1000, "lag": 1500, "slopes": 3000}
 
 def check_memory(likelihood: Likelihood) -> None:
     """Refuse a model and data whose fit would need more than `MAX_BYTES`."""
-    patterns, modes = likelihood.patterns, len(likelihood.population.system.modes)
+    patterns = likelihood.patterns
+    modes = len(likelihood.population.system.modes)
     terms = max(panels.terms for panels in patterns.panels)
     each = modes * _PER_CELL[_kind(likelihood)] + terms * likelihood.layout.size * _PER_COEFFICIENT
     needed = len(patterns.share) * patterns.steps * each

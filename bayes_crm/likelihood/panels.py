@@ -18,7 +18,8 @@ Design = Callable[[dict[str, np.ndarray]], np.ndarray]
 
 MAX_PANELS = 10_000_000
 _WIDEST = 0.26  # of a stress's range
-_TERMS, _TOLERANCE = 10, 1e-10
+_TERMS = 10
+_TOLERANCE = 1e-10
 _DEPTH = 30  # halvings; what is left adds nothing to an integral
 _AGEING = 1.5  # under cumulative risk, the most that a panel multiplies the age by
 _NODES = ((1e-2, 4), (5e-2, 6), (0.12, 8), (np.inf, 12))  # by the share of the range in a panel
@@ -124,12 +125,16 @@ def _resolved(panels: Panels, design: Design) -> Panels:
         stresses = {k: panels.at(k, where, index.repeat(_TERMS)) for k in panels.first}
         return design(stresses).reshape(-1, len(index), _TERMS)
 
-    index, flat = np.flatnonzero(~panels.flat), np.flatnonzero(panels.flat)
-    low, terms, done = np.zeros(len(index)), 2, [(flat, np.zeros(len(flat)), np.ones(len(flat)))]
+    index = np.flatnonzero(~panels.flat)
+    flat = np.flatnonzero(panels.flat)
+    low = np.zeros(len(index))
+    terms = 2
+    done = [(flat, np.zeros(len(flat)), np.ones(len(flat)))]
     some = along(index[:: 1 + len(index) // 1000], low[:: 1 + len(index) // 1000], 1.0)
     spread = np.ptp(some[..., 2:-2], axis=(1, 2)) + 1e-3 * np.abs(some).max(axis=(1, 2))
     for depth in range(_DEPTH + 1):
-        width, needed = 0.5**depth, []
+        width = 0.5**depth
+        needed = []
         for i in range(0, len(index), _AT_ONCE):
             values = along(index[i : i + _AT_ONCE], low[i : i + _AT_ONCE], width)
             # So short a panel adds little to any integral, and may be followed less closely.
@@ -141,7 +146,8 @@ def _resolved(panels: Panels, design: Design) -> Panels:
         terms = max(terms, need.max())
         done.append((index[fine], low[fine], low[fine] + width))
         halved, second = _counted(2 * ~fine)
-        index, low = index[halved], low[halved] + 0.5 * width * second
+        index = index[halved]
+        low = low[halved] + 0.5 * width * second
         if not len(index):
             break
     index, low, high = map(np.concatenate, zip(*done, strict=True))
@@ -173,12 +179,14 @@ def _unrolled(panels: Panels, lead: int) -> Panels:
 def _graded(panels: Panels) -> Panels:
     """Cut sloping panels at times in a fixed ratio, since a hazard may be a power of the age."""
     end = np.append(panels.start[1:], np.inf)
-    sloping, least = ~panels.flat, end[0] * 0.5**_DEPTH
+    sloping = ~panels.flat
+    least = end[0] * 0.5**_DEPTH
     begin = np.maximum(panels.start, least if sloping[0] else 1e-300)
     growth = np.log(np.where(sloping, end / begin, 1.0))
     counts = np.maximum(np.ceil(growth / np.log(_AGEING)), 1).astype(np.int64)
     index, place = _counted(counts)
-    start, length = panels.start[index], (end - panels.start)[index]
+    start = panels.start[index]
+    length = (end - panels.start)[index]
     low, high = (
         (begin[index] * np.exp(growth[index] * k / counts[index]) - start) / length
         for k in (place, place + 1)
@@ -203,7 +211,8 @@ def _switched_off(panels: Panels, design: Design) -> Panels:
 
 def cut(panels: Panels, design: Design, lead: int, ages: bool) -> Panels:
     """Return a schedule ready to integrate. With `ages`, the hazard also depends on the time."""
-    panels, sloping = _switched_off(panels, design)._replace(terms=1), not panels.flat.all()
+    sloping = not panels.flat.all()
+    panels = _switched_off(panels, design)._replace(terms=1)
     if sloping:
         panels = _resolved(narrowed(panels), design)
     if panels.period < np.inf:

@@ -58,7 +58,8 @@ class Patterns(NamedTuple):
         """Give each pattern its schedule's row, padded with `fill` or with its last value."""
         padded = np.empty((len(rows), width), dtype=rows[0].dtype)
         for i, row in enumerate(rows):
-            padded[i, : len(row)], padded[i, len(row) :] = row, row[-1] if fill is None else fill
+            padded[i, : len(row)] = row
+            padded[i, len(row) :] = row[-1] if fill is None else fill
         return padded[self.profile]
 
     def changes(self) -> np.ndarray:
@@ -209,7 +210,8 @@ def group(
     lot: np.ndarray | None = None,
 ) -> tuple[Patterns, np.ndarray]:
     """Return the patterns among some units, and each unit's (first) pattern."""
-    size, keys = len(profile), [profile] if lot is None else [lot, profile]
+    size = len(profile)
+    keys = [profile] if lot is None else [lot, profile]
     for values in columns.values():
         if size > 2000 and values.dtype.kind == "f" and len(np.unique(values[:2000])) > 1900:
             first = unit_pattern = np.arange(size)  # a continuous covariate leaves nothing to merge
@@ -234,7 +236,8 @@ def group(
         return patterns, unit_pattern
     unknown = pd.isna(patterns.columns[name])
     runs = np.where(unknown, len(levels), 1)
-    source, starts = np.repeat(np.arange(len(runs)), runs), runs.cumsum() - runs
+    source = np.repeat(np.arange(len(runs)), runs)
+    starts = runs.cumsum() - runs
     level = np.where(unknown[source], np.arange(len(source)) - starts[source], -1)
     patterns = patterns.select(source, patterns.share[source])._replace(level=level)
     patterns.columns[name][level >= 0] = np.array(levels)[level[level >= 0]]

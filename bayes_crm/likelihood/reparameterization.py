@@ -48,11 +48,14 @@ class Reparameterization(NamedTuple):
 
     def shape_adjustment(self, xp: Ops, vector: Array) -> tuple[Array, Array]:
         """Return the factor and the term that the anchors apply, from a vector with the shapes."""
-        factors, terms, done = [], [], 0
+        factors = []
+        terms = []
+        done = 0
         for reference in self.references:
             log_shape = reference.shape.link(vector)
             stretch, move = reference.adjust(xp, log_shape, reference.log_time)
-            blank, project = 0.0 * vector[..., reference.start : reference.stop], reference.project
+            blank = 0.0 * vector[..., reference.start : reference.stop]
+            project = reference.project
             if stretch is None:
                 factor = blank + 1.0
             else:

@@ -106,12 +106,16 @@ def _pieces(
     population: Population, pattern: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> list[np.ndarray]:
     """Cut intervals at the changes: each piece's cell, start, two ends from that, and cycles."""
-    timetable, steps = population.system.schedule, population.changes.shape[1] + 1
+    timetable = population.system.schedule
+    steps = population.changes.shape[1] + 1
     ends = population.locate(pattern, np.nextafter(low, np.inf)), population.locate(pattern, high)
-    opening, size, period = pattern * steps, np.full(len(pattern), steps), np.zeros(len(pattern))
+    opening = pattern * steps
+    size = np.full(len(pattern), steps)
+    period = np.zeros(len(pattern))
     if timetable is not None and (cycle := timetable.cycle) is not None:
         count = (cycle.length.reshape(-1, cycle.width) > 0).sum(axis=1)[pattern]
-        opening, size = cycle.cells[:: cycle.width][pattern], np.where(count, count, steps)
+        opening = cycle.cells[:: cycle.width][pattern]
+        size = np.where(count, count, steps)
         period = cycle.period[pattern]
     # Cells are numbered on through the cycles.
     first, last = (p.cell + size * (0 if p.cycles is None else p.cycles) for p in ends)
@@ -176,7 +180,8 @@ def _block(
 
 def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...], list[Source]]:
     """Sort a sample into blocks, merging equal rows. A survivor at time 0 is in none."""
-    unknown, inspected = population.level[sample.pattern] >= 0, sample.inspected
+    unknown = population.level[sample.pattern] >= 0
+    inspected = sample.inspected
     system = population.system
     direct = bool(system.family.log_density) and system.schedule is None and len(system.modes) == 1
     kinds = {
@@ -186,7 +191,8 @@ def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...],
         "entry": (sample.entry > 0) & ~sample.truncated,
         "window": sample.truncated,
     }
-    blocks, sources = [], []
+    blocks = []
+    sources = []
     for kind, member in kinds.items():
         for levels, side in ((1, ~unknown), (int(population.level.max()) + 1, unknown)):
             index = np.flatnonzero(member & side)
@@ -198,7 +204,8 @@ def make_rows(population: Population, sample: Sample) -> tuple[tuple[Rows, ...],
                 (rows.entry, rows.limit) if sign < 0 else (rows.time, rows.cause + 2 * rows.event)
             )
             if np.all(np.diff(rows.pattern) > 0):
-                merged, kept = np.arange(len(index)), rows
+                merged = np.arange(len(index))
+                kept = rows
             else:
                 extra = (rows.lower,) if kind == "between" else ()
                 first, merged = distinct(rows.pattern, *keys, *extra)

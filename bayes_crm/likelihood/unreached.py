@@ -11,7 +11,8 @@ from bayes_crm.spec.description import remedy_for_steps, step_count, variables
 
 def check_changes(likelihood: Likelihood, bayes: bool) -> list[str]:
     """Refuse a schedule of which the test ran too little. A law does without the later steps."""
-    changes, last = likelihood.population.changes, likelihood.sample.time.max()
+    changes = likelihood.population.changes
+    last = likelihood.sample.time.max()
     known = changes[np.isfinite(changes)]
     if not len(known):
         return []

@@ -65,7 +65,8 @@ def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
 
 def spelt_out(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
     """Spell out 'shape': [2, 1] as 'shape[1]' and 'shape[2]'."""
-    found, blocks = {}, {b.variable: b for b in layout.blocks if b.terms}
+    found = {}
+    blocks = {b.variable: b for b in layout.blocks if b.terms}
     for name, value in values.items():
         if name not in blocks:
             found[name] = value

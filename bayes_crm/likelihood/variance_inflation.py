@@ -43,7 +43,9 @@ class _Slope(NamedTuple):
 
 def _stress_slopes(likelihood: Likelihood) -> list[_Slope]:
     """Return the slopes of terms that change during a unit's test, in modes with a free shape."""
-    layout, coordinates, found = likelihood.layout, likelihood.coordinates, []
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
+    found = []
     for level in coordinates.centres:
         shape = layout.block(layout.family.shape_name, level.mode)
         if shape is None or not shape.names or level.kind != "formula":
@@ -113,7 +115,8 @@ def _inner_point(
     likelihood: Likelihood, coef: np.ndarray, at_boundary: Collection[str]
 ) -> np.ndarray:
     """Return working coordinates, a little way inside any boundary, where derivatives vanish."""
-    layout, maps = likelihood.layout, likelihood.coordinates.reparameterization
+    layout = likelihood.layout
+    maps = likelihood.coordinates.reparameterization
     point = maps.working(NUMPY, coef)
     runaway = np.isin(layout.names[: layout.size], list(at_boundary))
     runaway[layout.kinked] = False
@@ -137,7 +140,8 @@ def inflations(
         return []
     if not (slopes := _stress_slopes(likelihood)):
         return []
-    layout, coordinates = likelihood.layout, likelihood.coordinates
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
     # A lag is taken as known: the likelihood is not smooth in it.
     places = np.flatnonzero(layout.smooth & ~coordinates.where("sd"))
     moves = _STEP * np.eye(layout.size)[places]

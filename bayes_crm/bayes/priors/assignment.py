@@ -44,7 +44,8 @@ def check_priors(spec: Spec) -> None:
 
 
 def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tuple[Prior, str]:
-    parameter, family = working_parameter.block.parameter, likelihood.layout.family
+    parameter = working_parameter.block.parameter
+    family = likelihood.layout.family
     if working_parameter.role == "slope":
         sd = _CURE_SLOPE_SD if parameter == "cure" else family.slope_sd(parameter)
         return Prior("Normal", (0.0, sd)), "identity"
@@ -57,7 +58,8 @@ def _default(likelihood: Likelihood, working_parameter: WorkingParameter) -> tup
 
 
 def _reported(block: Block, name: str, prior: Prior) -> Assigned:
-    link, stated = block.link, ""
+    link = block.link
+    stated = ""
     low, high = block.range
     if prior.name == "Between":
         stated = f"{prior}, which is "
@@ -97,13 +99,16 @@ def stated_prior(layout: Layout, block: Block, name: str) -> Assigned | None:
 
 def assign(likelihood: Likelihood) -> Priors:
     """Return the prior of every parameter. The most specific name that the user gave wins."""
-    spec, layout, each = likelihood.spec, likelihood.layout, []
+    spec = likelihood.spec
+    layout = likelihood.layout
+    each = []
     given = dict(spec.priors) if isinstance(spec.priors, Mapping) else {}
     known = {"weight": None}
     for place, working_parameter in enumerate(likelihood.coordinates.parameters):
         if working_parameter.role == "weight":
             continue
-        name, block = layout.names[place], working_parameter.block
+        name = layout.names[place]
+        block = working_parameter.block
         known |= dict.fromkeys(_keys(layout, block, name))
         if (stated := stated_prior(layout, block, name)) is not None:
             each.append(stated)

@@ -81,13 +81,16 @@ def leverages(design: np.ndarray) -> np.ndarray:
 
 def groups_of(likelihood: Likelihood) -> Groups:
     """Return the patterns of known stress or, if they are many, a systematic sample of them."""
-    sample, patterns = likelihood.sample, likelihood.patterns
-    design, stop = mean_design(likelihood), _stops(likelihood)
+    sample = likelihood.sample
+    patterns = likelihood.patterns
+    design = mean_design(likelihood)
+    stop = _stops(likelihood)
     units = np.bincount(sample.pattern, sample.count, len(stop))
     known = np.flatnonzero((units > 0) & (patterns.level < 0))
     # Patterns that differ only in what the hazard does not read, such as the lot, are one group.
     first, group = distinct(*design[:, known].round(9), patterns.profile[known], stop[known])
-    pattern, units = known[first], np.bincount(group, units[known])
+    pattern = known[first]
+    units = np.bincount(group, units[known])
     most = _MOST_GROUPS + 2 * len(design)
     if len(pattern) > most:
         # A rare category has a high leverage, and so is never left out.
@@ -95,7 +98,8 @@ def groups_of(likelihood: Likelihood) -> Groups:
         marks = (np.arange(most) + 0.5) / most * leverage.sum()
         kept, times = np.unique(np.searchsorted(leverage.cumsum(), marks), return_counts=True)
         weight = times * leverage.sum() / most / leverage[kept]
-        pattern, units = pattern[kept], units[kept] * weight
+        pattern = pattern[kept]
+        units = units[kept] * weight
     return Groups(pattern, units, stop[pattern], design[:, pattern])
 
 
@@ -104,7 +108,8 @@ def _log_failure_times(likelihood: Likelihood, groups: Groups) -> tuple[np.ndarr
     failed = likelihood.sample.select(likelihood.sample.event)
     if not len(failed.time):
         return np.log(groups.stop), 1.0
-    log_time, root = np.log(failed.middle), np.sqrt(failed.count)
+    log_time = np.log(failed.middle)
+    root = np.sqrt(failed.count)
     mean = np.average(log_time, weights=failed.count)
     design = mean_design(likelihood)[:, failed.pattern] * root
     coef, _, rank, _ = np.linalg.lstsq(design.T, (log_time - mean) * root, rcond=1e-6)
@@ -164,7 +169,8 @@ def _within_cycles(edges: np.ndarray, schedule: Schedule) -> tuple[np.ndarray, n
 
 def binned_test(likelihood: Likelihood, groups: Groups) -> BinnedTest:
     """Cut each group's time on test into bins."""
-    count, patterns = len(groups.pattern), likelihood.patterns
+    count = len(groups.pattern)
+    patterns = likelihood.patterns
     schedules = [patterns.schedules[profile] for profile in patterns.profile[groups.pattern]]
     if any(schedule.period for schedule in schedules):
         coarse = _edges(likelihood, groups, _BINS_A_GROUP[0])

@@ -83,7 +83,8 @@ def to_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
 
 def from_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
     """Undo `to_working`, and add its log Jacobian as a last value."""
-    own, maps = values[..., prior.given :], prior.density.reparameterization
+    own = values[..., prior.given :]
+    maps = prior.density.reparameterization
     if prior.constraints is not None:
         links, slope = prior.constraints.constrain(xp, own)
     else:
@@ -97,7 +98,9 @@ def from_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
 
 def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
     """Return the prior of each free parameter but the latent weights."""
-    layout, whole, found = likelihood.layout, make_density(likelihood, priors), []
+    layout = likelihood.layout
+    whole = make_density(likelihood, priors)
+    found = []
     default = np.array([not assigned.reported for assigned in priors.each])
     for block in (b for b in layout.blocks if b.names and b.kind != "weight"):
         inside = np.zeros(layout.size, dtype=bool)

@@ -28,8 +28,11 @@ class _Defaults:
     """Rewrites the default priors in `each` that belong to one rate or scale."""
 
     def __init__(self, likelihood: Likelihood, block: Block, each: list[Assigned]) -> None:
-        self.likelihood, self.block, self.each = likelihood, block, each
-        self.family, self.centres = likelihood.layout.family, likelihood.coordinates.centres[block]
+        self.likelihood = likelihood
+        self.block = block
+        self.each = each
+        self.family = likelihood.layout.family
+        self.centres = likelihood.coordinates.centres[block]
         self.slopes = range(block.start + len(self.centres.log_unit), block.stop)
         shape = likelihood.layout.block(self.family.shape_name, block.mode)
         self.one_shape = shape is not None and shape.kind in ("1", "fixed")
@@ -42,16 +45,19 @@ class _Defaults:
         self.failed = self.centres.failed * (not stepped_law)
 
     def levels(self) -> list[Rescaling]:
-        centres, family, found = self.centres, self.family, []
+        centres = self.centres
+        family = self.family
+        found = []
         for j, log_time in enumerate(centres.log_unit):
-            place, hazard = self.block.start + j, centres.anchor.is_hazard
-            assigned, meaning = (
-                self.each[place],
-                self.likelihood.coordinates.parameters[place].meaning,
-            )
+            place = self.block.start + j
+            hazard = centres.anchor.is_hazard
+            assigned = self.each[place]
+            meaning = self.likelihood.coordinates.parameters[place].meaning
             if assigned.reported:
                 continue
-            first, prior, power = j == 0 or centres.from_the_start[j], assigned.prior, 0.0
+            first = j == 0 or centres.from_the_start[j]
+            prior = assigned.prior
+            power = 0.0
             if (
                 self.likelihood.spec.lot
             ):  # it is the lots, not a count of failures, that determine it
@@ -73,7 +79,8 @@ class _Defaults:
                         meaning += " at the centre of the data"
                 if power:
                     meaning += f" × {family.shape_name}^{-power:.2g}"
-                at, kind = slice(j, j + 1), "hazard" if hazard else "cumulative"
+                at = slice(j, j + 1)
+                kind = "hazard" if hazard else "cumulative"
                 rest = (
                     centres.shape.select(at),
                     centres.log_unit[at],
@@ -89,11 +96,14 @@ class _Defaults:
 
     def as_slopes_of_scale(self) -> list[Rescaling]:
         """Give the slopes of a Weibull's log rate the prior of those of its log scale."""
-        family, shape, slopes = self.family, self.centres.shape, self.slopes
+        family = self.family
+        shape = self.centres.shape
+        slopes = self.slopes
         in_rate = self.block.parameter == "rate" and family.log_rate_power is not None
         if not (in_rate and self.one_shape and shape is not None and len(self.centres.log_unit)):
             return []
-        normal, none = Prior("Normal", (0.0, family.slope_sd("scale"))), np.zeros(1)
+        normal = Prior("Normal", (0.0, family.slope_sd("scale")))
+        none = np.zeros(1)
         for place in slopes:
             text = f"{normal} on the effect of one SD / {family.shape_name}"
             self.each[place] = self.each[place]._replace(prior=normal, text=text)
@@ -102,7 +112,9 @@ class _Defaults:
 
     def as_spread_of_scale(self) -> list[Rescaling]:
         """Give the lots' spread in a Weibull's log rate the prior of that in its log scale."""
-        sd, shape, family = self.likelihood.layout.block("sd"), self.centres.shape, self.family
+        sd = self.likelihood.layout.block("sd")
+        shape = self.centres.shape
+        family = self.family
         in_rate = self.block.parameter == "rate" and family.log_rate_power is not None
         if sd is None or shape is None or not (in_rate and len(self.centres.log_unit)):
             return []
@@ -117,7 +129,8 @@ class _Defaults:
 
 def _covered(likelihood: Likelihood, each: list[Assigned], mode: int) -> Covered:
     """Return the coordinates of a mode that Jeffreys's prior would take."""
-    coordinates, covered = likelihood.coordinates, Covered(mode, [], [], [], [])
+    coordinates = likelihood.coordinates
+    covered = Covered(mode, [], [], [], [])
     for place, assigned in enumerate(each):
         role, block = coordinates.parameters[place][:2]
         if block.mode != mode or block.kind == "step":

@@ -62,7 +62,8 @@ def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Arr
     """Return a prior's log density on the link scale, up to a constant."""
     if link == "logit":
         log, log_rest = -xp.softplus(-value), -xp.softplus(value)
-        forms, slope = Value(xp, xp.exp(log), log, log_rest), log + log_rest
+        forms = Value(xp, xp.exp(log), log, log_rest)
+        slope = log + log_rest
     else:
         x = xp.grow(value) if link == "log" else value
         log, slope = (value, value) if link == "log" else (xp.safe_log(x), 0.0)

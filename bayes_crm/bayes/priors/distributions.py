@@ -14,7 +14,8 @@ import numpy as np
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.errors import ModelError, suggest
 
-_POSITIVE, _REAL = (0.0, math.inf), (-math.inf, math.inf)
+_POSITIVE = (0.0, math.inf)
+_REAL = (-math.inf, math.inf)
 _CALL = re.compile(r"\s*(?:pm\.)?([A-Za-z]+)\s*\(([^()]*)\)\s*")
 
 

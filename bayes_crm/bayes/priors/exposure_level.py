@@ -54,7 +54,9 @@ class ExposureLevel(NamedTuple):
 
 def exposure_levels(likelihood: Likelihood) -> tuple[ExposureLevel, ...]:
     """Return the change of coordinates for each mode that has one level, slopes and failures."""
-    coordinates, layout, sample = likelihood.coordinates, likelihood.layout, likelihood.sample
+    coordinates = likelihood.coordinates
+    layout = likelihood.layout
+    sample = likelihood.sample
     if not coordinates.system.exposure or coordinates.system.schedule is None or layout.spec.lot:
         return ()
     found = []

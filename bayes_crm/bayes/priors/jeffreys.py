@@ -90,7 +90,8 @@ class Jeffreys(NamedTuple):
         return total
 
     def _cumulative_hazards(self, xp: Ops, working: Array) -> list[_Cumulative]:
-        test, found = self.test, []
+        test = self.test
+        found = []
         moved = working[..., None, :] + self.moves
         shape = (*(moved.shape[i] for i in range(moved.ndim - 1)), -1)
         coef = self.reparameterization.standardised(xp, moved.reshape((-1, moved.shape[-1])))
@@ -127,7 +128,8 @@ def _log_root_determinant(xp: Ops, rows: Array, terms: Terms) -> Array:
         if j >= terms.given:
             total = total + 0.5 * xp.log(square)
         if j + 1 < terms.size:
-            rest, first = rows[..., 1:, :], first[..., None, :]
+            rest = rows[..., 1:, :]
+            first = first[..., None, :]
             rows = rest - ((rest * first).sum(axis=-1) / square[..., None])[..., None] * first
     return total
 
@@ -154,7 +156,8 @@ def _in_determinant(likelihood: Likelihood, covered: Covered) -> list[int]:
     places = covered.given + covered.levels + covered.slopes + covered.shape
     if len(places) <= _MOST_EXACT:
         return places
-    mode, varying = likelihood.population.system.modes[covered.mode], []
+    mode = likelihood.population.system.modes[covered.mode]
+    varying = []
     for place in covered.given + covered.levels + covered.slopes:
         block = likelihood.coordinates.parameters[place].block
         term = mode.design(block.parameter)[place - block.start]

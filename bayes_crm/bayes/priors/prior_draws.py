@@ -22,7 +22,8 @@ def _draw_each(
     known: dict[int, float],
 ) -> np.ndarray:
     """Draw standardised coefficients without Jeffreys's factor, given the `known` ones."""
-    reparameterization, count = likelihood.coordinates.reparameterization, len(priors.each)
+    reparameterization = likelihood.coordinates.reparameterization
+    count = len(priors.each)
     values = np.zeros((size, reparameterization.size))
     for place, assigned in enumerate(priors.each):
         values[:, place] = assigned.prior.draw(
@@ -37,7 +38,8 @@ def _draw_each(
         [assigned.reported for assigned in priors.each] + [True] * (reparameterization.size - count)
     )
     for place, value in known.items():
-        values[:, place], reported[place] = value, True
+        values[:, place] = value
+        reported[place] = True
     # Each value fixes either a coefficient or a standardised one: a triangular system.
     solver = np.linalg.inv(
         np.where(reported, reparameterization.matrix, np.eye(reparameterization.size))
@@ -66,7 +68,8 @@ def draw_prior(
     likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
 ) -> np.ndarray:
     """Draw coefficients from the prior; Jeffreys's factor enters by importance resampling."""
-    maps, factor = likelihood.coordinates.reparameterization, priors.jeffreys
+    maps = likelihood.coordinates.reparameterization
+    factor = priors.jeffreys
     count = size
     if factor is not None:
         count = max(size, min(_CANDIDATES * size, _MOST_WORK // factor.cost))

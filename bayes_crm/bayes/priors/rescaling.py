@@ -43,7 +43,8 @@ class Rescaling(NamedTuple):
 
     def apply(self, xp: Ops, working: Array, standardised: Array) -> tuple[Array, Array]:
         """Return the values that the priors are on, and the log Jacobian of each."""
-        run, log_shape = slice(self.start, self.stop), self.shape.link(standardised)
+        run = slice(self.start, self.stop)
+        log_shape = self.shape.link(standardised)
         if self.kind == "slopes":
             log_shape = log_shape[..., 0][..., None]  # so that PyTensor knows it is broadcast
             return working[..., run] * xp.exp(-log_shape), 0.0 * working[..., run] - log_shape
@@ -76,12 +77,16 @@ def on_prior_scales(
     """Return the working coordinates with some rescaled, and the whole log Jacobian."""
     if not rescalings:
         return working, 0.0
-    parts, done, total, standardised = [], 0, 0.0, reparameterization.standardised(xp, working)
+    parts = []
+    done = 0
+    total = 0.0
+    standardised = reparameterization.standardised(xp, working)
     for rescaling in rescalings:
         values, log_jacobian = rescaling.apply(xp, working, standardised)
         parts += (
             [working[..., done : rescaling.start], values] if rescaling.start > done else [values]
         )
-        done, total = rescaling.stop, total + log_jacobian.sum(axis=-1)
+        done = rescaling.stop
+        total = total + log_jacobian.sum(axis=-1)
     rest = [working[..., done:]] if done < reparameterization.size else []
     return xp.join(parts + rest), total

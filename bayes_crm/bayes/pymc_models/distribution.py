@@ -31,7 +31,9 @@ class _Lifetime(pt.random.op.RandomVariable):
     A value equal to the end is a survivor, unless `closed` says that it is a failure.
     """
 
-    name, signature, dtype = "cumulative_risk", "(a),(b),(c),(),(),()->()", "float64"
+    name = "cumulative_risk"
+    signature = "(a),(b),(c),(),(),()->()"
+    dtype = "float64"
     _print_name = ("CumulativeRisk", "\\operatorname{CumulativeRisk}")
     __props__ = (*pt.random.op.RandomVariable.__props__, "structure")
 
@@ -97,7 +99,8 @@ class _Lifetime(pt.random.op.RandomVariable):
 
 def _by_indexing(op: _Lifetime, time: Array, *tables: Array) -> State:
     """Return the state at some times, from the parameters, the lag and the cure by step."""
-    changes, tables = np.array(op.structure[2], dtype=float), pt.broadcast_arrays(*tables)
+    changes = np.array(op.structure[2], dtype=float)
+    tables = pt.broadcast_arrays(*tables)
     batch = tables[0][..., 0]
     time, pattern = pt.broadcast_arrays(
         time, pt.arange(batch.size).reshape(batch.shape, ndim=batch.ndim)
@@ -127,7 +130,8 @@ def _entries(table: Array, steps: int) -> Table:
 
 def _unrolled(op: _Lifetime, time: Array, *tables: Array) -> State:
     """Return what `_by_indexing` does, from a graph that is all elementwise."""
-    xp, changes = UNROLLED, op.structure[2]
+    xp = UNROLLED
+    changes = op.structure[2]
     first, second, lag, cure = (_entries(table, len(changes) + 1) for table in tables)
     step = Past([time > change for change in changes])
     if (schedule := op.schedule) is not None:
@@ -147,7 +151,8 @@ def _evaluate(
     """Return "logp", "logcdf" or "logccdf" of the lifetime, cut off at its end."""
     first, second, lag, cure, closed, end = inputs[2:]
     end = pt.where(closed, end * _JUST_AFTER, end)
-    changes, value = op.structure[2], pt.as_tensor_variable(value).astype("float64")
+    changes = op.structure[2]
+    value = pt.as_tensor_variable(value).astype("float64")
     evaluate = _unrolled if len(changes) < _MOST_UNROLLED else _by_indexing
     state = evaluate(op, pt.clip(value, TINY, 1 / TINY), first, second, lag, cure[..., None])
     survival = state.log_survival(TENSOR.logaddexp)
@@ -258,7 +263,8 @@ class CumulativeRisk:
         dims: str | tuple[str, ...] | None = None,
         **kwargs: Any,
     ) -> pt.TensorVariable:
-        model, dims = pm.modelcontext(None), (dims,) if isinstance(dims, str) else dims
+        model = pm.modelcontext(None)
+        dims = (dims,) if isinstance(dims, str) else dims
         options = {name: kwargs.pop(name) for name in _OF_THE_VARIABLE if name in kwargs}
         time = None if observed is None else _plain(observed)
         if kwargs.get("size") is None and dims and set(dims) <= set(model.dim_lengths):
@@ -271,14 +277,16 @@ class CumulativeRisk:
             kwargs["end"], closed = _stops(time, _plain(event), kwargs.get("end"), size)
         if isinstance(time, np.ndarray) and (missing := np.isnan(time)).any():
             # With an end or a cure its density would not sum to 1, and would pull on them.
-            end, cure = kwargs.get("end"), _plain(kwargs.get("cure", 0))
+            end = kwargs.get("end")
+            cure = _plain(kwargs.get("cure", 0))
             kwargs["end"] = pt.where(missing, np.inf, np.inf if end is None else _plain(end))
             if isinstance(cure, pt.Variable) or cure.any():
                 kwargs["cure"] = pt.where(missing, 0.0, cure)
             time = np.ma.masked_array(time, missing)
         life = cls.dist(*args, **kwargs)
         if closed is not None:
-            op, (_, size, *parameters, _, end) = life.owner.op, life.owner.inputs
+            op = life.owner.op
+            _, size, *parameters, _, end = life.owner.inputs
             life = compat.random_variable(op, *parameters, closed, end, size=size)
         return model.register_rv(life, name, observed=time, dims=dims, **options)
 
@@ -311,7 +319,8 @@ class CumulativeRisk:
             raise ModelError("Here lag and cure are numbers or PyMC variables, such as pm.Beta(…).")
         ones: dict[str, Any] = dict.fromkeys(parameters, 1.0)
         spec = Spec(family, steps=steps, cumulative=cumulative, lag=lagged * 1e-300, **ones)
-        names, changes = tuple(spec.arguments), (steps or Steps()).at
+        names = tuple(spec.arguments)
+        changes = (steps or Steps()).at
         if missing := [name for name in names if name not in parameters]:
             raise ModelError(f"The {family} family needs {' and '.join(missing)}.")
         shape = FAMILIES[family].shape_name if cumulative == "exposure" else None
@@ -349,7 +358,8 @@ def _stops(time: Array, failed: Array, end: Any, size: Any) -> tuple[Array, Arra
     closed = xp.where(failed, time >= last, np.array(False))
     if known and len(size) == time.ndim == 1 and not last.ndim:
         # Once set_data has resized the dimension the units are new ones, and run to the end.
-        is_same, index = pt.eq(size[0], len(time)), pt.arange(size[0]) % len(time)
+        is_same = pt.eq(size[0], len(time))
+        index = pt.arange(size[0]) % len(time)
         stops = pt.where(is_same, pt.as_tensor_variable(stops)[index], last)
         closed = pt.where(is_same, pt.as_tensor_variable(closed)[index], np.array(False))
     return stops, closed

@@ -23,7 +23,8 @@ from bayes_crm.simulation.lot_draws import with_new_effects
 class _NonCentred(Transform):
     """A normal over its own SD, which takes the funnel out of a small spread."""
 
-    name, ndim_supp = "standard", 0
+    name = "standard"
+    ndim_supp = 0
 
     def forward(self, value: Array, *inputs: Array) -> Array:
         return (value - inputs[-2]) / inputs[-1]
@@ -39,7 +40,8 @@ class _NonCentred(Transform):
 class _OverLastInput(Transform):
     """The same for a law whose given vector ends with the SD."""
 
-    name, ndim_supp = "standard", 1
+    name = "standard"
+    ndim_supp = 1
 
     def forward(self, value: Array, *inputs: Array) -> Array:
         return value / inputs[-1][-1]
@@ -58,7 +60,8 @@ def _log_density(
     system, recording, maps = tree
     assert system.lots is not None
     size = sum(size for _, size in maps[0])
-    coef, z = standardised(xp, point[:size], maps), point[size:]
+    coef = standardised(xp, point[:size], maps)
+    z = point[size:]
     normal = -0.5 * (z * z + np.log(2 * np.pi)) - coef[system.lots.place]
     given_effect = conditional_by_lot(xp, system, coef, recording)(z[None, :])[0]
     return (normal + given_effect - log_on_record(xp, system, coef, recording)).sum(axis=-1)[None]

@@ -32,7 +32,8 @@ from bayes_crm.likelihood.links import Runs, to_coefficients, unlinked
 class _InUnitsOfScale(Transform):
     """The log of a gamma or an inverse gamma over its own scale, which the shape moves."""
 
-    name, ndim_supp = "log", 0
+    name = "log"
+    ndim_supp = 0
 
     def forward(self, value: Array, *inputs: Array) -> Array:
         return pt.log(value) - pt.log(inputs[-1])
@@ -50,7 +51,8 @@ class _Working(Transform):
     name = "working"
 
     def __init__(self, prior: BlockPrior) -> None:
-        self.given, self.ndim_supp = prior.given, int(bool(prior.block.terms))
+        self.given = prior.given
+        self.ndim_supp = int(bool(prior.block.terms))
         size = prior.given + len(prior.block.names)
         self._to, self._from = (Recorded(f, prior, size) for f in (to_working, from_working))
 
@@ -73,7 +75,9 @@ class _Implied:
     title = "Implied"
 
     def __init__(self, likelihood: Likelihood, priors: Priors, prior: BlockPrior) -> None:
-        self.likelihood, self.priors, self.prior = likelihood, priors, prior
+        self.likelihood = likelihood
+        self.priors = priors
+        self.prior = prior
         self.shape = (len(prior.block.terms),) if prior.block.terms else ()
         self.transform = _Working(prior)
         self._density = Recorded(log_density, prior, prior.given + len(prior.block.names))
@@ -88,7 +92,8 @@ class _Implied:
         return unlinked(NUMPY, prior.block.link, prior.own(coef))
 
     def start(self, given: Array) -> Array:
-        prior, coordinates = self.prior, self.likelihood.coordinates
+        prior = self.prior
+        coordinates = self.likelihood.coordinates
         start = prior.own(coordinates.start)
         if prior.constraints is not None:
             coef = coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
@@ -98,7 +103,8 @@ class _Implied:
 
 def _direction(likelihood: Likelihood, prior: BlockPrior) -> int:
     """Return 1 if the default's quantity is a multiple of the parameter, -1 if of its inverse."""
-    layout, coordinates = likelihood.layout, likelihood.coordinates
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
     if prior.block.kind == "formula":
         return 0
     moves = np.linspace(-0.3, 0.4, layout.size)
@@ -117,7 +123,9 @@ def _multiples(xp: Ops, shape: Array, prior: BlockPrior) -> Array:
 
 def _stated(prior: BlockPrior, each: tuple[Assigned, ...]) -> Array:
     """Add a parameter whose priors, all of one kind, are on the parameter itself."""
-    block, kind, first = prior.block, each[0].prior.name, each[0]
+    block = prior.block
+    kind = each[0].prior.name
+    first = each[0]
     lists = [(a.low, a.high) if kind == "Uniform" else a.prior.arguments for a in each]
     columns = np.array(lists).T if block.terms else lists[0]
     arguments = dict(zip(KINDS[kind].arguments, columns, strict=True))
@@ -140,8 +148,10 @@ def _parameter(
     likelihood: Likelihood, priors: Priors, prior: BlockPrior, shape: list[Array]
 ) -> Array:
     """Add one parameter to the current model."""
-    block, each = prior.block, priors.each[prior.block.start : prior.block.stop]
-    kinds, reported = {a.prior.name for a in each}, np.array([a.reported for a in each])
+    block = prior.block
+    each = priors.each[prior.block.start : prior.block.stop]
+    kinds = {a.prior.name for a in each}
+    reported = np.array([a.reported for a in each])
     is_level = block in likelihood.coordinates.centres or prior.density.rescalings
     # PyMC would start a wide prior of these kinds far from any data.
     is_implied = is_level or block.kind == "formula" or kinds <= {"LogNormal", "InverseGamma"}
@@ -177,7 +187,9 @@ def _jeffreys(xp: Ops, values: Array, tree: tuple[Jeffreys, Runs]) -> Array:
 
 def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
     """Return the model whose free variables are the parameters."""
-    layout, lifetimes, made = likelihood.layout, Lifetimes(likelihood), dict[Block, Array]()
+    layout = likelihood.layout
+    lifetimes = Lifetimes(likelihood)
+    made: dict[Block, Array] = {}
     with pm.Model(coords={"unit": np.arange(likelihood.units)}) as model:
         for prior in block_priors(likelihood, priors):
             shape = [made[prior.shape]] if prior.shape else []

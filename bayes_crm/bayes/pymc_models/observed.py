@@ -41,7 +41,8 @@ def units_of(likelihood: Likelihood) -> Units:
     places = np.zeros((len(likelihood.blocks), len(likelihood.sample.time)), dtype=np.int64)
     signs = np.zeros(places.shape)
     for i, source in enumerate(likelihood.sources):
-        places[i, source.rows], signs[i, source.rows] = source.merged, source.sign
+        places[i, source.rows] = source.merged
+        signs[i, source.rows] = source.sign
     system = likelihood.coordinates.system
     system = system._replace(lots=system.lots and system.lots._replace(given=True))
     return Units(system, likelihood.blocks, tuple(places[:, rows]), tuple(signs[:, rows]))
@@ -70,7 +71,8 @@ class Lifetimes:
     title = "Lifetime"
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self.likelihood, self.shape = likelihood, (likelihood.units,)
+        self.likelihood = likelihood
+        self.shape = (likelihood.units,)
         self.times = self.replay.units.time
 
     @cached_property

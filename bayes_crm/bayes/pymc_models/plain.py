@@ -35,7 +35,9 @@ class _FreeVector:
     title = "Prior"
 
     def __init__(self, likelihood: Likelihood, priors: Priors, target: Target) -> None:
-        self.likelihood, self.priors, self.target = likelihood, priors, target
+        self.likelihood = likelihood
+        self.priors = priors
+        self.target = target
         self.shape = (likelihood.layout.size,)
         self.log_prior = Recorded(_log_prior, target, *self.shape)
 
@@ -54,7 +56,8 @@ class _LifetimesOfZ(Lifetimes):
 
     def __init__(self, likelihood: Likelihood, target: Target) -> None:
         super().__init__(likelihood)
-        self.target, self.size = target, likelihood.layout.size
+        self.target = target
+        self.size = likelihood.layout.size
 
     @cached_property
     def terms(self) -> Recorded:
@@ -77,10 +80,13 @@ class _LifetimesOfZ(Lifetimes):
 
 def plain_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
     """Return the model with the free vector z."""
-    layout, target = likelihood.layout, make_target(likelihood, priors)
+    layout = likelihood.layout
+    target = make_target(likelihood, priors)
     lifetimes = _LifetimesOfZ(likelihood, target)
     with pm.Model(coords={"unit": np.arange(likelihood.units)}) as model:
-        z, named, done = variable(FREE, _FreeVector(likelihood, priors, target), []), [], 0
+        z = variable(FREE, _FreeVector(likelihood, priors, target), [])
+        named = []
+        done = 0
         values = Recorded(_values, (target, layout.runs), layout.size)(z)
         for block in (block for block in layout.blocks if block.names):
             value = values[done : done + len(block.names)] if block.terms else values[done]

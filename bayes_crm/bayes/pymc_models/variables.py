@@ -34,7 +34,8 @@ class _Held:
     """A law as a property of an operation, equal to its own copies alone."""
 
     def __init__(self, law: Law) -> None:
-        self.law, self.key = law, uuid4().int
+        self.law = law
+        self.key = uuid4().int
 
     def __hash__(self) -> int:
         return self.key
@@ -53,7 +54,8 @@ class _ByLaw(pt.random.op.RandomVariable):
         self._print_name = (held.law.title, f"\\operatorname{{{held.law.title}}}")
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> np.ndarray:
-        (*given, size), law = inputs, self.held.law
+        *given, size = inputs
+        law = self.held.law
         batch = np.broadcast_shapes(*(x.shape[:-1] for x in given), () if size is None else size)
         rows = np.concatenate([np.broadcast_to(x, (*batch, x.shape[-1])) for x in given], axis=-1)
         rows = rows.reshape(-1, rows.shape[-1])

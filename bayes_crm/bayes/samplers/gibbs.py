@@ -37,17 +37,18 @@ class Tables(NamedTuple):
 
 
 def _step_table(likelihood: Likelihood) -> np.ndarray:
-    layout, coordinates, changes = (
-        likelihood.layout,
-        likelihood.coordinates,
-        likelihood.population.changes[0],
-    )
-    steps, each = np.zeros((len(changes) + 1, k.STEP_COLUMNS)), np.arange(len(changes) + 1)
-    schedule, shape = likelihood.population.system.schedule, layout.block("shape")
+    layout = likelihood.layout
+    coordinates = likelihood.coordinates
+    changes = likelihood.population.changes[0]
+    steps = np.zeros((len(changes) + 1, k.STEP_COLUMNS))
+    each = np.arange(len(changes) + 1)
+    schedule = likelihood.population.system.schedule
+    shape = layout.block("shape")
     level = layout.block("rate") or layout.block("scale")
     assert level is not None
     places = level.start + each * (level.kind == "step")
-    steps[1:, k.START], steps[:-1, k.END] = changes, changes
+    steps[1:, k.START] = changes
+    steps[:-1, k.END] = changes
     steps[-1, k.END] = max(likelihood.sample.time.max(), steps[-1, k.START])
     steps[:, k.LAG] = 0.0 if schedule is None else schedule.lag
     steps[:, k.LEVEL] = places
@@ -58,7 +59,8 @@ def _step_table(likelihood: Likelihood) -> np.ndarray:
         coordinates.reparameterization.gain * coordinates.reparameterization.shift
     )[places]
     if shape is None or shape.kind == "fixed":
-        steps[:, k.SHAPE], steps[:, k.FIXED_SHAPE] = -1, likelihood.spec.arguments.get("shape", 1.0)
+        steps[:, k.SHAPE] = -1
+        steps[:, k.FIXED_SHAPE] = likelihood.spec.arguments.get("shape", 1.0)
     else:
         steps[:, k.SHAPE] = shape.start + each * (shape.kind == "step")
     steps[:, k.MOST_LOG_RATIO] = np.nan  # no series yet
@@ -82,13 +84,17 @@ def _unit_table(
 
 def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
     """Sort the units into steps and take the running sums, once for all sweeps."""
-    layout, sample, steps = likelihood.layout, likelihood.sample, _step_table(likelihood)
+    layout = likelihood.layout
+    sample = likelihood.sample
+    steps = _step_table(likelihood)
     cure = layout.block("cure")
     maybe_cured = ~sample.event & (cure is not None)
     rows, edges = _unit_table(likelihood, steps, ~maybe_cured)
     survivors, ends = _unit_table(likelihood, steps, maybe_cured)
-    steps[:, k.FIRST_ROW], steps[:, k.LAST_ROW] = edges[:-1], edges[1:]
-    steps[:, k.FIRST_SURVIVOR], steps[:, k.LAST_SURVIVOR] = ends[:-1], ends[1:]
+    steps[:, k.FIRST_ROW] = edges[:-1]
+    steps[:, k.LAST_ROW] = edges[1:]
+    steps[:, k.FIRST_SURVIVOR] = ends[:-1]
+    steps[:, k.LAST_SURVIVOR] = ends[1:]
     for j, step_rows in enumerate(np.split(rows, edges[1:-1])):
         elapsed, log_ratio, units, failed = step_rows[:, : k.FAILED + 1].T
         steps[j, k.BEYOND] = rows[edges[j + 1] :, k.UNITS].sum()
@@ -117,7 +123,8 @@ def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
     if cure is not None and cure.kind == "fixed":
         extras[k.FIXED_CURE] = to_link(likelihood.spec.arguments["cure"], "logit")
     elif cure is not None:
-        extras[k.CURE_PLACE], extras[k.FIXED_CURE] = cure.start, 0.0
+        extras[k.CURE_PLACE] = cure.start
+        extras[k.FIXED_CURE] = 0.0
     survivors[:, k.AT_RISK] = 0.0
     return Tables(rows, np.zeros((len(rows), k.TERMS)), survivors, steps, table, extras)
 
@@ -134,12 +141,14 @@ def expand_series(tables: Tables, point: np.ndarray) -> None:
             for m in range(k.TERMS):
                 tables.moments[span, m] = term.cumsum()[::-1]
                 term = term * log_ratio / (m + 1)
-            step[k.CENTRE], step[k.MOST_LOG_RATIO] = centre, np.abs(log_ratio).max()
+            step[k.CENTRE] = centre
+            step[k.MOST_LOG_RATIO] = np.abs(log_ratio).max()
 
 
 def _directions(likelihood: Likelihood, recent: np.ndarray) -> np.ndarray:
     """Return the lag's axis and the longest principal axes of recent draws, 3 SD long."""
-    size, kinked = likelihood.layout.size, likelihood.layout.kinked
+    size = likelihood.layout.size
+    kinked = likelihood.layout.kinked
     if not (kinked or likelihood.coordinates.where("cure").any()):
         return np.zeros((0, size))
     flat = recent.reshape(-1, size)
@@ -187,7 +196,8 @@ def gibbs(
     show: bool,
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return coefficients (chains × draws × coefficients)."""
-    rng, tables = np.random.default_rng(seed), make_tables(likelihood, priors)
+    rng = np.random.default_rng(seed)
+    tables = make_tables(likelihood, priors)
     points = _starts(likelihood, priors, rng, chains)
     path = np.empty((chains, tune + draws, likelihood.layout.size))
     directions = 0.3 * np.eye(likelihood.layout.size)[likelihood.layout.kinked]

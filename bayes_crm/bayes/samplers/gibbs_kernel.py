@@ -33,7 +33,8 @@ STEP_COLUMNS = 24
 ALPHA, BETA, ON_RATE, LOW, HIGH, WIDTH, SHAPE_POWER = range(7)
 LAG_PLACE, LAG_UNIT, CURE_PLACE, FIXED_CURE, FAILURES = range(5)
 
-TERMS, RADIUS = 24, 2.0  # 2^24/24! is below rounding error
+TERMS = 24
+RADIUS = 2.0  # 2^24/24! is below rounding error
 _LEAST_LOG_SHAPE, _MOST_LOG_SHAPE = -300.0, 12.0
 
 _compile = cached(nogil=True)
@@ -61,11 +62,14 @@ def _binomial(n: float, p: float) -> float:
         below = n // 2
         x = 1 / (1 + math.exp(_log_gamma(n - below) - _log_gamma(below + 1)))
         if x < p:
-            count, n, p = count + below + 1, n - below - 1, (p - x) / (1 - x)
+            count = count + below + 1
+            n = n - below - 1
+            p = (p - x) / (1 - x)
         else:
             n, p = below, p / x
     while n > 0:
-        count, n = count + (np.random.random() < p), n - 1
+        count = count + (np.random.random() < p)
+        n = n - 1
     return count
 
 
@@ -85,8 +89,11 @@ def _place_lags(z: Table, rows: Table, steps: Table, extras: Table) -> None:
     for j in range(len(steps)):
         if j and extras[LAG_PLACE] >= 0:
             steps[j, LAG] = z[int(extras[LAG_PLACE])] * extras[LAG_UNIT]
-        lag, first, last = steps[j, LAG], int(steps[j, FIRST_ROW]), int(steps[j, LAST_ROW])
-        split, high = first, last
+        lag = steps[j, LAG]
+        first = int(steps[j, FIRST_ROW])
+        last = int(steps[j, LAST_ROW])
+        split = first
+        high = last
         while split < high:
             middle = (split + high) // 2
             if rows[middle, ELAPSED] < lag:
@@ -96,8 +103,11 @@ def _place_lags(z: Table, rows: Table, steps: Table, extras: Table) -> None:
         settled = steps[j, BEYOND] + (rows[split, AFTER_UNITS] if split < last else 0.0)
         new = rows[split - 1, BEFORE_SQUARE] / (2 * lag) if split > first else 0.0
         old = rows[split - 1, BEFORE_ELAPSED] - new if split > first else 0.0
-        steps[j, SPLIT], steps[j, SETTLED], steps[j, PASSED] = split, settled, steps[j, BEYOND]
-        steps[j, BRIDGE_IN], steps[j, BRIDGE_OUT] = new + 0.5 * lag * settled, 0.0
+        steps[j, SPLIT] = split
+        steps[j, SETTLED] = settled
+        steps[j, PASSED] = steps[j, BEYOND]
+        steps[j, BRIDGE_IN] = new + 0.5 * lag * settled
+        steps[j, BRIDGE_OUT] = 0.0
         steps[j, LOG_IN] = (
             math.log(steps[j, START] + lag) - steps[j, LOG_REFERENCE] if j else -1e200
         )
@@ -111,8 +121,10 @@ def _place_lags(z: Table, rows: Table, steps: Table, extras: Table) -> None:
 @_inner
 def _exposure(j: int, shape: float, rows: Table, moments: Table, steps: Table) -> float:
     """Return the cumulative hazard that step j's curve gives the rows, for x = 1."""
-    split, last = int(steps[j, SPLIT]), int(steps[j, LAST_ROW])
-    gap, total = shape - steps[j, CENTRE], 0.0
+    split = int(steps[j, SPLIT])
+    last = int(steps[j, LAST_ROW])
+    gap = shape - steps[j, CENTRE]
+    total = 0.0
     if split < last and shape > 0.05 and abs(gap) * steps[j, MOST_LOG_RATIO] < RADIUS:
         # Σ (t/reference)^shape from its Taylor series in the shape, whatever the number of rows.
         for m in range(TERMS - 1, -1, -1):
@@ -159,9 +171,14 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
     """Return the survivors' log-likelihood. With `label`, draw and count those not cured."""
     odds = extras[FIXED_CURE] if extras[CURE_PLACE] < 0 else z[int(extras[CURE_PLACE])]
     log_susceptible = -_add_logs(0.0, odds)
-    total, accumulated, later = extras[FAILURES] * log_susceptible, 0.0, 0.0
+    total = extras[FAILURES] * log_susceptible
+    accumulated = 0.0
+    later = 0.0
     for j in range(len(steps)):
-        shape, lag, old, new = _shape(z, steps, j), steps[j, LAG], 0.0, 0.0
+        shape = _shape(z, steps, j)
+        lag = steps[j, LAG]
+        old = 0.0
+        new = 0.0
         if lag > 0:
             log_old, log_new = _log_ends(z, steps, j)
             old, new = math.exp(log_old), math.exp(log_new)
@@ -181,10 +198,14 @@ def _survivors(z: Table, survivors: Table, steps: Table, extras: Table, label: b
                 survivors[i, AT_RISK] = _binomial(survivors[i, UNITS], share)
         accumulated = settled + size * (math.expm1(shape * steps[j, LOG_OUT]) - origin)
     for j in range(len(steps) - 1 if label else -1, -1, -1):
-        lag, settled_units, new, old = steps[j, LAG], later, 0.0, 0.0
+        lag = steps[j, LAG]
+        settled_units = later
+        new = 0.0
+        old = 0.0
         steps[j, PASSED] += later
         for i in range(int(steps[j, FIRST_SURVIVOR]), int(steps[j, LAST_SURVIVOR])):
-            elapsed, units = survivors[i, ELAPSED], survivors[i, AT_RISK]
+            elapsed = survivors[i, ELAPSED]
+            units = survivors[i, AT_RISK]
             later += units
             if elapsed < lag:
                 new += units * elapsed * elapsed / (2 * lag)
@@ -222,7 +243,9 @@ def log_posterior(
         total -= priors[place, BETA] * _add_logs(0.0, z[place])
     _place_lags(z, rows, steps, extras)
     for j in range(len(steps)):
-        shape, level, place = _shape(z, steps, j), _log_level(z, steps, j), int(steps[j, SHAPE])
+        shape = _shape(z, steps, j)
+        level = _log_level(z, steps, j)
+        place = int(steps[j, SHAPE])
         if place >= 0 and (j == 0 or place != steps[j - 1, SHAPE]):
             if not _LEAST_LOG_SHAPE < z[place] < _MOST_LOG_SHAPE:
                 return -np.inf
@@ -235,7 +258,8 @@ def log_posterior(
         if steps[j, LAG] > 0:
             log_old, log_new = _log_ends(z, steps, j)
             top = log_old if log_old > log_new else log_new
-            old, product = math.exp(log_old - top), 1.0
+            old = math.exp(log_old - top)
+            product = 1.0
             slope = (math.exp(log_new - top) - old) / steps[j, LAG]
             for i in range(int(steps[j, FIRST_ROW]), int(steps[j, SPLIT])):
                 hazard = old + slope * rows[i, ELAPSED]
@@ -245,7 +269,8 @@ def log_posterior(
                 elif rows[i, FAILED] > 1:
                     total += rows[i, FAILED] * math.log(hazard)
                 if product < 1e-200:
-                    total, product = total + math.log(product), 1.0
+                    total = total + math.log(product)
+                    product = 1.0
             total += math.log(product)
     if extras[FIXED_CURE] > -np.inf:
         total += _survivors(z, survivors, steps, extras, np.bool_(False))
@@ -257,9 +282,12 @@ def _label_failures(z: Table, rows: Table, steps: Table) -> None:
     """Give each failure inside a lag to the old step's curve or the new one's."""
     for j in range(1, len(steps)):
         log_old, log_new = _log_ends(z, steps, j)
-        odds, to_old, to_new = math.exp(log_old - log_new), 0.0, 0.0
+        odds = math.exp(log_old - log_new)
+        to_old = 0.0
+        to_new = 0.0
         for i in range(int(steps[j, FIRST_ROW]), int(steps[j, SPLIT])):
-            elapsed, failed = rows[i, ELAPSED], rows[i, FAILED]
+            elapsed = rows[i, ELAPSED]
+            failed = rows[i, FAILED]
             share = elapsed / (elapsed + odds * (steps[j, LAG] - elapsed))
             new = _binomial(failed, share)
             to_new, to_old = to_new + new, to_old + failed - new
@@ -283,7 +311,9 @@ def _collapsed(
     priors: Table,
 ) -> float:
     """Return the likelihood of steps that share a shape, each x integrated out; or `draw` the x."""
-    total, exposure, count = 0.0, 0.0, 0.0
+    total = 0.0
+    exposure = 0.0
+    count = 0.0
     for j in range(first, last):
         from_survivors = 0.0
         for i in range(int(steps[j, FIRST_SURVIVOR]), int(steps[j, LAST_SURVIVOR])):
@@ -297,14 +327,16 @@ def _collapsed(
         total += (shape - 1) * steps[j, LOG_SUM]
         place = int(steps[j, LEVEL])
         if j + 1 == last or steps[j + 1, LEVEL] != place:
-            alpha, log_beta = priors[place, ALPHA], _log_beta(j, shape, steps, priors)
+            alpha = priors[place, ALPHA]
+            log_beta = _log_beta(j, shape, steps, priors)
             if not exposure < np.inf:
                 return -np.inf
             log_rate = _add_logs(log_beta, math.log(exposure)) if exposure > 0 else log_beta
             total += alpha * log_beta - (alpha + count) * log_rate
             if draw:
                 z[place] = _log_gamma(alpha + count) - log_rate + steps[j, LOG_UNIT]
-            exposure, count = 0.0, 0.0
+            exposure = 0.0
+            count = 0.0
     return total
 
 
@@ -325,11 +357,16 @@ def _slice(
     """Take Neal's slice step: along `direction` or, with none, in some steps' collapsed shape."""
     place = int(steps[first, SHAPE])
     left = -np.random.random()
-    right, to_left = left + 1.0, int(40 * np.random.random())
-    to_right, stage, move, level = 39 - to_left, 0, 0.0, 0.0
+    right = left + 1.0
+    to_left = int(40 * np.random.random())
+    to_right = 39 - to_left
+    stage = 0
+    move = 0.0
+    level = 0.0
     for _ in range(300):
         if direction is None:
-            log_shape, value = z[place] + move * priors[place, WIDTH], -np.inf
+            log_shape = z[place] + move * priors[place, WIDTH]
+            value = -np.inf
             if _LEAST_LOG_SHAPE < log_shape < _MOST_LOG_SHAPE:
                 shape = math.exp(log_shape)
                 value = priors[place, ALPHA] * log_shape - priors[place, BETA] * shape
@@ -342,7 +379,8 @@ def _slice(
             value = log_posterior(trial, rows, moments, survivors, steps, priors, extras)
         inside = value > level
         if stage == 0:  # the height of the slice
-            level, stage = value + math.log(1.0 - np.random.random()), 1
+            level = value + math.log(1.0 - np.random.random())
+            stage = 1
         elif stage == 1:  # stepping out to the left
             left, to_left = (left - 1.0, to_left - 1) if inside else (left, 0)
         elif stage == 2:  # and to the right
@@ -405,7 +443,9 @@ def advance(
                 _survivors(z, survivors, steps, extras, np.bool_(True))
         _label_failures(z, rows, steps)
         if extras[CURE_PLACE] >= 0:
-            place, cured, susceptible = int(extras[CURE_PLACE]), 0.0, extras[FAILURES]
+            place = int(extras[CURE_PLACE])
+            cured = 0.0
+            susceptible = extras[FAILURES]
             for i in range(len(survivors)):
                 cured += survivors[i, UNITS] - survivors[i, AT_RISK]
                 susceptible += survivors[i, AT_RISK]

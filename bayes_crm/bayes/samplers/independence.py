@@ -51,10 +51,13 @@ def is_sound(batch: Weighted, thinning: int) -> bool:
 def _metropolis(weight: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return the proposal that a chain is at after each one, moving with chance w′/w."""
     hurdles = (weight / (1 - rng.random(len(weight)))).tolist()
-    states, state, held = [], 0, 0.0
+    states = []
+    state = 0
+    held = 0.0
     for index, (hurdle, offered) in enumerate(zip(hurdles, weight.tolist(), strict=True)):
         if hurdle > held:
-            state, held = index, offered
+            state = index
+            held = offered
         states.append(state)
     return np.array(states)
 

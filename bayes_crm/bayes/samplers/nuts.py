@@ -28,7 +28,8 @@ def nuts(
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    tape, size = record_log_density(target, gradient=True), len(target.centre)
+    tape = record_log_density(target, gradient=True)
+    size = len(target.centre)
     tape.player()(np.zeros(size))  # any compiling happens here, not in nutpie's threads
 
     def make_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:

@@ -26,7 +26,8 @@ class StudentT(NamedTuple):
         )
 
     def log_density(self, x: np.ndarray) -> np.ndarray:
-        size, df = len(self.centre), self.df
+        size = len(self.centre)
+        df = self.df
         y = np.linalg.inv(self.root) @ (x - self.centre[:, None])
         constant = math.lgamma((df + size) / 2) - math.lgamma(df / 2) - size / 2 * math.log(df)
         constant -= np.log(self.root.diagonal()).sum() + size / 2 * math.log(math.pi)
@@ -65,7 +66,8 @@ def standard(size: int) -> Mixture:
 
 def _moments(x: np.ndarray, weight: np.ndarray, spread: np.ndarray, df: float) -> StudentT:
     """Match a t to weighted draws. Where they are few, it leans on the covariance `spread`."""
-    effective, weight = weight.sum() ** 2 / (weight @ weight), weight / weight.sum()
+    effective = weight.sum() ** 2 / (weight @ weight)
+    weight = weight / weight.sum()
     centre = x @ weight
     gaps = x - centre[:, None]
     lean = len(x) / (len(x) + effective)
@@ -75,21 +77,26 @@ def _moments(x: np.ndarray, weight: np.ndarray, spread: np.ndarray, df: float) -
 
 def fit_mixture(x: np.ndarray, weight: np.ndarray, parts: int, rng: np.random.Generator) -> Mixture:
     """Fit up to `parts` parts to draws (coordinates × draws) with importance weights, by EM."""
-    size, df = len(x), max(_DF, 4.0 * len(x))
+    size = len(x)
+    df = max(_DF, 4.0 * len(x))
     whole = _moments(x, weight, np.eye(size), df)
     if parts == 1:
         return Mixture([whole], np.ones(1))
     # Systematic resampling drops the many draws that have next to no weight.
     places = (np.arange(_FITTED) + rng.random()) / _FITTED * weight.sum()
     kept, repeats = np.unique(np.searchsorted(weight.cumsum()[:-1], places), return_counts=True)
-    x, weight = x.take(kept, axis=1), repeats / _FITTED
+    x = x.take(kept, axis=1)
+    weight = repeats / _FITTED
     # Each new centre tends to lie far from the others, so that the tails get parts too.
-    y, distance, found = np.linalg.solve(whole.root, x), np.full(len(kept), 1e3), []
+    y = np.linalg.solve(whole.root, x)
+    distance = np.full(len(kept), 1e3)
+    found = []
     for _ in range(parts):
         chosen = rng.choice(len(kept), p=(odds := weight * (distance + 1e-9)) / odds.sum())
         distance = np.minimum(distance, ((y - y[:, [chosen]]) ** 2).sum(axis=0))
         found.append(StudentT(x[:, chosen], 0.6 * whole.root, df))
-    mixture, spread = Mixture(found, np.full(parts, 1 / parts)), 0.3 * whole.root @ whole.root.T
+    mixture = Mixture(found, np.full(parts, 1 / parts))
+    spread = 0.3 * whole.root @ whole.root.T
     for _ in range(_ITERATIONS):
         logs = mixture.log_parts(x)
         belongs = np.exp(logs - logs.max(axis=0))

@@ -16,8 +16,10 @@ def slice_steps(
     target: Target, draws: int, tune: int, chains: int, seed: int, show: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Return coefficients (chains × draws × coefficients) from PyMC's slice sampler."""
-    tape, size = record_log_density(target, gradient=False), len(target.centre)
-    evaluate, z = tape.player(), np.empty((chains, tune + draws, size))
+    tape = record_log_density(target, gradient=False)
+    size = len(target.centre)
+    evaluate = tape.player()
+    z = np.empty((chains, tune + draws, size))
     idle = {"mode": pytensor.compile.Mode(linker="py", optimizer=None)}
     with _lock, pm.Model(model=None):  # the step gets its density from the tape
         pm.Flat(FREE, shape=size)
@@ -25,7 +27,9 @@ def slice_steps(
     step.logp = lambda point: np.fmax(evaluate(point)[0], -np.inf)  # NaN is outside every slice
     with progress("Sampling", chains * (tune + draws), show) as bar:
         for chain, rng in enumerate(np.random.default_rng(seed).spawn(chains)):
-            step.rng, step.w, step.n_tunes = rng, np.full(size, 2.5), 1.0
+            step.rng = rng
+            step.w = np.full(size, 2.5)
+            step.n_tunes = 1.0
             point = {FREE: rng.normal(size=size) * 0.5}
             for i in range(tune + draws):
                 step.tune = i < tune

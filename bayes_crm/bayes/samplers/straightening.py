@@ -61,16 +61,21 @@ def _least_squares(terms: np.ndarray, values: np.ndarray, weight: np.ndarray) ->
 
 def fit_straightening(x: np.ndarray, weight: np.ndarray) -> tuple[Straightening, np.ndarray]:
     """Return the map, and the y of the draws. `weight` sums to their effective number."""
-    size, effective = len(x), weight.sum()
+    size = len(x)
+    effective = weight.sum()
     centre = x @ weight / effective
     gaps = x - centre[:, None]
     root = np.linalg.cholesky(((gaps * weight) @ gaps.T + 1e-2 * np.eye(size)) / effective)
     u = np.linalg.solve(root, gaps)
-    damped, y = _damped(u), np.empty(u.shape)
-    terms, means, log_sds = np.ones((1, u.shape[1])), [], []
+    damped = _damped(u)
+    y = np.empty(u.shape)
+    terms = np.ones((1, u.shape[1]))
+    means = []
+    log_sds = []
     for j in range(size):
         linear = np.vstack([terms[0], damped[: min(j, _CURVED)]])
-        log_sd, precision = np.zeros(len(linear)), np.ones(len(weight))
+        log_sd = np.zeros(len(linear))
+        precision = np.ones(len(weight))
         for step in range(_SD_STEPS if j else 1):
             mean = _least_squares(terms, u[j], weight * precision)
             squares = (u[j] - mean @ terms) ** 2
