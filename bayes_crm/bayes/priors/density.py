@@ -142,7 +142,8 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
         )
     limited = np.isfinite(low) | np.isfinite(high)
     # A block with limits of its own keeps them in working coordinates. A prior's limits do not.
-    direct = any(likelihood.layout.block_at(i).limits is None for i in np.flatnonzero(limited))
+    parameters = likelihood.coordinates.parameters
+    direct = any(parameters[i].block.limits is None for i in np.flatnonzero(limited))
     limits = (
         np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(reparameterization.gain))
         for x in (low, high)
