@@ -240,7 +240,7 @@ def test_the_command_and_the_report(data, tmp_path, capsys):
     )
     assert "for a unit from a new lot" in capsys.readouterr().out
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "The lots" in page
+    assert "Lot effects" in page
     assert "could not be drawn" not in page
 
 
@@ -248,7 +248,7 @@ def test_the_command_and_the_report(data, tmp_path, capsys):
     ("arguments", "message"),
     [
         ({"scale": "(1|lot) + (1|oven)"}, "a model takes one"),
-        ({"scale": "(volts|lot)"}, "only random effect on offer"),
+        ({"scale": "(volts|lot)"}, "only supported random effect"),
         ({"scale": "(1|lot/oven)"}, "nested groups"),
         ({"scale": "volts*(1|lot)"}, "term of its own"),
         ({"scale": "volts + 1|lot"}, "needs its brackets"),

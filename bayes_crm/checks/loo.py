@@ -55,7 +55,8 @@ class Loo:
 
     def __repr__(self) -> str:
         line = f"elpd {self.elpd:.2f} (SE {self.se:.2f}), p {self.p:.2f}"
-        line += ". Each unit is left out alone, and the rest of its lot stays." * self.within_lots
+        if self.within_lots:
+            line += ". Each unit is left out alone, and the rest of its lot stays."
         return "\n".join([f"LOO over {self.row_counts.sum():,} units: {line}", *self.warnings])
 
 
@@ -76,30 +77,35 @@ def leave_one_out(record: FitRecord) -> Loo:
 
 def _psis(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
     """Equal units share one calculation."""
-    sample, shape = likelihood.sample, sampled.coef.shape
+    sample = likelihood.sample
+    shape = sampled.coef.shape
     coef = sampled.coef.reshape(-1, shape[-1])
     outcomes = sample.time, sample.event, sample.lower, sample.entry, sample.cause, sample.limit
     first, group = distinct(sample.pattern, *outcomes)
     efficiency = float(np.clip(np.nan_to_num(sampled.mixing[:, 0]).mean() / len(coef), 0.01, 1.0))
-    found, width = np.zeros((3, len(first))), max(1, _HELD // len(coef))
+    found = np.zeros((3, len(first)))
+    width = max(1, _HELD // len(coef))
     with progress("Leave-one-out", len(first)) as bar:
         for run in (slice(i, i + width) for i in range(0, len(first), width)):
             terms = likelihood.part(first[run]).pointwise(coef)
             fitted = np.logaddexp.reduce(terms, axis=0) - np.log(len(coef))
             # A term that no draw moves needs no smoothing, and has no tail to fit.
-            moving, scores, tails = np.ptp(terms, axis=0) > 1e-9, fitted.copy(), 0 * fitted
+            moving = np.ptp(terms, axis=0) > 1e-9
+            scores = fitted.copy()
+            tails = 0 * fitted
             if moving.any():
                 chains = terms[:, moving].reshape(*shape[:2], -1)
                 scores[moving], tails[moving] = compat.leave_one_out(chains, efficiency)
             found[:, run] = scores, tails, fitted
             bar.update(len(fitted))
-    (scores, tails, fitted), count = found[:, group], sample.count
+    scores, tails, fitted = found[:, group]
+    count = sample.count
     limit = min(0.7, 1 - 1 / np.log10(max(len(coef), 11)))
     doubtful = int(count[~(tails <= limit)].sum())
     note = (
         f"LOO is unreliable for {doubtful:,} of {likelihood.units:,} units (Pareto k above "
-        f"{limit:.2g}): each sways the fit too much to be left out by reweighting. Take small "
-        "differences in elpd as ties, and look at those units in pareto_k."
+        f"{limit:.2g}): each is too influential for importance sampling. Treat small differences "
+        "in elpd as ties, and look at those units in pareto_k."
     )
     elpd = float(count @ scores)
     return Loo(

@@ -78,7 +78,9 @@ def _by_group(strata: Strata | None, sample: Sample) -> list[tuple[EmpiricalCurv
 
 def _batches(record: FitRecord, by: str | None) -> dict[str, np.ndarray]:
     """Return each row's batch by the column asked for, the model's lots and any named alike."""
-    frame, lot, found = occupied(record.frame), record.spec.lot, {}
+    frame = occupied(record.frame)
+    lot = record.spec.lot
+    found = {}
     if by is not None and find(str(by), frame.columns) is None:
         raise ModelError(f"The data have no column {by!r}. {suggest(by, frame.columns)}")
     asked = [find(name, frame.columns) for name in (by, lot and lot.column) if name]
@@ -100,12 +102,16 @@ def _discrepancies(
     """Return how far the real test and a replicate lie from one draw: 2 × statistics."""
     both = [cox_snell(likelihood.population, s, coef) for s in (likelihood.sample, replicate)]
     gaps = list(map(curve_gaps, both))
-    reach, found = min(gap.reach for gap in gaps), []
+    reach = min(gap.reach for gap in gaps)
+    found = []
     rows = [slice(None), likelihood.sample.units() if batches else slice(None)]
     for gap, residuals, own in zip(gaps, both, rows, strict=True):
-        spread = sum(spread_between(residuals, g.group[residuals.pattern]) for g in groups)
-        found.append([gap.largest(reach), hazard_shape(residuals), *[spread] * bool(groups)])
-        found[-1] += [spread_between(residuals, codes[own]) for codes in batches.values()]
+        values = [gap.largest(reach), hazard_shape(residuals)]
+        if groups:
+            spreads = (spread_between(residuals, g.group[residuals.pattern]) for g in groups)
+            values.append(sum(spreads))
+        values += [spread_between(residuals, codes[own]) for codes in batches.values()]
+        found.append(values)
     return np.array(found)
 
 
@@ -146,9 +152,11 @@ def replay_test(
     by: str | None = None,
 ) -> Replayed:
     """Replay the test from some draws of the posterior, or of the prior."""
-    count, likelihood = check_count("replicates", replicates, 20), record.likelihood
+    count = check_count("replicates", replicates, 20)
+    likelihood = record.likelihood
     seed = record.posterior.seed if seed is None else check_count("seed", seed, 0)
-    rng, real = np.random.default_rng([1, seed]), likelihood.sample
+    rng = np.random.default_rng([1, seed])
+    real = likelihood.sample
     coef = record.draws[np.resize(rng.permutation(len(record.draws)), count)]
     if prior:
         priors = assign(likelihood)
@@ -157,11 +165,16 @@ def replay_test(
     batches = {} if prior else _batches(record, by)
     replay = (Replay if batches else quickest_replay)(likelihood, censoring)
     pilots = [replay(record.typical, rng) for _ in range(min(20, 1 + 5000 // likelihood.units))]
-    tallies, observed = Tallies(likelihood, record.typical, pilots), real.empirical()
+    tallies = Tallies(likelihood, record.typical, pilots)
+    observed = real.empirical()
     groups = groupings(record.spec, likelihood.patterns)
-    alike, grid = tested_groups(record.spec, likelihood.patterns), _grid(real, observed)
-    counted, curves, distances, drawn = [], np.empty((count, len(grid))), [], []
-    with progress("Replaying the test", count, show) as bar, np.errstate(all="ignore"):
+    alike = tested_groups(record.spec, likelihood.patterns)
+    grid = _grid(real, observed)
+    counted = []
+    curves = np.empty((count, len(grid)))
+    distances = []
+    drawn = []
+    with progress("Simulating the test", count, show) as bar, np.errstate(all="ignore"):
         for i, values in enumerate(coef):
             sample = replay(values, rng)
             counted.append(tallies(sample))
@@ -173,7 +186,8 @@ def replay_test(
                 drawn.append(_by_group(alike, sample))
             bar.update()
     apart = _from_the_mean(curves, observed.at(grid)) if prior else np.array(distances)
-    names = [DISTANCE, SHAPE, *[SPREAD] * bool(groups), *(f"spread by {name}" for name in batches)]
+    names = [DISTANCE, SHAPE, SPREAD] if groups else [DISTANCE, SHAPE]
+    names += [f"spread by {name}" for name in batches]
     by_group = zip(alike.names if alike else [], _by_group(alike, real), *drawn, strict=True)
     return Replayed(
         _table(tallies, tallies(real), np.array(counted), apart, names),

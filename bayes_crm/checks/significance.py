@@ -153,23 +153,31 @@ def nested(
 
     if statistic not in STATISTICS:
         raise ModelError(f"statistic must be 'lr', 'wald' or 'score', not {statistic!r}.")
-    odd, total, (null, full) = nesting.irregularity(), check_count("bootstrap", total, 0), fits
+    odd = nesting.irregularity()
+    total = check_count("bootstrap", total, 0)
+    null, full = fits
     if statistic != "lr" and (odd or nesting.full.layout.kinked):
-        why = "the null lies on a boundary" if odd else "the likelihood has kinks in the lag"
+        why = (
+            "the null lies on a boundary"
+            if odd
+            else "the likelihood is not differentiable in the lag"
+        )
         raise ModelError(f"The {statistic} test does not apply here: {why}. Use statistic='lr'.")
     if odd not in ("", "cure", "sd") and not total:
         raise ModelError(
-            f"This test is not regular: {odd}. No chi-squared distribution applies, so pass "
-            "bootstrap=1000 or so."
+            f"The regularity conditions of this test do not hold: {odd}. No chi-squared "
+            "distribution applies, so pass bootstrap=1000, for example."
         )
     ratio = 2 * (full.loglik - null.loglik)
     value = max(ratio, 0.0) if statistic == "lr" else statistic_of(nesting, statistic)
     df = nesting.df
-    p_value, method, notes = float(chdtrc(df, value)), "chi-squared", []
+    p_value = float(chdtrc(df, value))
+    method = "chi-squared"
+    notes = []
     if odd in ("cure", "sd"):
         lesser = float(chdtrc(df - 1, value)) if df > 1 else 0.0
         p_value = 1.0 if value < _TIE else 0.5 * (p_value + lesser)
-        method = f"half and half of chi-squared on {df - 1} and {df} df"
+        method = f"equal mixture of chi-squared on {df - 1} and {df} df"
     lags = {nesting.full.layout.names[i] for i in nesting.full.layout.kinked}
     edge = set(full.at_boundary + null.at_boundary) - lags
     edge = {name for name in edge if not (odd and name.partition("[")[0].endswith(odd))}
@@ -177,7 +185,9 @@ def nested(
         what = (
             f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"
         )
-        notes.append(f"The chi-squared p-value is only a guide, since {what}. Pass bootstrap=1000.")
+        notes.append(
+            f"The chi-squared p-value may be inaccurate, since {what}. Pass bootstrap=1000."
+        )
     result = TestResult(STATISTICS[statistic], value, df, p_value, method, warnings=tuple(notes))
     if not total:
         return result

@@ -18,8 +18,10 @@ def _with_flags(message: str) -> str:
     """Add how the Python options that a message names are spelt here."""
     named = dict.fromkeys(re.findall(rf"\b({_FLAGS})=", message))
     spelt = [f"{name}= is --{name.replace('_', '-')}" for name in named]
-    spelt += ["event=True is --all-failed"] * ("event=True" in message)
-    spelt += ["Steps(at=…) is --change-at"] * ("Steps(at=" in message)
+    if "event=True" in message:
+        spelt.append("event=True is --all-failed")
+    if "Steps(at=" in message:
+        spelt.append("Steps(at=…) is --change-at")
     return message + (f"\nOn the command line, {'; '.join(spelt)}." if spelt else "")
 
 

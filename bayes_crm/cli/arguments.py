@@ -15,7 +15,7 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(
-            f"{text!r} is not a number, or numbers with commas between"
+            f"{text!r} is not a number, or numbers separated by commas"
         ) from None
 
 
@@ -95,10 +95,14 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="TIME",
-        help="in place of --change-at, the times between which --stress goes in straight lines",
+        help="in place of --change-at, the times between which --stress changes linearly",
     )
     add("--ramps-file", metavar="FILE", help="a log of time and stresses, joined by straight lines")
-    add("--steps-file", metavar="FILE", help="a log in which each level holds until the next row")
+    add(
+        "--steps-file",
+        metavar="FILE",
+        help="a log in which each level stays constant until the next row",
+    )
     add(
         "--repeat",
         type=float,
@@ -117,7 +121,7 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add(
         "--cumulative",
         choices=("risk", "exposure"),
-        help="the rule across a change (default: risk)",
+        help="cumulative risk or cumulative exposure (default: risk)",
     )
     add("--lag", type=_lag, help="a time, one for each change (5,10), or 'estimate'")
     add(
@@ -138,7 +142,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add("--latent", metavar="COLUMN", help="a stress that is empty for field units")
     add("--competing", action="store_true", default=None, help="a failure mode for each cause")
     add("--truncation", choices=("unit", "lot"), help="lot, if whole lots went unrecorded")
-    add("--priors", choices=("default", "vague"), help="the weak defaults, or the paper's")
+    add(
+        "--priors",
+        choices=("default", "vague"),
+        help="the weakly informative defaults, or Kannan and Kundu's vague priors",
+    )
     add(
         "--prior",
         type=_pair,
@@ -150,7 +158,8 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the data")
-    add, events = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    events = group.add_mutually_exclusive_group().add_argument
     add("--data", metavar="FILE", help="the data for a model file, in place of its own")
     add("--time", metavar="COLUMN", help="the column of times")
     events("--event", metavar="COLUMN", help="the column that says which units failed")
@@ -161,13 +170,17 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
             f"--{name}",
             type=_column,
             metavar="COLUMN",
-            help="your column for this one, or False for none",
+            help="the name of this column in your file, or False for none",
         )
     for name in ("cause", "profile"):
-        add(f"--{name}", metavar="COLUMN", help="your column for this one")
-    add("--serial", metavar="COLUMN", help="with --entry, the units whose histories the rows are")
+        add(f"--{name}", metavar="COLUMN", help="the name of this column in your file")
+    add(
+        "--serial",
+        metavar="COLUMN",
+        help="with --entry, the column that identifies each row's unit",
+    )
     for name, meaning in (
-        ("right-truncation", "the limits before which a failure had to fall to be seen"),
+        ("right-truncation", "the latest times at which a failure could be observed"),
         ("failures", "the numbers found failed at each readout"),
         ("withdrawn", "the numbers of survivors withdrawn at each row's time"),
         ("suspensions", "a list of survivors' times, beside --time for those of failures"),
@@ -180,7 +193,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="the units on test at each readout, or their number at the start",
     )
     add("--shipped", metavar="COLUMN", help="the numbers shipped, in a Nevada chart of returns")
-    add("--in-service", metavar="COLUMN|DATE", help="the dates into service, if --time has dates")
+    add(
+        "--in-service",
+        metavar="COLUMN|DATE",
+        help="the dates of entry into service, if --time has dates",
+    )
     add("--as-of", metavar="COLUMN|DATE", help="when units still in service were last seen")
     add("--unit", help="the unit in which to express dates and durations such as 1:30:00")
     _add_file_form(add, "--")
@@ -188,8 +205,8 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
 
 def _add_file_form(add: Callable[..., object], prefix: str) -> None:
     for name, meaning in (
-        ("dayfirst", "whether 03/04/2024 is in April"),
-        ("yearfirst", "whether 21.04.08 is in 2021"),
+        ("dayfirst", "whether the day comes first, so that 03/04/2024 is in April"),
+        ("yearfirst", "whether the year comes first, so that 21.04.08 is in 2021"),
     ):
         add(prefix + name, type=_truth, nargs="?", const=True, metavar="True|False", help=meaning)
     add(f"{prefix}sheet", metavar="SHEET", help="the sheet of a workbook")
@@ -231,7 +248,7 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         type=_numbers,
         action="extend",
         metavar="SHARE",
-        help="the share failed, 0.1 for the B10 life; may be repeated (default: 0.1,0.5)",
+        help="the fraction failed, 0.1 for the B10 life; may be repeated (default: 0.1,0.5)",
     )
     add(
         "--mission",
@@ -240,7 +257,12 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         metavar="TIME",
         help="give the reliability over this time; may be repeated",
     )
-    add("--prob", type=float, metavar="P", help="of every interval or bound (default: 0.95)")
+    add(
+        "--prob",
+        type=float,
+        metavar="P",
+        help="the level of every confidence or credible interval or bound (default: 0.95)",
+    )
     add("--side", choices=("both", "lower", "upper"), help="the answer's bounds (default: both)")
 
 
@@ -256,18 +278,27 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="may be repeated (default: mle and bayes)",
     )
     add("--sampler", choices=SAMPLERS, help="default: auto")
-    add("--draws", type=int, metavar="N", help="kept in each chain (default: 1000)")
-    add("--tune", type=int, metavar="N", help="spent on tuning in each chain (default: 1000)")
+    add("--draws", type=int, metavar="N", help="draws kept in each chain (default: 1000)")
+    add(
+        "--tune",
+        type=int,
+        metavar="N",
+        help="tuning (warm-up) iterations in each chain (default: 1000)",
+    )
     add("--chains", type=int, metavar="N", help="default: 4")
     add(
         "--target-accept",
         type=float,
         metavar="P",
-        help="use NUTS with this (its default: 0.9 or 0.8, then 0.99 if it diverges)",
+        help=(
+            "use NUTS with this target acceptance rate (its default: 0.9 or 0.8, then 0.99 if it "
+            "diverges)"
+        ),
     )
     add("--seed", type=int, metavar="N", help="the same seed gives the same draws")
     group = parser.add_argument_group("output")
-    add, plots = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    add = group.add_argument
+    plots = group.add_mutually_exclusive_group().add_argument
     plots("--plot", metavar="FILE", help="the survival plot (default: NAME_survival.png, here)")
     plots("--no-plot", action="store_true", help="write no plot")
     add("--report", metavar="FILE", help="write one self-contained HTML page")
@@ -312,7 +343,12 @@ def make_parser() -> argparse.ArgumentParser:
     add("source", metavar="MODEL_FILE", help="a .toml file with a [plan] or [demonstration] table")
     add("--n", type=int, help="the number of units, in place of the file's")
     add("--end", type=float, metavar="TIME", help="when the test stops, in place of the file's")
-    add("--simulate", type=int, metavar="N", help="run the plan through so many real fits")
+    add(
+        "--simulate",
+        type=int,
+        metavar="N",
+        help="check the plan by fitting this many simulated tests",
+    )
     add("--seed", type=int, metavar="N", help="the same seed gives the same simulation")
     add("--plot", metavar="FILE", help="draw the plan")
     add("--json", action="store_true", help="print JSON in place of the text")

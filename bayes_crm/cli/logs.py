@@ -23,8 +23,8 @@ def log_options(arguments: argparse.Namespace, unit: str | None) -> dict[str, An
     options = {name: value for name, value in flags.items() if value is not None}
     if options and not any(getattr(arguments, flag, None) for flag in LOG_FLAGS):
         raise ModelError(
-            f"{_flag(next(iter(options)))} goes with --ramps-file, --steps-file or --use-cycle. "
-            "For a log that a model file names, give the option there."
+            f"{_flag(next(iter(options)))} needs --ramps-file, --steps-file or --use-cycle. For a "
+            "log that a model file names, give the option there."
         )
     if "stresses" in options:
         options["stresses"] = dict(options["stresses"])

@@ -27,7 +27,8 @@ _CHANCES = ("failed", "by", "at")
 
 def _truth(file: ModelFile, show: bool) -> tuple[Truth | None, list[str]]:
     """Return the planning values or else a pilot's posterior, or else any priors; and warnings."""
-    model, values = Model(**file.model), dict(file.planning.get("values", {}))
+    model = Model(**file.model)
+    values = dict(file.planning.get("values", {}))
     if "values" in file.planning:
         chances = {key: values.pop(key) for key in _CHANCES if key in values}
         if chances and not {"failed", "by"} <= set(chances):
@@ -38,7 +39,7 @@ def _truth(file: ModelFile, show: bool) -> tuple[Truth | None, list[str]]:
     source = datasets.load(file.source) if isinstance(file.source, str) else file.source
     sampling = {k: v for k, v in file.fit.items() if k in model_file.FIT_OPTIONS and k != "methods"}
     pilot = model.sample(read(source, **file.read), progressbar=show, **sampling)
-    return pilot, [f"The pilot: {warning}" for warning in pilot.warnings]
+    return pilot, [f"The pilot test: {warning}" for warning in pilot.warnings]
 
 
 def _arguments(name: str, table: object, function: Callable[..., object]) -> dict[str, Any]:
@@ -65,7 +66,7 @@ def run_plan(arguments: argparse.Namespace) -> None:
             "shows them."
         )
     if (arguments.plot or arguments.simulate) and "plan" not in file.planning:
-        raise ModelError("--plot and --simulate go with a [plan] table.")
+        raise ModelError("--plot and --simulate need a [plan] table.")
     if arguments.plot and check_target(arguments.plot).suffix.lower() not in PICTURES:
         raise ModelError(f"The plot's file name must end in one of {', '.join(PICTURES)}.")
     truth, lines = _truth(file, not arguments.quiet)
@@ -73,7 +74,8 @@ def run_plan(arguments: argparse.Namespace) -> None:
     if "plan" in file.planning:
         if truth is None:
             raise ModelError(
-                "A plan needs planning values in [values], a pilot in [data], or priors in [model]."
+                "A plan needs planning values in [values], a pilot test in [data], or priors in "
+                "[model]."
             )
         flags = {k: v for k in ("n", "end") if (v := getattr(arguments, k)) is not None}
         asked = _arguments("plan", file.planning["plan"], plan_test) | flags

@@ -59,7 +59,8 @@ def _schedule(flags: dict[str, Any], old: object, logs: dict[str, Any]) -> Sched
     """Return a model file's schedule as the flags change it."""
     if not isinstance(old, Schedule):
         raise ModelError("The model file has several schedules; change them there.")
-    table, named = model_file.plain_schedule(old), [flag for flag in _TIMES if flag in flags]
+    table = model_file.plain_schedule(old)
+    named = [flag for flag in _TIMES if flag in flags]
     if len(named) > 1:
         raise ModelError("Give only one of --change-at, --ramp-at, --ramps-file and --steps-file.")
     for flag in named:
@@ -123,7 +124,7 @@ def _request(arguments: argparse.Namespace) -> Request:
     elif other is None:
         file = ModelFile({}, _source(arguments.source), {}, {})
     else:
-        raise ModelError("--data goes with a model file. Give a data file as SOURCE alone.")
+        raise ModelError("--data applies only to a model file. Give a data file as SOURCE alone.")
     source = file.source if other is None else _source(other)
     if source is None:
         raise ModelError(f'{path} names no data. Pass --data FILE, or add [data] with file = "…".')
@@ -132,7 +133,7 @@ def _request(arguments: argparse.Namespace) -> Request:
     methods = options.pop("methods", ["mle", "bayes"])
     if not (isinstance(methods, list) and methods and all(method in METHODS for method in methods)):
         raise ModelError(
-            f"methods must be a list drawn from {', '.join(METHODS)}, not {methods!r}."
+            f"methods must be a list chosen from {', '.join(METHODS)}, not {methods!r}."
         )
     bundled = isinstance(source, str)
     frame = read(

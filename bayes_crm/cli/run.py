@@ -45,7 +45,7 @@ def _targets(arguments: argparse.Namespace, request: Request) -> dict[str, str]:
     for what, path in targets.items():
         if check_target(path) in taken:
             raise ModelError(
-                f"--{what} would write over {path}, which is in use. Give another name."
+                f"--{what} would overwrite {path}, which is in use. Give another name."
             )
         taken.add(check_target(path))
     return targets
@@ -53,7 +53,10 @@ def _targets(arguments: argparse.Namespace, request: Request) -> dict[str, str]:
 
 def _fit(request: Request, show: bool) -> tuple[dict[str, Fit], dict[str, str]]:
     """Return the fits, and why any method gave none."""
-    model, frame, fits, failed = request.model, request.frame, dict[str, Fit](), {}
+    model = request.model
+    frame = request.frame
+    fits: dict[str, Fit] = {}
+    failed = {}
     check_options(**{name: value for name, value in request.sampling.items() if name != "seed"})
     fit: Fit
     for method in request.methods:
@@ -84,7 +87,8 @@ def finite(value: object) -> object:
 
 
 def _answer(request: Request, fits: dict[str, Fit], answers: list[Answer]) -> dict[str, Any]:
-    inquiry, unit = request.inquiry, next(iter(fits.values()))._record.time_unit
+    inquiry = request.inquiry
+    unit = next(iter(fits.values()))._record.time_unit
     found = {"use": inquiry.use, "prob": inquiry.prob, "side": inquiry.side, "time_unit": unit}
     if inquiry.use_cycle is not None:
         found["use_cycle"] = model_file.plain_schedule(inquiry.use_cycle)
@@ -140,7 +144,8 @@ def _next_steps(inquiry: Inquiry, fit: FitRecord, warnings: list[str]) -> list[s
 
 
 def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: list[Answer]) -> str:
-    inquiry, opening = request.inquiry, list[str]()
+    inquiry = request.inquiry
+    opening: list[str] = []
     sections: dict[str, list[str]] = {}
     for fit in fits:
         details = text.details(fit, inquiry.prob)
@@ -153,7 +158,9 @@ def _text(request: Request, fits: list[FitRecord], notes: list[str], answers: li
     else:
         sections["Warnings"] = warnings
     sections["Next"] = _next_steps(inquiry, fits[-1], warnings)
-    heading = [*opening, *[request.credit, ""] * bool(request.credit), *text.model_lines(fits[0])]
+    if request.credit:
+        opening += [request.credit, ""]
+    heading = [*opening, *text.model_lines(fits[0])]
     return text.Page(heading, text.side_by_side(fits, inquiry.prob), sections).plain()
 
 
@@ -172,10 +179,8 @@ def run(arguments: argparse.Namespace) -> None:
     request = gather(arguments)
     targets = _targets(arguments, request)
     by_method, failed = _fit(request, not arguments.quiet)
-    fits, notes = (
-        list(by_method.values()),
-        [f"No {name} fit: {why}" for name, why in failed.items()],
-    )
+    fits = list(by_method.values())
+    notes = [f"No {name} fit: {why}" for name, why in failed.items()]
     records = [fit._record for fit in fits]
     answers = [answer(record, request.inquiry) for record in records if request.inquiry.asked]
     remarks = disagreements(records, answers, request.inquiry)

@@ -28,24 +28,29 @@ def _cell(row: pd.Series, side: str) -> str:
         for name in ("estimate", "lower", "upper")
     )
     bounds = {"both": f"{lower} to {upper}", "lower": f"at least {lower}"}
-    return f"{estimate} ({bounds.get(side, f'at most {upper}')})" + "*" * row["extrapolated"]
+    mark = "*" if row["extrapolated"] else ""
+    return f"{estimate} ({bounds.get(side, f'at most {upper}')}){mark}"
 
 
 def answer_text(fits: Sequence[FitRecord], answers: list[Answer], inquiry: Inquiry) -> AnswerText:
     """Set the answers of some fits side by side."""
-    main, names = fits[-1], text.labels(fits)
-    use, table = use_setting(main.likelihood, inquiry), {}
+    main = fits[-1]
+    names = text.labels(fits)
+    use = use_setting(main.likelihood, inquiry)
+    table = {}
     for name, found in zip(names, answers, strict=True):
         table[name] = {key: _cell(row, inquiry.side) for key, row in found.table.iterrows()}
     kind = "intervals" if inquiry.side == "both" else "bounds"
     unit = f" Times are in {main.time_unit}." if main.time_unit else ""
-    key = [f"Estimates with {inquiry.interval} {kind}.{unit}"]
+    key = [f"Estimates with {inquiry.interval} {text.interval_kinds(fits)} {kind}.{unit}"]
     if main.spec.lot is not None and not names_a_lot(main.spec, use):
         key.append(f"They are for a unit from a new {main.spec.lot.column}.")
     if any(found.table["extrapolated"].any() for found in answers):
-        key.append("* Beyond the stresses or the times that were tested.")
+        key.append("* Extrapolated beyond the stresses or the times that were tested.")
     if any("acceleration_factor" in found.table["quantity"].to_numpy() for found in answers):
-        key.append("An acceleration factor is the median life in use over that at a tested level.")
+        key.append(
+            "An acceleration factor is the median life in use divided by that at a tested level."
+        )
     stressed = bool(variables(main.spec))
     heading = f"In use, at {in_words(use)}" if use else "As tested" if stressed else "Life"
     if inquiry.use_cycle is not None:

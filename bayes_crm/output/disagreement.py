@@ -80,7 +80,7 @@ def _finding(pair: _Pair, interval: Interval, noise: float) -> str | None:
         margin = max(margin, _ROUNDING * abs(np.nan_to_num(bayes["estimate"], posinf=0, neginf=0)))
         for own, other, whose, bound in (
             (mle, bayes, "the MLE is beyond the posterior's", pair.bayes[side]),
-            (bayes, mle, "the posterior's is beyond the MLE's", pair.mle[side]),
+            (bayes, mle, "the posterior estimate is beyond the MLE's", pair.mle[side]),
         ):
             if outward * (own["estimate"] - other[side]) > margin:
                 return (
@@ -134,12 +134,12 @@ def _parameter_pairs(mle: FitRecord, bayes: FitRecord, interval: Interval) -> li
 def _advice(posterior: FitRecord) -> str:
     if stated := with_stated_priors(posterior.layout):
         return (
-            f"The posterior uses your prior for {', '.join(stated)}, and the MLE does not. Quote "
-            "the posterior if you can defend that prior, and say that the answer rests on it."
+            f"The posterior uses your prior for {', '.join(stated)}, and the MLE does not. Report "
+            "the posterior if you can justify that prior, and say that the answer depends on it."
         )
     return (
-        "These data are weak, so the result depends on the method. Quote the more cautious one, "
-        "add data, or state a prior from real knowledge."
+        "These data give little information, so the result depends on the method. Report the more "
+        "conservative one, add data, or state a prior from real knowledge."
     )
 
 
@@ -177,5 +177,5 @@ def disagreements(
     if len(found) > _MOST_SHOWN:
         sentences.append(f"They also differ on {len(found) - _MOST_SHOWN} more.")
     if not inquiry.asked:
-        sentences.append("The Bayes figures here are medians and equal-tailed bounds.")
+        sentences.append("The Bayes values here are medians and equal-tailed credible bounds.")
     return [" ".join([*sentences, _advice(bayes)])]

@@ -41,7 +41,8 @@ def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
 
 
 def _picture(draw: Callable[..., object]) -> str:
-    figure, buffer = Figure(figsize=(6.4, 4.2), layout="constrained"), io.BytesIO()
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    buffer = io.BytesIO()
     with _drawing:
         draw(ax=figure.subplots())
         figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
@@ -58,7 +59,7 @@ def _checks(fit: FitRecord) -> tuple[list[str], Replayed | None]:
     if 200 * units > _MOST_WORK:
         return ["With so many units, run predictive_check() and loo() on their own."], None
     check = replay_test(fit, 200 if units > 2000 else 500)
-    lines = [f"Predictive check: replicates {check.censoring}. Small p-values show misfit."]
+    lines = [f"Predictive check: replicates {check.censoring}. Small p-values show lack of fit."]
     if units * len(fit.draws) <= _MOST_WORK:
         lines.append(repr(leave_one_out(fit)))
     return lines, check
@@ -69,11 +70,15 @@ Plots = dict[str, Callable[..., object]]
 
 def _plots(fits: Sequence[FitRecord], inquiry: Inquiry) -> Plots:
     """Return the pictures of the fit: first of life in use, then of the test."""
-    main, tested, both = fits[-1], Grouping(), Interval(inquiry.prob)
+    main = fits[-1]
+    tested = Grouping()
+    both = Interval(inquiry.prob)
     pair = [fits[0], main] if len(fits) > 1 else [main]
-    use, laws, plots = use_setting(main.likelihood, inquiry), fitted.laws_of(main), Plots()
+    use = use_setting(main.likelihood, inquiry)
+    laws = fitted.laws_of(main)
+    plots = Plots()
     named = [law for law in laws if law in use and use[law] is not None]
-    for law in named[:3] or laws[:1] * (len(laws) == 1):
+    for law in laws if len(laws) == 1 else named[:3]:
         others = {name: value for name, value in use.items() if name != law}
         plots[f"Life against {law}"] = partial(
             fitted.life_stress,
@@ -92,7 +97,7 @@ def _plots(fits: Sequence[FitRecord], inquiry: Inquiry) -> Plots:
     plots["Weibull probability paper"] = partial(fitted.probability, [main], tested, both)
     plots["Hazard"] = partial(fitted.over_time, [main], "Hazard", tested, both)
     if main.spec.lot is not None:
-        plots["The lots"] = partial(
+        plots["Lot effects"] = partial(
             fitted.lots, [f for f in pair if f.spec.lot == main.spec.lot], both
         )
     if lags := main.layout.lags:
@@ -117,7 +122,9 @@ def write(
     path: str | os.PathLike[str], fits: Sequence[FitRecord], notes: Sequence[str], inquiry: Inquiry
 ) -> None:
     """Write the page. The last fit is the one that is drawn; `notes` join the warnings."""
-    main, lines, check = fits[-1], list[str](), None
+    main = fits[-1]
+    lines: list[str] = []
+    check = None
     answers = [answer(fit, inquiry) for fit in fits]
     found = answer_text(fits, answers, inquiry)
     remarks = disagreements(fits, answers, inquiry)
@@ -146,7 +153,7 @@ def write(
         checks=lines,
         check=None if check is None else _table(check.table),
         check_pictures=check_pictures,
-        level=Interval(inquiry.prob),
+        level=f"{Interval(inquiry.prob)} {text.interval_kinds(fits)}",
         estimates=_table(text.side_by_side(fits, inquiry.prob)),
         fits={text.title(fit): text.details(fit, inquiry.prob) for fit in fits},
         models=list(

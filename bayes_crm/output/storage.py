@@ -35,13 +35,12 @@ def _pack_column(series: pd.Series) -> tuple[dict[str, Any], np.ndarray]:
         values = series.to_numpy()
         return {"type": dtype.str}, values.astype(float if dtype.kind == "f" else np.int64)
     if isinstance(dtype, pd.CategoricalDtype):
-        codes, found, kind = (
-            series.cat.codes,
-            dtype.categories,
-            "ordered" if dtype.ordered else "category",
-        )
+        codes = series.cat.codes
+        found = dtype.categories
+        kind = "ordered" if dtype.ordered else "category"
     else:
-        (codes, found), kind = pd.factorize(series), "labels"
+        codes, found = pd.factorize(series)
+        kind = "labels"
     labels = [v if isinstance(v, str | int | float) else str(v) for v in found.tolist()]
     return {"type": kind, "labels": labels}, np.asarray(codes, dtype=np.int64)
 
@@ -114,8 +113,11 @@ def _checksum(header: str, arrays: Arrays) -> str:
 
 def write(path: str | os.PathLike[str], record: FitRecord) -> None:
     """Write a fit, so that a failure leaves any earlier file whole."""
-    layout, frame, result = record.layout, record.frame, record.result
-    (facts, arrays), columns = _pack_result(result), []
+    layout = record.layout
+    frame = record.frame
+    result = record.result
+    facts, arrays = _pack_result(result)
+    columns = []
     for i, name in enumerate(frame.columns):
         column, arrays[f"column_{i}"] = _pack_column(frame[name])
         columns.append({"name": name, **column})
@@ -173,9 +175,9 @@ def _contents(path: Path) -> tuple[str, Arrays]:
             item.external or item.is_virtual or item.dtype.kind not in "iuf"
             for item in held.values()
         ):
-            raise ValueError("it holds more than plain numbers")
+            raise ValueError("it contains more than plain numbers")
         if sum(item.nbytes for item in held.values()) > 20 * path.stat().st_size:
-            raise ValueError("it claims far more data than it holds")
+            raise ValueError("it declares far more data than it contains")
         arrays = {name: item[()] for name, item in held.items()}
         header = arrays.pop("header").tobytes().decode()
         if _checksum(header, arrays) != _text(file.attrs["sha256"]):
@@ -197,9 +199,11 @@ def read(
             c["name"]: _unpack_column(c, arrays[f"column_{i}"])
             for i, c in enumerate(header["columns"])
         }
-        names, result = header["parameters"], _unpack_result(header["result"], arrays)
+        names = header["parameters"]
+        result = _unpack_result(header["result"], arrays)
         frame = mark(pd.DataFrame(columns), header.get("time_unit"))
-        model, kept = header["model"], header.get("format_1_formulas")
+        model = header["model"]
+        kept = header.get("format_1_formulas")
     except DataError:
         raise
     except Exception as error:  # damage surfaces from HDF5 as almost any type

@@ -23,6 +23,12 @@ from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50
 _LABELS = {"direct": "MLE", "em": "MLE", "least_squares": "least squares", "bayes": "Bayes"}
+_INTERVAL_KINDS = {
+    "direct": "confidence",
+    "em": "confidence",
+    "least_squares": "confidence",
+    "bayes": "credible",
+}
 _METHODS = {
     "direct": "Maximum likelihood",
     "em": "Maximum likelihood, by EM",
@@ -32,13 +38,13 @@ _METHODS = {
 _SAMPLERS = {
     "gibbs": "compiled Gibbs",
     "nuts": "NUTS",
-    "slice": "slice steps",
+    "slice": "slice sampling",
     "independence": "independence Metropolis",
     "smc": "sequential Monte Carlo",
 }
 _RULES = {
-    "risk": "Cumulative risk: each step's hazard runs on the clock of the whole test",
-    "exposure": "Cumulative exposure: t/scale stands for ∫ ds/scale(s)",
+    "risk": "Cumulative risk: each step's hazard depends on the total test time",
+    "exposure": "Cumulative exposure: t/scale is replaced by ∫ ds/scale(s)",
 }
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
@@ -51,7 +57,12 @@ def label(record: FitRecord) -> str:
 def labels(fits: Sequence[FitRecord]) -> list[str]:
     """Return a short name for each fit, numbering a second of one method."""
     names = list(map(label, fits))
-    return [name + " 2" * (name in names[:k]) for k, name in enumerate(names)]
+    return [f"{name} 2" if name in names[:k] else name for k, name in enumerate(names)]
+
+
+def interval_kinds(fits: Sequence[FitRecord]) -> str:
+    """Return "confidence", "credible", or both in the order of the fits."""
+    return " and ".join(dict.fromkeys(_INTERVAL_KINDS[fit.method] for fit in fits))
 
 
 def method_name(record: FitRecord) -> str:
@@ -70,18 +81,19 @@ def title(record: FitRecord) -> str:
 
 
 def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
-    mixing, diverged = record.posterior.mixing, record.posterior.stats.get("diverging")
+    mixing = record.posterior.mixing
+    diverged = record.posterior.stats.get("diverging")
     health = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
-    health += (
-        ""
-        if diverged is None or record.posterior.sampler != "nuts"
-        else f", {diverged.sum()} divergences"
-    )
-    fit = [f"estimate is the posterior mean; {level} HPD intervals", health]
+    if diverged is not None and record.posterior.sampler == "nuts":
+        health += f", {diverged.sum()} divergences"
+    fit = [f"estimate is the posterior mean; {level} HPD credible intervals", health]
     if medians := record.posterior.medians:
-        fit.append(f"for {', '.join(medians)} it is the median, as the mean does not settle")
+        fit.append(
+            f"for {', '.join(medians)} it is the median, as the posterior mean is unstable (heavy "
+            "tail)"
+        )
     if scale_names(record.layout):
-        fit.append("the scale that stands for a rate is a median, with equal tails")
+        fit.append("a scale derived from a rate is a median, with an equal-tailed interval")
     return {
         "Fit": fit,
         "Priors": prior_formulas(record.posterior.priors),
@@ -95,37 +107,45 @@ def details(record: FitRecord, prob: float = 0.95) -> dict[str, list[str]]:
         return _posterior_details(record, level)
     if record.method == "least_squares":
         return {
-            "Fit": [f"sum of squares {record.estimate.trace[0]:.6g}; {level} sandwich intervals"]
+            "Fit": [
+                f"sum of squares {record.estimate.trace[0]:.6g}; {level} sandwich confidence "
+                "intervals"
+            ]
         }
     aic, bic = summaries.information_criteria(record)
     line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
-    return {"Fit": [f"{line}; {level} likelihood-ratio intervals"]}
+    return {"Fit": [f"{line}; {level} likelihood-ratio confidence intervals"]}
 
 
 def outcomes(likelihood: Likelihood) -> str:
     """Say how many failed, in each step and of each cause, and how many survived."""
-    sample, steps = likelihood.sample, likelihood.patterns.steps
-    failed, parts = sample.select(sample.event), []
+    sample = likelihood.sample
+    steps = likelihood.patterns.steps
+    failed = sample.select(sample.event)
+    parts = []
     if steps > 1 and counts_by_step(likelihood):
         step = likelihood.population.locate(failed.pattern, failed.time).cell % steps
         counts = np.bincount(step, failed.count, steps)
-        found = "found " * bool(sample.inspected.any())
+        found = "found " if sample.inspected.any() else ""
         run = 1 + np.sum(likelihood.population.changes.min(axis=0) < sample.time.max())
         each = [f"{n:,.0f} {found}in step {j + 1}" for j, n in enumerate(counts[:run])]
-        parts.append(", ".join(each + [f"step {run + 1} not reached"] * int(run < steps)))
+        if run < steps:
+            each.append(f"step {run + 1} not reached")
+        parts.append(", ".join(each))
     if causes := likelihood.layout.causes:
         counts = np.bincount(failed.cause + 1, failed.count, len(causes) + 1)[1:]
         parts.append(
             ", ".join(f"{n:,.0f} of cause {c}" for c, n in zip(causes, counts, strict=True))
         )
-    total, detail = int(failed.count.sum()), f" ({'; '.join(parts)})" if parts else ""
+    total = int(failed.count.sum())
+    detail = f" ({'; '.join(parts)})" if parts else ""
     units = likelihood.units
-    lots = f" in {len(likelihood.layout.lots):,} lots" * bool(likelihood.spec.lot)
+    lots = f" in {len(likelihood.layout.lots):,} lots" if likelihood.spec.lot else ""
     return f"{units:,} units{lots}: {total:,} failed{detail}, {units - total:,} survived"
 
 
 def readings(record: FitRecord) -> list[str]:
-    """Say which terms the formulas came to, and which columns the model passed over."""
+    """Say which terms the formulas have, and which columns the model ignored."""
     lines = [
         f"{name} = {encoder.text!r} has the terms {parse(encoder.text).reading}"
         for name, encoder in record.layout.encoders.items()
@@ -139,19 +159,21 @@ def readings(record: FitRecord) -> list[str]:
 
 def formulas(record: FitRecord) -> list[str]:
     """Return the family's formula, each parameter's, and the rule across a change."""
-    spec, parts = record.spec, [record.layout.family.formula]
+    spec = record.spec
+    parts = [record.layout.family.formula]
     for name, argument in spec.arguments.items():
         if isinstance(argument, str) and argument not in PLAIN:
             parts.append(f"{'logit' if name == 'cure' else 'log'}({name}) ~ {argument}")
     if "cure" in spec.arguments:
-        parts.append("the share cure never fails")
-    lag = ", and moves in a straight line across the lag" * (spec.has_lag)
-    if spec.cumulative == "exposure" and lag:
-        lag = ", and 1/scale moves in a straight line across the lag"
-    return [
-        "; ".join(parts),
-        *[_RULES[spec.cumulative] + lag] * (record.likelihood.patterns.steps > 1),
-    ]
+        parts.append("cure is the fraction that never fails")
+    lines = ["; ".join(parts)]
+    if record.likelihood.patterns.steps > 1:
+        rule = _RULES[spec.cumulative]
+        if spec.has_lag:
+            changing = "1/scale changes" if spec.cumulative == "exposure" else "changes"
+            rule += f", and {changing} linearly during the lag"
+        lines.append(rule)
+    return lines
 
 
 def figure(x: float, pattern: str = "{:.4g}") -> str:
@@ -234,7 +256,11 @@ def fit_page(record: FitRecord) -> Page:
         f"{name}: {figure(estimate)} ({figure(lower)} to {figure(upper)})"
         for name, estimate, lower, upper in quoted(record).itertuples()
     ]
-    sections = {"In other terms": also, **details(record), "Warnings": list(record.result.warnings)}
+    sections = {
+        "Derived quantities": also,
+        **details(record),
+        "Warnings": list(record.result.warnings),
+    }
     return Page([title(record), *model_lines(record)], summaries.summary(record), sections)
 
 

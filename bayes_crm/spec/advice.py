@@ -20,7 +20,7 @@ def usual_law(schedule: Schedule) -> str:
 
 
 def law_remedy(arguments: Mapping[str, float | str], schedule: Schedule) -> str:
-    """Return a clause that says what a model needs before it can speak of any stress."""
+    """Return a clause that says what a model needs before it can predict at any stress."""
     by_step = [name for name, argument in arguments.items() if _is_by_step(argument)]
     common = [f"{name}='1'" for name in by_step if name in SHAPES]
     has_law = any(

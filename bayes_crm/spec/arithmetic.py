@@ -79,7 +79,8 @@ def _power(factor: Node, exponent: int) -> Node:
 
 class _Reader:
     def __init__(self, text: str) -> None:
-        self.text, self.ambiguities = text, list[Ambiguity]()
+        self.text = text
+        self.ambiguities: list[Ambiguity] = []
         self.typed_terms: list[Node] = []
 
     def note(self, node: Node, taken: str, other: str) -> None:
@@ -127,7 +128,8 @@ class _Reader:
         return self.each(node)
 
     def advice(self, node: Node, sign: Node) -> str:
-        term, place = show(sign.parts[0]), node.parts.index(sign)
+        term = show(sign.parts[0])
+        place = node.parts.index(sign)
         pair = _sum(list(node.parts[max(place - 1, 0) :][:2]))
         start = f"In {self.text!r}, '{sign.kind} {term}' would be ignored."
         whole = f"For arithmetic, write I({show(pair)})"
@@ -196,7 +198,7 @@ class _Reader:
             self.note(
                 node,
                 f"nesting, {nested}, and not as a ratio",
-                f"For the ratio write I({show(node)}); for nesting, spell out its terms.",
+                f"For the ratio write I({show(node)}); for nesting, write out its terms.",
             )
         elif node.kind == "*" and any(
             typed.kind in ("*", "/", "**") and read.kind == "code"

@@ -97,16 +97,16 @@ def check_lags(schedule: Schedule, lags: float | Sequence[float]) -> None:
         return
     if slopes(schedule):
         raise ModelError(
-            "A lag carries the hazard in a straight line across a jump in stress, and a sloping "
-            "stress has no one level for it to reach. Use lag=0 with Ramps, or Steps with a lag."
+            "During a lag the hazard changes linearly after a jump in stress, and a ramp has no "
+            "constant level for it to reach. Use lag=0 with Ramps, or Steps with a lag."
         )
     room = stays(schedule)
     each = np.resize(lags, len(room))
     for j in np.flatnonzero(each > room * (1 + 1e-12)):
         change = np.append(schedule._segments.start[1:], schedule.period or np.inf)[j]
         raise ModelError(
-            f"The lag of {each[j]:g} after the change at {change:g} runs past the next change, "
-            f"at {change + room[j]:g}. It may be at most {room[j]:g}."
+            f"The lag of {each[j]:g} after the change at {change:g} extends beyond the next "
+            f"change, at {change + room[j]:g}. It may be at most {room[j]:g}."
         )
 
 
@@ -141,7 +141,9 @@ def _parameters(
                 f"The {family.name} family has no {name!r}. {suggest(name, family.parameters)}"
             )
     if "rate" in given and "scale" in given:
-        raise ModelError("rate and scale are two ways to say the same; give only one of them.")
+        raise ModelError(
+            "rate and scale are two forms of the same parameter; give only one of them."
+        )
     named = [level for level in family.levels if set(level) & set(given)]
     level = named[0] if named else family.levels[-1 if exposure else 0]
     result = {}
@@ -233,7 +235,9 @@ class Spec:
         elif isinstance(cure, str) or cure not in (None, 0):
             arguments["cure"] = _argument("cure", cure)
         if arguments.get("cure") == "step":
-            raise ModelError("A unit is cured or not for good, so cure cannot vary with the step.")
+            raise ModelError(
+                "Whether a unit is cured never changes, so cure cannot vary with the step."
+            )
         if not counted:
             _check_law(arguments, given, next(iter(schedules.values())))
         if not stepped and "step" in arguments.values():

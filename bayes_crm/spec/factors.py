@@ -74,9 +74,9 @@ class Factor:
 
     def refuse(self, what: str) -> ModelError:
         return ModelError(
-            f"The formula {self.formula!r} is not allowed: {what}. A formula may hold columns, "
-            f"numbers, arithmetic and the functions {', '.join(FUNCTIONS)}. Work anything else "
-            "out beforehand, as a column."
+            f"The formula {self.formula!r} is not allowed: {what}. A formula may contain columns, "
+            f"numbers, arithmetic and the functions {', '.join(FUNCTIONS)}. Compute anything else "
+            "beforehand, as a column."
         )
 
     def columns_in(self, node: ast.expr) -> list[str]:
@@ -114,14 +114,14 @@ class Factor:
                 return self.number(other) | True
             case ast.Call():
                 return self.call(node)
-        raise self.refuse(f"it holds {self.display(node)}")
+        raise self.refuse(f"it contains {self.display(node)}")
 
     def call(self, node: ast.Call) -> bool:
         name = ast.unparse(node.func)
         if name.startswith("np.") and name[3:] in MATHS:
             name = name[3:]
         if name not in FUNCTIONS:
-            raise self.refuse(f"{name} is not a listed function")
+            raise self.refuse(f"{name} is not a supported function")
         self.calls.append((name, node))
         if not node.args or (name not in ("C", *LEARNED) and node.args[1:] + node.keywords):  # type: ignore[operator]
             raise self.refuse(f"{name} takes one argument")
@@ -150,7 +150,7 @@ class Factor:
             elif labels and ast.unparse(node) in _CONTRASTS:
                 continue
             elif not (_labels(node) if labels else _small(node)):
-                raise self.refuse(f"it holds the option {self.display(node)}")
+                raise self.refuse(f"it contains the option {self.display(node)}")
 
 
 def _unsigned(node: ast.expr) -> ast.expr:

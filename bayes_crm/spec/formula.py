@@ -117,7 +117,8 @@ class _Aliases:
 def _parse(text: str) -> Parsed:
     from formulaic import Formula
 
-    typed, aliases = read_tree(split_lot(text)[0]), _Aliases(text)
+    typed = read_tree(split_lot(text)[0])
+    aliases = _Aliases(text)
     old = isinstance(text, Format1Formula)
     tree, ambiguities = (typed, []) if old else arithmetic.resolve(text, typed)
     arithmetic.check_size(tree)
@@ -131,7 +132,7 @@ def _parse(text: str) -> Parsed:
     laws = [factor.name for name, call, factor in calls if name == "eyring"]
     for name, call, factor in calls:
         if name == "eyring" and not (call is factor.tree and factor.name in alone):
-            raise factor.refuse("eyring() must stand as a term of its own")
+            raise factor.refuse("eyring() must be a separate term")
     caveats = [Caveat(aliases.columns_of(a.factors), a.message, a.refused) for a in ambiguities]
     caveats += [Caveat(frozenset(), note) for factor in factors for note in unit_warnings(factor)]
     in_order = (f.expr for term in formula for f in term.factors)
@@ -171,8 +172,8 @@ def parse(text: str) -> Parsed:
     except (FormulaicError, SyntaxError, ValueError, RecursionError, IndexError) as error:
         reason = str(error).splitlines()[0] if str(error) else "it is malformed"
         raise ModelError(
-            f"Cannot read the formula {text!r}: {reason.rstrip('.')}. Write it like "
-            "'log(volts) + C(batch)', with `backticks` round a name that has spaces."
+            f"Cannot read the formula {text!r}: {reason.rstrip('.')}. Write it like 'log(volts) + "
+            "C(batch)', with `backticks` around a name that has spaces."
         ) from None
 
 

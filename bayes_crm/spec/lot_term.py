@@ -38,7 +38,7 @@ def split_lot(text: str) -> tuple[str, str | None]:
         and "I(" not in rest
     ):
         raise ModelError(
-            f"In {text!r}, the only random effect on offer is (1|column), added as a term of its "
+            f"In {text!r}, the only supported random effect is (1|column), added as a term of its "
             "own. For nested groups, make one column that names each combination."
         )
     if not found:
@@ -74,7 +74,8 @@ def lot_term(arguments: Mapping[str, float | str], competing: bool) -> LotTerm |
             )
         if competing:
             raise ModelError(
-                f"(1|{column}) does not go with competing=True, as each cause would have its own "
-                "effect. Fit one cause at a time, with the others' failures as survivors."
+                f"(1|{column}) cannot be combined with competing=True, as each cause would have "
+                "its own effect. Fit one cause at a time, and treat failures of the other causes "
+                "as right censored."
             )
     return terms[0] if terms else None

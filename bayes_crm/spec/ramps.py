@@ -37,8 +37,8 @@ class Ramps(Schedule):
         self._times = times = numbers("Ramps", "time", time)
         if not len(times) or times[0] < 0 or (times[1:] < times[:-1]).any():
             raise ModelError(
-                f"Ramps: the times must rise from 0 or later, but time={listed(times)}. Count "
-                "them from the start of the test, not as lengths of stretches."
+                f"Ramps: the times must rise from 0 or later, but time={listed(times)}. Count them "
+                "from the start of the test, not as durations."
             )
         if not stresses:
             raise ModelError("Ramps needs a stress, as in Ramps(time=[0, 100], volts=[0, 50]).")

@@ -39,7 +39,8 @@ def numbers(kind: str, name: str, values: ArrayLike) -> np.ndarray:
         )
     if len(array) > MAX_POINTS:
         raise ModelError(
-            f"A schedule may have a million points; {name} has {len(array):,}. Thin it."
+            f"A schedule may have at most a million points; {name} has {len(array):,}. Use fewer "
+            "points."
         )
     array.flags.writeable = False
     return array
@@ -63,7 +64,8 @@ class Schedule(ABC):
     _TIMES: str  # what the argument that holds the times is called
 
     def _set_levels(self, stresses: Mapping[str, ArrayLike], size: int, remedy: str) -> None:
-        self._levels, kind = {}, type(self).__name__
+        self._levels = {}
+        kind = type(self).__name__
         for name, given in stresses.items():
             if name.casefold() in ("step", "profile", "time", "event"):
                 raise ModelError(f"{name!r} is a reserved word; give the stress another name.")

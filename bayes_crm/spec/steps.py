@@ -38,13 +38,13 @@ class Steps(Schedule):
         self._times = times = numbers("Steps", "at", at)
         if (times <= 0).any():
             raise ModelError(
-                f"Change times must be positive, but at={listed(times)}. The first step "
-                "starts at 0 by itself: list only the times at which the stress changes."
+                f"Change times must be positive, but at={listed(times)}. The first step always "
+                "starts at 0: list only the times at which the stress changes."
             )
         if (times[1:] <= times[:-1]).any():
             raise ModelError(
-                f"Change times must be sorted and distinct, but at={listed(times)}. Give them "
-                "in rising order, counted from the start of the test, not as lengths of steps."
+                f"Change times must be sorted and distinct, but at={listed(times)}. Give them in "
+                "increasing order, counted from the start of the test, not as lengths of steps."
             )
         remedy = f"{len(times)} change times make {len(self)} steps. Give one level for each step."
         self._set_levels(stresses, len(self), remedy)

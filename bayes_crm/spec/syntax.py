@@ -90,8 +90,9 @@ def _tokens(text: str) -> Iterator[Node]:
                 raise ValueError("a random effect needs its brackets, as in log(volts) + (1|lot)")
             if stray in "~.":
                 raise ValueError(f"it may have only a right-hand side, with no {stray!r} inside")
-            raise ValueError(f"it has a stray {stray!r}")
-        kind, place = found.lastgroup, found.end()
+            raise ValueError(f"it has an unexpected {stray!r}")
+        kind = found.lastgroup
+        place = found.end()
         if kind == "call":
             place = _end_of_call(text, place)
             code = text[found.start(kind) : place]
@@ -138,7 +139,7 @@ class _Parser:
         elif self.ahead[-1].text:
             base = self.ahead.pop()
         else:
-            raise ValueError("an operator has nothing to act on")
+            raise ValueError("an operator has no operand")
         return Node("**", parts=(base, self.power())) if self.take("**") else base
 
 

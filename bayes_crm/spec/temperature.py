@@ -62,10 +62,11 @@ def unit_warnings(factor: Factor) -> list[str]:
         # Outside a law, a name such as C may be anything, so it must speak of heat.
         if len(columns) != 1 or not (node in laws or _HEAT.search(columns[0])):
             continue
-        unit, start = unit_in_name(columns[0]), f"In {factor.formula!r}, the name {columns[0]!r}"
+        unit = unit_in_name(columns[0])
+        start = f"In {factor.formula!r}, the name {columns[0]!r}"
         if unit in _TO_KELVIN and not _is_shifted(node):
             found.append(
-                f"{start} looks like {unit}, but the law takes kelvin. If so, write "
+                f"{start} looks like {unit}, but the law needs kelvin. If so, write "
                 f"{_TO_KELVIN[unit].format(quote(columns[0]))} in its place; if not, rename it."
             )
         elif unit == "kelvin" and _is_shifted(node):

@@ -67,11 +67,11 @@ def test_a_new_schedule(bulbs):
     rate = np.exp(-fit.params.iloc[0] - fit.params.iloc[1] * np.array([2.44, 2.25, 2.3]))
     curve = fit.cumulative_hazard(60, steps=crm.Steps(at=[10, 30], volts=[2.44, 2.25, 2.3]))
     assert curve["estimate"][0] == pytest.approx(rate @ [12, 20, 28])
-    with pytest.raises(crm.ModelError, match="runs past the next change"):
+    with pytest.raises(crm.ModelError, match="extends beyond the next change"):
         fit.survival(60, steps=crm.Steps(at=[10, 12], volts=[2.44, 2.25, 2.3]))
     with unwarned():
         free = fit.model.replace(lag="estimate").mle(bulbs)
-    with pytest.raises(crm.ModelError, match="runs past the next change"):
+    with pytest.raises(crm.ModelError, match="extends beyond the next change"):
         free.survival(60, steps=crm.Steps(at=[10, 30], volts=[2.44, 2.25, 2.3]))
 
 

@@ -128,7 +128,7 @@ def test_bayes_goes_on_when_there_is_no_maximum(capsys, tmp_path):
         ("bulbs.csv --scale exec(1)", "not allowed"),
         ("bulbs.csv --draws 0", "at least 8"),
         ("bulbs.csv --report nowhere/r.html", "folder does not exist"),
-        ("bulbs.csv --json bulbs.csv", "would write over"),
+        ("bulbs.csv --json bulbs.csv", "would overwrite"),
         ("bulbs.csv --plot plot.doc", "must end in"),
     ],
 )

@@ -124,4 +124,4 @@ def test_a_column_is_chosen_and_renamed_by_the_command(tmp_path, monkeypatch, ca
     assert main(["fit", *flags]) == 1
     assert "--log-dayfirst True" in capsys.readouterr().err
     assert main(["fit", "a.csv", "--log-time", "When"]) == 1
-    assert "goes with --ramps-file" in capsys.readouterr().err
+    assert "needs --ramps-file" in capsys.readouterr().err

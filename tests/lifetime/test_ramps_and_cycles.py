@@ -246,11 +246,11 @@ def test_designs_that_can_tell_them_apart_are_not_warned_of(settings):
 
 
 def test_what_is_refused():
-    with pytest.raises(crm.ModelError, match="sloping stress has no one level"):
+    with pytest.raises(crm.ModelError, match="ramp has no constant level"):
         POWER.replace(lag=1)
     with pytest.raises(crm.ModelError, match="life-stress law"):
         crm.Model(steps=RAMP)
-    with pytest.raises(crm.ModelError, match="after the change at 24 runs past"):
+    with pytest.raises(crm.ModelError, match="after the change at 24 extends beyond"):
         crm.Model(steps=crm.Steps(at=[8]).repeat(24), lag=9)
     with pytest.raises(crm.ModelError, match="at least the last time"):
         RAMP.repeat(50)

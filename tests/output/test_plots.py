@@ -76,7 +76,7 @@ def test_groups_and_refusals(fits):
     assert {"batch = 1", "batch = 2"} < {
         line.get_label() for line in fits["MLE"].plot_survival(by="batch").lines
     }
-    with pytest.raises(crm.ModelError, match="needs a law"):
+    with pytest.raises(crm.ModelError, match="needs a life-stress law"):
         fits["MLE"].plot_life_stress()
     with pytest.raises(crm.ModelError, match="Did you mean 'batch'"):
         fits["MLE"].plot_survival(by="bach")

@@ -1,5 +1,6 @@
 """The plots of a fit: this gathers their tables, and `curves` and `diagnostics` draw them."""
 
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_SCHEDULES = 7
+_TITLE_WIDTH = 56  # characters that fit above a plot in the report
 _QUESTIONS = {
     "Survival probability": questions.survival,
     "Hazard": questions.hazard,
@@ -35,7 +37,8 @@ _QUESTIONS = {
 
 def _for_each(fits: Sequence[FitRecord], interval: Interval) -> list[Interval]:
     """Return each fit's interval. A method that only one of two has is taken as for that one."""
-    found, refusal = [], None
+    found = []
+    refusal = None
     for fit in fits:
         try:
             found.append(settle(interval, fit.method))
@@ -55,7 +58,9 @@ def _curve(
     unbounded = {"lower": ["upper"], "upper": ["lower"]}.get(side, [])
     table = table.assign(**dict.fromkeys(unbounded, table["estimate"]))
     method = text.labels(fits)[k]
-    name = ", ".join(filter(None, [names[j], method * (len(fits) > 1 or not names[j])]))
+    name = names[j] or method
+    if names[j] and len(fits) > 1:
+        name = f"{names[j]}, {method}"
     tone = method_index(method) if len(names) == 1 else j
     return bands.Curve(name, table, tone, dashed=k < len(fits) - 1)
 
@@ -77,7 +82,8 @@ def _curves(
             asked, how = of_own_lots(fit, own) if group.own_lot else (fit, own)
             population = populations_for(asked, question, [group.patterns], None, how)[0]
             limits = question_limits(asked, question, [population], how)
-            names, table = [g.name for g in groups], pd.DataFrame(limits.T, time, LIMITS)
+            names = [g.name for g in groups]
+            table = pd.DataFrame(limits.T, time, LIMITS)
             with_data = fit is fits[-1] and ask is not questions.hazard
             observed = observed_of(asked, group) if with_data else None
             found.append(_curve(fits, k, names, j, table, own.side)._replace(observed=observed))
@@ -87,7 +93,9 @@ def _curves(
 def _labels(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> bands.Labels:
     kind = "band" if interval.side == "both" else "bound"
     who = " and ".join(text.labels(fits)) if len(fits) > 1 else text.method_name(fits[0])
-    title = f"{who}, with {interval} pointwise {kind}{'s' * (len(fits) > 1)}"
+    plural = "s" if len(fits) > 1 else ""
+    title = f"{who}, with {interval} pointwise {text.interval_kinds(fits)} {kind}{plural}"
+    title = textwrap.fill(title, _TITLE_WIDTH)
     if ax is not None and ax.lines and ax.get_title() != title:  # another fit is there already
         title = f"Estimates with pointwise {kind}s"
     return bands.Labels(title, fits[-1].time_unit)
@@ -133,7 +141,7 @@ def residuals(record: FitRecord, ax: "Axes | None") -> "Axes":
 
 
 def laws_of(record: FitRecord) -> list[str]:
-    """Return the numeric stresses and covariates along which the fit can speak."""
+    """Return the numeric stresses and covariates at any value of which the fit can predict."""
     encoders = record.layout.encoders.values()
     names = [v for v in variables(record.spec) if not any(v in e.categories for e in encoders)]
     free = "step" in variables(record.spec)
@@ -152,22 +160,25 @@ def life_stress(
 ) -> "Axes":
     """Draw quantiles of life against a stress that is held constant."""
     record = fits[-1]
-    likelihood, laws = record.likelihood, laws_of(record)
+    likelihood = record.likelihood
+    laws = laws_of(record)
     if not laws or (name := find(stress or laws[0], laws)) is None:
         remedy = f"For that, {remedy_for_steps(record.spec)}."
         raise ModelError(
-            "Life against stress needs a law in that stress. "
+            "A plot of life against stress needs a life-stress law for that stress. "
             + (suggest(stress or "", laws) if laws else remedy)
         )
     by_cell = likelihood.patterns.by_cell(name).astype(float)
     ends = [*tested_range(likelihood, name), *([] if use is None else [use])]
     if not likelihood.patterns.plain and 0 <= ends[0] < 1e-9 * ends[1]:  # a law may lack 0
         ends[0] = 0.05 * ends[1]
-    points = 13 if record.spec.lot else 41  # a new lot's life is dear
-    grid, shares = np.linspace(min(ends), max(ends), points), np.ravel(questions.numbers("p", p, 1))
+    points = 13 if record.spec.lot else 41  # a new lot's life is slow to compute
+    grid = np.linspace(min(ends), max(ends), points)
+    shares = np.ravel(questions.numbers("p", p, 1))
     if len(settings(record.spec, at)) > 1:
-        raise ModelError("Here at takes one value for each of the other stresses.")
-    drawn, names = [], [f"B{100 * share:g} life" for share in shares]
+        raise ModelError("Here at= takes one value for each of the other stresses.")
+    drawn = []
+    names = [f"B{100 * share:g} life" for share in shares]
     for k, (fit, own) in enumerate(zip(fits, _for_each(fits, interval), strict=True)):
         conditions = Conditions({**(at or {}), name: grid}, cause=cause)
         # The plot shades what was tested, so it needs no warning of extrapolation.
@@ -197,14 +208,17 @@ def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
         elif fit.method != "least_squares":
             profile = summaries.profile_table(fit, name)
     if profile is None and draws is None:
-        raise ModelError("A least squares fit has no profile; set it beside an MLE or a posterior.")
+        raise ModelError(
+            "A least squares fit has no profile likelihood; plot it beside an MLE or a posterior."
+        )
     return model_checks.lag(name, fits[-1].time_unit, profile, draws, ax)
 
 
 def estimates(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":
     """Draw a forest plot of some fits' estimates and intervals."""
     links = {n: link for f in fits for n, link in zip(f.layout.names, f.layout.links, strict=True)}
-    return model_checks.forest(text.labelled(fits, interval), links, str(interval), ax)
+    level = f"{interval} {text.interval_kinds(fits)}"
+    return model_checks.forest(text.labelled(fits, interval), links, level, ax)
 
 
 def lots(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") -> "Axes":

@@ -54,11 +54,14 @@ def _by_column(record: FitRecord, by: str) -> tuple[list[str], np.ndarray]:
 
 def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
     """Return the groups asked for; by default those of like units, if they are few."""
-    likelihood, (by, at, steps) = record.likelihood, grouping
+    likelihood = record.likelihood
+    by, at, steps = grouping
     check_time_unit(steps, record.time_unit)
     if at is not None or steps is not None:
         if by:
-            raise ModelError("by= groups the data, and at= or steps= asks of other units; use one.")
+            raise ModelError(
+                "by= groups the data, and at= or steps= describes new units; use only one of them."
+            )
         groups = []
         for setting in settings(record.spec, at):
             asked = scenario(record.layout, likelihood.patterns, setting, steps)
@@ -66,7 +69,7 @@ def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
             name = ", ".join(f"{k} = {label(v)}" for k, v in setting.items()) or "New schedule"
             groups.append(
                 Group(
-                    name + " (extrapolated)" * bool(beyond),
+                    f"{name} (extrapolated)" if beyond else name,
                     asked,
                     None,
                     names_a_lot(record.spec, setting),
@@ -77,7 +80,8 @@ def groups_of(record: FitRecord, grouping: Grouping) -> list[Group]:
     if by:
         names, codes = _by_column(record, str(by))
     elif alike and len(alike.names) <= _MOST_GROUPS:
-        names, codes = alike.names, alike.group[likelihood.sample.pattern]
+        names = alike.names
+        codes = alike.group[likelihood.sample.pattern]
     elif (
         by is None
         and len(record.spec.schedules) > 1
@@ -95,7 +99,8 @@ def times_for(record: FitRecord, group: Group, log: bool) -> np.ndarray:
     """Return where to draw a group's curve: over its data, or until most have failed."""
     sample = (group.data or record.likelihood).sample
     seen = sample.time[sample.event] if sample.event.any() else sample.time[sample.time > 0]
-    first, last = seen.min(initial=record.likelihood.sample.time.max()) / 2, sample.time.max()
+    first = seen.min(initial=record.likelihood.sample.time.max()) / 2
+    last = sample.time.max()
     if group.data is None:
         population = population_for(record, group.patterns, 10 * len(group.patterns.share))
         early, late = (
@@ -117,7 +122,8 @@ def observed_of(record: FitRecord, group: Group) -> Observed | None:
     """Return a group's empirical curve, as far as it can be set against the fitted one."""
     if group.data is None:
         return None
-    sample, patterns = group.data.sample, group.patterns
+    sample = group.data.sample
+    patterns = group.patterns
     population = population_for(
         record, patterns, 1 + 100 * len(patterns.share) // len(record.draws)
     )
@@ -132,10 +138,10 @@ def observed_of(record: FitRecord, group: Group) -> Observed | None:
 
     name = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
     if record.spec.truncation == "lot" and sample.selected.any() and not group.own_lot:
-        name += " of the lots on record"  # which differ from the new lot of the fitted curve
+        name += " of the recorded lots"  # which differ from the new lot of the fitted curve
     last = sample.time.max()
     return Observed(
-        name + ", while the units left stand for all" * bool(until < last),
+        name,
         shown(sample.empirical()),
         shown(sample.plotting_positions()),
         min(until, last),

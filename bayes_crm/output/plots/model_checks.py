@@ -35,7 +35,8 @@ _MOST_GROUPS = 7
 
 
 def _pooled(replayed: Replayed, ax: Axes) -> None:
-    time, shown = np.append(0.0, replayed.grid), replayed.curves[:100].T
+    time = np.append(0.0, replayed.grid)
+    shown = replayed.curves[:100].T
     heights = np.vstack([np.ones(shown.shape[1]), shown])
     ax.step(time, heights, where="post", color=colour(0), alpha=0.15, linewidth=0.7)
     ax.plot([], [], color=colour(0), linewidth=0.9, label=f"Replicates from the {replayed.source}")
@@ -60,15 +61,16 @@ def _by_group(replayed: Replayed, ax: Axes) -> None:
 
 def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
     """Draw replicated empirical curves around the observed one, by group if there are a few."""
-    p_values, source = replayed.table["p_value"], replayed.source
+    p_values = replayed.table["p_value"]
+    source = replayed.source
     ax = canvas(ax, with_unit("Time", replayed.time_unit), "Survival probability")
     grouped = 0 < len(replayed.groups) <= _MOST_GROUPS
     (_by_group if grouped else _pooled)(replayed, ax)
     mark_changes(ax, replayed.changes_and_lags)
     least = p_values.nsmallest(3 if grouped else _MOST_LINES)  # groups leave little room
     listed = p_values[p_values.index.isin(least.index)]
-    heading = "Predictive p-values" if len(listed) == len(p_values) else "Least p-values"
-    lines = [f"{p:.2f}  {literal(name)}{' *' * (p < 0.05)}" for name, p in listed.items()]
+    heading = "Predictive p-values" if len(listed) == len(p_values) else "Smallest p-values"
+    lines = [f"{p:.2f}  {literal(name)}{' *' if p < 0.05 else ''}" for name, p in listed.items()]
     box = {"facecolor": "white", "alpha": 0.85, "edgecolor": "none"}
     ax.text(
         0.02,
@@ -86,7 +88,8 @@ def residuals(points: EmpiricalCurve, method: int, ax: Axes | None) -> Axes:
     """Draw the cumulative hazard of Cox-Snell residuals, which should follow the diagonal."""
     ax = canvas(ax, "Cox-Snell residual", "Cumulative hazard of the residuals")
     shown = np.flatnonzero(points.survival > 1e-9)[:: 1 + len(points.time) // 1000]
-    time, total = points.time[shown], -np.log(points.survival[shown])
+    time = points.time[shown]
+    total = -np.log(points.survival[shown])
     top = 1.05 * max(time.max(initial=0.0), total.max(initial=0.0)) or 1.0
     ax.plot([0, top], [0, top], color=GREY, linestyle="--", linewidth=0.9, label="A perfect fit")
     ax.plot(time, total, "o", color=colour(method), markersize=4, label="Failures")
@@ -116,9 +119,9 @@ def lag(
             label="Profile likelihood",
         )
         ax.axhline(
-            np.exp(-3.841 / 2), color=colour(1), linestyle=":", label="95% limit of the profile"
+            np.exp(-3.841 / 2), color=colour(1), linestyle=":", label="95% confidence threshold"
         )
-    ax.set(ylim=(0, 1.3), yticks=np.linspace(0, 1, 6), title="What the data say of the lag")
+    ax.set(ylim=(0, 1.3), yticks=np.linspace(0, 1, 6), title="Uncertainty of the lag")
     return legend(ax, loc="upper center", ncols=3)
 
 
@@ -129,7 +132,7 @@ def forest(
     rows = len(links) * len(summaries)
     ax = canvas(
         ax,
-        f"Estimate and {level} interval, each parameter on its own scale",
+        f"Estimates with {level} intervals,\neach parameter on its own scale",
         "Parameter",
         1.5 + 0.27 * rows,
     )
@@ -159,7 +162,8 @@ def forest(
         if row % 2:
             ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.06, linewidth=0)
     ax.set_yticks(
-        range(len(links)), [literal(n) + " (log)" * (link == "log") for n, link in links.items()]
+        range(len(links)),
+        [literal(f"{n} (log)" if link == "log" else n) for n, link in links.items()],
     )
     ax.set(xlim=(-0.08, 1.85), xticks=[], ylim=(len(links) - 0.5, -0.5))
     return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4)
@@ -168,15 +172,18 @@ def forest(
 def lots(tables: Mapping[str, pd.DataFrame], parameter: str, level: str, ax: Axes | None) -> Axes:
     """Draw the lots' effects in their order of size."""
     order = list(tables.values())[-1].sort_values("estimate").index
-    named, height = len(order) <= _MOST_NAMED_LOTS, 2.2 + 0.2 * min(len(order), _MOST_NAMED_LOTS)
+    named = len(order) <= _MOST_NAMED_LOTS
+    height = 2.2 + 0.2 * min(len(order), _MOST_NAMED_LOTS)
     ax = canvas(ax, f"Effect on the log {parameter}, with its {level} interval", order.name, height)
     for k, (method, table) in enumerate(tables.items()):
-        y, own = np.arange(len(order)) + 0.5 * ((k + 0.5) / len(tables) - 0.5), method_index(method)
+        y = np.arange(len(order)) + 0.5 * ((k + 0.5) / len(tables) - 0.5)
+        own = method_index(method)
         lower, estimate, upper = table.loc[order, ["lower", "estimate", "upper"]].to_numpy().T
         ax.hlines(y, lower, upper, color=colour(own), linewidth=1.4 if named else 0.4)
         ax.plot(
             estimate, y, marker(own), color=colour(own), markersize=5 if named else 2, label=method
         )
     ax.axvline(0, color=GREY, linestyle="--", linewidth=0.9)
-    ax.set_yticks(range(len(order) * named), list(map(literal, order)) * named)
+    ticks = list(map(literal, order)) if named else []
+    ax.set_yticks(range(len(ticks)), ticks)
     return legend(ax, loc="lower right")

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 
 def _schedule(ax: Axes, plan: Precision, schedules: Sequence[Steps], end: float) -> None:
-    name, rows = next(iter(schedules[0].stresses), "step"), plan.table.itertuples()
+    name = next(iter(schedules[0].stresses), "step")
+    rows = plan.table.itertuples()
     canvas(ax, "Time", name).set_title("The test, and its expected failures")
     last = end if end < np.inf else 1.5 * max(schedules[0].at, default=1.0)
     for schedule in schedules:
@@ -43,11 +44,12 @@ def draw_plan(
 
     first, second, third = pyplot.subplots(1, 3, figsize=(12.5, 3.9), layout="constrained")[1]
     _schedule(first, plan, schedules, end)
-    error, moved = f"SE of the {plan.aim}", moved[moved < 3 * plan.se]
+    error = f"SE of the {plan.aim}"
+    moved = moved[moved < 3 * plan.se]
     canvas(second, str(moved.index.name), error).set_title("If the plan is changed")
     second.plot(moved.index, moved, color=colour(0))
     second.plot(moved.attrs["planned"], plan.se, "o", color=colour(0), label="The plan")
-    canvas(third, "True value over planning value", error).set_title(
+    canvas(third, "True value / planning value", error).set_title(
         "If the planning values are wrong"
     )
     for k, (what, errors) in enumerate(wrong.where(wrong < 100 * plan.se).items()):
