@@ -66,7 +66,7 @@ def read(
     Parameters
     ----------
     source : path, open file, pandas.DataFrame or dict of columns
-        A file may be CSV, TSV, columns set apart by spaces, or a workbook. It is never changed.
+        A file may be CSV, TSV, columns separated by spaces, or a workbook. It is never changed.
     time : str, optional
         The column of times. Here and below, the default is the column of the same name as
         the option, in any case. ``140+`` and ``140*`` mark survivors.
@@ -82,17 +82,17 @@ def read(
         its name suggests. With no event column, `last_ok` and `time` are two bounds: no start
         is left censoring, no end a survivor, and equal bounds an exact time.
     right_truncation : str or False, optional
-        The column of limits before which a failure had to fall to be seen.
+        The column of the latest times at which a failure could be observed.
     cause, profile : str, optional
         The columns of the cause of a failure and of the unit's stress schedule.
     serial : str, optional
-        With `entry`, the column of units' names, where each row is one stretch of a unit's history.
+        With `entry`, the column that identifies units, where each row is one interval of a history.
         A covariate that changes between them is then a stress that the unit carries forward.
     failures : str or False, optional
         The column of numbers found failed at each readout. They failed since the previous
         readout of the rows with equal covariates.
     on_test : str, int or False, optional
-        With `failures`: the column of units that went into each readout, or the number at the
+        With `failures`: the column of units on test at each readout, or the number at the
         start. False says that there are no units but those that failed or were withdrawn.
     withdrawn : str or False, optional
         The column of numbers of survivors withdrawn at each row's time.
@@ -102,19 +102,19 @@ def read(
         The column of numbers shipped in a Nevada chart, with a column of returns for each period
         to its right. A return k periods after shipping failed between the ages k - 1 and k.
     in_service : str or date, optional
-        The column of dates into service, or one date. `time` then holds dates out of service.
+        The column of dates on which service began, or one date. `time` then has the end dates.
     as_of : str or date, optional
-        The end of observation, for units with no date out of service: one date, or the column
+        The end of observation, for units with no date in `time`: one date, or the column
         of dates on which units were last seen.
     dayfirst : bool, optional
-        Whether 03/04/2024 is in April. Needed if no date in the table settles it.
+        Whether 03/04/2024 is in April. Needed if no date in the table shows the order.
     yearfirst : bool, optional
         Whether 21.04.08 is in 2021. Needed if the dates suggest it.
     unit : {"seconds", "minutes", "hours", "days", "weeks", "months", "years"}, optional
         The unit in which to express dates and durations such as ``1:30:00``. Plain numbers are
         taken to be in this unit already. It labels the plots, as does a unit in the column's name.
     sheet : str, optional
-        The name of a workbook's sheet. Needed if several could hold the data.
+        The name of a workbook's sheet. Needed if several could contain the data.
     encoding : str, optional
         The encoding of a text file. Detected by default.
     decimal : {".", ","}, optional

@@ -13,14 +13,14 @@ from bayes_crm.spec.schedule import Schedule, Segments, in_unit, listed, numbers
 
 
 class Ramps(Schedule):
-    """A schedule on which the stress goes in straight lines between points.
+    """A schedule on which the stress changes linearly between points.
 
-    It goes wherever `Steps` does. The first level holds from time 0, and the last for ever.
+    It can be used in place of `Steps`. The first level applies from time 0; the last never ends.
 
     Parameters
     ----------
     time
-        The points' times, in rising order. A time that is given twice makes a jump.
+        The points' times, in increasing order. A time that is given twice makes a jump.
     **stresses
         For each stress that formulas may use, its level at every point. A single number holds
         throughout.
@@ -79,7 +79,7 @@ class Ramps(Schedule):
             that hold numbers, apart from row numbers and remarks.
         unit, dayfirst, yearfirst, sheet, encoding, decimal
             As for `bayes_crm.read`. Dates and durations need the `unit` of the model's times.
-            Numbers whose header states a unit, as ``Time (min)`` does, are turned into it too.
+            Numbers whose header states a unit, as ``Time (min)`` does, are converted to it too.
 
         Examples
         --------
@@ -92,7 +92,7 @@ class Ramps(Schedule):
         return in_unit(cls(times, **levels), known_unit)
 
     def repeat(self, period: float | None = None) -> Self:
-        """Return these ramps as a cycle that goes on for ever.
+        """Return these ramps as a cycle that repeats without end.
 
         Parameters
         ----------

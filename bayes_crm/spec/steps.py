@@ -20,7 +20,7 @@ class Steps(Schedule):
     Parameters
     ----------
     at
-        The change times, in rising order and in the time unit of the data. Empty for a
+        The change times, in increasing order and in the time unit of the data. Empty for a
         constant stress. A failure at exactly a change time belongs to the earlier step.
     **stresses
         For each stress that formulas may use, its level in every step: one more value
@@ -84,7 +84,7 @@ class Steps(Schedule):
         return in_unit(steps, known_unit)
 
     def repeat(self, period: float | None = None) -> Self:
-        """Return these steps as a cycle that goes on for ever.
+        """Return these steps as a cycle that repeats without end.
 
         Parameters
         ----------

@@ -35,6 +35,13 @@ def test_curves_over_time(fits, label, curve):
     assert ax.get_xlabel() == "Time (hours)"
 
 
+@pytest.mark.parametrize(("label", "kind"), [("MLE", "confidence"), ("Bayes", "credible")])
+def test_intervals_are_named_for_their_method(fits, label, kind):
+    fit = fits[label]
+    assert f"{kind} intervals" in str(fit)
+    assert f"90% pointwise {kind} band" in fit.plot_survival(prob=0.9).get_title()
+
+
 def test_kaplan_meier_is_under_the_curve(fits):
     stairs = next(
         line for line in fits["MLE"].plot_survival().lines if line.get_drawstyle() == "steps-post"

@@ -1,6 +1,5 @@
 """The plots of a fit: this gathers their tables, and `curves` and `diagnostics` draw them."""
 
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -95,7 +94,8 @@ def _labels(fits: Sequence[FitRecord], interval: Interval, ax: "Axes | None") ->
     who = " and ".join(text.labels(fits)) if len(fits) > 1 else text.method_name(fits[0])
     plural = "s" if len(fits) > 1 else ""
     title = f"{who}, with {interval} pointwise {text.interval_kinds(fits)} {kind}{plural}"
-    title = textwrap.fill(title, _TITLE_WIDTH)
+    if len(title) > _TITLE_WIDTH:
+        title = title.replace(", with ", ", with\n")
     if ax is not None and ax.lines and ax.get_title() != title:  # another fit is there already
         title = f"Estimates with pointwise {kind}s"
     return bands.Labels(title, fits[-1].time_unit)
