@@ -101,9 +101,9 @@ def _psis(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
     scores, tails, fitted = found[:, group]
     count = sample.count
     limit = min(0.7, 1 - 1 / np.log10(max(len(coef), 11)))
-    doubtful = int(count[~(tails <= limit)].sum())
+    unreliable = int(count[~(tails <= limit)].sum())
     note = (
-        f"LOO is unreliable for {doubtful:,} of {likelihood.units:,} units (Pareto k above "
+        f"LOO is unreliable for {unreliable:,} of {likelihood.units:,} units (Pareto k above "
         f"{limit:.2g}): each is too influential for importance sampling. Treat small differences "
         "in elpd as ties, and look at those units in pareto_k."
     )
@@ -112,7 +112,7 @@ def _psis(likelihood: Likelihood, sampled: PosteriorDraws) -> Loo:
         elpd,
         total_error(scores, count),
         float(count @ fitted) - elpd,
-        (note,) if doubtful else (),
+        (note,) if unreliable else (),
         scores,
         tails,
         count,

@@ -153,19 +153,19 @@ def nested(
 
     if statistic not in STATISTICS:
         raise ModelError(f"statistic must be 'lr', 'wald' or 'score', not {statistic!r}.")
-    odd = nesting.irregularity()
+    irregularity = nesting.irregularity()
     total = check_count("bootstrap", total, 0)
     null, full = fits
-    if statistic != "lr" and (odd or nesting.full.layout.kinked):
+    if statistic != "lr" and (irregularity or nesting.full.layout.kinked):
         why = (
             "the null lies on a boundary"
-            if odd
+            if irregularity
             else "the likelihood is not differentiable in the lag"
         )
         raise ModelError(f"The {statistic} test does not apply here: {why}. Use statistic='lr'.")
-    if odd not in ("", "cure", "sd") and not total:
+    if irregularity not in ("", "cure", "sd") and not total:
         raise ModelError(
-            f"The regularity conditions of this test do not hold: {odd}. No chi-squared "
+            f"The regularity conditions of this test do not hold: {irregularity}. No chi-squared "
             "distribution applies, so pass bootstrap=1000, for example."
         )
     ratio = 2 * (full.loglik - null.loglik)
@@ -174,13 +174,17 @@ def nested(
     p_value = float(chdtrc(df, value))
     method = "chi-squared"
     notes = []
-    if odd in ("cure", "sd"):
+    if irregularity in ("cure", "sd"):
         lesser = float(chdtrc(df - 1, value)) if df > 1 else 0.0
         p_value = 1.0 if value < _TIE else 0.5 * (p_value + lesser)
         method = f"equal mixture of chi-squared on {df - 1} and {df} df"
     lags = {nesting.full.layout.names[i] for i in nesting.full.layout.kinked}
     edge = set(full.at_boundary + null.at_boundary) - lags
-    edge = {name for name in edge if not (odd and name.partition("[")[0].endswith(odd))}
+    edge = {
+        name
+        for name in edge
+        if not (irregularity and name.partition("[")[0].endswith(irregularity))
+    }
     if not total and (edge or lags):
         what = (
             f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"

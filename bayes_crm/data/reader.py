@@ -8,7 +8,7 @@ from bayes_crm.data import labels, names, time_unit
 from bayes_crm.data.columns import covariate_columns, standard_columns
 from bayes_crm.data.files.sources import Source, open_table
 from bayes_crm.data.layouts import dates, nevada, readouts, survivors
-from bayes_crm.data.layouts.start_stop import check_stretches
+from bayes_crm.data.layouts.start_stop import check_histories
 from bayes_crm.data.numerals import NumberFormat
 from bayes_crm.data.options import (
     calendar_from,
@@ -227,7 +227,7 @@ def _unit_of_periods(period: str | None, unit: str | None) -> str | None:
 def _with_serials(frame: pd.DataFrame, serials: Column, table: Table) -> pd.DataFrame:
     frame = frame.rename(columns={"serial": "serial_original"})
     frame["serial"] = pd.Series(serials)
-    check_stretches(table, frame)
+    check_histories(table, frame)
     return frame
 
 

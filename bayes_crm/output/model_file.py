@@ -118,8 +118,8 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
             f"{path} has format {top['format']!r}, and this release reads format {FORMAT}. "
             "Upgrade bayes-crm."
         )
-    if astray := [key for key in top if key in FIT_OPTIONS + ANSWER_OPTIONS]:
-        raise ModelError(f"In {path}, {astray[0]!r} belongs in the [fit] table. Move it there.")
+    if misplaced := [key for key in top if key in FIT_OPTIONS + ANSWER_OPTIONS]:
+        raise ModelError(f"In {path}, {misplaced[0]!r} belongs in the [fit] table. Move it there.")
     checked_table(str(path), top, ("format", "data", "model", "fit", *_PLANNING))
     if "model" not in top:
         raise ModelError(

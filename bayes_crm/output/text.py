@@ -83,10 +83,10 @@ def title(record: FitRecord) -> str:
 def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
     mixing = record.posterior.mixing
     diverged = record.posterior.stats.get("diverging")
-    health = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
+    convergence = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
     if diverged is not None and record.posterior.sampler == "nuts":
-        health += f", {diverged.sum()} divergences"
-    fit = [f"estimate is the posterior mean; {level} HPD credible intervals", health]
+        convergence += f", {diverged.sum()} divergences"
+    fit = [f"estimate is the posterior mean; {level} HPD credible intervals", convergence]
     if medians := record.posterior.medians:
         fit.append(
             f"for {', '.join(medians)} it is the median, as the posterior mean is unstable (heavy "

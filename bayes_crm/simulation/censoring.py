@@ -17,20 +17,22 @@ def withdraw_at_failures(
 ) -> np.ndarray:
     """Return stop times: removals[i] random survivors leave at failure i, and all at the last."""
     stop = np.full(len(life), np.inf)
-    gone = np.zeros(len(life), dtype=bool)
+    removed = np.zeros(len(life), dtype=bool)
     by_life = iter(np.argsort(life))
-    by_lot = iter(rng.permutation(len(life)))
+    at_random = iter(rng.permutation(len(life)))
     now = np.inf
     for number in removals:
-        failed = next((i for i in by_life if not gone[i]), None)
+        failed = next((i for i in by_life if not removed[i]), None)
         now = np.inf if failed is None else life[failed]
         if np.isinf(now):
             break
-        gone[failed] = True
-        for _, leaving in zip(range(number), (i for i in by_lot if not gone[i]), strict=False):
+        removed[failed] = True
+        for _, leaving in zip(
+            range(number), (i for i in at_random if not removed[i]), strict=False
+        ):
             stop[leaving] = now
-            gone[leaving] = True
-    return np.where(gone, stop, now)
+            removed[leaving] = True
+    return np.where(removed, stop, now)
 
 
 def withdraw_at_times(

@@ -14,7 +14,7 @@ from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.lifetimes import draw_truncated
 from bayes_crm.simulation.replay import Replay
-from bayes_crm.simulation.schemes import Group, Protocol, common_inspections, staying
+from bayes_crm.simulation.schemes import Group, Protocol, censoring_curve, common_inspections
 
 _LEAST_SAVING = 4  # units for each outcome
 
@@ -35,7 +35,10 @@ def _stops(protocol: Protocol, group: Group, most: float) -> _Stops | None:
         fixed = np.full(len(rows.time), protocol.end or protocol.sample.time.max())
     elif group.scheme == "type1" or not rows.event.any():
         fixed = np.full(len(rows.time), rows.time.max())
-    elif group.scheme == "random" and len(rows.time) * len((stays := staying(rows)).time) < most:
+    elif (
+        group.scheme == "random"
+        and len(rows.time) * len((stays := censoring_curve(rows)).time) < most
+    ):
         times = np.append(stays.time, rows.time.max())
         chance = -np.diff([1.0, *stays.survival, 0.0]) * (times >= rows.time[:, None])
         chance[:, -1] += 1e-300
@@ -83,9 +86,11 @@ class CountedReplay:
         self.pattern = sample.pattern[rows[first]]
         entry = sample.entry[rows[first]]
         width = max(map(len, inspections))
-        looks = np.array([[0, *x, *[np.inf] * (1 + width - len(x))] for x in inspections])
-        self.edges = np.clip(looks[group[first]], entry[:, None], stop[first, None])
-        self.watched = np.array([not g.inspection for g in groups])[group[first]]
+        inspection_times = np.array(
+            [[0, *x, *[np.inf] * (1 + width - len(x))] for x in inspections]
+        )
+        self.edges = np.clip(inspection_times[group[first]], entry[:, None], stop[first, None])
+        self.exact = np.array([not g.inspection for g in groups])[group[first]]
         failures = sample.count * sample.event
         self.masked = failures @ (sample.cause < 0) / max(failures.sum(), 1)
 
@@ -99,22 +104,22 @@ class CountedReplay:
         cohort, place = np.nonzero(counts)
         count = counts[cohort, place]
         event = place < self.edges.shape[1] - 1
-        singly = event & (self.watched[cohort] | (len(self.population.system.modes) > 1))
+        singly = event & (self.exact[cohort] | (len(self.population.system.modes) > 1))
         row = np.repeat(np.arange(len(count)), np.where(singly, count, 1))
         cohort, place, event, singly = cohort[row], place[row], event[row], singly[row]
         last_ok = self.edges[cohort, place]
         time = self.edges[cohort, place + event]
         pattern = self.pattern[cohort]
         cause = np.where(event, 0, -1)
-        watched = self.watched[cohort]
+        exact = self.exact[cohort]
         if singly.any():
             window = last_ok[singly], time[singly]
             life, cause[singly] = draw_truncated(
                 self.population, coef, pattern[singly], window, rng
             )
-            time[singly] = np.where(watched[singly], life, time[singly])
+            time[singly] = np.where(exact[singly], life, time[singly])
             cause[rng.random(len(cause)) < self.masked] = -1
-        last_ok = np.where(event & ~watched, last_ok, np.nan)
+        last_ok = np.where(event & ~exact, last_ok, np.nan)
         limit = np.full(len(row), np.inf)
         count = np.where(singly, 1, count[row])
         entry = self.edges[cohort, 0]
@@ -130,9 +135,11 @@ def quickest_replay(
     unlike = likelihood.sample.truncated.any() or likelihood.spec.lot
     if len(likelihood.patterns.share) < most and not unlike:
         stops = [s for g in protocol.groups if (s := _stops(protocol, g, 4 * most)) is not None]
-        looks = [x for g in protocol.groups if (x := _inspections(protocol, g)) is not None]
-        if len(stops) == len(looks) == len(protocol.groups):
-            counted = CountedReplay(likelihood, protocol, stops, looks)
+        inspection_times = [
+            x for g in protocol.groups if (x := _inspections(protocol, g)) is not None
+        ]
+        if len(stops) == len(inspection_times) == len(protocol.groups):
+            counted = CountedReplay(likelihood, protocol, stops, inspection_times)
             if counted.edges.size < most:
                 return counted
     return Replay(likelihood, censoring)

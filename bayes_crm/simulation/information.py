@@ -74,10 +74,14 @@ def _outcomes(
     """Return a row for each outcome, with its weight in the rule as its count, and its cohort."""
     entry = cohorts.entry[:, None]
     end = np.minimum(cohorts.end, 1 / TINY)[:, None]
-    looks = watching.inspections
+    inspections = watching.inspections
     leaving = sorted(watching.removals or ())
-    inner = _edges(population, coef, most)[cohorts.pattern] if looks is None else looks + 0 * end
-    if looks is None:  # no weight lies outside these
+    inner = (
+        _edges(population, coef, most)[cohorts.pattern]
+        if inspections is None
+        else inspections + 0 * end
+    )
+    if inspections is None:  # no weight lies outside these
         reached = np.where(inner < 1e290, inner, 0.0).max(axis=1, keepdims=True)
         low = np.maximum(entry, np.where(inner > TINY, inner, np.inf).min(axis=1, keepdims=True))
         inner = np.hstack([np.maximum(inner, low), leaving + 0 * end])
@@ -88,7 +92,7 @@ def _outcomes(
     before = edges[cohort, piece]
     time = edges[cohort, piece + 1]
     weight = np.ones(len(time))
-    if looks is None:
+    if inspections is None:
         half = 0.5 * np.log(time / before)[:, None]
         time = before[:, None] * np.exp(half * (1 + _NODES))
         weight = (half * _WEIGHTS * time).ravel()

@@ -11,7 +11,7 @@ from bayes_crm.likelihood.rows import Sample
 from bayes_crm.simulation.censoring import bracket, observe, type_two, withdraw_at_failures
 from bayes_crm.simulation.lifetimes import draw_lifetimes, draw_truncated
 from bayes_crm.simulation.lot_draws import with_new_effects
-from bayes_crm.simulation.schemes import Protocol, common_inspections, staying
+from bayes_crm.simulation.schemes import Protocol, censoring_curve, common_inspections
 
 MOST_UNITS = 10_000_000
 
@@ -29,7 +29,7 @@ def _stops(scheme: str, units: Sample, life: np.ndarray, rng: np.random.Generato
         return withdraw_at_failures(life, np.bincount(after, minlength=len(failed)).tolist(), rng)
     if scheme == "none":
         return np.full(size, np.inf)
-    stays = staying(units)
+    stays = censoring_curve(units)
     level = stays.at(units.time, before=True) * rng.random(size)
     drawn = np.append(stays.time, last)[np.searchsorted(-stays.survival, -level)]
     return np.where(units.event, np.maximum(drawn, units.time), units.time)

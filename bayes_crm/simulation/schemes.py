@@ -58,7 +58,7 @@ def common_inspections(group: Sample, everyone: Sample) -> np.ndarray:
     return np.unique(times[times > 0])
 
 
-def staying(rows: Sample) -> EmpiricalCurve:
+def censoring_curve(rows: Sample) -> EmpiricalCurve:
     """Return the Kaplan-Meier curve of the censoring times."""
     return kaplan_meier(rows.time, ~rows.event & (rows.time > rows.entry), rows.count, rows.entry)
 

@@ -54,7 +54,7 @@ def stretches_in(frame: pd.DataFrame) -> Stretches | None:
     return None if any(rows.any() for rows in found.faults.values()) else found
 
 
-def check_stretches(table: Table, frame: pd.DataFrame) -> None:
+def check_histories(table: Table, frame: pd.DataFrame) -> None:
     """Refuse rows that are not one unbroken history for each serial."""
     if "entry" not in frame or len(frame) != table.size:
         raise DataError(

@@ -57,14 +57,21 @@ class Labels(NamedTuple):
 
 def _band(ax: Axes, curve: Curve) -> None:
     x, shown = curve.table.index.to_numpy(), curve.table.clip(-1e300, 1e300)
-    tone = colour(curve.colour)
+    colour_index = colour(curve.colour)
     if curve.dashed:  # a second shading could not be told from the first
-        ax.plot(x, shown[["lower", "upper"]], color=tone, linewidth=1.2, linestyle=":")
+        ax.plot(x, shown[["lower", "upper"]], color=colour_index, linewidth=1.2, linestyle=":")
     else:
-        ax.fill_between(x, shown["lower"], shown["upper"], color=tone, alpha=0.18, linewidth=0)
+        ax.fill_between(
+            x, shown["lower"], shown["upper"], color=colour_index, alpha=0.18, linewidth=0
+        )
     style = "--" if curve.dashed else "-"
     ax.plot(
-        x, curve.table["estimate"], style, color=tone, linewidth=1.8, label=literal(curve.label)
+        x,
+        curve.table["estimate"],
+        style,
+        color=colour_index,
+        linewidth=1.8,
+        label=literal(curve.label),
     )
 
 
@@ -74,8 +81,12 @@ def _observed(curves: Sequence[Curve]) -> list[tuple[Observed, str, str]]:
     return [(found[0][0], "black", "o")] if len(found) == 1 else found
 
 
-def _dots(ax: Axes, x: ArrayLike, y: ArrayLike, symbol: str, tone: str, label: str = "") -> None:
-    ax.plot(x, y, symbol, color=tone, markersize=4, markerfacecolor="white", label=label or None)
+def _dots(
+    ax: Axes, x: ArrayLike, y: ArrayLike, symbol: str, colour_index: str, label: str = ""
+) -> None:
+    ax.plot(
+        x, y, symbol, color=colour_index, markersize=4, markerfacecolor="white", label=label or None
+    )
 
 
 def _thinned(points: EmpiricalCurve) -> EmpiricalCurve:
@@ -110,14 +121,14 @@ def over_time(
     change = (lambda s: s) if what.startswith("Survival") else (lambda s: -np.log(s))
     for curve in curves:
         _band(ax, curve)
-    for observed, tone, symbol in _observed(curves):
+    for observed, colour_index, symbol in _observed(curves):
         if observed.inspected:  # between inspections the data say nothing
             time, survival = _thinned(observed.stairs)
             with np.errstate(divide="ignore"):
-                _dots(ax, time, change(survival), symbol, tone)
+                _dots(ax, time, change(survival), symbol, colour_index)
             _dots(ax, [], [], "o", "black", observed.label)
         else:
-            staircase(ax, observed.stairs, observed.last, change, color=tone, linewidth=1.0)
+            staircase(ax, observed.stairs, observed.last, change, color=colour_index, linewidth=1.0)
             ax.plot([], [], color="black", linewidth=1.0, label=observed.label)
     mark_changes(ax, marks)
     joined = pd.concat([curve.table for curve in curves]).replace(np.inf, np.nan)
@@ -148,11 +159,11 @@ def probability_paper(
     heights = [np.zeros(0)]
     for curve in curves:
         _band(ax, curve._replace(table=height(curve.table)))
-    for observed, tone, symbol in _observed(curves):
+    for observed, colour_index, symbol in _observed(curves):
         time, survival = _thinned(observed.points)
         on_paper = (survival > 1e-9) & (survival < 1 - 1e-9)
         heights.append(height(survival[on_paper]))
-        _dots(ax, time[on_paper], heights[-1], symbol, tone)
+        _dots(ax, time[on_paper], heights[-1], symbol, colour_index)
     shown = np.concatenate(heights)
     if len(shown):
         _dots(ax, [], [], "o", GREY, "Failures")

@@ -60,8 +60,8 @@ def _curve(
     name = names[j] or method
     if names[j] and len(fits) > 1:
         name = f"{names[j]}, {method}"
-    tone = method_index(method) if len(names) == 1 else j
-    return bands.Curve(name, table, tone, dashed=k < len(fits) - 1)
+    colour_index = method_index(method) if len(names) == 1 else j
+    return bands.Curve(name, table, colour_index, dashed=k < len(fits) - 1)
 
 
 def _curves(

@@ -127,14 +127,14 @@ def observed_of(record: FitRecord, group: Group) -> Observed | None:
     population = population_for(
         record, patterns, 1 + 100 * len(patterns.share) // len(record.draws)
     )
-    # Under truncation the data's curve is conditional; hang it on the fitted one.
+    # Under truncation the data's curve is conditional; rescale it to the fitted one.
     window = [sample.entry.min(), sample.limit.max()]
     top, bottom = questions.survival(window).measure([population]).values(record.typical[None])[0]
     until = comparable_until(group.data, population, record.typical)
 
     def shown(curve: EmpiricalCurve) -> EmpiricalCurve:
-        hung = curve.between(top, bottom * (window[1] < np.inf))
-        return EmpiricalCurve(*(x[hung.time <= until] for x in hung))
+        rescaled = curve.between(top, bottom * (window[1] < np.inf))
+        return EmpiricalCurve(*(x[rescaled.time <= until] for x in rescaled))
 
     name = "Turnbull" if (sample.inspected | sample.truncated).any() else "Kaplan-Meier"
     if record.spec.truncation == "lot" and sample.selected.any() and not group.own_lot:
