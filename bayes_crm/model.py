@@ -26,6 +26,13 @@ from bayes_crm.spec.schedule import Schedule
 if TYPE_CHECKING:
     import pymc
 
+_FIT_CLASSES: dict[str, type[MLEFit | LeastSquaresFit | Posterior]] = {
+    "direct": MLEFit,
+    "em": MLEFit,
+    "least_squares": LeastSquaresFit,
+    "bayes": Posterior,
+}
+
 
 class Model:
     """A lifetime model under stepped stress. It is immutable, and does no work until fitted.
@@ -415,9 +422,5 @@ def load(path: str | os.PathLike[str]) -> MLEFit[Model] | LeastSquaresFit[Model]
     found = record.layout.warnings(record.likelihood.patterns)
     notes = [note for note in found if note not in result.warnings]
     warn(notes)
-    record = FitRecord(
-        frame, record.likelihood, result._replace(warnings=(*result.warnings, *notes))
-    )
-    if record.method == "bayes":
-        return Posterior(model, record)
-    return (LeastSquaresFit if record.method == "least_squares" else MLEFit)(model, record)
+    record = record.with_warnings([*result.warnings, *notes])
+    return _FIT_CLASSES[record.method](model, record)

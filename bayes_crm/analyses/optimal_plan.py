@@ -10,9 +10,9 @@ from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import announce
 from bayes_crm.analyses.plans import TestPlan, make_plan
 from bayes_crm.analyses.truth_argument import Truth, assumptions_from
-from bayes_crm.answers.intervals import check_prob
 from bayes_crm.answers.scenario import settings
 from bayes_crm.errors import ModelError, warn
+from bayes_crm.intervals.interval import check_prob
 from bayes_crm.planning import design_search
 from bayes_crm.planning.design_spaces import Stresses, design_spaces
 from bayes_crm.planning.precision import aim_in_use, aim_of_parameter, one_number

@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.parallel import Outcome, check_count, failures, replicate
 from bayes_crm.answers import questions
-from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.known import plan_for
 from bayes_crm.answers.scenario import At, settings
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.errors import ModelError, suggest, warn
 from bayes_crm.estimation import fitting
 from bayes_crm.fits.given import Given
+from bayes_crm.intervals.dispatch import check_interval
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.model import Model
 from bayes_crm.planning.scoring import Asked, fitted_values, tabulate, true_values
 from bayes_crm.simulation.planned_test import Plan
@@ -155,7 +156,7 @@ def simulation_study(
         Interval(prob, side, interval),
     )
     for name in names:
-        settle(asked.interval, _ESTIMATORS[name])
+        check_interval(asked.interval, _ESTIMATORS[name])
     if not (true := true_values(layout, coef, plan.patterns, spec, asked)) and not parameters:
         raise ModelError("There is nothing to study. Give times= or lives=, or parameters=True.")
     work = (spec, names, asked, sampling)

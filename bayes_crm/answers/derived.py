@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_crm.answers.intervals import Interval, measure_limits, settle
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.intervals.measures import Measure
+from bayes_crm.intervals.dispatch import method_for
+from bayes_crm.intervals.interval import Interval
+from bayes_crm.intervals.measures import columns_measure
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.encoder import BOLTZMANN
 from bayes_crm.likelihood.layout import Block, Layout
@@ -117,18 +118,11 @@ def _table(record: FitRecord, found: list[_Quoted], times: bool, prob: float) ->
     def values(coef: np.ndarray) -> np.ndarray:
         return np.column_stack([quantity.value(coef) for quantity in found])
 
-    measure = Measure(
-        len(found),
-        lambda run: lambda coef: values(coef)[:, run],
-        np.exp if times else np.positive,
-        len(found),
-        1,
-        median=times,
-        pairs=lambda index, coef: values(coef)[np.arange(len(coef)), index],
-    )
+    measure = columns_measure(values, len(found))
+    if times:
+        measure = measure._replace(inverse_link=np.exp, median=True)
     # A slope is summarised as the parameters are, and a scale as any other life is.
-    method = "hpd" if record.method == "bayes" and not times else "auto"
-    limits = measure_limits(record, measure, settle(Interval(prob, method=method), record.method))
+    limits = method_for(record, Interval(prob), parameters=not times).limits(measure)
     return pd.DataFrame(limits.T, [quantity.name for quantity in found], LIMITS)
 
 

@@ -1,29 +1,22 @@
 """Further failures among the survivors, with a prediction interval."""
 
-from statistics import NormalDist
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincc
 
-from bayes_crm._support.progress import progress
-from bayes_crm.answers.intervals import Interval, classical_limits
 from bayes_crm.answers.questions import numbers
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.tested_lots import of_own_lots
 from bayes_crm.answers.units import log_survival
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.dispatch import method_for
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.intervals.measures import Measure
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct, group, latent_name
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
-
-_ROOTS = np.array([0.01, 0.6, 1.2, 1.7, 2.2, 2.8, 3.5])  # where a classical fit's bounds are found
-_NODES = 1000  # values of the expected number that stand for its uncertainty
-_MOST_WORK = 1e8  # draws × groups of survivors × horizons
 
 
 def _first_steps(history: Schedule, count: int) -> Steps:
@@ -89,23 +82,6 @@ def _expected(survivors: Likelihood, chances: list[Quantity]) -> Measure:
     )
 
 
-def _confidence_distribution(record: FitRecord, measure: Measure, method: str) -> np.ndarray:
-    """Return evenly spaced quantiles (nodes × horizons), read off the bounds at several levels."""
-    normal, found = NormalDist(), []
-    with progress("Forecasting", len(_ROOTS)) as bar:
-        for root in _ROOTS:
-            interval = Interval(2 * normal.cdf(root) - 1, "both", method)
-            found.append(classical_limits(record, measure, interval)[1:])
-            bar.update()
-    lower, upper = np.clip(np.swapaxes(found, 0, 1), -700.0, 50.0)
-    bounds, roots = (
-        np.sort(np.vstack([lower[::-1], upper]), axis=0),
-        np.append(-_ROOTS[::-1], _ROOTS),
-    )
-    nodes = [normal.inv_cdf((i + 0.5) / _NODES) for i in range(_NODES)]
-    return measure.natural(np.transpose([np.interp(nodes, roots, column) for column in bounds.T]))
-
-
 def _count_quantile(means: np.ndarray, trials: np.ndarray, share: float, most: int) -> int:
     """Return the least count at which an even mixture of binomials has reached a share."""
     chance, low, high = np.clip(means / np.maximum(trials, 1e-300), 0.0, 1.0), 0, most
@@ -120,23 +96,18 @@ def _count_quantile(means: np.ndarray, trials: np.ndarray, share: float, most: i
 
 def forecast_table(record: FitRecord, horizons: ArrayLike, interval: Interval) -> pd.DataFrame:
     """Return the expected further failures within each horizon, and bounds on the real number."""
-    (record, interval), points = (
-        of_own_lots(record, interval),
-        numbers("horizons", horizons).ravel(),
-    )
+    record = record.with_effects()
+    method = method_for(record, interval)
+    points = numbers("horizons", horizons).ravel()
     if interval.method == "hpd":
         raise ModelError("A forecast's interval has equal tails. Leave out interval='hpd'.")
     survivors = _survivors(record.likelihood)
-    chances, count = [_chances(survivors, horizon) for horizon in points], survivors.sample.count
-    measure, total = _expected(survivors, chances), int(count.sum())
-    if record.method == "bayes":
-        kept = max(_NODES, int(_MOST_WORK / (survivors.cost * max(len(points), 1))))
-        means = measure.values(record.draws[:: max(1, len(record.draws) // kept)])
-        estimate = means.mean(axis=0)
-    else:
-        means = _confidence_distribution(record, measure, interval.method)
-        estimate = measure.values(record.typical[None])[0]
-    lower, upper = np.zeros(len(points), int), np.full(len(points), total)
+    chances = [_chances(survivors, horizon) for horizon in points]
+    count = survivors.sample.count
+    total = int(count.sum())
+    estimate, means = method.distribution(_expected(survivors, chances))
+    lower = np.zeros(len(points), int)
+    upper = np.full(len(points), total)
     for i, chance in enumerate(chances):
         # Unequal chances give the count the mean and variance of a binomial with fewer trials.
         typical = np.maximum(chance(record.typical[None])[0], 1e-100)
@@ -144,9 +115,9 @@ def forecast_table(record: FitRecord, horizons: ArrayLike, interval: Interval) -
         spare = (mean**2 / (typical**2 @ count) - mean) / max(total - mean, 1e-9)
         trials = means[:, i] + spare * (total - means[:, i])
         if interval.side != "upper":
-            lower[i] = _count_quantile(means[:, i], trials, interval.tail, total)
+            lower[i] = _count_quantile(means[:, i], trials, method.interval.tail, total)
         if interval.side != "lower":
-            upper[i] = _count_quantile(means[:, i], trials, 1 - interval.tail, total)
+            upper[i] = _count_quantile(means[:, i], trials, 1 - method.interval.tail, total)
     beyond = survivors.sample.time.max() + points > record.likelihood.sample.time.max()
     columns = {"horizon": points, "estimate": estimate, "lower": lower, "upper": upper}
     return pd.DataFrame(columns | {"survivors": total, "extrapolated": beyond})

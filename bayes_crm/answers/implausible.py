@@ -65,5 +65,5 @@ def _negative_energies(record: FitRecord, unbounded: set[str]) -> list[str]:
 
 def implausible(record: FitRecord) -> list[str]:
     """Warn of an extreme shape, and of an activation energy below 0."""
-    unbounded = set() if record.method == "bayes" else set(record.estimate.at_boundary)
+    unbounded = set(record.at_boundary)
     return _extreme_shapes(record, unbounded) + _negative_energies(record, unbounded)

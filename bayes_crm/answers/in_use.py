@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
 from bayes_crm.answers.equivalent import equivalent_stress, moving_stresses
-from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions, Setting, scenario, settings, tested_range
 from bayes_crm.answers.tables import LIMITS, table_and_warnings
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import latent_name
 from bayes_crm.likelihood.strata import tested_groups
@@ -63,7 +63,7 @@ class Answer(NamedTuple):
 
 def use_setting(likelihood: Likelihood, inquiry: Inquiry) -> Setting:
     """Return the use condition as the model spells it; refuse what no fit could answer."""
-    settle(inquiry.interval, "bayes")
+    inquiry.interval.checked()
     if not len(inquiry.shares) + len(inquiry.missions) or np.isin(inquiry.shares, (0, 1)).any():
         raise ModelError("life must lie strictly between 0 and 1, such as 0.1 for the B10 life.")
     use = inquiry.use

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
-from bayes_crm.intervals.measures import Measure
+from bayes_crm.intervals.measures import Measure, Quantiles
 from bayes_crm.lifetime import integrals
 from bayes_crm.lifetime.curves import Curves, Population
-from bayes_crm.lifetime.integrals import INTEGRAL_COST, MOST_CORNERS
+from bayes_crm.lifetime.integrals import INTEGRAL_COST, MOST_CORNERS, has_many_corners
 
 _NEARLY_ALL = -np.log(0.01)  # a mean rests on the curve until 1% are left
 
@@ -23,12 +23,11 @@ class Question(NamedTuple):
     points: np.ndarray
     link: Callable[..., np.ndarray]  # (points, *curves) to values × points, unbounded
     inverse_link: Callable[[np.ndarray], np.ndarray]
-    latest_time: Callable[
-        [np.ndarray, Curves], np.ndarray
-    ]  # the latest time that an answer rests on
-    median: bool = False
+    latest_time: Callable[[np.ndarray, Curves], np.ndarray]  # that an answer depends on
+    median: bool = False  # whether a posterior reports its median, since its mean may be infinite
     integral: bool = False
-    age: float | None = None  # for a quantile, the age from which it counts
+    is_quantile: bool = False  # whether the points are shares, and the answers the lives at them
+    age: float = 0.0  # from which a quantile counts
     one_time_a_row: bool = True  # whether `link` takes points as a column, one for each value
     accumulates: bool = False  # whether `link` never falls as the point grows
 
@@ -40,7 +39,8 @@ class Question(NamedTuple):
             return lambda coef: self.link(points[run], *(Curves(p, coef) for p in populations))
 
         first = populations[0]
-        modes, steps = len(first.system.modes), first.changes.shape[1] + 1
+        modes = len(first.system.modes)
+        steps = first.changes.shape[1] + 1
         each = len(first.share) * modes
         corners = steps if first.plain else MOST_CORNERS
         integral = self.integral * (INTEGRAL_COST * modes + 20 * corners)
@@ -50,7 +50,7 @@ class Question(NamedTuple):
         latest = np.ones(len(points))  # a search for a bound asks for much the same life again
 
         def pairs(index: np.ndarray, coef: np.ndarray) -> np.ndarray:
-            near = None if self.age is None else self.age + latest[index, None]
+            near = self.age + latest[index, None] if self.is_quantile else None
             curves = (Curves(population, coef, near) for population in populations)
             found = self.link(points[index, None], *curves)[:, 0]
             if near is not None:
@@ -58,22 +58,26 @@ class Question(NamedTuple):
                 latest[index[finite]] = np.exp(found[finite])
             return found
 
-        def restated(log_life: np.ndarray) -> Measure:
-            return reliability(np.fmax(np.exp(log_life), 0.0), self.age or 0.0).measure(populations)
+        def survival_at(times: ArrayLike) -> Measure:
+            return reliability(times, self.age).measure(populations)
 
-        # Cure puts a life out of reach where too few units ever fail.
-        guided = self.median and len(populations) == 1 and first.system.modes[0].cure is not None
+        has_cure = first.system.modes[0].cure is not None
+        # With cure, a life is infinite where too few units ever fail.
+        may_be_infinite = has_cure and self.median and len(populations) == 1
+        quantiles = None
+        if self.is_quantile:
+            quantiles = Quantiles(points, survival_at, has_cure, not has_many_corners(first))
         return Measure(
             len(points),
             quantity,
             self.inverse_link,
             overhead,
-            each * (1 + 10 * self.integral) * first.time_cost,
-            self.median,
-            pairs if self.one_time_a_row else None,
-            reliability(np.inf, self.age or 0.0).measure(populations) if guided else None,
-            restated if guided and self.age is not None else None,
-            np.argsort(points) if self.accumulates else None,
+            cost=each * (1 + 10 * self.integral) * first.time_cost,
+            median=self.median,
+            pairs=pairs if self.one_time_a_row else None,
+            plateau=survival_at(np.inf) if may_be_infinite else None,
+            quantiles=quantiles,
+            rising=np.argsort(points) if self.accumulates else None,
         )
 
     def work(self, patterns: int) -> int:
@@ -137,15 +141,15 @@ def reliability(mission: ArrayLike, age: float) -> Question:
     start = _age(age)
 
     def link(time: np.ndarray, curves: Curves) -> np.ndarray:
-        gathered = curves.total(start + time) - (curves.total(np.array([start])) if start else 0.0)
-        return np.log(np.maximum(gathered, 0.0))
+        increment = curves.total(start + time) - (curves.total(np.array([start])) if start else 0.0)
+        return np.log(np.maximum(increment, 0.0))
 
     missions = numbers("mission", mission)
     return Question("mission", missions, link, _survival, lambda t, _: start + t, accumulates=True)
 
 
-def _time_at(curves: Curves, age: float, gathered: np.ndarray) -> np.ndarray:
-    return curves.time_at(curves.total(np.array([age])) + gathered if age else gathered)
+def _time_at(curves: Curves, age: float, increment: np.ndarray) -> np.ndarray:
+    return curves.time_at(curves.total(np.array([age])) + increment if age else increment)
 
 
 def quantile(p: ArrayLike, age: float = 0.0) -> Question:
@@ -157,7 +161,8 @@ def quantile(p: ArrayLike, age: float = 0.0) -> Question:
     def link(share: np.ndarray, curves: Curves) -> np.ndarray:
         return np.log(np.where(share > 0, np.maximum(time(share, curves) - start, 0.0), 0.0))
 
-    return Question("p", numbers("p", p, 1), link, np.exp, time, median=True, age=start)
+    shares = numbers("p", p, 1)
+    return Question("p", shares, link, np.exp, time, median=True, is_quantile=True, age=start)
 
 
 def mean_life(age: float = 0.0) -> Question:

@@ -6,10 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers import units
-from bayes_crm.answers.cure_quantiles import correct_unreached, mend_quantiles
-from bayes_crm.answers.cycle_quantiles import quantile_limits
 from bayes_crm.answers.influential_readings import influential_readings
-from bayes_crm.answers.intervals import Interval, measure_limits, open_one_side, settle
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import (
@@ -21,10 +18,10 @@ from bayes_crm.answers.scenario import (
     scenarios,
 )
 from bayes_crm.answers.subsampling import thin
-from bayes_crm.answers.tested_lots import of_own_lots, with_effects
 from bayes_crm.errors import ModelError, warn
+from bayes_crm.intervals.dispatch import check_interval, method_for
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.lifetime.curves import Curves, Population
-from bayes_crm.lifetime.integrals import has_many_corners
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.data_warnings import plateau
 from bayes_crm.likelihood.patterns import Patterns, distinct
@@ -33,16 +30,15 @@ from bayes_crm.spec.schedule import check_time_unit
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned
 _NEW_LOT_NODES = 40  # about
-_SEARCHED = 2000  # about the coefficient vectors that a likelihood-ratio bound tries
 
 
 def population_for(
-    record: FitRecord, patterns: Patterns, work: int, cause: object = None, values: int = 0
+    record: FitRecord, patterns: Patterns, work: int, cause: object = None, trials: int = 0
 ) -> Population:
-    """Lay a fit out over some units, fewer if `work` for each draw, or `values`, would be long."""
+    """Lay a fit out over some units, fewer if `work` for each draw, or `trials`, would be long."""
     layout = record.layout
     work *= _NEW_LOT_NODES if layout.spec.lot and not record.has_effects else 1
-    if cause is None and work * max(len(record.draws), values) > _EXACT_WORK:
+    if cause is None and work * max(len(record.draws), trials) > _EXACT_WORK:
         patterns = thin(layout, patterns, np.vstack([record.typical, record.draws]))
     return population_of(layout, patterns, cause, record.draws)
 
@@ -51,24 +47,15 @@ def populations_for(
     record: FitRecord, question: Question, asked: list[Patterns], cause: object, interval: Interval
 ) -> list[Population]:
     """Return the populations on which a question is evaluated."""
-    values = _SEARCHED if interval.method in ("auto", "likelihood") else 0
-    return [population_for(record, p, question.work(len(p.share)), cause, values) for p in asked]
+    trials = method_for(record, interval).trials
+    return [population_for(record, p, question.work(len(p.share)), cause, trials) for p in asked]
 
 
 def question_limits(
     record: FitRecord, question: Question, populations: Sequence[Population], interval: Interval
 ) -> np.ndarray:
-    """Return `measure_limits` for a question about some populations."""
-    if record.method != "bayes" and question.age is not None and has_many_corners(populations[0]):
-        return quantile_limits(record, question, populations, interval)
-    limits = measure_limits(record, question.measure(populations), interval)
-    by_ratio = interval.method in ("auto", "likelihood")
-    if by_ratio and interval.side != "upper" and interval.tail < 0.5:
-        return correct_unreached(limits, record, question, populations, interval)
-    if interval.method != "wald" or interval.tail >= 0.5 or question.age is None:
-        return limits
-    mended = mend_quantiles(limits, record.estimate, question, populations, interval.tail)
-    return open_one_side(mended, interval, np.array([0.0, np.inf]))
+    """Return the estimates, lower bounds and upper bounds for a question, as three rows."""
+    return method_for(record, interval).limits(question.measure(populations))
 
 
 def untested(record: FitRecord, asked: Patterns) -> list[str]:
@@ -80,7 +67,7 @@ def _boundary_warnings(record: FitRecord) -> list[str]:
     harmless = {
         n for block in record.layout.blocks if block.kind in ("lag", "sd") for n in block.names
     }
-    if not (names := [name for name in record.estimate.at_boundary if name not in harmless]):
+    if not (names := [name for name in record.at_boundary if name not in harmless]):
         return []
     return [
         f"This answer reaches beyond the data, and the fit has no finite estimate of "
@@ -125,12 +112,12 @@ def _warnings(record: FitRecord, ranges: list[str], notes: list[str]) -> list[st
 def answer_draws(record: FitRecord, question: Question, conditions: Conditions) -> np.ndarray:
     """Return an answer at each draw: draws × any settings × the shape of its points."""
     check_time_unit(conditions.steps, record.time_unit)
-    found, ranges, notes = [], list[str](), list[str]()
+    found = []
+    ranges: list[str] = []
+    notes: list[str] = []
     for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
-        fit = with_effects(record) if names_a_lot(record.spec, setting) else record
-        populations = populations_for(
-            fit, question, asked, conditions.cause, Interval(method="equal")
-        )
+        fit = record.with_effects() if names_a_lot(record.spec, setting) else record
+        populations = populations_for(fit, question, asked, conditions.cause, Interval())
         values = question.measure(populations).values(fit.draws)
         found.append(values.reshape(len(values), *question.points.shape))
         ranges += [name for patterns in asked for name in untested(record, patterns)]
@@ -153,23 +140,20 @@ def table_and_warnings(
     record: FitRecord, question: Question, conditions: Conditions, interval: Interval
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return a row for each setting and point, and the warnings that go with them."""
-    layout, interval, points = (
-        record.layout,
-        settle(interval, record.method),
-        question.points.ravel(),
-    )
-    first, last = record.likelihood.sample.entry.min(), record.likelihood.sample.time.max()
+    check_interval(interval, record.method)
     check_time_unit(conditions.steps, record.time_unit)
-    tables, ranges, notes = [], list[str](), list[str]()
-    for setting, asked in scenarios(layout, record.likelihood.patterns, conditions):
-        fit, own = (
-            of_own_lots(record, interval)
-            if names_a_lot(record.spec, setting)
-            else (record, interval)
-        )
-        populations = populations_for(fit, question, asked, conditions.cause, own)
-        limits = question_limits(fit, question, populations, own)
-        beyond, late = np.zeros(len(points), bool), False
+    points = question.points.ravel()
+    first = record.likelihood.sample.entry.min()
+    last = record.likelihood.sample.time.max()
+    tables = []
+    ranges: list[str] = []
+    notes: list[str] = []
+    for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
+        fit = record.with_effects() if names_a_lot(record.spec, setting) else record
+        populations = populations_for(fit, question, asked, conditions.cause, interval)
+        limits = question_limits(fit, question, populations, interval)
+        beyond = np.zeros(len(points), bool)
+        late = False
         for patterns, population in zip(asked, populations, strict=True):
             found = untested(record, patterns)
             # The levels that a schedule is compared with say nothing more than it does.
@@ -177,13 +161,13 @@ def table_and_warnings(
             with np.errstate(all="ignore"):
                 latest = question.latest_time(points, Curves(population, fit.typical[None]))
             after = latest.ravel() > horizon(record.spec, patterns, last)
-            beyond, late = beyond | bool(found) | after, late or bool(after.any())
-            beyond |= latest.ravel() < first
+            late = late or bool(after.any())
+            beyond |= bool(found) | after | (latest.ravel() < first)
         notes += _formula_warnings(record, asked)
         notes += influential_readings(fit, setting, conditions.steps)
         if late:
             notes += _plateau_warnings(record)
-        if beyond.any() and record.method != "bayes":
+        if beyond.any():
             notes += _boundary_warnings(record)
         taken = (*LIMITS, question.column, "extrapolated")
         columns: dict[str, object] = {
@@ -203,8 +187,7 @@ def cure_table(record: FitRecord, interval: Interval) -> pd.DataFrame:
     rows = np.flatnonzero(~sample.event)
     first, group = distinct(sample.pattern[rows], sample.time[rows])
     measure = units.cure_odds(record.likelihood, rows[first])
-    fit, interval = of_own_lots(record, interval)
-    limits = measure_limits(fit, measure, interval)[:, group]
+    limits = method_for(record.with_effects(), interval).limits(measure)[:, group]
     columns = {"time": sample.time[rows]} | dict(zip(LIMITS, limits, strict=True))
     return pd.DataFrame(columns, index=occupied(record.frame).index[rows])
 
@@ -215,11 +198,9 @@ def level_table(record: FitRecord) -> pd.DataFrame:
         raise ModelError("This model has no latent stress. Fit one with latent=.")
     likelihood = record.likelihood
     rows = np.flatnonzero(likelihood.patterns.level[likelihood.sample.pattern] >= 0)
-    cheapest = Interval(method="equal" if record.method == "bayes" else "wald")
+    method = method_for(record.with_effects(), Interval())
     columns = {
-        level: measure_limits(
-            with_effects(record), units.level_shares(likelihood, rows, k), cheapest
-        )[0]
+        level: method.estimates(units.level_shares(likelihood, rows, k))
         for k, level in enumerate(record.layout.levels)
     }
     table = pd.DataFrame(columns, index=occupied(record.frame).index[rows])

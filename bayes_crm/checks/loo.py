@@ -9,7 +9,6 @@ from bayes_crm._support import compat
 from bayes_crm._support.console import printable_repr
 from bayes_crm._support.progress import progress
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.tested_lots import with_effects
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
@@ -71,7 +70,7 @@ def total_error(terms: np.ndarray, count: np.ndarray) -> float:
 def leave_one_out(record: FitRecord) -> Loo:
     """Return a posterior's PSIS-LOO, which is worked out once."""
     if record not in _done:
-        _done[record] = _psis(record.likelihood, with_effects(record).posterior)
+        _done[record] = _psis(record.likelihood, record.with_effects().posterior)
     return _done[record]
 
 

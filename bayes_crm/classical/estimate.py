@@ -1,4 +1,4 @@
-"""A classical estimate with what its intervals need, and those intervals."""
+"""A classical estimate, with what its intervals need."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
     """A point estimate. Its uncertainty is normal along `axes`, and profiled along `profiles`.
 
     `coef` is (coefficients,), `se` (reported parameters,) and `spread` (directions,). The normal
-    part has covariance axes.T @ diag(spread²) @ axes; `bounds` joins it to the profiles.
+    part has covariance axes.T @ diag(spread²) @ axes; Wald's bounds add the profiles.
     """
 
     method: str
@@ -63,27 +63,3 @@ def profile_range(
         edge = np.where(left == right, left, (1 - share) * left + share * right)
     values = np.vstack([found[inside[needed]], edge])
     return np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-
-
-def bounds(
-    estimate: Estimate, quantity: Quantity, z: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a quantity with the limits of `interval="wald"`, z standard errors from it.
-
-    On each side, the normal half-width and the distances travelled along the profiles add in
-    squares. That is Wald's interval if the likelihood is quadratic, and the profile interval
-    for a parameter that has its own profile.
-    """
-    value, change = slopes(quantity, estimate.coef, estimate.axes)
-    with np.errstate(invalid="ignore", over="ignore"):
-        normal = ((z * estimate.spread[:, None] * change) ** 2).sum(axis=0)
-        below = above = np.where(np.isnan(normal), np.inf, normal)
-        least = most = value
-        for profile in estimate.profiles:
-            low, high = profile_range(profile, quantity, z)
-            least, most = np.minimum(least, low), np.maximum(most, high)
-            below = below + np.maximum(value - low, 0.0) ** 2
-            above = above + np.maximum(high - value, 0.0) ** 2
-        finite = np.isfinite(value)
-        lower = np.where(finite, value - np.sqrt(below), least)
-        return value, lower, np.where(finite, value + np.sqrt(above), most)

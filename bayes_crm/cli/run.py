@@ -5,6 +5,7 @@ import json
 import math
 import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,12 @@ from bayes_crm._support.files import check_target, replacing
 from bayes_crm._support.versions import versions
 from bayes_crm.answers.derived import quoted
 from bayes_crm.answers.in_use import Answer, Inquiry, answer
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import check_options
 from bayes_crm.cli.request import Request, gather
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.fits.fit import Fit
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.output import model_file, text
 from bayes_crm.output.answer_text import answer_text
@@ -58,16 +59,15 @@ def _fit(request: Request, show: bool) -> tuple[dict[str, Fit], dict[str, str]]:
     fits: dict[str, Fit] = {}
     failed = {}
     check_options(**{name: value for name, value in request.sampling.items() if name != "seed"})
-    fit: Fit
+    estimators: dict[str, Callable[[], Fit]] = {
+        "mle": lambda: model.mle(frame, "direct", progressbar=show),
+        "em": lambda: model.mle(frame, "em", progressbar=show),
+        "least_squares": lambda: model.least_squares(frame),
+        "bayes": lambda: model.sample(frame, progressbar=show, **request.sampling),
+    }
     for method in request.methods:
         try:
-            if method == "bayes":
-                fit = model.sample(frame, progressbar=show, **request.sampling)
-            elif method == "least_squares":
-                fit = model.least_squares(frame)
-            else:
-                fit = model.mle(frame, "em" if method == "em" else "direct", progressbar=show)
-            fits[method] = fit
+            fits[method] = estimators[method]()
         except FitError as error:
             failed[method] = str(error)
     if not fits:

@@ -1,12 +1,14 @@
 """From a description and data to the record of a fit."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.implausible import implausible
-from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.record import FitRecord, make_record
 from bayes_crm.bayes.sample import PosteriorDraws, sample_posterior
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.least_squares import least_squares
@@ -17,6 +19,41 @@ from bayes_crm.estimation.truncation_warning import truncation_warnings
 from bayes_crm.likelihood import data_warnings, identifiability
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.spec.description import Spec
+
+
+class Estimator(NamedTuple):
+    """A way to fit a model."""
+
+    run: Callable[..., Estimate | PosteriorDraws]  # (likelihood, show, start, **sampling)
+    product: str  # what it gives, in words
+    counterpart: str  # the estimator that plots and reports show beside it
+    uses_priors: bool = False
+    fits_lots: bool = False
+
+
+def _maximise(
+    method: str, likelihood: Likelihood, show: bool, start: np.ndarray | None, **_: Any
+) -> Estimate:
+    return maximum_likelihood(likelihood, method, show, start)
+
+
+def _least_squares(likelihood: Likelihood, *_: Any, **__: Any) -> Estimate:
+    return least_squares(likelihood)
+
+
+def _sample(
+    likelihood: Likelihood, show: bool, start: np.ndarray | None, **sampling: Any
+) -> PosteriorDraws:
+    return sample_posterior(likelihood, progressbar=show, **sampling)
+
+
+_MLE = "maximum likelihood estimate"
+ESTIMATORS = {
+    "direct": Estimator(partial(_maximise, "direct"), _MLE, "bayes", fits_lots=True),
+    "em": Estimator(partial(_maximise, "em"), _MLE, "bayes"),
+    "least_squares": Estimator(_least_squares, "least squares estimate", "bayes"),
+    "bayes": Estimator(_sample, "posterior", "direct", uses_priors=True, fits_lots=True),
+}
 
 
 def _checked(spec: Spec, data: Source, bayes: bool) -> tuple[pd.DataFrame, Likelihood, list[str]]:
@@ -35,15 +72,6 @@ def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]
     return frame, likelihood, notes + identifiability.exactly_confounded(likelihood, bayes=True)
 
 
-def _confounded(likelihood: Likelihood, result: Estimate | PosteriorDraws) -> list[str]:
-    if isinstance(result, Estimate):
-        return identifiability.confounded(
-            likelihood, result.coef, bayes=False, at_boundary=result.at_boundary
-        )
-    median = likelihood.coordinates.typical(result.coef.reshape(-1, likelihood.layout.size))
-    return identifiability.confounded(likelihood, median, bayes=True)
-
-
 def fit(
     spec: Spec,
     data: Source,
@@ -52,31 +80,26 @@ def fit(
     start: np.ndarray | None = None,
     **sampling: Any,
 ) -> FitRecord:
-    """Fit by one of `FitRecord.method`. The warnings are kept in the result, not issued.
+    """Fit by one of `ESTIMATORS`. The warnings are kept in the result, not issued.
 
     `start` has coefficients from which maximum likelihood searches, besides its usual ones.
+    `sampling` has the sampler's options. An estimator ignores those that are not its own.
     """
-    frame, likelihood, notes = _checked(spec, data, bayes=method == "bayes")
-    result: Estimate | PosteriorDraws
-    if spec.lot is not None and method in ("em", "least_squares"):
+    estimator = ESTIMATORS[method]
+    frame, likelihood, notes = _checked(spec, data, bayes=estimator.uses_priors)
+    if spec.lot is not None and not estimator.fits_lots:
         raise ModelError(
             "EM and least squares do not support lots. Use model.mle(data) or model.sample(data)."
         )
-    if method == "bayes":
-        result = sample_posterior(likelihood, progressbar=show, **sampling)
-    elif method == "least_squares":
-        result = least_squares(likelihood)
-    else:
-        result = maximum_likelihood(likelihood, method, show, start)
-    notes += _confounded(likelihood, result)
-    coef = result.coef.reshape(-1, likelihood.layout.size)
-    result_notes = data_warnings.overflow(likelihood, coef)
-    if spec.lot is not None:
-        result_notes += data_warnings.rough_quadrature(
-            likelihood, likelihood.coordinates.typical(coef)
-        )
-        result_notes += truncation_warnings(frame, likelihood, result)
-    result_notes += implausible(FitRecord(frame, likelihood, result))
-    return FitRecord(
-        frame, likelihood, result._replace(warnings=(*notes, *result.warnings, *result_notes))
+    result = estimator.run(likelihood, show, start, **sampling)
+    record = make_record(frame, likelihood, result)
+    notes += identifiability.confounded(
+        likelihood, record.typical, bayes=estimator.uses_priors, at_boundary=record.at_boundary
     )
+    notes += result.warnings
+    coef = result.coef.reshape(-1, likelihood.layout.size)
+    notes += data_warnings.overflow(likelihood, coef)
+    if spec.lot is not None:
+        notes += data_warnings.rough_quadrature(likelihood, likelihood.coordinates.typical(coef))
+        notes += truncation_warnings(frame, likelihood, result)
+    return record.with_warnings(notes + implausible(record))

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions
 from bayes_crm.answers.equivalent import equivalent_stress
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import At, Conditions, mode_of
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.spec.schedule import Schedule
 

@@ -7,10 +7,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import summaries
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.checks.significance import TestResult, ks_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit, ModelType
+from bayes_crm.intervals.interval import Interval
 
 
 class ClassicalFit(Fit[ModelType]):
@@ -19,7 +19,7 @@ class ClassicalFit(Fit[ModelType]):
     @property
     def params(self) -> pd.Series:
         """The estimates, by name."""
-        return summaries.estimates(self._record)
+        return self._record.estimates()
 
     @property
     def se(self) -> pd.Series:
@@ -28,7 +28,7 @@ class ClassicalFit(Fit[ModelType]):
         They describe the likelihood near the estimate. If the data barely determine the lag, the
         intervals of `summary` can be much wider.
         """
-        return summaries.standard_errors(self._record)
+        return self._record.spread()
 
     @property
     def loglik(self) -> float:

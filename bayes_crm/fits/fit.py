@@ -13,13 +13,13 @@ from bayes_crm._support import compat
 from bayes_crm._support.files import check_target
 from bayes_crm.answers import tables, tested_lots
 from bayes_crm.answers.in_use import Inquiry, use_setting
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import At, Conditions
 from bayes_crm.errors import FitError, ModelError, suggest, warn
 from bayes_crm.estimation import fitting
 from bayes_crm.fits.answer_methods import Answers
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text
 from bayes_crm.output.plots import fitted
@@ -38,22 +38,22 @@ def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord],
     if other is False:
         return [record], []
     if other is None or other is True:
+        method = fitting.ESTIMATORS[record.method].counterpart
         try:
-            if record.method == "bayes":
-                return [fitting.fit(record.spec, record.frame, "direct", True), record], []
-            return [record, fitting.fit(record.spec, record.frame, "bayes", True, seed=0)], []
+            pair = [record, fitting.fit(record.spec, record.frame, method, True, seed=0)]
         except FitError as error:
-            missing = "maximum likelihood estimate" if record.method == "bayes" else "posterior"
+            missing = fitting.ESTIMATORS[method].product
             return [record], [f"These data give no {missing} to compare with this fit. {error}"]
-    if not isinstance(other, Fit):
+    elif isinstance(other, Fit):
+        pair = [record, other._record]
+        if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
+            raise ModelError(
+                "The two fits are of different data, so they cannot be compared. Fit both to the "
+                "same data, or pass beside=False."
+            )
+    else:
         raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
-    pair = [record, other._record]
-    if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
-        raise ModelError(
-            "The two fits are of different data, so they cannot be compared. Fit both to the same "
-            "data, or pass beside=False."
-        )
-    return sorted(pair, key=lambda fit: fit.method == "bayes"), []
+    return sorted(pair, key=lambda fit: fitting.ESTIMATORS[fit.method].uses_priors), []
 
 
 def _beside(record: FitRecord, other: Fit | bool | None) -> list[FitRecord]:

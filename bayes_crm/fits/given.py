@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import settle_seed
-from bayes_crm.answers.intervals import Interval, check_unused
 from bayes_crm.answers.known import KnownModel, answer_values, plan_for
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import Conditions
@@ -18,6 +17,8 @@ from bayes_crm.errors import warn
 from bayes_crm.fits.answer_methods import Answers
 from bayes_crm.fits.fit import ModelType
 from bayes_crm.fits.precision_method import PrecisionMethod
+from bayes_crm.intervals.dispatch import check_unused
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import Likelihood, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.planning.assumptions import Assumptions

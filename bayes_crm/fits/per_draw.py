@@ -3,11 +3,12 @@
 import numpy as np
 
 from bayes_crm.answers import tables
-from bayes_crm.answers.intervals import Interval, check_unused
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Conditions
 from bayes_crm.fits.answer_methods import Answers
+from bayes_crm.intervals.dispatch import check_unused
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.layout import Layout
 
 

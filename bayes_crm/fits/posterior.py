@@ -7,8 +7,6 @@ from typing import Any
 import pandas as pd
 
 from bayes_crm.answers import summaries
-from bayes_crm.answers.intervals import Interval
-from bayes_crm.answers.tested_lots import with_effects
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
@@ -16,6 +14,7 @@ from bayes_crm.fits.fit import Fit, ModelType
 from bayes_crm.fits.per_draw import PerDraw
 from bayes_crm.fits.precision_method import PrecisionMethod
 from bayes_crm.fits.predictive_check import PredictiveCheck
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.planning.assumptions import Assumptions, from_fit
 from bayes_crm.simulation.planned_test import Plan, enrol
@@ -42,12 +41,12 @@ class Posterior(Fit[ModelType], PrecisionMethod):
     @property
     def draws(self) -> pd.DataFrame:
         """The draws, chain after chain, with a column for each name in `params`."""
-        return summaries.parameter_draws(self._record)
+        return self._record.parameter_draws()
 
     @property
     def params(self) -> pd.Series:
         """The posterior means, by name; the median where a heavy tail makes the mean unstable."""
-        return summaries.estimates(self._record)
+        return self._record.estimates()
 
     @property
     def per_draw(self) -> PerDraw:
@@ -91,7 +90,7 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         """
         from bayes_crm.bayes.export import inference_data
 
-        record = with_effects(self._record)
+        record = self._record.with_effects()
         return inference_data(record.likelihood, record.posterior, predictive, progressbar)
 
     def summary(

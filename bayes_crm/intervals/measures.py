@@ -14,6 +14,20 @@ _WORTH_THREADS = 16  # such arrays
 _HELD = 2_000_000  # draws × points held at once
 
 
+class Quantiles(NamedTuple):
+    """What a measure of quantiles of life adds, so that survival's bounds can give theirs."""
+
+    shares: np.ndarray  # p, the share that has failed
+    survival: "Callable[[np.ndarray], Measure]"  # at some times, of the same units and age
+    has_cure: bool
+    # Under a cycle or a long log, a quantile moves in jumps as it passes hot hours and idle ones.
+    # Survival at a fixed time is still smooth in the parameters.
+    is_smooth: bool
+
+    def select(self, chosen: np.ndarray) -> "Quantiles":
+        return self._replace(shares=self.shares[chosen])
+
+
 class Measure(NamedTuple):
     """Some quantities, each on a scale where any value is in range."""
 
@@ -24,9 +38,8 @@ class Measure(NamedTuple):
     cost: int  # those that each point adds
     median: bool = False  # a posterior mean of times is often infinite
     pairs: Paired | None = None  # from points (batch) and coefficients for each, if that is cheap
-    guide: "Measure | None" = None  # one point, whose extremes tell whether these can be infinite
-    # For lives: from some log lives, the cumulative hazard at each of them.
-    restated: "Callable[[np.ndarray], Measure] | None" = None
+    plateau: "Measure | None" = None  # survival at infinity, where it can make these infinite
+    quantiles: Quantiles | None = None
     rising: np.ndarray | None = None  # an order of the points in which the quantity never falls
 
     @property
@@ -34,9 +47,15 @@ class Measure(NamedTuple):
         """Whether the reported value falls as the unbounded one rises, as survival does."""
         return bool(np.diff(self.natural(np.array([-1.0, 1.0]))) < 0)
 
+    @property
+    def range(self) -> np.ndarray:
+        """The least and the greatest value that can be reported."""
+        return np.sort(self.natural(np.array([-np.inf, np.inf])))
+
     def paired(self, run: slice) -> Paired:
         """Return the quantity at some points of a run, each under its own coefficients."""
-        pairs, rows = self.pairs, max(1, _CHUNK // (self.overhead + self.cost))
+        pairs = self.pairs
+        rows = max(1, _CHUNK // (self.overhead + self.cost))
         if pairs is None:
             every = self.batched(run)
             return lambda points, coef: every(coef)[np.arange(len(coef)), points]
@@ -53,7 +72,8 @@ class Measure(NamedTuple):
 
     def batched(self, run: slice, tick: Callable[[int], object] | None = None) -> Quantity:
         """Return the quantity at a run of points, for a few coefficient vectors at a time."""
-        quantity, width = self.quantity(run), run.stop - run.start
+        quantity = self.quantity(run)
+        width = run.stop - run.start
         rows = max(1, _CHUNK // (self.overhead + self.cost * width))
 
         def evaluate_part(coef: np.ndarray) -> np.ndarray:
@@ -61,7 +81,8 @@ class Measure(NamedTuple):
                 return quantity(coef)
 
         def evaluate(coef: np.ndarray) -> np.ndarray:
-            parts, results = [coef[i : i + rows] for i in range(0, len(coef), rows)], []
+            parts = [coef[i : i + rows] for i in range(0, len(coef), rows)]
+            results = []
             # NumPy frees Python's lock while it works on arrays of this size.
             for result in in_threads(evaluate_part, parts, len(parts) >= _WORTH_THREADS):
                 results.append(result)
@@ -79,3 +100,15 @@ class Measure(NamedTuple):
         """Return the quantities as reported: coefficient vectors × points."""
         parts = [self.batched(run)(coef) for run in self.runs(len(coef))]
         return self.natural(np.hstack([np.empty((len(coef), 0)), *parts]))
+
+
+def columns_measure(values: Quantity, size: int) -> Measure:
+    """Return the measure of some cheap quantities that are all evaluated at once."""
+    return Measure(
+        size,
+        lambda run: lambda coef: values(coef)[:, run],
+        np.positive,
+        overhead=size,
+        cost=1,
+        pairs=lambda index, coef: values(coef)[np.arange(len(coef)), index],
+    )

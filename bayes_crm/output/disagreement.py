@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.in_use import Answer, Inquiry, answer
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.summaries import summary
 from bayes_crm.answers.tables import LIMITS
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.output import text
 

@@ -5,7 +5,7 @@ import io
 import os
 import threading
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, singledispatch
 from importlib import resources
 
 import jinja2
@@ -16,12 +16,12 @@ from bayes_crm._support.files import replacing
 from bayes_crm._support.progress import progress
 from bayes_crm._support.versions import versions
 from bayes_crm.answers.in_use import Inquiry, answer, use_setting
-from bayes_crm.answers.intervals import Interval
-from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.record import FitRecord, PosteriorRecord
 from bayes_crm.checks.loo import leave_one_out
 from bayes_crm.checks.predictive import Replayed, replay_test
 from bayes_crm.checks.significance import ks_distance
 from bayes_crm.errors import FitError, ModelError
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.output import text
 from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.disagreement import disagreements
@@ -49,13 +49,17 @@ def _picture(draw: Callable[..., object]) -> str:
     return base64.b64encode(buffer.getvalue()).decode()
 
 
+@singledispatch
 def _checks(fit: FitRecord) -> tuple[list[str], Replayed | None]:
     """Return findings as lines, and any predictive check."""
+    distance = ks_distance(fit.likelihood, fit.typical)
+    line = f"Kolmogorov-Smirnov distance {distance:.4g}; ks_test() gives its p-value"
+    return [f"{text.label(fit)}: {line}"], None
+
+
+@_checks.register
+def _posterior_checks(fit: PosteriorRecord) -> tuple[list[str], Replayed | None]:
     units = fit.likelihood.units
-    if fit.method != "bayes":
-        distance = ks_distance(fit.likelihood, fit.typical)
-        line = f"Kolmogorov-Smirnov distance {distance:.4g}; ks_test() gives its p-value"
-        return [f"{text.label(fit)}: {line}"], None
     if 200 * units > _MOST_WORK:
         return ["With so many units, run predictive_check() and loo() on their own."], None
     check = replay_test(fit, 200 if units > 2000 else 500)

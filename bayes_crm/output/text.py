@@ -2,7 +2,7 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,9 @@ import pandas as pd
 from bayes_crm._support.console import printable
 from bayes_crm.answers import summaries
 from bayes_crm.answers.derived import quoted, scale_names
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.likelihood.strata import counts_by_step
@@ -22,19 +22,6 @@ from bayes_crm.spec.description import PLAIN
 from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50
-_LABELS = {"direct": "MLE", "em": "MLE", "least_squares": "least squares", "bayes": "Bayes"}
-_INTERVAL_KINDS = {
-    "direct": "confidence",
-    "em": "confidence",
-    "least_squares": "confidence",
-    "bayes": "credible",
-}
-_METHODS = {
-    "direct": "Maximum likelihood",
-    "em": "Maximum likelihood, by EM",
-    "least_squares": "Least squares",
-    "bayes": "Posterior",
-}
 _SAMPLERS = {
     "gibbs": "compiled Gibbs",
     "nuts": "NUTS",
@@ -51,7 +38,7 @@ _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
 def label(record: FitRecord) -> str:
     """Return the short name of a fit's method, for a legend or a column."""
-    return _LABELS[record.method]
+    return _WORDING[record.method].label
 
 
 def labels(fits: Sequence[FitRecord]) -> list[str]:
@@ -62,18 +49,20 @@ def labels(fits: Sequence[FitRecord]) -> list[str]:
 
 def interval_kinds(fits: Sequence[FitRecord]) -> str:
     """Return "confidence", "credible", or both in the order of the fits."""
-    return " and ".join(dict.fromkeys(_INTERVAL_KINDS[fit.method] for fit in fits))
+    return " and ".join(dict.fromkeys(_WORDING[fit.method].interval_kind for fit in fits))
 
 
 def method_name(record: FitRecord) -> str:
     """Return the full name of a fit's method."""
-    return _METHODS[record.method]
+    return _WORDING[record.method].name
 
 
 def title(record: FitRecord) -> str:
     """Return the method's name, and how any draws were made."""
-    if record.method != "bayes":
-        return method_name(record)
+    return _WORDING[record.method].title(record)
+
+
+def _posterior_title(record: FitRecord) -> str:
     result = record.posterior
     chains, draws = result.coef.shape[:2]
     how = f"{_SAMPLERS[result.sampler]}: {chains} × {draws:,} draws, seed {result.seed}"
@@ -100,21 +89,38 @@ def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str
     }
 
 
-def details(record: FitRecord, prob: float = 0.95) -> dict[str, list[str]]:
-    """Return what to print below a fit's summary, under headings."""
-    level = Interval(prob)
-    if record.method == "bayes":
-        return _posterior_details(record, level)
-    if record.method == "least_squares":
-        return {
-            "Fit": [
-                f"sum of squares {record.estimate.trace[0]:.6g}; {level} sandwich confidence "
-                "intervals"
-            ]
-        }
+def _least_squares_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
+    line = f"sum of squares {record.estimate.trace[0]:.6g}"
+    return {"Fit": [f"{line}; {level} sandwich confidence intervals"]}
+
+
+def _mle_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
     aic, bic = summaries.information_criteria(record)
     line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
     return {"Fit": [f"{line}; {level} likelihood-ratio confidence intervals"]}
+
+
+class _Wording(NamedTuple):
+    """How the fits of one estimator are described."""
+
+    label: str
+    name: str
+    details: Callable[[FitRecord, Interval], dict[str, list[str]]]
+    title: Callable[[FitRecord], str] = method_name
+    interval_kind: str = "confidence"
+
+
+_WORDING = {
+    "direct": _Wording("MLE", "Maximum likelihood", _mle_details),
+    "em": _Wording("MLE", "Maximum likelihood, by EM", _mle_details),
+    "least_squares": _Wording("least squares", "Least squares", _least_squares_details),
+    "bayes": _Wording("Bayes", "Posterior", _posterior_details, _posterior_title, "credible"),
+}
+
+
+def details(record: FitRecord, prob: float = 0.95) -> dict[str, list[str]]:
+    """Return what to print below a fit's summary, under headings."""
+    return _WORDING[record.method].details(record, Interval(prob))
 
 
 def outcomes(likelihood: Likelihood) -> str:

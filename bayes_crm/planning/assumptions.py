@@ -1,13 +1,14 @@
 """What is assumed before a test: planning values, a pilot's posterior, or priors."""
 
 from collections.abc import Mapping
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.known import KnownModel
-from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.record import FitRecord, PosteriorRecord
 from bayes_crm.bayes.priors.assignment import stated_prior
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
@@ -53,10 +54,14 @@ def from_values(known: KnownModel, units: pd.DataFrame | None = None) -> Assumpt
     return Assumptions(layout, coef[None])
 
 
+@singledispatch
 def from_fit(record: FitRecord) -> Assumptions:
-    """Return a posterior; or a classical fit's estimates, as planning values."""
-    if record.method != "bayes":
-        return Assumptions(record.layout, record.typical[None])
+    """Return a classical fit's estimates, as planning values; or a posterior."""
+    return Assumptions(record.layout, record.typical[None])
+
+
+@from_fit.register
+def _from_posterior(record: PosteriorRecord) -> Assumptions:
     # The posterior is nearest to normal in its working coordinates.
     maps = record.likelihood.coordinates.reparameterization
     coef = _thinned(record.draws)

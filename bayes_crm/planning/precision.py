@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayes_crm._support.console import printable_repr
 from bayes_crm.answers import questions
-from bayes_crm.answers.intervals import check_prob
 from bayes_crm.answers.scenario import Setting, scenario, settings
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.intervals.interval import check_prob
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.patterns import Patterns, distinct
 from bayes_crm.likelihood.strata import MOST_LEVELS

@@ -8,12 +8,12 @@ import pandas as pd
 
 from bayes_crm._support.parallel import Outcome
 from bayes_crm.answers import questions
-from bayes_crm.answers.intervals import Interval, settle
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import Setting, names_a_lot, population_of, scenario
 from bayes_crm.answers.summaries import summary
 from bayes_crm.answers.tables import LIMITS, populations_for, question_limits
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import Spec, label
@@ -43,17 +43,15 @@ class Asked(NamedTuple):
 def fitted_values(fit: FitRecord, asked: Asked) -> dict[str, Any]:
     """Return each quantity's estimate and bounds, as JSON can hold them."""
     found = {}
-    interval = settle(asked.interval, fit.method)
     if asked.parameters:
         limits = summary(fit, asked.interval)[list(LIMITS)]
         found = dict(zip(limits.index, limits.to_numpy().tolist(), strict=True))
     for names, question, setting in asked.each():
         patterns = scenario(fit.layout, fit.likelihood.patterns, setting, None)
-        populations = populations_for(fit, question, [patterns], None, interval)
-        rows = question_limits(fit, question, populations, interval).T.tolist()
+        populations = populations_for(fit, question, [patterns], None, asked.interval)
+        rows = question_limits(fit, question, populations, asked.interval).T.tolist()
         found |= dict(zip(names, rows, strict=True))
-    edge = [] if fit.method == "bayes" else list(fit.estimate.at_boundary)
-    return {"limits": found, "edge": edge, "warned": bool(fit.result.warnings)}
+    return {"limits": found, "edge": list(fit.at_boundary), "warned": bool(fit.result.warnings)}
 
 
 def true_values(

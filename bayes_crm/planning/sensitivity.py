@@ -84,7 +84,7 @@ def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame
             else:
                 point = question.points.item()
                 moved = aim_in_use(
-                    assumptions, None, point, None if question.age is not None else point, aim.use
+                    assumptions, None, point, None if question.is_quantile else point, aim.use
                 )
             loss = problem._replace(assumptions=assumptions, aim=moved).evaluate([design], n)[0, 0]
             errors.setdefault(what, []).append(np.exp(loss))

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm._support.parallel import check_count, failures, replicate
-from bayes_crm.answers.intervals import Interval
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import scenario
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError, warn
 from bayes_crm.estimation import fitting
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.patterns import OUTCOMES
@@ -145,7 +145,7 @@ def simulate_and_fit(
     draws = assumptions.coef
     none = np.zeros(0)
     interval = Interval(predicted.prob)
-    is_life = question is not None and question.age is not None
+    is_life = question is not None and question.is_quantile
     if question is None:
         asked = Asked(True, none, none, [{}], interval)
         true_values = layout.natural(layout.linked(draws))[:, layout.names.index(aim.name)]

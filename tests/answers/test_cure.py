@@ -18,7 +18,7 @@ def test_cure_puts_quantiles_out_of_reach(solar, method):
     assert np.isinf(table[LIMITS]).to_numpy().tolist() == [[0, 0, 0], [0, 0, 1], [1, 0, 1]]
     assert fit.mean_life()["estimate"][0] == np.inf
     if method == "mle":
-        # Wald's bound is found by bisection, and the others by searches that stop sooner.
+        # Wald's band is cheap to invert, and the search on the others stops sooner.
         for how, error in (("wald", 1e-6), ("likelihood", 2e-4), ("auto", 2e-4)):
             lives = fit.quantile([0.85, 0.95], interval=how)["lower"]
             found = fit.survival(lives, interval=how)["lower"].to_numpy()

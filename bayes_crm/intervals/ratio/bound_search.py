@@ -44,14 +44,16 @@ def _regular_axes(information: np.ndarray, held: np.ndarray) -> tuple[np.ndarray
     return sizes[sizes > _FLAT], axes.T[sizes > _FLAT] * ~held
 
 
-class RatioBounds:
+class BoundSearch:
     """The likelihood around its maximum, in working coordinates."""
 
     def __init__(self, likelihood: Likelihood, estimate: Estimate) -> None:
-        self.likelihood, self.estimate = likelihood, estimate
-        coordinates, size = likelihood.coordinates, likelihood.layout.size
+        self.likelihood = likelihood
+        self.estimate = estimate
+        coordinates = likelihood.coordinates
+        size = likelihood.layout.size
         self.point = coordinates.reparameterization.working(NUMPY, estimate.coef)
-        self.lag = coordinates.where("lag")
+        self.lag = ~likelihood.layout.smooth
         objective = likelihood_objective(likelihood, on_tape=True)
         (top,), _, (information,) = curvature(objective, self.point[None], np.ones(size, bool))
         information[self.lag] = information[:, self.lag] = 0.0
@@ -121,7 +123,8 @@ class RatioBounds:
     @cached_property
     def seeds(self) -> Seeds:
         """Points on other peaks and along ridges, where a search may start."""
-        coordinates, region = self.likelihood.coordinates, self.region
+        coordinates = self.likelihood.coordinates
+        region = self.region
         found = [self.point[None]]
         for profile in self.estimate.profiles:
             coef = profile.coef[profile.deviance < 2 * _DEEPEST_SEED]
@@ -141,11 +144,12 @@ class RatioBounds:
         return widened(self.region, lags, self.likelihood.coordinates.lag_limit)
 
     def _corrected_roots(
-        self, aim: Paired, restated: Paired, count: int, tail: float
+        self, aim: Paired, on_survival: Paired, count: int, tail: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the root of the deviance at which each search stops, and a point to start it."""
-        every, z = np.arange(count), NormalDist().inv_cdf(1 - tail)
-        roots, starts = self._regular_part(z).roots(restated, count, z)
+        every = np.arange(count)
+        z = NormalDist().inv_cdf(1 - tail)
+        roots, starts = self._regular_part(z).roots(on_survival, count, z)
         if self.lag.any():  # r* takes the lag as known, so it is not trusted to narrow a bound
             roots = np.maximum(roots, z)
         if len(self.empty_axes):
@@ -162,51 +166,53 @@ class RatioBounds:
         count: int,
         tail: float,
         corrected: bool,
-        guide: Paired | None = None,
-        restated: Callable[[np.ndarray], Paired] | None = None,
+        plateau: Paired | None = None,
+        on_survival: Callable[[np.ndarray], Paired] | None = None,
     ) -> Extremes:
         """Return upper bounds on `count` aims, each wrong with the chance `tail`, at most 0.5.
 
-        Where an aim is infinite over part of the region, the extremes of `guide`, which has two
+        Where an aim is infinite over part of the region, the extremes of `plateau`, which has two
         aims, lie in the finite part and in the infinite one if there are such.
 
-        `restated` takes bounds on lives, and gives the aims on survival at those times. With an
+        `on_survival` takes bounds on lives, and gives the aims on survival at those times. With an
         edge held, a life's own correction would be that of another time, and the two disagree.
         """
         region = self._wider_in_lags if corrected and self.lag.any() else self.region
         z = NormalDist().inv_cdf(1 - tail)
         roots, starts = np.full(count, z), np.tile(self.point, (count, 1))
         if not corrected:
-            return self._guided(region, aim, starts, roots, guide)
-        if restated is None or not (self._held(z) & ~self.lag).any():
+            return self._climb_with_plateau(region, aim, starts, roots, plateau)
+        if on_survival is None or not (self._held(z) & ~self.lag).any():
             roots, starts = self._corrected_roots(aim, aim, count, tail)
-            return self._guided(region, aim, starts, roots, guide)
-        plain = self._guided(region, aim, starts, roots, guide)
-        roots, starts = self._corrected_roots(aim, restated(plain.value), count, tail)
+            return self._climb_with_plateau(region, aim, starts, roots, plateau)
+        plain = self._climb_with_plateau(region, aim, starts, roots, plateau)
+        roots, starts = self._corrected_roots(aim, on_survival(plain.value), count, tail)
         starts = np.where(((roots >= z) & np.isfinite(plain.value))[:, None], plain.point, starts)
-        return self._guided(region, aim, starts, roots, guide)
+        return self._climb_with_plateau(region, aim, starts, roots, plateau)
 
-    def _guided(
+    def _climb_with_plateau(
         self,
         region: Region,
         aim: Paired,
         starts: np.ndarray,
         roots: np.ndarray,
-        guide: Paired | None,
+        plateau: Paired | None,
     ) -> Extremes:
-        depth, more = np.maximum(0.5 * roots**2, 1e-8), np.empty((0, len(self.point)))
-        if guide is not None:
+        depth = np.maximum(0.5 * roots**2, 1e-8)
+        more = np.empty((0, len(self.point)))
+        if plateau is not None:
             levels = np.unique([depth.min(), np.median(depth), depth.max()]).repeat(2)
             two = np.arange(len(levels)) % 2
             at_top = np.tile(self.point, (len(two), 1))
-            more = self._climb(region, lambda k, x: guide(two[k], x), at_top, levels, more).point
+            more = self._climb(region, lambda k, x: plateau(two[k], x), at_top, levels, more).point
         return self._climb(region, aim, starts, depth, more)
 
     def _climb(
         self, region: Region, aim: Paired, starts: np.ndarray, depth: np.ndarray, more: np.ndarray
     ) -> Extremes:
         every = np.arange(len(depth))
-        which, seeds = every, self.seeds
+        which = every
+        seeds = self.seeds
         if len(more):
             further = Seeds.at(region, more, self._held(_USUAL_Z))
             seeds = Seeds(*map(np.concatenate, zip(seeds, further, strict=True)))
@@ -235,7 +241,8 @@ class RatioBounds:
         """Search from each start, and return the best end for each of the aims named, in order."""
         # The lag comes last, since the corners that it puts in the likelihood can stall a search.
         found = extremes(region, aim, which, starts, depth[which], held=self.lag)
-        aims, order = np.unique(which), np.lexsort([-found.value, which])
+        aims = np.unique(which)
+        order = np.lexsort([-found.value, which])
         best = order[np.searchsorted(which[order], aims)]
         point, value = found.point[best], found.value[best]
         if not self.lag.any():

@@ -46,7 +46,7 @@ def _with_slopes(likelihood: Likelihood, place: int) -> np.ndarray:
 def _other_lags(likelihood: Likelihood, estimate: Estimate) -> np.ndarray:
     """Return the best working points at a few lags, spread over those that are plausible."""
     found = [np.empty((0, likelihood.layout.size))]
-    for profile in (p for p in estimate.profiles if p.place in likelihood.layout.lags):
+    for profile in (p for p in estimate.profiles if p.place in likelihood.layout.kinked):
         coef = profile.coef[profile.deviance < _PLAUSIBLE_LAG]
         lags = coef[:, profile.place]
         nearest = np.searchsorted(lags, np.linspace(lags[0], lags[-1], _LAGS))
@@ -58,7 +58,8 @@ def _walk(
     likelihood: Likelihood, region: Region, origins: np.ndarray, place: int, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return rough profiles (origins × values) of one coordinate: their points and deviances."""
-    free, box = ~likelihood.coordinates.where("lag"), limits(likelihood)
+    box = limits(likelihood)
+    free = likelihood.layout.smooth
     free[place] = False
     points = origins.repeat(len(values), axis=0)
     points[:, place] = np.tile(np.clip(values, *box[:, place]), len(origins))
@@ -76,13 +77,14 @@ def find_edges(
     profiled = {profile.place: profile.deviance for profile in estimate.profiles}
     se = np.where(np.isin(np.arange(len(se)), list(profiled)), np.inf, se)
     bounded = coordinates.where("shape") | coordinates.where("level") | coordinates.where("cure")
-    others, edges = _other_lags(likelihood, estimate), []
+    others = _other_lags(likelihood, estimate)
+    edges = []
     located = coordinates.where("level") | coordinates.where("slope")
     # A shape and a slope can run away together, on a ridge too curved to walk back along.
     has_run = (np.abs(point - coordinates.start)[located] > _RUN_AWAY).any()
     if has_run:
         se = np.where(coordinates.where("shape"), np.inf, se)
-        others = np.vstack([others, np.where(coordinates.where("lag"), point, coordinates.start)])
+        others = np.vstack([others, np.where(likelihood.layout.smooth, coordinates.start, point)])
     unsure = np.flatnonzero(bounded & (se > _SURE))
     for place in unsure[np.argsort(-se[unsure], kind="stable")][:_MOST_WALKS].tolist():
         values = np.union1d(across_range(likelihood, place), point[place] + _OUTWARD)

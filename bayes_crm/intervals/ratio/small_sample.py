@@ -40,7 +40,10 @@ class RegularPart:
     def __init__(
         self, likelihood: Likelihood, whole: Region, point: np.ndarray, axes: np.ndarray
     ) -> None:
-        self.likelihood, self.whole, self.point, self.axes = likelihood, whole, point, axes
+        self.likelihood = likelihood
+        self.whole = whole
+        self.point = point
+        self.axes = axes
 
         def objective(x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             value, gradient = whole.objective(self.working(x))
@@ -86,7 +89,8 @@ class RegularPart:
 
     def _shifts(self, aim: Paired, which: np.ndarray, x: np.ndarray) -> np.ndarray:
         """Return r* − r at points where the aims are greatest; NaN where it does not exist."""
-        region, size = self.region, len(self.axes)
+        region = self.region
+        size = len(self.axes)
         height, slope, information = curvature(region.objective, x, np.ones(size, bool), rough=True)
         gradient, hessian = derivatives(aim, which, x)
         pull = -np.einsum("ki,ki->k", slope, gradient) / np.einsum("ki,ki->k", gradient, gradient)

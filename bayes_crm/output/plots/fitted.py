@@ -8,13 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayes_crm.answers import questions, summaries
-from bayes_crm.answers.intervals import Interval, settle
-from bayes_crm.answers.record import FitRecord
+from bayes_crm.answers.record import FitRecord, PosteriorRecord
 from bayes_crm.answers.scenario import Conditions, settings, tested_range
 from bayes_crm.answers.tables import LIMITS, populations_for, question_limits, table_and_warnings
-from bayes_crm.answers.tested_lots import effects_table, of_own_lots
+from bayes_crm.answers.tested_lots import effects_table
 from bayes_crm.checks.residuals import cox_snell
 from bayes_crm.errors import ModelError, suggest
+from bayes_crm.intervals.dispatch import check_interval
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.output import text
 from bayes_crm.output.plots import bands, model_checks
 from bayes_crm.output.plots.groups import Grouping, groups_of, observed_of, times_for
@@ -40,12 +41,12 @@ def _for_each(fits: Sequence[FitRecord], interval: Interval) -> list[Interval]:
     refusal = None
     for fit in fits:
         try:
-            found.append(settle(interval, fit.method))
+            found.append(check_interval(interval, fit.method))
         except ModelError as error:
             if refusal or len(fits) == 1:
                 raise
             refusal = error
-            found.append(settle(interval._replace(method="auto"), fit.method))
+            found.append(check_interval(interval._replace(method="auto"), fit.method))
     return found
 
 
@@ -78,9 +79,9 @@ def _curves(
         for j, group in enumerate(groups):
             time = grids[group.name] if group.name in grids else times_for(fit, group, log)
             question = ask(time)
-            asked, how = of_own_lots(fit, own) if group.own_lot else (fit, own)
-            population = populations_for(asked, question, [group.patterns], None, how)[0]
-            limits = question_limits(asked, question, [population], how)
+            asked = fit.with_effects() if group.own_lot else fit
+            population = populations_for(asked, question, [group.patterns], None, own)[0]
+            limits = question_limits(asked, question, [population], own)
             names = [g.name for g in groups]
             table = pd.DataFrame(limits.T, time, LIMITS)
             with_data = fit is fits[-1] and ask is not questions.hazard
@@ -203,8 +204,8 @@ def lag(fits: Sequence[FitRecord], name: str, ax: "Axes | None") -> "Axes":
     """Draw a lag's profile likelihood and its posterior, from whichever fits have them."""
     profile = draws = None
     for fit in reversed([fit for fit in fits if name in fit.layout.names]):
-        if fit.method == "bayes":
-            draws = summaries.parameter_draws(fit)[name].to_numpy()
+        if isinstance(fit, PosteriorRecord):
+            draws = fit.parameter_draws()[name].to_numpy()
         elif fit.method != "least_squares":
             profile = summaries.profile_table(fit, name)
     if profile is None and draws is None:
