@@ -98,7 +98,7 @@ def test_the_ks_p_value_allows_for_fitting():
 
 
 def test_the_checks_see_through_a_stop_for_each_stress():
-    data = ovens(80)
+    data = ovens(120)  # with 80 units the exponential has p = 0.01, and chance would decide
     with unwarned():
         for model, wrong in (
             (OVENS, False),
