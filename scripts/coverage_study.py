@@ -20,34 +20,42 @@ from studies import header, row
 import bayes_crm as crm
 
 REPORTED_SEED = 2026  # the defaults were developed on other seeds
-TESTS_FOR_WIDTH = 40  # the first tests of a design, from which the width is taken
+TESTS_IN_FULL = 40  # a design's first tests, which give the width and an MLE's intervals
 METHODS = {"mle": "MLE", "bayes": "Bayes"}
 SAMPLING = {"chains": 1, "draws": 400, "tune": 200, "progressbar": False}
 
 
-def lower_bound(fit: Any, use: dict[str, float], least: float) -> float:
-    """Return the bound on B10; or NaN, to save a search, if an MLE's estimate is under `least`."""
-    if least and not hasattr(fit, "draws"):
-        estimate = fit.quantile(0.1, at=use, interval="wald")["estimate"][0]
-        if estimate < least:
-            return np.nan
-    return fit.quantile(0.1, at=use, side="lower")["lower"][0]
-
-
-def one_test(design: Design, method: str, seed: int, least: float = 0.0) -> dict[str, Any]:
-    """Simulate and fit one test; return its bound and its intervals."""
+def fit_test(design: Design, method: str, seed: int) -> Any:
     data = design.simulate(seed)
-    try:
-        if method == "mle":
-            fit = design.model.mle(data, progressbar=False)
-        else:
-            fit = design.model.sample(data, seed=seed, **SAMPLING)
-    except (crm.FitError, crm.DataError) as error:
-        return {"refused": str(error)}
-    found = {"bound": lower_bound(fit, design.use, least)}
+    if method == "mle":
+        return design.model.mle(data, progressbar=False)
+    return design.model.sample(data, seed=seed, **SAMPLING)
+
+
+def in_full(fit: Any, design: Design) -> dict[str, Any]:
+    """Return the bound on B10, and the intervals of any lag and cure fraction."""
+    found = {"bound": fit.quantile(0.1, at=design.use, side="lower")["lower"][0]}
     if scored := [name for name in ("lag", "cure") if name in fit.params]:
         found |= fit.summary().loc[scored, ["lower", "upper"]].T.to_dict("list")
     return found
+
+
+def bound_if_needed(fit: Any, design: Design, truth: float) -> dict[str, Any]:
+    """Return an MLE's bound on B10; NaN if the estimate shows that it cannot be too high."""
+    if fit.quantile(0.1, at=design.use, interval="wald")["estimate"][0] < truth:
+        return {"bound": np.nan}
+    return {"bound": fit.quantile(0.1, at=design.use, side="lower")["lower"][0]}
+
+
+def one_test(design: Design, method: str, number: int, test: int, truth: float) -> dict[str, Any]:
+    """Simulate and fit one test of a design, and return what is scored."""
+    try:
+        fit = fit_test(design, method, 1000 * number + test)
+    except (crm.FitError, crm.DataError) as error:
+        return {"refused": str(error)}
+    if method == "mle" and test >= TESTS_IN_FULL:
+        return bound_if_needed(fit, design, truth)
+    return in_full(fit, design)
 
 
 def one_design(arguments: argparse.Namespace, method: str, number: int) -> dict[str, Any]:
@@ -62,10 +70,7 @@ def one_design(arguments: argparse.Namespace, method: str, number: int) -> dict[
         kept = {"facts": design.facts, "truth": truth, "tests": []}
     if todo := range(len(kept["tests"]), arguments.tests):
         design = draw(arguments.seed, number)
-        for test in todo:
-            # A bound cannot be too high where the estimate is too low.
-            least = kept["truth"] if test >= TESTS_FOR_WIDTH else 0.0
-            kept["tests"].append(one_test(design, method, 1000 * number + test, least))
+        kept["tests"] += [one_test(design, method, number, test, kept["truth"]) for test in todo]
         path.parent.mkdir(exist_ok=True)
         path.write_text(json.dumps(kept))
     return kept | {"tests": kept["tests"][: arguments.tests]}
@@ -74,7 +79,7 @@ def one_design(arguments: argparse.Namespace, method: str, number: int) -> dict[
 def score(kept: dict[str, Any]) -> dict[str, Any]:
     """Return one design's facts, with the percentages of its bounds and intervals that miss."""
     fits = pd.DataFrame([test for test in kept["tests"] if "bound" in test])
-    first = kept["tests"][:TESTS_FOR_WIDTH]
+    first = kept["tests"][:TESTS_IN_FULL]
     bounds_for_width = [test["bound"] for test in first if "bound" in test]
     scores = {
         "too high": 100 * np.mean(fits["bound"] > kept["truth"]),
@@ -82,7 +87,7 @@ def score(kept: dict[str, Any]) -> dict[str, Any]:
         "refused": len(kept["tests"]) - len(fits),
     }
     for name in {"lag", "cure"} & set(fits):
-        lower, upper = np.array(fits[name].tolist()).T
+        lower, upper = np.array(fits[name].dropna().tolist()).T
         scores[f"{name} too high"] = 100 * np.mean(lower > kept["facts"][name])
         scores[f"{name} too low"] = 100 * np.mean(upper < kept["facts"][name])
     return kept["facts"] | scores
