@@ -19,7 +19,8 @@ FIXTURES = ROOT / "tests" / "fixtures"
 
 
 def drawn(fit):
-    return [line.get_xydata() for line in fit.plot_survival().lines]
+    cheapest = "equal" if hasattr(fit, "draws") else "wald"
+    return [line.get_xydata() for line in fit.plot_survival(interval=cheapest).lines]
 
 
 @pytest.fixture(params=["mle", "em", "least_squares", "gibbs", "nuts", "inspected"])
