@@ -2,7 +2,8 @@
 
 A sampler asks for tens of thousands of values. NumPy's overhead makes that slow, and compiling
 each model with Numba takes half a minute or more. A tape is recorded in milliseconds:
-`tape_recorder` lists the steps, this module lays them out in memory, and `tape_kernel` runs them.
+`tape_recorder` lists the steps, this module lays them out in memory, `tape_addresses` checks them,
+and `tape_kernel` runs them.
 """
 
 import threading
@@ -16,6 +17,7 @@ import numpy as np
 
 from bayes_crm.engine import tape_kernel as k
 from bayes_crm.engine.program import Program
+from bayes_crm.engine.tape_addresses import address_fault
 from bayes_crm.engine.tape_recorder import BLOCK_BITS, Recorder, Traced, Unsupported
 
 Player = Callable[[np.ndarray], np.ndarray]
@@ -28,9 +30,10 @@ _LONG_RUN = 16  # a gather whose runs are this long on average is done run by ru
 class Tape:
     """A program's first `outputs` outputs as a function of its first input, an array of `shape`.
 
-    `arrays` are its other inputs. If the kernel cannot do some operation, `unsupported` names
-    it, and the program itself is run: slower, but right. `work` is the number of elements that
-    the kernel computes for one point, free of Python's lock; 0 if the kernel is not used.
+    `arrays` are its other inputs. If the kernel cannot do some operation, or would leave its
+    arrays, `unsupported` says so, and the program itself is run: slower, but right. `work` is the
+    number of elements that the kernel computes for one point, free of Python's lock; 0 if the
+    kernel is not used.
     """
 
     def __init__(
@@ -141,6 +144,10 @@ class _Recording:
         self._indices = np.concatenate(indices).astype(np.uint32)
         self._used, self._answer, self._width = int(used), int(place(answer)), len(joined)
         self._size = int(size)
+        if fault := address_fault(
+            self._code, self._indices, len(self._constants), self._used, self._answer, self._width
+        ):
+            raise Unsupported(fault)
         self._idle: list[np.ndarray] = []
         self._lock = threading.Lock()
 
