@@ -38,14 +38,25 @@ def test_every_public_function_has_an_example():
     assert [name for name, member in members.items() if ">>>" not in member.__doc__] == []
 
 
+def message_texts(node):
+    """Yield the strings under a node, but for docstrings and the messages of errors."""
+    is_docstring = isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
+    if is_docstring or isinstance(node, ast.Raise):
+        return
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        yield node.value
+    for child in ast.iter_child_nodes(node):
+        yield from message_texts(child)
+
+
 def test_the_guide_quotes_real_warnings():
     guide = (ROOT / "docs" / "guide" / "warnings.md").read_text("utf-8")
     texts = [
-        node.value
+        text
         for path in (ROOT / "bayes_crm").rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+        for text in message_texts(ast.parse(path.read_text("utf-8")))
     ]
-    phrases = re.findall(r'^\| "([^"]+)"', guide, re.MULTILINE)
+    first_cells = re.findall(r'^\| ("[^|]+)\|', guide, re.MULTILINE)
+    phrases = re.findall(r'"([^"]+)"', " ".join(first_cells))
     assert len(phrases) > 15
     assert [phrase for phrase in phrases if not any(phrase in text for text in texts)] == []

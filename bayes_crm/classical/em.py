@@ -40,20 +40,28 @@ def _lower_bound(
     return log_likelihood(xp, system, reparameterization.standardised(xp, working), blocks, bound)
 
 
+def _step(
+    likelihood: Likelihood, point: np.ndarray, start: np.ndarray, free: np.ndarray
+) -> np.ndarray:
+    """Return where one E-step and one M-step lead from a point."""
+    coordinates = likelihood.coordinates
+    tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks, point)
+    bound = differentiate(_lower_bound, tree, likelihood.cost)
+    # An early step may send a shape or level towards 0, where no gradient brings it back.
+    fresh = np.where(free & (point < start - _FAR_BELOW), start, point)
+    points = np.array([point] if np.array_equal(fresh, point) else [point, fresh])
+    maxima = maximise(bound, points, free, limits(likelihood), iterations=30, tolerance=1e-11)
+    return best(maxima).point
+
+
 def expectation_maximisation(
     likelihood: Likelihood, objective: Objective, start: np.ndarray, free: np.ndarray, show: bool
 ) -> tuple[np.ndarray, list[float]]:
     """Return where EM ends and the log-likelihood after each step, which never falls."""
-    coordinates = likelihood.coordinates
     box = limits(likelihood)
 
     def step(point: np.ndarray) -> tuple[np.ndarray, float]:
-        tree = (coordinates.reparameterization, coordinates.system, likelihood.blocks, point)
-        bound = differentiate(_lower_bound, tree, likelihood.cost)
-        # An early step may send a shape or level towards 0, where no gradient brings it back.
-        fresh = np.where(free & (point < start - _FAR_BELOW), start, point)
-        points = np.array([point] if np.array_equal(fresh, point) else [point, fresh])
-        moved = best(maximise(bound, points, free, box, iterations=30, tolerance=1e-11)).point
+        moved = _step(likelihood, point, start, free)
         return moved, float(objective(moved[None])[0][0])
 
     point = start

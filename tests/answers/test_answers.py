@@ -10,6 +10,7 @@ from scipy.integrate import quad
 from scipy.special import gamma
 
 import bayes_crm as crm
+from bayes_crm.answers import tables
 from bayes_crm.answers.subsampling import thin
 from tests import oracle
 from tests.cases import Case
@@ -171,7 +172,7 @@ def test_without_at_the_units_are_averaged(pet):
     assert fit.survival(24)["estimate"][0] == pytest.approx(each["estimate"].mean())
 
 
-def test_a_thinned_population_keeps_its_curve():
+def test_a_thinned_population_keeps_its_curve(monkeypatch):
     rng = np.random.default_rng(0)
     model = crm.Model(scale="a + b", shape="a")
     units = pd.DataFrame(rng.normal(size=(20_000, 2)), columns=["a", "b"])
@@ -180,10 +181,21 @@ def test_a_thinned_population_keeps_its_curve():
             20_000, 8, 1, covariates=units
         )
     )
-    record = fit._record
-    assert len(thin(record.layout, record.likelihood.patterns, record.draws).share) < 1000
-    times = np.geomspace(0.01, 30, 400)
-    thinned, exact = fit.survival(times)[::80], fit.survival(times[::80])
+    times, sizes = np.geomspace(0.01, 30, 5), []
+
+    def watched(*arguments):
+        kept = thin(*arguments)
+        sizes.append(len(kept.share))
+        return kept
+
+    monkeypatch.setattr(tables, "thin", watched)
+    thinned = fit.survival(times)
+    assert 0 < max(sizes) < 1000
+    monkeypatch.setattr(tables, "thin", lambda layout, patterns, draws: patterns)
+    exact = fit.survival(times)
+    design, params = np.c_[np.ones(len(units)), units], fit.params.to_numpy()
+    lives = stats.weibull_min(np.exp(design[:, :2] @ params[:2]), scale=np.exp(design @ params[2:]))
+    assert exact["estimate"].to_numpy() == pytest.approx(lives.sf(times[:, None]).mean(axis=1))
     width = (exact["upper"] - exact["lower"]).to_numpy()[:, None]
     assert (np.abs(thinned[LIMITS].to_numpy() - exact[LIMITS].to_numpy()) < 0.05 * width).all()
 

@@ -5,21 +5,32 @@ import pandas as pd
 import pytest
 
 import bayes_crm as crm
+from bayes_crm.classical import em
+from bayes_crm.classical.search import likelihood_objective
 from tests.cases import Case
 from tests.support import unwarned
 
 
 @pytest.mark.parametrize("family", ["weibull", "linear_failure_rate", "generalized_exponential"])
-def test_em_never_falls_and_reaches_the_maximum(family):
-    data, model = (
-        crm.datasets.load("decompression_simulated"),
-        crm.Model(family, steps=crm.Steps(at=[240]), lag=110, cure=True),
-    )
+def test_em_never_falls_and_reaches_the_maximum(family, monkeypatch):
+    # The trace leaves out a step that falls, so the steps themselves are watched.
+    step, gains = em._step, []
+
+    def watched(likelihood, point, *others):
+        moved = step(likelihood, point, *others)
+        before, after = likelihood_objective(likelihood)(np.array([point, moved]))[0]
+        gains.append(after - before)
+        return moved
+
+    monkeypatch.setattr(em, "_step", watched)
+    data = crm.datasets.load("decompression_simulated")
+    model = crm.Model(family, steps=crm.Steps(at=[240]), lag=110, cure=True)
     with unwarned():
-        direct, em = model.mle(data), model.mle(data, "em")
-    assert len(em.loglik_trace) > 5
-    assert np.all(np.diff(em.loglik_trace) >= 0)
-    assert em.loglik_trace[-1] == pytest.approx(direct.loglik, abs=1e-5)
+        direct, fit = model.mle(data), model.mle(data, "em")
+    assert len(gains) > 5
+    assert np.min(gains) > -1e-9
+    assert np.all(np.diff(fit.loglik_trace) >= 0)
+    assert fit.loglik_trace[-1] == pytest.approx(direct.loglik, abs=1e-5)
 
 
 def test_least_squares_under_random_censoring():
