@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -8,6 +10,12 @@ pytest.register_assert_rewrite("tests.support")
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # The imported modules and cached graphs are never garbage, and searching them is slow.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

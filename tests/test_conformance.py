@@ -1,6 +1,6 @@
 """What every family must do, alone and with each feature; and every pair of features."""
 
-from itertools import combinations, pairwise
+from itertools import combinations, cycle, pairwise
 
 import numpy as np
 import pytest
@@ -9,18 +9,17 @@ from scipy import stats
 import bayes_crm as crm
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.target import log_posterior, make_target
-from bayes_crm.classical.search import likelihood_objective
+from bayes_crm.classical.search import likelihood_objective, starts
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from tests import oracle
-from tests.cases import END, FAMILIES, FEATURES, FROM_SCIPY, MODEL_FEATURES, Case
+from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
 from tests.support import unwarned
 
 
-def cases(features, alone=()):
-    """Each family by itself and, unless it is in `alone`, with each feature."""
+def cases(features):
+    """Each family by itself and with each feature."""
     grid = [(family, *extra) for family in FAMILIES for extra in [(), *zip(features)]]
-    grid = [names for names in grid if len(names) == 1 or names[0] not in alone]
     grid.remove(("linear_failure_rate", "exposure"))
     return pytest.mark.parametrize(
         "case", [Case(*names) for names in grid], ids=map("-".join, grid)
@@ -171,6 +170,27 @@ def test_simulations_follow_the_survival_curve(case):
     assert stats.chisquare(seen, expected).pvalue > 1e-4
 
 
+def is_searched(case):
+    """Choose the cases for the default bounds, whose search sees only the log-likelihood.
+
+    They are each family alone, and each feature with the Weibull and with one other family.
+    """
+    others = [family for family in FAMILIES if family != "weibull"]
+    partner = dict(zip(FEATURES, cycle(others), strict=False))
+    return all(case.family in ("weibull", partner[feature]) for feature in case.features)
+
+
+def assert_bounds_are_informative(table, z):
+    """Assert that bounds say something. With a shape for each step, a few are rightly open."""
+    ends = table[["lower", "upper"]]
+    assert (np.isfinite(ends).mean() > 0.5).all()
+    distances = ends.sub(table["estimate"], axis=0).abs().div(table["se"], axis=0)
+    assert (distances.min() < 2 * z).all()
+    precise = table["se"] < 0.1 * table["estimate"].abs()
+    assert np.isfinite(ends[precise]).all(axis=None)
+    assert (ends[precise] != 0).all(axis=None)
+
+
 @every_case
 def test_a_large_sample_recovers_the_parameters(case):
     data = case.data(1000 if "estimated_lag" in case.features else 3000, seed=2, end=16.5)
@@ -186,12 +206,27 @@ def test_a_large_sample_recovers_the_parameters(case):
     truth = case.model().given(case.params(), data)
     ratio = 2 * (fit.loglik - truth.loglik(data))
     assert 0 <= ratio < stats.chi2.isf(1e-4, len(fit.params))
-    wide = fit.summary(prob=0.9999)
-    assert truth.params.between(wide["lower"], wide["upper"]).all()
+    for interval in ["wald", "auto"] if is_searched(case) else ["wald"]:
+        table = fit.summary(prob=0.9999, interval=interval)
+        assert truth.params.between(table["lower"], table["upper"]).all()
+        assert_bounds_are_informative(table, stats.norm.isf(0.00005))
 
 
-@cases(FEATURES, alone=FROM_SCIPY)  # rows are merged before any family sees them
-def test_row_order_does_not_matter(case):
+@every_case
+def test_row_order_changes_neither_the_start_nor_the_likelihood(case):
+    data, found = case.data(400, seed=3, end=16.5), []
+    for rows in (data, data.sample(frac=1, random_state=0)):
+        likelihood = Likelihood.bind(case.model()._spec, crm.read(rows))
+        points = starts(likelihood)
+        coef = likelihood.coordinates.reparameterization.coefficients(NUMPY, points)
+        found.append(np.append(coef, likelihood.pointwise(coef) @ likelihood.sample.count))
+    assert found[1] == pytest.approx(found[0], rel=1e-9)
+
+
+# The searches for a lag and for separation read the rows themselves.
+@pytest.mark.parametrize("feature", ["estimated_lag", "cure_formula", "latent", "competing"])
+def test_row_order_does_not_change_a_fit(feature):
+    case = Case("weibull", feature)
     data = case.data(400, seed=3, end=16.5)
     with unwarned():
         first, second = (

@@ -14,9 +14,8 @@ from tests.cases import FAMILIES, FEATURES, Case
 from tests.support import BULBS, LIMITS, unwarned, warned
 
 
-@pytest.mark.parametrize("factor", [1e-8, 1e7])
 @pytest.mark.parametrize("family", FAMILIES)
-def test_the_size_of_the_times_does_not_matter(family, factor):
+def test_the_size_of_the_times_does_not_matter(family):
     data = Case(family, "lag", "cure").data(600, end=16.5)
 
     def fit(unit):
@@ -26,13 +25,14 @@ def test_the_size_of_the_times_does_not_matter(family, factor):
         with unwarned():
             return model.mle(data.assign(time=data["time"] * unit))
 
-    plain, scaled, times = fit(1), fit(factor), np.array([2, 5, 10])
-    assert scaled.loglik + data["event"].sum() * np.log(factor) == pytest.approx(
-        plain.loglik, abs=1e-6
-    )
-    assert scaled.survival(times * factor)[LIMITS].to_numpy() == pytest.approx(
-        plain.survival(times)[LIMITS].to_numpy(), abs=1e-4
-    )
+    plain, times = fit(1), np.array([2, 5, 10])
+    expected = plain.survival(times)[LIMITS].to_numpy()
+    for factor in (1e-8, 1e7):
+        scaled = fit(factor)
+        loglik = scaled.loglik + data["event"].sum() * np.log(factor)
+        assert loglik == pytest.approx(plain.loglik, abs=1e-6)
+        found = scaled.survival(times * factor)[LIMITS].to_numpy()
+        assert found == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("parameter", ["scale", "rate"])

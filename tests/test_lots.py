@@ -137,6 +137,14 @@ def test_a_new_lot_of_a_steep_weibull():
         assert 1 - given.survival(time) == pytest.approx(failed, rel=1e-5)
 
 
+def test_each_lot_counts_its_units_and_failures(data):
+    rows = data.assign(count=1 + data.index % 3)
+    table = MODEL.mle(rows).lot_effects()
+    units = rows.loc[rows.index.repeat(rows["count"])].groupby("lot")["event"]
+    assert table["units"].to_dict() == units.size().to_dict()
+    assert table["failures"].to_dict() == units.sum().to_dict()
+
+
 def test_rate_and_scale_have_the_same_posterior(data, posterior):
     by_rate = crm.Model(rate="log(volts) + (1|lot)").sample(data, seed=2).draws
     median = posterior.draws["sd[lot]"].median()

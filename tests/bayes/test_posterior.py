@@ -12,6 +12,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_crm as crm
+from bayes_crm.bayes.posterior_warnings import sampling_warnings
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.sample import SAMPLERS
 from bayes_crm.bayes.samplers import gibbs
@@ -218,25 +219,36 @@ def test_the_gibbs_kernel_states_the_same_posterior(features, changes):
     assert np.ptp(gaps) < 1e-8
 
 
+@numba.njit
+def binomial_draws(n, p):
+    np.random.seed(1)  # noqa: NPY002
+    return np.array([_binomial(n, p) for _ in range(20_000)])
+
+
 @pytest.mark.parametrize(("n", "p"), [(5, 0.3), (17, 0.9), (1000, 0.02), (10**9, 0.4)])
 def test_the_kernel_s_binomial(n, p):
-    @numba.njit
-    def draw(n, p):
-        np.random.seed(1)  # noqa: NPY002
-        return np.array([_binomial(n, p) for _ in range(20_000)])
-
-    drawn, exact = draw(float(n), p), stats.binom(n, p)
+    drawn, exact = binomial_draws(float(n), p), stats.binom(n, p)
     for value in exact.ppf([0.02, 0.3, 0.5]):
         assert_share_below(drawn, value + 0.5, exact.cdf(value), len(drawn))
 
 
-@pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
-def test_the_time_unit_changes_no_prediction(bulbs, sampler):
+def test_the_time_unit_changes_nothing_that_nuts_sees(bulbs):
+    found = []
+    for unit in (1, 3600):
+        model = crm.Model(steps=crm.Steps(at=[96 * unit]), shape="1", lag="estimate", cure=True)
+        likelihood = Likelihood.bind(model._spec, bulbs.assign(time=bulbs["time"] * unit))
+        target = make_target(likelihood, assign(likelihood))
+        z = np.random.default_rng(0).normal(size=(20, likelihood.layout.size))
+        found.append(log_posterior(NUMPY, target.free(z), target))
+    assert np.ptp(found[0] - found[1]) < 1e-6
+
+
+def test_the_time_unit_changes_no_prediction(bulbs):
     found = []
     for unit, seed in ((1, 5), (3600, 6)):
         model = crm.Model(steps=crm.Steps(at=[96 * unit]), shape="1", lag="estimate", cure=True)
         with unwarned():
-            fit = model.sample(bulbs.assign(time=bulbs["time"] * unit), sampler, seed=seed)
+            fit = model.sample(bulbs.assign(time=bulbs["time"] * unit), "gibbs", seed=seed)
             found.append(fit.survival(np.array([50, 100, 130, 200]) * unit))
     spread = (found[0]["upper"] - found[0]["lower"]) / 4
     error = spread * np.sqrt(2 / fit.summary()["ess_bulk"].min())
@@ -248,11 +260,12 @@ def test_the_demo_model_mixes_and_repeats(bulbs, sampler):
     model = crm.Model(steps=BULBS, shape="1", lag="estimate")
     with warned("barely determine the lag"):
         fit = model.sample(bulbs, sampler, seed=1)
-        again = model.sample(bulbs, sampler, seed=1)
     assert len(fit.warnings) == 1
     assert fit.summary()["r_hat"].max() < 1.01
     assert fit.summary()[["ess_bulk", "ess_tail"]].min(axis=None) > 400
-    pd.testing.assert_frame_equal(fit.draws, again.draws)
+    with unwarned():
+        first, again = (model.sample(bulbs, sampler, 30, tune=50, seed=1) for _ in range(2))
+    pd.testing.assert_frame_equal(first.draws, again.draws)
 
 
 def test_divergences_and_poor_mixing_say_what_to_do(pet):
@@ -263,6 +276,15 @@ def test_divergences_and_poor_mixing_say_what_to_do(pet):
         model.sample(pet, draws=20, seed=1)
     with warned("mixed poorly.*Raise draws and tune; .*sampler='auto'"):
         model.sample(pet, "nuts", draws=20, tune=200, seed=1)
+
+
+@pytest.mark.parametrize(
+    "poor", [(399, 900, 1), (900, 399, 1), (900, 900, 1.011), (900, 900, np.nan)], ids=str
+)
+def test_each_measure_of_mixing_can_give_the_warning_alone(poor):
+    bulk_tail_and_r_hat = np.array([(401, 401, 1.009), poor])
+    (note,) = sampling_warnings(["first", "second"], bulk_tail_and_r_hat, {}, "nuts")
+    assert "for second " in note
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
@@ -296,7 +318,8 @@ def test_sampling_works_under_spawn(tmp_path):
     script.write_text(
         "import multiprocessing as mp, bayes_crm as crm\n"
         "def fit(sampler):\n"
-        "    return crm.Model().sample(crm.datasets.load('light_bulbs'), sampler, seed=1)\n"
+        "    data = crm.datasets.load('light_bulbs')\n"
+        "    return crm.Model().sample(data, sampler, 50, tune=50, seed=1)\n"
         "if __name__ == '__main__':\n"
         "    with mp.get_context('spawn').Pool(1) as pool:\n"
         "        print(*(f.params['shape'] for f in pool.map(fit, ['gibbs', 'nuts'])))\n"
@@ -305,7 +328,7 @@ def test_sampling_works_under_spawn(tmp_path):
         [sys.executable, script], capture_output=True, text=True, check=True
     ).stdout
     data = crm.datasets.load("light_bulbs")
-    here = [
-        crm.Model().sample(data, sampler, seed=1).params["shape"] for sampler in ("gibbs", "nuts")
-    ]
+    with unwarned():
+        fits = [crm.Model().sample(data, name, 50, tune=50, seed=1) for name in ("gibbs", "nuts")]
+    here = [fit.params["shape"] for fit in fits]
     assert list(map(float, output.split())) == pytest.approx(here)

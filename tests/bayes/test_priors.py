@@ -51,11 +51,11 @@ def test_the_defaults_depend_on_no_unit(family, law):
     data |= {"count": [8, 1, 5, 1, 1, 1, 1], "volts": np.array([2, 3, 3, 4, 4, 4, 4.0])}
     other = data | {"time": 3600 * data["time"], "volts": 1000 * data["volts"]}
     model = crm.Model(family, **{law: "log(volts)"})
-    (fit, ess), (scaled, more) = sample(model, data), sample(model, other)
+    with unwarned():
+        fit, scaled = (model.sample(x, draws=100, chains=1, seed=1) for x in (data, other))
+    # The sampler sees the same density, so one seed gives the same draws.
     lives = scaled.per_draw.quantile(0.1, at={"volts": 2000}) / 3600
-    for share in (0.025, 0.5):
-        value = np.quantile(fit.per_draw.quantile(0.1, at={"volts": 2}), share)
-        assert_share_below(lives, value, share, min(ess, more) / 2)
+    assert lives == pytest.approx(fit.per_draw.quantile(0.1, at={"volts": 2}), rel=1e-3)
 
 
 def test_a_weibull_law_has_the_same_default_by_rate_and_by_scale(pet):

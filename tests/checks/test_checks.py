@@ -7,7 +7,7 @@ from scipy.special import gammaln
 
 import bayes_crm as crm
 from tests.cases import Case
-from tests.support import CASES, OVENS, ovens, unwarned
+from tests.support import CASES, OVENS, ovens, unwarned, warned
 
 STEP = crm.Steps(at=[10])
 LAGGED = crm.Model("exponential", steps=STEP, lag=4)
@@ -79,6 +79,31 @@ def test_loo_matches_exact_leave_one_out(bulbs):
     exact = gammaln(a + d) - gammaln(a) + a * np.log(b) - (a + d) * np.log(b + t)
     assert loo.elpd_i == pytest.approx(exact, abs=0.015)
     assert loo.elpd == pytest.approx(exact.sum(), abs=0.1)
+    a, b = 2 + d.sum(), 100 + t.sum()
+    fitted = gammaln(a + d) - gammaln(a) + a * np.log(b) - (a + d) * np.log(b + t)
+    assert loo.p == pytest.approx((fitted - exact).sum(), abs=0.1)
+    assert loo.warnings == ()
+
+
+def test_loo_names_a_unit_that_decides_the_fit():
+    data = {"time": [1, 1000], "event": 1, "count": [20, 1]}
+    with unwarned():
+        posterior = crm.Model("exponential").sample(data, seed=1)
+    with warned("LOO is unreliable for 1 of 21"):
+        assert posterior.loo().pareto_k[-1] > 0.7
+
+
+def test_a_checked_count_has_its_binomial_limits_and_both_tails():
+    # This prior leaves the rate known, so the survivors are binomial.
+    model = crm.Model("exponential", priors={"rate": "Gamma(1e6, 1e6)"})
+    times = np.append(np.linspace(0.01, 0.99, 57), np.ones(43))
+    with unwarned():
+        posterior = model.sample({"time": times, "event": times < 1}, seed=1)
+    row = posterior.predictive_check(600).table.loc["survivors"]
+    exact = stats.binom(100, np.exp(-1))
+    assert [row["lower"], row["upper"]] == pytest.approx(exact.ppf([0.025, 0.975]), abs=2)
+    tail = exact.sf(43) + exact.pmf(43) / 2
+    assert row["p_value"] / 2 == pytest.approx(tail, abs=3 * np.sqrt(tail * (1 - tail) / 600))
 
 
 def test_the_ks_p_value_allows_for_fitting():

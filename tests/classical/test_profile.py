@@ -18,6 +18,9 @@ def test_profile_of_a_parameter(bulbs):
     )
     best = minimize_scalar(lambda shape: -loglik(shape, 0.002), bounds=(0.5, 3))
     assert fit.profile("rate", [0.002])["loglik"][0] == pytest.approx(-best.fun)
+    assert fit.profile("rate", [0.002])["deviance"][0] == pytest.approx(
+        2 * (fit.loglik + best.fun), abs=1e-5
+    )
     assert fit.profile("rate")["deviance"].min() == pytest.approx(0, abs=1e-6)
 
 

@@ -1,9 +1,10 @@
 """Ranking fits, and setting their estimates side by side."""
 
+import numpy as np
 import pytest
 
 import bayes_crm as crm
-from tests.support import warned
+from tests.support import unwarned, warned
 
 STEP = crm.Steps(at=[10])
 LAGGED = crm.Model("exponential", steps=STEP, lag=4)
@@ -43,3 +44,36 @@ def test_estimates_side_by_side(bulbs):
     table = crm.compare_estimates(one=one, two=two)
     assert table["two", "estimate"]["shape"] == two.params["shape"]
     assert table["one"].loc["shape"].isna().all()
+
+
+def test_each_criterion_ranks_by_its_own_column():
+    # The shape gains 1.5 in log-likelihood: more than AIC asks of it, and less than BIC.
+    data = {"time": (-np.log(np.arange(0.5, 200) / 200)) ** (1 / 1.1), "event": 1}
+    fits = {family: crm.Model(family).mle(data) for family in ("exponential", "weibull")}
+    gain = 2 * (fits["weibull"].loglik - fits["exponential"].loglik)
+    by_aic, by_bic = (crm.compare_models(criterion=name, **fits) for name in ("aic", "bic"))
+    assert (by_aic.index[0], by_bic.index[0]) == ("weibull", "exponential")
+    assert by_aic["difference"].tolist() == pytest.approx([0, gain - 2])
+    assert by_bic["difference"].tolist() == pytest.approx([0, np.log(200) - gain])
+
+
+def test_the_error_of_a_difference_in_loo_is_paired_by_unit(bulbs):
+    data = bulbs.assign(count=np.resize([1, 2, 5], 64))
+    with unwarned():
+        fits = {name: crm.Model(name).sample(data, seed=1) for name in ("weibull", "exponential")}
+    gaps = fits["weibull"].loo().elpd_i - fits["exponential"].loo().elpd_i
+    row = crm.compare_models(**fits).loc["exponential"]
+    assert row["difference"] == pytest.approx(gaps.sum())
+    assert row["difference_se"] == pytest.approx(gaps.std() * np.sqrt(data["count"].sum()))
+
+
+def test_data_that_differ_only_in_their_counts_are_not_ranked(bulbs):
+    once, twice = (crm.Model().mle(bulbs.assign(count=count)) for count in (1, 2))
+    with pytest.raises(crm.ModelError, match="different data"):
+        crm.compare_models(once=once, twice=twice)
+
+
+def test_estimates_side_by_side_have_the_bounds_that_were_asked_for(bulbs):
+    fit = crm.Model().mle(bulbs)
+    table = crm.compare_estimates(prob=0.8, side="lower", only=fit)["only"]
+    assert table.equals(fit.summary(0.8, side="lower")[table.columns])

@@ -12,6 +12,7 @@ from scipy import stats
 
 import bayes_crm as crm
 from bayes_crm._support import parallel
+from bayes_crm.planning.scoring import tabulate
 from tests.support import warned
 
 EXPONENTIAL = crm.Model("exponential").given({"rate": 0.5})
@@ -26,6 +27,36 @@ def test_a_study_finds_the_known_bias_and_error():
     assert table.loc["rate", "rmse"] == pytest.approx(rmse, rel=0.2)
     assert table["coverage"].to_numpy() == pytest.approx(0.945, abs=0.035)
     assert table.loc["survival(2)", "truth"] == pytest.approx(np.exp(-1))
+
+
+def test_the_table_of_a_study_by_hand():
+    def outcome(*limits, edge=(), warned=False):
+        return {"value": {"limits": {"rate": limits}, "edge": edge, "warned": warned}}
+
+    outcomes = [
+        outcome(1, 0.5, 1.5),
+        outcome(3, 1, 4, warned=True),
+        outcome(8, 3, 9),
+        outcome(100, 5, np.inf, edge=["rate"], warned=True),
+        {"error": "no fit"},
+    ]
+    assert tabulate(outcomes, {"rate": 2}).loc["rate"].to_dict() == pytest.approx(
+        {
+            "truth": 2,
+            "bias": 2,
+            "rmse": np.sqrt(38 / 3),
+            "median": 3,
+            "coverage": 0.25,
+            "used": 3,
+            "at_boundary": 1,
+            "failed": 1,
+            "warned": 2,
+            "too_high": 0.5,
+            "too_low": 0.25,
+            "median_lower": 2,
+            "median_upper": 6.5,
+        }
+    )
 
 
 def test_samples_with_no_estimate_are_counted():
@@ -65,8 +96,12 @@ def client():
         yield client
 
 
-def test_every_executor_gives_the_same_result(client):
-    expected = study()
+@pytest.fixture(scope="module")
+def expected():
+    return study()
+
+
+def test_every_executor_gives_the_same_result(client, expected):
     with ThreadPoolExecutor(3) as threads:
         for executor in (threads, loky.get_reusable_executor(1), client):
             pd.testing.assert_frame_equal(study(executor=executor), expected)
@@ -74,8 +109,8 @@ def test_every_executor_gives_the_same_result(client):
     assert fit.ks_test(20, seed=1, executor=client) == fit.ks_test(20, seed=1)
 
 
-def test_an_interrupted_study_resumes(tmp_path, monkeypatch):
-    run, calls, path, expected = parallel._run, [], tmp_path / "study.jsonl", study()
+def test_an_interrupted_study_resumes(tmp_path, monkeypatch, expected):
+    run, calls, path = parallel._run, [], tmp_path / "study.jsonl"
 
     def counted(task, seed, indices):
         calls.extend(indices)
