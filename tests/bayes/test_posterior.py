@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import bayes_crm as crm
-from bayes_crm.bayes.posterior_warnings import sampling_warnings
+from bayes_crm.bayes.convergence import sampling_warnings
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.sample import SAMPLERS
 from bayes_crm.bayes.samplers import gibbs
@@ -230,17 +230,6 @@ def test_the_kernel_s_binomial(n, p):
     drawn, exact = binomial_draws(float(n), p), stats.binom(n, p)
     for value in exact.ppf([0.02, 0.3, 0.5]):
         assert_share_below(drawn, value + 0.5, exact.cdf(value), len(drawn))
-
-
-def test_the_time_unit_changes_nothing_that_nuts_sees(bulbs):
-    found = []
-    for unit in (1, 3600):
-        model = crm.Model(steps=crm.Steps(at=[96 * unit]), shape="1", lag="estimate", cure=True)
-        likelihood = Likelihood.bind(model._spec, bulbs.assign(time=bulbs["time"] * unit))
-        target = make_target(likelihood, assign(likelihood))
-        z = np.random.default_rng(0).normal(size=(20, likelihood.layout.size))
-        found.append(log_posterior(NUMPY, target.free(z), target))
-    assert np.ptp(found[0] - found[1]) < 1e-6
 
 
 def test_the_time_unit_changes_no_prediction(bulbs):

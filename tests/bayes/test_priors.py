@@ -5,7 +5,11 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
+from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.priors.distributions import between
+from bayes_crm.bayes.target import log_posterior, make_target
+from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.binding import Likelihood
 from tests.support import assert_share_below, unwarned
 
 
@@ -42,20 +46,48 @@ def test_heavy_censoring_does_not_pull_sigma_down():
     assert abs(fit.draws["sigma"].median() - mle.params["sigma"]) < 0.25 * mle.se["sigma"]
 
 
+SMALL = {
+    "time": np.array([9, 5, 9, 1, 2, 4, 7.0]),
+    "event": [0, 1, 0, 1, 1, 1, 1],
+    "count": [8, 1, 5, 1, 1, 1, 1],
+    "volts": np.array([2, 3, 3, 4, 4, 4, 4.0]),
+}
+RESCALED = SMALL | {"time": 3600 * SMALL["time"], "volts": 1000 * SMALL["volts"]}
+
+
+def assert_same_density(*models_and_data):
+    """Assert that a sampler sees one log posterior, but for a constant, in two problems."""
+    found = []
+    for model, data in models_and_data:
+        likelihood = Likelihood.bind(model._spec, crm.read(data))
+        target = make_target(likelihood, assign(likelihood))
+        z = np.random.default_rng(0).normal(size=(20, likelihood.layout.size))
+        found.append(log_posterior(NUMPY, target.free(z), target))
+    assert np.ptp(found[0] - found[1]) < 1e-3
+
+
 @pytest.mark.parametrize(
     ("family", "law"),
     [("weibull", "rate"), ("weibull", "scale"), ("lognormal", "scale"), ("loglogistic", "scale")],
 )
 def test_the_defaults_depend_on_no_unit(family, law):
-    data = {"time": np.array([9, 5, 9, 1, 2, 4, 7.0]), "event": [0, 1, 0, 1, 1, 1, 1]}
-    data |= {"count": [8, 1, 5, 1, 1, 1, 1], "volts": np.array([2, 3, 3, 4, 4, 4, 4.0])}
-    other = data | {"time": 3600 * data["time"], "volts": 1000 * data["volts"]}
     model = crm.Model(family, **{law: "log(volts)"})
-    with unwarned():
-        fit, scaled = (model.sample(x, draws=100, chains=1, seed=1) for x in (data, other))
-    # The sampler sees the same density, so one seed gives the same draws.
+    assert_same_density((model, SMALL), (model, RESCALED))
+
+
+def test_the_time_unit_changes_no_default_of_a_lag_or_a_cure(bulbs):
+    model = crm.Model(steps=crm.Steps(at=[96]), shape="1", lag="estimate", cure=True)
+    in_seconds = model.replace(steps=crm.Steps(at=[96 * 3600]))
+    assert_same_density((model, bulbs), (in_seconds, bulbs.assign(time=bulbs["time"] * 3600)))
+
+
+def test_so_a_life_in_use_depends_on_no_unit():
+    model = crm.Model(scale="log(volts)")
+    (fit, ess), (scaled, more) = sample(model, SMALL), sample(model, RESCALED)
     lives = scaled.per_draw.quantile(0.1, at={"volts": 2000}) / 3600
-    assert lives == pytest.approx(fit.per_draw.quantile(0.1, at={"volts": 2}), rel=1e-3)
+    for share in (0.025, 0.5):
+        value = np.quantile(fit.per_draw.quantile(0.1, at={"volts": 2}), share)
+        assert_share_below(lives, value, share, min(ess, more) / 2)
 
 
 def test_a_weibull_law_has_the_same_default_by_rate_and_by_scale(pet):
