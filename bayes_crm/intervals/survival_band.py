@@ -42,7 +42,8 @@ def invert_band(
     """Return when a bound on the share that has failed reaches each of `shares`.
 
     The time is 0 where the bound is always above the share, and inf where it is always below.
-    A `quick` search is for a `start` that is already close: it evaluates the band twice at most.
+    A `quick` search is for a `start` that is already close: it evaluates the band twice at most,
+    and returns 0 or inf unless both find the crossing.
     """
 
     def excess_at(grid: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -67,14 +68,12 @@ def invert_band(
 
     while len(rows := np.flatnonzero(found & (np.ptp(ends, axis=1) > _TOLERANCE))):
         grid = np.linspace(ends[rows, 0], ends[rows, 1], _PARTS + 1, axis=1)
-        excess = excess_at(grid, rows)
-        # A likelihood-ratio band varies a little from call to call. That must not lose the root.
-        again = excess[:, [0, -1]]
-        same_sign = (again < 0) == (end_excess[rows] < 0)
-        excess[:, [0, -1]] = np.where(same_sign, again, end_excess[rows])
-        ends[rows], end_excess[rows], _ = _bracket(grid, excess, 0)
         if quick:
+            ends[rows], end_excess[rows], found[rows] = _bracket(grid, excess_at(grid, rows), 0)
             break
+        inner = excess_at(grid[:, 1:-1], rows)
+        excess = np.column_stack([end_excess[rows, 0], inner, end_excess[rows, 1]])
+        ends[rows], end_excess[rows], _ = _bracket(grid, excess, 0)
 
     early, late = ends[found].T
     below, above = end_excess[found].T
