@@ -31,7 +31,7 @@ def _asked(spec: Spec, steps: Any, stress: str | None) -> tuple[Schedule, str]:
         )
     if "step" in variables(spec):
         raise ModelError(
-            "This model has a free value for each step, so it cannot speak of other stresses. "
+            "This model has a free value for each step, so it cannot predict at other stresses. "
             f"For that, {remedy_for_steps(spec)}."
         )
     moving = moving_stresses(spec, steps)

@@ -85,7 +85,9 @@ def use_setting(likelihood: Likelihood, inquiry: Inquiry) -> Setting:
     if set(setting) & set(named) and not any(
         find(v, ("step", *named)) for v in variables(likelihood.spec)
     ):
-        raise ModelError("No formula of this model uses the stress, so it cannot speak of its use.")
+        raise ModelError(
+            "No formula of this model has the stress, so it cannot predict life in use."
+        )
     return setting
 
 
@@ -137,7 +139,7 @@ def _left_out(likelihood: Likelihood, use: Setting, cycle: Schedule | None) -> l
         return []
     return [
         f"The use condition does not give {', '.join(missing)}, so the answer is for the test's "
-        "own mix of values. Name each in it to speak of one kind of unit."
+        "own mix of values. To predict for one kind of unit, give a value for each."
     ]
 
 
@@ -158,7 +160,7 @@ def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
         table, warnings = table_and_warnings(record, question, conditions, inquiry.interval)
         columns = table[[*LIMITS, "extrapolated"]].to_dict("records")
         for name, value, found in zip(names, question.points.ravel(), columns, strict=True):
-            where = f" at {in_words(at)}" * bool(at and at != use)
+            where = f" at {in_words(at)}" if at and at != use else ""
             rows[name + where] = {"quantity": quantity, "value": value, "at": at, **found}
         return warnings
 

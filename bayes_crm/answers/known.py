@@ -44,7 +44,7 @@ class KnownModel:
             return self.laid_out
         if rows is None:
             raise ModelError(
-                "A formula has categories, or a transform that learns from the data. Pass "
+                "A formula has categories, or a transform that depends on the data. Pass "
                 "those data too: model.given(params, data)."
             )
         layout = lay_out(self.spec, rows, None, *values.causes_and_levels(self.spec, self.values))[
@@ -59,7 +59,7 @@ def answer_values(known: KnownModel, question: Question, conditions: Conditions)
     found, notes = [], list[str]()
     for setting, asked in scenarios(layout, known.patterns, conditions):
         if names_a_lot(known.spec, setting):
-            raise ModelError("Known values speak of a new lot. Only a fit knows a tested one.")
+            raise ModelError("Known values predict for a new lot. For a tested lot, use a fit.")
         measure = question.measure(
             [population_of(layout, p, conditions.cause, coef[None]) for p in asked]
         )

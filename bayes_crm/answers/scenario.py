@@ -60,7 +60,10 @@ def settings(spec: Spec, at: At) -> list[Setting]:
     if not found:
         raise ModelError("at holds no values. Give at least one, or leave it out.")
     known = [*covariates(spec), *stress_names(spec), *([spec.lot.column] if spec.lot else [])]
-    known += ["step"] * (step_count(spec) > 1) + ["profile"] * ("" not in spec.schedules)
+    if step_count(spec) > 1:
+        known.append("step")
+    if "" not in spec.schedules:
+        known.append("profile")
     for name in found[0]:
         if find(str(name), known) is None:
             raise ModelError(
@@ -90,14 +93,15 @@ def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
         return (1,) * len(schedule._segments.start)
     if not isinstance(schedule, Steps):
         raise ModelError(
-            "This model has a free value for each step, so it cannot speak of a sloping stress. "
+            "This model has a free value for each step, so it cannot predict under a ramp. "
             f"For that, {remedy_for_steps(spec)}."
         )
     if not names or find(names[0], schedule.stresses) is None:
         if len(schedule) > step_count(spec):
             raise ModelError(
                 f"This model has a free value for each of {step_count(spec)} steps, so it cannot "
-                f"speak of a schedule with {len(schedule)}. For that, {remedy_for_steps(spec)}."
+                f"predict under a schedule with {len(schedule)}. For that, "
+                f"{remedy_for_steps(spec)}."
             )
         return tuple(range(1, len(schedule) + 1))
     labels = []
@@ -112,8 +116,8 @@ def _tested_steps(spec: Spec, schedule: Schedule) -> Sequence[int]:
         where = ", ".join(f"{name} = {value:g}" for name, value in zip(names, wanted, strict=True))
         if not same:
             raise ModelError(
-                f"This model has a free value for each step, so it cannot speak of {where}, an "
-                f"untested stress. For that, {remedy_for_steps(spec)}."
+                f"This model has a free value for each step, so it cannot predict at {where}, "
+                f"a stress that was not tested. For that, {remedy_for_steps(spec)}."
             )
         if len(same) > 1 and not (len(schedule) > 1 and j + 1 in same):
             raise ModelError(
@@ -218,7 +222,7 @@ def scenario(
         lot = find(label(setting[spec.lot.column]), layout.lots) if units else None
         if lot is None:
             raise ModelError(
-                f"{spec.lot.column} = {setting[spec.lot.column]!r} is no lot that was fitted. For "
+                f"{spec.lot.column} = {setting[spec.lot.column]!r} is not a fitted lot. For "
                 "a new lot, leave it out. "
                 f"{suggest(label(setting[spec.lot.column]), layout.lots if units else ())}"
             )
@@ -263,7 +267,7 @@ def outside(likelihood: Likelihood, asked: Patterns) -> list[str]:
 
 
 def horizon(spec: Spec, asked: Patterns, last: float) -> float:
-    """Return the time up to which the data speak of these units, given the last observation.
+    """Return the time up to which the data describe these units, given the last observation.
 
     Values that are free in each step were seen only at the ages at which that step was run.
     """

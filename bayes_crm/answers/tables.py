@@ -70,7 +70,7 @@ def _boundary_warnings(record: FitRecord) -> list[str]:
     if not (names := [name for name in record.at_boundary if name not in harmless]):
         return []
     return [
-        f"This answer reaches beyond the data, and the fit has no finite estimate of "
+        "This answer is outside the range of the data, and the fit has no finite estimate of "
         f"{', '.join(names)}. Do not rely on the estimates in the rows marked extrapolated, nor on "
         "any Wald bounds there; see fit.warnings."
     ]
@@ -85,10 +85,10 @@ def _plateau_warnings(record: FitRecord) -> list[str]:
     if quiet and not plateau(record.likelihood, record.typical):
         return []
     return [
-        "This answer reaches beyond the data, which show no plateau or only a short one. There "
-        "the cure fraction holds survival up, and the lower bound is too high more often than it "
-        "claims if few units are really cured. Quote the bound from a model with no cure, or test "
-        "for longer."
+        "This answer is outside the range of the data, which show no plateau or only a short one. "
+        "Survival there depends on the cure fraction, which is hardly identifiable. If few units "
+        "are really cured, the lower bound is too high more often than its level states. Use the "
+        "bound from a model with no cure, or test for longer."
     ]
 
 

@@ -91,7 +91,7 @@ def curve_gaps(residuals: Sample) -> Gaps:
 
 
 def _within(low: np.ndarray, high: np.ndarray, upto: np.ndarray | float) -> np.ndarray:
-    """Return the chance of failing by some residual, and the hazard gathered by then on average.
+    """Return the chance of failing by some residual, and the cumulative hazard by then on average.
 
     Both are for a unit that is known to fail between `low` and `high`, and count from `low`.
     """
@@ -102,22 +102,26 @@ def _within(low: np.ndarray, high: np.ndarray, upto: np.ndarray | float) -> np.n
 
 
 def spread_between(residuals: Sample, group: np.ndarray) -> float:
-    """Return Σ (failures − hazard gathered)²/their mean, over groups of the rows.
+    """Return Σ (failures − cumulative hazard)²/their mean, over groups of the rows.
 
     As in the log-rank test, the two agree in every group if the model is right.
     """
     lower, entry = residuals.lower, residuals.entry
-    gathered = lower - entry + residuals.inspected * _within(lower, residuals.time, np.inf)[1]
+    expected_failures = (
+        lower - entry + residuals.inspected * _within(lower, residuals.time, np.inf)[1]
+    )
     if (cut := residuals.truncated).any():  # such a unit had to fail, and early
-        gathered += cut * (1 - _within(entry, residuals.limit, np.inf)[1])
-    seen, expected = (np.bincount(group, residuals.count * x) for x in (residuals.event, gathered))
+        expected_failures += cut * (1 - _within(entry, residuals.limit, np.inf)[1])
+    seen, expected = (
+        np.bincount(group, residuals.count * x) for x in (residuals.event, expected_failures)
+    )
     return float(np.sum((seen - expected) ** 2 / (0.5 * (seen + expected) + 0.5)))
 
 
 def hazard_shape(residuals: Sample) -> float:
     """Return Anderson and Darling's distance of the residuals' hazard from a constant.
 
-    It sets the failures by each residual against the hazard gathered by then, scaled to agree at
+    It sets the failures by each residual against the cumulative hazard by then, scaled to agree at
     the end. So it sees a wrong family however unsure the scale is, which a curve's distance cannot.
     """
     edges, count = residuals.time.max() * _EDGES, residuals.count
@@ -131,11 +135,11 @@ def hazard_shape(residuals: Sample) -> float:
         return _within(low[rows], high[rows], edges[:, None]) @ count[rows]
 
     exact, lower = residuals.event & ~residuals.inspected, residuals.lower
-    failed, gathered = shared(residuals.inspected, lower, residuals.time)
+    failed, expected_failures = shared(residuals.inspected, lower, residuals.time)
     failed += np.bincount(np.searchsorted(edges, lower[exact]), count[exact], len(edges)).cumsum()
-    gathered += running(lower) - running(residuals.entry)
+    expected_failures += running(lower) - running(residuals.entry)
     bound_to = shared(residuals.truncated, residuals.entry, residuals.limit)
-    excess = failed - gathered - (bound_to[0] - bound_to[1])
-    share = np.clip(gathered / max(gathered[-1], TINY), 0.0, 1.0)
+    excess = failed - expected_failures - (bound_to[0] - bound_to[1])
+    share = np.clip(expected_failures / max(expected_failures[-1], TINY), 0.0, 1.0)
     weight = np.gradient(share) / np.maximum(share * (1 - share), 1e-9)
     return float((excess - share * excess[-1]) ** 2 @ weight / max(failed[-1], 1.0))

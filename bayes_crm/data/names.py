@@ -87,7 +87,7 @@ def names_count(name: str) -> bool:
 
 
 def hints_at_time(name: str) -> bool:
-    """Tell whether any word of a name speaks of time."""
+    """Tell whether any word of a name indicates a time."""
     return _OF_TIME.search(words(name)) is not None
 
 

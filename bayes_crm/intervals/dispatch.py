@@ -35,7 +35,7 @@ _WALD_ONLY: Choices = {"auto": Wald, "wald": Wald}
 _POSTERIOR: Choices = {"auto": EqualTails, "equal": EqualTails, "hpd": HighestDensity}
 
 _FOR_ANSWERS = {"direct": _MLE, "em": _MLE, "least_squares": _WALD_ONLY, "bayes": _POSTERIOR}
-# A posterior's parameters have HPD intervals by default, as in ArviZ.
+# A posterior's parameters have HPD intervals by default, as in Kannan and Kundu's papers.
 _FOR_PARAMETERS = _FOR_ANSWERS | {"bayes": _POSTERIOR | {"auto": HighestDensity}}
 # The likelihood is integrated over the effects of the tested lots, so it has no ratio for them.
 _FOR_TESTED_LOTS = _FOR_ANSWERS | {"direct": _WALD_ONLY}
@@ -48,7 +48,7 @@ def method_for(fit: Fitted, interval: Interval, parameters: bool = False) -> Int
         choices = _FOR_TESTED_LOTS[fit.method]
         if interval.method not in choices:
             raise ModelError(
-                "A tested lot's effect is no parameter of the likelihood, so its bounds are "
+                "A tested lot's effect is not a parameter of the likelihood, so its bounds are "
                 "Wald's. Leave out interval=, or use model.sample(data)."
             )
     else:

@@ -67,7 +67,7 @@ class Cycled:
         return (cumulative * _STENCIL).sum(axis=-1) / period
 
     def _whole_cells(self, points: Points, cycles: Array, pattern: Array) -> Array:
-        """Return the hazard gathered from the cycle's first opening to the start of each cell."""
+        """Return the hazard increment from the cycle's first opening to the start of each cell."""
         xp = self.xp
         self._nodes = self._nodes or self._lay_out_nodes()
         each, values, time, weight, cells = self._nodes
@@ -85,7 +85,7 @@ class Cycled:
     def _within_cell(self, points: Points, start: Array) -> tuple[Array, Array]:
         xp, near, cell, elapsed = self.xp, self.near, points.cell, points.elapsed
         if isinstance(near, Sloped):
-            return near.gathered(cell, start, elapsed)
+            return near.increment(cell, start, elapsed)
         lag, before = xp.take(near.lag, cell), xp.take(self.schedule.previous, cell)
         values, earlier = (tuple(xp.take(v, i) for v in near.values) for i in (cell, before))
         log_new, settled = self.family.terms(xp, values, xp.log(start + lag))

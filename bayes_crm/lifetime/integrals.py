@@ -164,7 +164,7 @@ def incidence(curves: Curves, time: np.ndarray) -> np.ndarray:
     order = np.argsort(edges, axis=-1, kind="stable")
     edges = np.take_along_axis(edges, order, axis=-1)
     before, after = curves.states(edges[..., :-1]), curves.states(edges[..., 1:])
-    if many:  # the pieces are so short that each mode takes its share of the hazard gathered
+    if many:  # the pieces are so short that each mode takes its share of the hazard's increment
         ends = np.array([[pattern_hazards([state])[1] for state in end] for end in (before, after)])
         mass = NUMPY.safe_log(ends[1] - ends[0])
     else:

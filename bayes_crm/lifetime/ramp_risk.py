@@ -25,7 +25,7 @@ class Sloped:
         self.xp, self.family, self.links, self.higher_terms = xp, family, links, higher_terms
         self.schedule, self.slopes = schedule, schedule.slopes
         before = schedule.previous
-        whole = self.gathered(
+        whole = self.increment(
             before, xp.take(schedule.start, before), xp.take(self.slopes.length, before)
         )
         earlier = xp.where(schedule.first, 0.0, whole[1])
@@ -46,7 +46,7 @@ class Sloped:
     def values_at(self, cell: Array, share: Array) -> Values:
         return self.family.prepare(self.xp, self.links_at(cell, share))
 
-    def gathered(self, cell: Array, start: Array, elapsed: Array) -> tuple[Array, Array]:
+    def increment(self, cell: Array, start: Array, elapsed: Array) -> tuple[Array, Array]:
         """Return the log hazard some time into each cell, and its integral since the cell began."""
         xp, (length, flat, nodes, weights) = self.xp, self.slopes
         share = xp.minimum(elapsed / xp.take(length, cell), 1.0)[..., None] * nodes
@@ -63,5 +63,5 @@ class Sloped:
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
         take, cell = self.xp.take, points.cell
-        log_hazard, since = self.gathered(cell, take(self.schedule.start, cell), points.elapsed)
+        log_hazard, since = self.increment(cell, take(self.schedule.start, cell), points.elapsed)
         return log_hazard, take(self.at_change, cell) + since

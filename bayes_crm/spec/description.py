@@ -301,7 +301,7 @@ def step_count(spec: Spec) -> int:
 
 
 def remedy_for_steps(spec: Spec) -> str:
-    """Return a clause that says what a model needs before it can speak of any stress."""
+    """Return a clause that says what a model needs before it can predict at any stress."""
     return law_remedy(spec.arguments, next(iter(spec.schedules.values())))
 
 

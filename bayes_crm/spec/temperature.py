@@ -32,7 +32,7 @@ def unit_in_name(column: str) -> str | None:
 
 
 def is_temperature(column: str) -> bool:
-    """Tell whether a column's name speaks of heat."""
+    """Tell whether a column's name indicates a temperature."""
     return column in ("T", "K") or bool(_HEAT.search(column)) or "kelvin" in column.casefold()
 
 
@@ -59,7 +59,7 @@ def unit_warnings(factor: Factor) -> list[str]:
     found = []
     for node in laws + divisors:
         columns = factor.columns_in(node)
-        # Outside a law, a name such as C may be anything, so it must speak of heat.
+        # Outside a law, a name such as C may be anything, so it must indicate a temperature.
         if len(columns) != 1 or not (node in laws or _HEAT.search(columns[0])):
             continue
         unit = unit_in_name(columns[0])

@@ -76,9 +76,9 @@ def test_a_new_schedule(bulbs):
         free.survival(60, steps=crm.Steps(at=[10, 30], volts=[2.44, 2.25, 2.3]))
 
 
-def test_free_steps_cannot_speak_of_an_untested_stress(bulbs):
+def test_free_steps_cannot_predict_at_an_untested_stress(bulbs):
     fit = crm.Model(steps=BULBS, shape="1").mle(bulbs)
-    with pytest.raises(crm.ModelError, match="cannot speak of volts = 2, an untested stress"):
+    with pytest.raises(crm.ModelError, match="cannot predict at volts = 2, a stress that was not"):
         fit.quantile(0.1, at={"volts": 2})
     held = fit.survival([50, 130], at={"volts": 2.25})
     assert held["estimate"].to_numpy() == pytest.approx(

@@ -80,5 +80,5 @@ FAMILY = Family(
     shape_starts=(0.0, -4.0, 3.0),
     shape_limits=(-600.0, math.inf),
     from_exponential=_from_exponential,
-    exponential_edge="an infinite shape lies on the edge of its range",
+    exponential_edge="an infinite shape lies on the boundary of its range",
 )

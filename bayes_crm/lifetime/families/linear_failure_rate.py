@@ -37,5 +37,5 @@ FAMILY = Family(
     terms=_terms,
     anchor=_anchor,
     from_exponential=_from_exponential,
-    exponential_edge="a slope of 0 lies on the edge of its range",
+    exponential_edge="a slope of 0 lies on the boundary of its range",
 )
