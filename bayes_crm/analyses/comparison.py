@@ -100,7 +100,8 @@ def _by_loo(fits: dict[str, FitRecord]) -> pd.DataFrame:
     best = fits[ranked[0]]
     rows = {}
     for name in ranked:
-        loo, top = leave_one_out(fits[name]), leave_one_out(best)
+        loo = leave_one_out(fits[name])
+        top = leave_one_out(best)
         paired = all(
             np.array_equal(*pair)
             for pair in zip(
@@ -240,7 +241,8 @@ def nested_test(
         raise ModelError(
             "nested_test takes two fits from model.mle(data). For others, use compare_models."
         )
-    small, large = null._record, full._record
+    small = null._record
+    large = full._record
     _check_same_data({"null": small, "full": large})
     nesting = nesting_of(small, large)
     notes: list[str] = []

@@ -96,7 +96,8 @@ def law_terms(likelihood: Likelihood, block: Block) -> Iterator[LawTerm]:
         # A stress in two terms has no one energy or power.
         if len(places := [j for j, term in enumerate(block.terms) if word.search(term)]) != 1:
             continue
-        j, values = places[0], likelihood.patterns.by_cell(name).astype(float)
+        j = places[0]
+        values = likelihood.patterns.by_cell(name).astype(float)
         if _LAW.fullmatch(block.terms[j]):
             yield LawTerm(ENERGY, j, 1.0)
         elif numerator := _reciprocal(design[j], name, values):

@@ -49,7 +49,8 @@ def equivalent_stress(
 ) -> tuple[Question, Conditions]:
     """Return the question, whose curves are the cycle's and then those at some constant levels."""
     cycle, name = _asked(spec, steps, stress)
-    levels, period = cycle._levels[name], float(cycle.period or 0.0)
+    levels = cycle._levels[name]
+    period = float(cycle.period or 0.0)
     # Life is close to a straight line in the log of a positive stress.
     ends = np.array(
         [
@@ -75,7 +76,8 @@ def equivalent_stress(
             np.clip([curves.time_at(damage)[:, 0] / time[:, 0] for curves in held], 1e-300, 1e300)
         )
         series = np.linalg.solve(chebyshev.chebvander(_LEVELS, len(_LEVELS) - 1), gaps)
-        u, falling = np.zeros(gaps.shape[1]), np.sign(gaps[0] - gaps[-1])
+        u = np.zeros(gaps.shape[1])
+        falling = np.sign(gaps[0] - gaps[-1])
         for halving in range(1, 52):
             u = u + 0.5**halving * falling * np.sign(chebyshev.chebval(u, series, tensor=False))
         return level(u)[:, None]

@@ -26,7 +26,9 @@ def _first_steps(history: Schedule, count: int) -> Steps:
 
 def _holding_last_stress(survivors: Likelihood) -> Likelihood:
     """End each history at its unit's age, since what follows was borrowed from another unit."""
-    layout, patterns, sample = survivors.layout, survivors.patterns, survivors.sample
+    layout = survivors.layout
+    patterns = survivors.patterns
+    sample = survivors.sample
     steps_met = 1 + np.sum(patterns.changes()[sample.pattern] < sample.time[:, None], axis=1)
     profile = patterns.profile[sample.pattern]
     first, own_profile = distinct(profile, steps_met)
@@ -58,10 +60,8 @@ def _survivors(likelihood: Likelihood) -> Likelihood:
 def _chances(survivors: Likelihood, horizon: float) -> Quantity:
     """Return the chance that a unit of each row fails within the horizon."""
     age = survivors.sample.time
-    now, later = (
-        log_survival(survivors, age),
-        log_survival(survivors, np.minimum(age + horizon, 1e300)),
-    )
+    now = log_survival(survivors, age)
+    later = log_survival(survivors, np.minimum(age + horizon, 1e300))
     return lambda coef: -np.expm1(np.minimum(later(coef) - now(coef), 0.0))
 
 
@@ -84,7 +84,9 @@ def _expected(survivors: Likelihood, chances: list[Quantity]) -> Measure:
 
 def _count_quantile(means: np.ndarray, trials: np.ndarray, share: float, most: int) -> int:
     """Return the least count at which an even mixture of binomials has reached a share."""
-    chance, low, high = np.clip(means / np.maximum(trials, 1e-300), 0.0, 1.0), 0, most
+    chance = np.clip(means / np.maximum(trials, 1e-300), 0.0, 1.0)
+    low = 0
+    high = most
     while low < high:
         count = (low + high) // 2
         below = np.where(

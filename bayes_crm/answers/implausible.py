@@ -23,7 +23,8 @@ def _log_shapes(record: FitRecord, block: Block) -> dict[str, np.ndarray]:
 
 
 def _extreme_shapes(record: FitRecord, unbounded: set[str]) -> list[str]:
-    family, found = record.layout.family, []
+    family = record.layout.family
+    found = []
     low, high = family.shape_limits
     low = max(low + _NEAR_LIMIT, -_LARGEST) if np.isfinite(low) else low
     high = min(high - _NEAR_LIMIT, _LARGEST) if np.isfinite(high) else high
@@ -49,7 +50,8 @@ def _negative_energies(record: FitRecord, unbounded: set[str]) -> list[str]:
     for block in (b for b in record.likelihood.coordinates.centres if b.kind == "formula"):
         lengthens_life = 1 if block.parameter == "scale" else -1
         for term in law_terms(record.likelihood, block):
-            name, value = block.names[term.place], record.typical[block.start + term.place]
+            name = block.names[term.place]
+            value = record.typical[block.start + term.place]
             if term.quantity != ENERGY or name in unbounded:
                 continue
             if lengthens_life * term.factor * value < 0:

@@ -100,7 +100,8 @@ def in_words(setting: Setting) -> str:
 
 def _tested_settings(likelihood: Likelihood) -> list[Setting]:
     """Return each group of like units if they are few, and otherwise all units together."""
-    spec, patterns = likelihood.spec, likelihood.patterns
+    spec = likelihood.spec
+    patterns = likelihood.patterns
     alike = tested_groups(spec, patterns)
     if alike is None or len(alike.names) > _MOST_LEVELS:
         return [{}]
@@ -131,7 +132,8 @@ def _raised(likelihood: Likelihood, use: Setting) -> list[Setting]:
 
 
 def _left_out(likelihood: Likelihood, use: Setting, cycle: Schedule | None) -> list[str]:
-    spec, use = likelihood.spec, use | dict.fromkeys(cycle._levels if cycle else ())
+    spec = likelihood.spec
+    use = use | dict.fromkeys(cycle._levels if cycle else ())
     used = [*covariates(spec), *(s for s in stress_names(spec) if find(s, variables(spec)))]
     chosen = {"step", "profile"} & set(use)
     missing = [n for n in used if n not in use and not (chosen and n in stress_names(spec))]
@@ -145,7 +147,8 @@ def _left_out(likelihood: Likelihood, use: Setting, cycle: Schedule | None) -> l
 
 def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
     """Return lives, reliabilities and acceleration factors; with no use named, as tested."""
-    use, rows = use_setting(record.likelihood, inquiry), {}
+    use = use_setting(record.likelihood, inquiry)
+    rows = {}
     cycle = inquiry.use_cycle
 
     def ask(

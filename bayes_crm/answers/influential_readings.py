@@ -35,7 +35,8 @@ def influential_readings(record: FitRecord, setting: Setting, steps: Schedule | 
     """Warn of a reading without which the cumulative hazard over a log would be under half."""
     if steps is None or "step" in variables(record.spec):
         return []
-    stresses, found = steps._levels, []
+    stresses = steps._levels
+    found = []
     end = steps.period or steps._segments.start[-1]
     for name, levels in stresses.items():
         if len(levels) < _LEAST_READINGS or not find(name, variables(record.spec)):

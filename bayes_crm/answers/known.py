@@ -26,7 +26,9 @@ class KnownModel:
     def __init__(
         self, spec: Spec, params: Mapping[str, object] | pd.Series, frame: pd.DataFrame | None
     ) -> None:
-        self.spec, self.values, self.frame = spec, values.named_values(params), frame
+        self.spec = spec
+        self.values = values.named_values(params)
+        self.frame = frame
         self.patterns: Patterns | None = None
         self.laid_out: tuple[Layout, np.ndarray] | None = None
         rows = values.stand_in(spec, self.values) if frame is None else occupied(frame)
@@ -56,7 +58,8 @@ class KnownModel:
 def answer_values(known: KnownModel, question: Question, conditions: Conditions) -> np.ndarray:
     """Return values shaped like the question's points, with a first axis for several settings."""
     layout, coef = known.lay_out()
-    found, notes = [], list[str]()
+    found = []
+    notes = list[str]()
     for setting, asked in scenarios(layout, known.patterns, conditions):
         if names_a_lot(known.spec, setting):
             raise ModelError("Known values predict for a new lot. For a tested lot, use a fit.")

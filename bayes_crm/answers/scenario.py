@@ -175,7 +175,8 @@ def scenario(
     layout: Layout, units: Patterns | None, setting: Setting, steps: Schedule | None
 ) -> Patterns:
     """Return the units with a setting applied. Without units, it must give every covariate."""
-    spec, latent = layout.spec, latent_name(layout.spec)
+    spec = layout.spec
+    latent = latent_name(layout.spec)
     if steps is not None and not isinstance(steps, Schedule):
         raise ModelError(
             f"steps must be one schedule, Steps(at=[…], …) or Ramps(time=[…], …), not {steps!r}."
@@ -210,10 +211,12 @@ def scenario(
     constant = bool(names) and all(name in setting for name in names)
     profile = base.profile if base else np.zeros(1, dtype=np.int64)
     if steps is not None or constant:
-        schedules, profile = [steps or schedules[0]], np.zeros_like(profile)
+        schedules = [steps or schedules[0]]
+        profile = np.zeros_like(profile)
     elif "profile" in setting and "" not in spec.schedules:
         chosen = profile_index(spec.schedules, [setting["profile"]], " in at")[0]
-        schedules, profile = [schedules[chosen]], np.zeros_like(profile)
+        schedules = [schedules[chosen]]
+        profile = np.zeros_like(profile)
     elif base is None and len(schedules) > 1:
         raise ModelError("Say which schedule you mean: give 'profile' in at=, or pass data=.")
     changed = [_reschedule(spec, schedule, setting, steps is not None) for schedule in schedules]
@@ -232,11 +235,14 @@ def scenario(
 
 def tested_range(likelihood: Likelihood, name: str) -> tuple[float, float]:
     """Return the least and the greatest value of a number that any unit met."""
-    patterns, population, sample = likelihood.patterns, likelihood.population, likelihood.sample
+    patterns = likelihood.patterns
+    population = likelihood.population
+    sample = likelihood.sample
     reached = likelihood.coordinates.life_tables[0].reached > 0
     first, last = (patterns.by_cell(name, share).astype(float) for share in (0.0, 1.0))
     if not population.plain:
-        table, last_time = likelihood.coordinates.life_tables[0], np.zeros(len(patterns.share))
+        table = likelihood.coordinates.life_tables[0]
+        last_time = np.zeros(len(patterns.share))
         first_pattern = np.arange(len(last_time)) - np.maximum(patterns.level, 0)
         np.maximum.at(last_time, sample.pattern, sample.time)
         edges = np.pad(population.changes, ((0, 0), (1, 1)), constant_values=(0.0, np.inf))
@@ -253,7 +259,8 @@ def tested_range(likelihood: Likelihood, name: str) -> tuple[float, float]:
 
 def outside(likelihood: Likelihood, asked: Patterns) -> list[str]:
     """Describe each stress or covariate that is asked for beyond the range that was tested."""
-    found, tested = [], likelihood.patterns
+    found = []
+    tested = likelihood.patterns
     for name in variables(likelihood.spec) if asked is not tested else ():
         wanted = np.append(asked.by_cell(name, 0.0), asked.by_cell(name, 1.0))
         if name != "step" and tested.by_cell(name).dtype.kind != "O" and wanted.dtype.kind != "O":
@@ -317,7 +324,8 @@ def population_of(
     population = population if z is None else at_scores(population, z)
     if cause is None:
         return population
-    mode, system = mode_of(layout, cause), population.system
+    mode = mode_of(layout, cause)
+    system = population.system
     return population._replace(system=system._replace(modes=system.modes[mode : mode + 1]))
 
 
@@ -339,10 +347,12 @@ def scenarios(
             both = next(
                 ({lot: s[lot]} for s in (setting, *uses) if names_a_lot(layout.spec, s)), {}
             )
-            setting, uses = setting | both, [uses[0] | both]
+            setting = setting | both
+            uses = [uses[0] | both]
         asked = [scenario(layout, units, s, conditions.steps) for s in (setting, *uses)]
         if conditions.held is not None and conditions.steps is not None:
-            (name, levels), others = conditions.held, conditions.steps._levels
+            (name, levels) = conditions.held
+            others = conditions.steps._levels
             alone = len([k for k, values in others.items() if np.ptp(values)]) == 1
             for level in levels:
                 held = (

@@ -22,7 +22,8 @@ def _features(layout: Layout, patterns: Patterns, draws: np.ndarray) -> np.ndarr
     curves = Curves(layout.population(pilot._replace(level=np.full(_KEPT, -1))), draws[:1])
     ever = -np.expm1(-curves.total(np.array([np.inf])))
     times = curves.time_at(-np.log1p(-_SHARES * ever))[0]
-    levels, whole = np.unique(patterns.level), layout.population(patterns)
+    levels = np.unique(patterns.level)
+    whole = layout.population(patterns)
     table = np.empty((len(draws) * len(times) + len(levels), len(patterns.share)), np.float32)
     table[len(draws) * len(times) :] = patterns.level == levels[:, None]
     for i, coef in enumerate(draws):
@@ -61,7 +62,8 @@ def thin(layout: Layout, patterns: Patterns, draws: np.ndarray) -> Patterns:
     with np.errstate(all="ignore"):
         table = _features(layout, patterns, draws[np.linspace(0, len(draws) - 1, 4).astype(int)])
     # Patterns that carry a tail are picked more often, and weighted down to make up for it.
-    boost, order = table.mean(axis=0, dtype=float), np.lexsort([table[5], patterns.level])
+    boost = table.mean(axis=0, dtype=float)
+    order = np.lexsort([table[5], patterns.level])
     mass = (patterns.share * boost)[order]
     while len(patterns.share) > 2 * size and np.isfinite(mass).all():
         kept, repeats = np.unique(order[_systematic(mass, size)], return_counts=True)

@@ -21,16 +21,16 @@ def cure_odds(likelihood: Likelihood, rows: np.ndarray) -> Measure:
 
     def quantity(run: slice) -> Quantity:
         part = likelihood.part(rows[run])
-        system, sample = part.population.system, part.sample
-        unknown, levels = (
-            part.population.level[sample.pattern] >= 0,
-            max(len(part.layout.levels), 1),
-        )
+        system = part.population.system
+        sample = part.sample
+        unknown = part.population.level[sample.pattern] >= 0
+        levels = max(len(part.layout.levels), 1)
         pattern = (sample.pattern[:, None] + np.arange(levels) * unknown[:, None]).ravel()
         points = part.population.locate(pattern, np.maximum(sample.time, TINY).repeat(levels))
 
         def log_odds(coef: np.ndarray) -> np.ndarray:
-            cured, other = np.zeros((len(coef), len(pattern))), -np.inf
+            cured = np.zeros((len(coef), len(pattern)))
+            other = -np.inf
             for state in (life(points) for life in lives(NUMPY, system, coef)):
                 assert state.log_cured is not None
                 survival = state.log_survival(np.logaddexp)
@@ -53,7 +53,8 @@ def level_shares(likelihood: Likelihood, rows: np.ndarray, level: int) -> Measur
         system = part.population.system
 
         def log_share(coef: np.ndarray) -> np.ndarray:
-            modes, weights = lives(NUMPY, system, coef), system.log_weights(NUMPY, coef)
+            modes = lives(NUMPY, system, coef)
+            weights = system.log_weights(NUMPY, coef)
             joint = np.repeat(weights[:, None], len(part.sample.time), axis=1)
             for block, source in zip(part.blocks, part.sources, strict=True):
                 if source.sign > 0:  # what normalises for late entry is the same at every level

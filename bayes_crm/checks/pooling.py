@@ -18,7 +18,8 @@ def comparable_until(likelihood: Likelihood, population: Population, coef: np.nd
 
     It is judged on a large replicate of the test, so a misfit of the real data cannot hide itself.
     """
-    sample, rng = likelihood.sample, np.random.default_rng(0)
+    sample = likelihood.sample
+    rng = np.random.default_rng(0)
     one_stop = np.all(sample.event | (sample.time == sample.time.max()))
     plain = one_stop and not np.any(sample.inspected | sample.truncated | (sample.entry > 0))
     if plain or not np.ptp(sample.pattern):
@@ -37,7 +38,8 @@ def comparable_until(likelihood: Likelihood, population: Population, coef: np.nd
         time = np.unique(np.quantile(stairs.time, np.linspace(0, 1, 100), method="lower"))
         window = [sample.entry.min(), sample.limit.max()]
         fitted = np.exp(-Curves(population, coef[None]).total(np.append(time, window))[0])
-        top, bottom = fitted[-2], fitted[-1] * (window[1] < np.inf)
+        top = fitted[-2]
+        bottom = fitted[-1] * (window[1] < np.inf)
         failed = 1 - (fitted[:-2] - bottom) / (top - bottom)
         bias = np.abs(1 - stairs.at(time) - failed)
     # Allow half a standard error of the real curve, and the noise of the large one.

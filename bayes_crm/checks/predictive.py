@@ -126,7 +126,8 @@ def _from_the_mean(curves: np.ndarray, observed: np.ndarray) -> np.ndarray:
 def _table(
     tallies: Tallies, seen: np.ndarray, counted: np.ndarray, distances: np.ndarray, names: list[str]
 ) -> pd.DataFrame:
-    real, replicated = distances[:, 0], distances[:, 1]
+    real = distances[:, 0]
+    replicated = distances[:, 1]
     above = (counted > seen).mean(axis=0) + 0.5 * (counted == seen).mean(axis=0)
     values = np.hstack([counted, replicated])
     lower, upper = np.quantile(values, [0.025, 0.975], axis=0, method="inverted_cdf")

@@ -33,7 +33,8 @@ def _in_lots_on_record(
     each = np.array(
         [unit_hazards(population, np.append(coef, e), sample.pattern, times) for e in effects]
     )
-    entry, limit = each[:, 1], each[:, 3]
+    entry = each[:, 1]
+    limit = each[:, 3]
     own = np.where(sample.truncated, NUMPY.log1mexp(limit - entry), 0.0) - entry
     whole = np.array([np.bincount(lot, sample.count * logs) for logs in own])
     weights = log_softmax(np.log(shares)[:, None] + (whole[:, lot] - own), axis=0)
@@ -42,7 +43,8 @@ def _in_lots_on_record(
 
 def cox_snell(population: Population, sample: Sample, coef: np.ndarray) -> Sample:
     """Return the sample with each time turned into the unit's cumulative hazard by then."""
-    inspected, truncated = sample.inspected, sample.truncated
+    inspected = sample.inspected
+    truncated = sample.truncated
     times = [
         sample.time,
         sample.entry,
@@ -81,7 +83,8 @@ def curve_gaps(residuals: Sample) -> Gaps:
     stairs = residuals.empirical()
     at = np.append(stairs.time, residuals.time.max())
     # Under truncation the empirical curve is of the units that could be seen.
-    start, limit = residuals.entry.min(), residuals.limit.max()
+    start = residuals.entry.min()
+    limit = residuals.limit.max()
     exact = np.exp(start - at) * np.expm1(at - limit) / min(np.expm1(start - limit), -TINY)
     gap = np.abs(exact - stairs.at(at))
     # Just before an inspection the empirical curve is not known.
@@ -106,7 +109,8 @@ def spread_between(residuals: Sample, group: np.ndarray) -> float:
 
     As in the log-rank test, the two agree in every group if the model is right.
     """
-    lower, entry = residuals.lower, residuals.entry
+    lower = residuals.lower
+    entry = residuals.entry
     expected_failures = (
         lower - entry + residuals.inspected * _within(lower, residuals.time, np.inf)[1]
     )
@@ -124,17 +128,20 @@ def hazard_shape(residuals: Sample) -> float:
     It sets the failures by each residual against the cumulative hazard by then, scaled to agree at
     the end. So it sees a wrong family however unsure the scale is, which a curve's distance cannot.
     """
-    edges, count = residuals.time.max() * _EDGES, residuals.count
+    edges = residuals.time.max() * _EDGES
+    count = residuals.count
 
     def running(until: np.ndarray) -> np.ndarray:
-        place, size = np.searchsorted(edges, until), len(edges) + 1
+        place = np.searchsorted(edges, until)
+        size = len(edges) + 1
         ended, spent = (np.bincount(place, x, size).cumsum()[:-1] for x in (count, count * until))
         return spent + (count.sum() - ended) * edges
 
     def shared(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         return _within(low[rows], high[rows], edges[:, None]) @ count[rows]
 
-    exact, lower = residuals.event & ~residuals.inspected, residuals.lower
+    exact = residuals.event & ~residuals.inspected
+    lower = residuals.lower
     failed, expected_failures = shared(residuals.inspected, lower, residuals.time)
     failed += np.bincount(np.searchsorted(edges, lower[exact]), count[exact], len(edges)).cumsum()
     expected_failures += running(lower) - running(residuals.entry)

@@ -20,7 +20,8 @@ class Tallies:
     """
 
     def __init__(self, likelihood: Likelihood, typical: np.ndarray, pilots: list[Sample]) -> None:
-        self.changes, self.causes = likelihood.population.changes, likelihood.layout.causes
+        self.changes = likelihood.population.changes
+        self.causes = likelihood.layout.causes
         self.steps = self.changes.shape[1] + 1
         self.names = [f"failures in step {j + 1}" for j in range(self.steps)]
         self.names = self.names if self.steps > 1 else ["failures"]
@@ -44,7 +45,8 @@ class Tallies:
         times = np.concatenate([pilot.time[pilot.event] for pilot in pilots])
         thirds = np.quantile(times, [1 / 3, 2 / 3]) if len(times) else [pilots[0].time.max()]
         cuts = np.unique([float(f"{time:.3g}") for time in thirds])
-        self.changes, self.steps = np.tile(cuts, (len(self.changes), 1)), len(cuts) + 1
+        self.changes = np.tile(cuts, (len(self.changes), 1))
+        self.steps = len(cuts) + 1
         middle = [f"from {a:g} to {b:g}" for a, b in pairwise(cuts)]
         self.names = [f"failures {x}" for x in (f"by {cuts[0]:g}", *middle, f"after {cuts[-1]:g}")]
 
@@ -64,7 +66,8 @@ class Tallies:
         self.windows = np.append(0.0, np.resize(np.asarray(lag, dtype=float), self.steps - 1))
         failed, points = self._failures(Sample(*map(np.concatenate, zip(*pilots, strict=True))))
         for j in range(1, self.steps):
-            lagged, inside = self.windows[j] > 0, points.cell % self.steps == j
+            lagged = self.windows[j] > 0
+            inside = points.cell % self.steps == j
             if not lagged and inside.any():
                 self.windows[j] = np.quantile(
                     points.elapsed[inside],
@@ -77,8 +80,10 @@ class Tallies:
 
     def __call__(self, sample: Sample) -> np.ndarray:
         """Return a count for each of `names`."""
-        (failed, points), causes = self._failures(sample), len(self.causes)
-        step, count = points.cell % self.steps, failed.count
+        (failed, points) = self._failures(sample)
+        causes = len(self.causes)
+        step = points.cell % self.steps
+        count = failed.count
         early = np.zeros(1)
         if self.windows is not None:
             early = np.bincount(step, count * (points.elapsed <= self.windows[step]), self.steps)

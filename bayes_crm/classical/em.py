@@ -77,7 +77,8 @@ def expectation_maximisation(
                     trace.append(value)
                 path.append(point)
             # Varadhan and Roland's extrapolation, kept only if one more step ends higher.
-            first, second = path[1] - path[0], path[2] - 2 * path[1] + path[0]
+            first = path[1] - path[0]
+            second = path[2] - 2 * path[1] + path[0]
             step_length = np.linalg.norm(first) / max(np.linalg.norm(second), 1e-300)
             step_length = min(step_length, 1.0 / max(np.abs(first).max(), 1e-300))
             if step_length > 1:

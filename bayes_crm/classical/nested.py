@@ -35,7 +35,8 @@ class Nesting:
         self.null = null
         self.full = full
         self.df = full.layout.size - null.layout.size
-        small, large = null.layout, full.layout
+        small = null.layout
+        large = full.layout
         if (small.causes, small.levels) != (large.causes, large.levels):
             raise _not_nested("they differ in competing= or latent=")
         contained = small.family == exponential.FAMILY and large.family.from_exponential
@@ -59,7 +60,8 @@ class Nesting:
 
     def _pair_cells(self) -> None:
         """Find, for the full model's cells that units pass through, the null model's."""
-        null, full = self.null, self.full
+        null = self.null
+        full = self.full
         first = distinct(null.sample.pattern, full.sample.pattern)[0]
         pairs = np.array([null.sample.pattern[first], full.sample.pattern[first]])
         unknown = pairs[:, full.population.level[pairs[1]] >= 0]
@@ -72,7 +74,8 @@ class Nesting:
 
     def embed(self, coef: np.ndarray) -> np.ndarray:
         """Return the full model's coefficients that come closest to these of the null model."""
-        small, large = self.null.population.system, self.full.population.system
+        small = self.null.population.system
+        large = self.full.population.system
         result = np.zeros(self.full.layout.size)
         log_longest = np.log(self.full.sample.time.max())
         for inner, outer in zip(small.modes, large.modes, strict=True):
@@ -113,18 +116,18 @@ class Nesting:
             point = centre + rng.normal(0, 0.1, len(centre))
             point[self.null.layout.kinked] = rng.uniform(0.2, 0.8)
             trial = coordinates.reparameterization.coefficients(NUMPY, point)
-            expected, found = (
-                self.null.independent_parts(trial[None]),
-                self.full.independent_parts(self.embed(trial)[None]),
-            )
+            expected = self.null.independent_parts(trial[None])
+            found = self.full.independent_parts(self.embed(trial)[None])
             if self.null.spec.lot or self.full.spec.lot:
-                expected, found = expected @ self.null.part_counts, found @ self.full.part_counts
+                expected = expected @ self.null.part_counts
+                found = found @ self.full.part_counts
             if not np.allclose(found, expected, 1e-6, 1e-6):
                 raise _not_nested("the second cannot reproduce every fit of the first")
 
     def irregularity(self) -> str:
         """Return "" for a regular test, "cure" or "sd" if that alone lies at 0, or what is odd."""
-        small, large = self.null.layout, self.full.layout
+        small = self.null.layout
+        large = self.full.layout
         if large.spec.estimates_lag and not small.spec.has_lag:
             return "'no lag' lies on the edge of the lag's range, where the likelihood has kinks"
         if small.family != large.family and large.family.exponential_edge:

@@ -114,7 +114,8 @@ class NumberFormat:
             return found.get(self.decimal)
         if len(found) < 2:
             return next(iter(found.values()), None)
-        point, comma = found["."], found[","]
+        point = found["."]
+        comma = found[","]
         differs = (point != comma) & ~np.isnan(point)
         if not differs.any():
             return point

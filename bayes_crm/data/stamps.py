@@ -166,7 +166,8 @@ class _Stamps:
     def _from_cells(self, codes: np.ndarray, cells: np.ndarray) -> None:
         days: dict[str, int] = {}
         clocks: dict[str, int] = {}
-        day_codes, clock_codes = [], []
+        day_codes = []
+        clock_codes = []
         for cell in cells:
             day, clock = _split(str(cell))
             is_filled = clock or not is_empty(cell)
@@ -226,7 +227,8 @@ def read_date_option(name: str, date: Date | None, order: DateOrder) -> Moments:
     stamps = _Stamps(np.array([date], object))
     match = _NUMERIC.fullmatch(stamps.days[0]) if stamps.days else None
     if match and order.dayfirst is None and not order.yearfirst:
-        first, second = int(match[1]), int(match[2])
+        first = int(match[1])
+        second = int(match[2])
         if first != second and max(first, second) <= 12:
             raise DataError(
                 f"The day and the month of {name}={date!r} could be swapped. "

@@ -61,7 +61,8 @@ def _figure(pair: _Pair, value: float) -> str:
 
 def _contrast(pair: _Pair, limit: str) -> str:
     """Return one limit by both methods, and their ratio where that has a meaning."""
-    mle, bayes = pair.mle[limit], pair.bayes[limit]
+    mle = pair.mle[limit]
+    bayes = pair.bayes[limit]
     words = f"{_figure(pair, mle)} by MLE and {_figure(pair, bayes)} by Bayes"
     low, high = sorted((mle, bayes))
     if pair.scale == "log" and low > 0 and high < math.inf:
@@ -71,7 +72,8 @@ def _contrast(pair: _Pair, limit: str) -> str:
 
 def _finding(pair: _Pair, interval: Interval, noise: float) -> str | None:
     """Say how the two methods differ on a quantity, if they do so beyond Monte Carlo error."""
-    mle, bayes = _on_scale(pair.mle, pair.scale), _on_scale(pair.bayes, pair.scale)
+    mle = _on_scale(pair.mle, pair.scale)
+    bayes = _on_scale(pair.bayes, pair.scale)
     level = f"{100 * interval.prob:g}%"
     for side in ("lower", "upper") if interval.side == "both" else (interval.side,):
         outward = 1 if side == "upper" else -1

@@ -61,7 +61,8 @@ def schedule_from(table: dict[str, Any], folder: Path | None, formulas: str = ""
     repeat = False if is_stress else table.pop("repeat", False)
     logs = [key for key in ("ramps_file", "steps_file") if isinstance(table.get(key), str)]
     if logs and folder is not None:
-        kind, path = Ramps if logs[0] == "ramps_file" else Steps, folder / table.pop(logs[0])
+        kind = Ramps if logs[0] == "ramps_file" else Steps
+        path = folder / table.pop(logs[0])
         schedule = kind.read(path, **checked_table("A logged schedule", table, LOG_OPTIONS))
     schedule = schedule or (Ramps(**table) if "time" in table else Steps(**table))
     if repeat is False:

@@ -106,7 +106,10 @@ class CountedReplay:
         event = place < self.edges.shape[1] - 1
         singly = event & (self.exact[cohort] | (len(self.population.system.modes) > 1))
         row = np.repeat(np.arange(len(count)), np.where(singly, count, 1))
-        cohort, place, event, singly = cohort[row], place[row], event[row], singly[row]
+        cohort = cohort[row]
+        place = place[row]
+        event = event[row]
+        singly = singly[row]
         last_ok = self.edges[cohort, place]
         time = self.edges[cohort, place + event]
         pattern = self.pattern[cohort]

@@ -48,7 +48,8 @@ def _marked(raw: bytes) -> str | None:
         if raw.startswith(mark):
             return encoding
     head = raw[:_SAMPLE]
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

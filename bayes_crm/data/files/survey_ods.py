@@ -81,9 +81,13 @@ class _Scan:
                 self.spaces += abs(int(attributes.get("text:c", 1)))
                 self.characters(" ")
         elif tag in _CELLS:
-            self.cell, self.text, self.spaces, self.has_paragraph = attributes, [], 0, False
+            self.cell = attributes
+            self.text = []
+            self.spaces = 0
+            self.has_paragraph = False
         elif tag == "table:table-row":
-            self.column, self.height = 0, _times(attributes, "table:number-rows-repeated")
+            self.column = 0
+            self.height = _times(attributes, "table:number-rows-repeated")
         elif tag == "table:table":
             self.found.append(Survey(attributes.get("table:name", "")))
             self.row = 0

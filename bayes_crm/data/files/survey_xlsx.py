@@ -93,16 +93,21 @@ class _Scan:
             self.column += 1
             if "r" in attributes:
                 self.row, self.column = _position(attributes["r"])
-            self.kind, self.value = attributes.get("t", "n"), ""
+            self.kind = attributes.get("t", "n")
+            self.value = ""
             self.is_clock = attributes.get("s", "0") in self.clocks
-            self.in_cell, self.filled, self.formula = True, False, False
+            self.in_cell = True
+            self.filled = False
+            self.formula = False
         elif name == "row":
-            self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            self.row = int(attributes.get("r", self.row + 2)) - 1
+            self.column = -1
             if self.row >= SHEET_ROWS:
                 self.found.include(self.row, 0)
         elif name == "mergeCell":
             corners = [_position(part) for part in attributes["ref"].split(":")]
-            (top, left), (bottom, right) = corners[0], corners[-1]
+            (top, left) = corners[0]
+            (bottom, right) = corners[-1]
             self.found.merged.append((top, bottom, left, right))
 
     def characters(self, text: str) -> None:

@@ -26,7 +26,8 @@ def read_chart(numbers: NumberFormat, name: str) -> tuple[pd.DataFrame, str | No
     """
     table = numbers.table
     columns = list(table.columns)
-    others, periods = columns[: columns.index(name)], columns[columns.index(name) + 1 :]
+    others = columns[: columns.index(name)]
+    periods = columns[columns.index(name) + 1 :]
     _check_periods(name, periods)
     for other in others:
         totals = np.array([_TOTAL.search(str(cell)) is not None for cell in table.columns[other]])

@@ -23,7 +23,9 @@ def _sorted(frame: pd.DataFrame) -> Stretches:
     serial = pd.factorize(frame["serial"])[0]
     entry, time = (frame[name].to_numpy(float) for name in ("entry", "time"))
     order = np.lexsort([time, entry, serial])
-    serial, entry, time = serial[order], entry[order], time[order]
+    serial = serial[order]
+    entry = entry[order]
+    time = time[order]
     opens = np.append(True, serial[1:] != serial[:-1])
     before = np.roll(time, 1)
     failed = frame["event"].to_numpy()[order] == 1

@@ -62,7 +62,8 @@ def _take_starts(guess: Guess, code: str | None) -> None:
         guess.take("serial", guess.find("i") if "entry" in guess.roles else None)
     name = guess.find("xl")
     if code and name and guess.lacks("last_ok"):
-        start, end = guess.values(name), guess.values(guess.roles["time"])
+        start = guess.values(name)
+        end = guess.values(guess.roles["time"])
         is_exact = guess.values(code) == 0
         if start is not None and end is not None and (is_exact & (start < end)).any():
             raise DataError(

@@ -26,10 +26,12 @@ def recognise_two_bounds(guess: Guess) -> None:
     if not all(map(guess.lacks, ("time", "event", "last_ok", "in_service", "failures"))):
         return
     for lower, upper, is_plain in names.BOUNDS:
-        first, second = guess.find(lower), guess.find(upper)
+        first = guess.find(lower)
+        second = guess.find(upper)
         if first is None or second is None:
             continue
-        start, end = guess.values(first), guess.values(second)
+        start = guess.values(first)
+        end = guess.values(second)
         if start is None or end is None:
             continue
         # With no open bound, Start and End may as well be the span of a unit's service.
@@ -62,7 +64,8 @@ def recognise_two_lists(guess: Guess) -> None:
     first = guess.roles.get("time") or only_match(names.FAILURE_LIST, free)
     if first is None or second is None or guess.roles.get("event") not in (None, first, second):
         return
-    failures, survivors = guess.values(first), guess.values(second)
+    failures = guess.values(first)
+    survivors = guess.values(second)
     if failures is None or survivors is None or (survivors == 0).any():
         return
     if np.isin(survivors[~np.isnan(survivors)], (1, 2)).all():

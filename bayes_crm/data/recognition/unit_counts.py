@@ -26,7 +26,8 @@ def recognise_readouts(guess: Guess) -> None:
     if guess.lacks("event") or guess.holds("event", _COUNTED_OUT):
         name = guess.find(FAILURES)
     size = guess.roles.get("on_test") or guess.find(f"{_ON_TEST}|{_AT_RISK}")
-    failures, on_test = guess.units(name), guess.units(size)
+    failures = guess.units(name)
+    on_test = guess.units(size)
     if name is None or failures is None or not guess.lacks("count") or "time" not in guess.roles:
         return
     if "on_test" not in guess.choices:
@@ -79,8 +80,10 @@ def check_uncounted(guess: Guess) -> None:
         return
     if "on_test" in guess.choices or "withdrawn" in guess.roles:
         return
-    name, size = guess.roles["count"], guess.find(f"{_ON_TEST}|{_AT_RISK}")
-    failures, on_test = guess.units(name), guess.units(size)
+    name = guess.roles["count"]
+    size = guess.find(f"{_ON_TEST}|{_AT_RISK}")
+    failures = guess.units(name)
+    on_test = guess.units(size)
     if failures is not None and on_test is not None and on_test.max() > failures.sum():
         raise DataError(
             f"Column {size!r} shows more units than failed, so event=True would lose the "

@@ -50,7 +50,8 @@ def _ones_but_for_survivors(rows: RowSample, values: np.ndarray) -> bool:
 
 
 def _survivors_stand_out(rows: RowSample, values: np.ndarray) -> bool:
-    failures, survivors = values[rows.failed], values[~rows.failed]
+    failures = values[rows.failed]
+    survivors = values[~rows.failed]
     if not len(failures) or not len(survivors) or survivors.max() <= failures.max():
         return False
     if failures.min() == 0 and not rows.at_readouts:
@@ -92,7 +93,8 @@ def _irregular(rows: RowSample, values: np.ndarray) -> bool:
 
 def like_withdrawals(rows: RowSample, values: np.ndarray, hinted: bool) -> bool:
     """Tell whether whole numbers could be the survivors taken off test at each failure."""
-    top, zeros = values.max(), int((values == 0).sum())
+    top = values.max()
+    zeros = int((values == 0).sum())
     if hinted:
         return bool(top > 0)
     if not (rows.all_failed and rows.in_time_order and top >= 2 and zeros and rows.size <= 300):
@@ -118,7 +120,8 @@ def like_on_test(rows: RowSample, values: np.ndarray, failures: np.ndarray) -> b
         return False
     if len(np.unique(rows.time)) == rows.size:
         order = np.argsort(rows.time)
-        values, failures = values[order], failures[order]
+        values = values[order]
+        failures = failures[order]
         follows = np.ones(rows.size - 1, bool)
     else:  # several tests, one below the other
         follows = np.diff(rows.time) > 0

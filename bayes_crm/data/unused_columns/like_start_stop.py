@@ -61,7 +61,8 @@ def _evidence(
     if not among(glance, time[stopped]).any():
         return None
     clock, ticks = pd.factorize(np.concatenate([start[late], time[stopped]]))
-    began, ended = clock[: late.sum()], clock[late.sum() :]
+    began = clock[: late.sum()]
+    ended = clock[late.sum() :]
     columns = {other: factorize(frame[other])[0] + 1 for other in others}
 
     # An age or a weight may tell the units apart as well as their serial does.

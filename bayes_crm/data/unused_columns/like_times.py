@@ -21,7 +21,8 @@ def like_inspections(rows: RowSample, starts: np.ndarray, ends: np.ndarray) -> b
     # An empty start is a failure before the first inspection.
     first = rows.failed & np.isnan(starts) & (ends <= ends[known].min(initial=np.inf))
     starts = np.where(first, 0.0, starts)
-    starts, ends = starts[known | first], ends[known | first]
+    starts = starts[known | first]
+    ends = ends[known | first]
     spans = distinct_spans(starts, ends)
     if len(spans) < 2:
         return False
@@ -49,7 +50,8 @@ def like_starts(rows: RowSample, values: np.ndarray, hinted: bool) -> bool:
     known = (values > 0) & ((values < rows.time) | ~rows.failed)
     if not (known & (values < rows.time)).any():
         return False
-    starts, ends = values[known], rows.time[known]
+    starts = values[known]
+    ends = rows.time[known]
     # Some units watched from new, and the others each from an age of its own.
     mixed = (values == 0).sum() >= 2 and len(np.unique(starts)) >= max(5, 0.8 * len(starts))
     if mixed and np.median(starts / ends) >= 0.15 and (starts.max() > 10 or (starts % 1).any()):

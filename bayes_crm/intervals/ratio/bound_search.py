@@ -157,7 +157,8 @@ class BoundSearch:
             at_top = np.tile(self.point, (count, 1))
             slopes = derivatives(aim, every, at_top, hessian=False)[0] @ self.empty_axes.T
             empty = (np.abs(slopes).max(axis=1) > 1e-2) | ~np.isfinite(aim(every, at_top))
-            roots[empty], starts[empty] = math.sqrt(-2 * math.log(tail)), self.point
+            roots[empty] = math.sqrt(-2 * math.log(tail))
+            starts[empty] = self.point
         return roots, starts
 
     def search(
@@ -179,7 +180,8 @@ class BoundSearch:
         """
         region = self._wider_in_lags if corrected and self.lag.any() else self.region
         z = NormalDist().inv_cdf(1 - tail)
-        roots, starts = np.full(count, z), np.tile(self.point, (count, 1))
+        roots = np.full(count, z)
+        starts = np.tile(self.point, (count, 1))
         if not corrected:
             return self._climb_with_plateau(region, aim, starts, roots, plateau)
         if on_survival is None or not (self._held(z) & ~self.lag).any():
@@ -218,13 +220,15 @@ class BoundSearch:
             seeds = Seeds(*map(np.concatenate, zip(seeds, further, strict=True)))
         if len(seeds.points) > 1:
             seeded, points = seeds.best(region, aim, depth)
-            which, starts = np.append(every, seeded), np.vstack([starts, points])
+            which = np.append(every, seeded)
+            starts = np.vstack([starts, points])
         found = self._best_of(region, aim, which, starts, depth)
         for _ in range(_EXCHANGES if len(seeds.points) > 1 and len(depth) > 1 else 0):
             which, starts = better_ends(aim, self.point, found, depth)
             if len(which):
                 starts, inside = brought_inside(region, starts, depth[which], self.lag)
-                which, starts = which[inside], starts[inside]
+                which = which[inside]
+                starts = starts[inside]
             if not len(which):
                 break
             again = self._best_of(region, aim, which, starts, depth)
@@ -244,7 +248,8 @@ class BoundSearch:
         aims = np.unique(which)
         order = np.lexsort([-found.value, which])
         best = order[np.searchsorted(which[order], aims)]
-        point, value = found.point[best], found.value[best]
+        point = found.point[best]
+        value = found.value[best]
         if not self.lag.any():
             return Extremes(point, value)
         moved = extremes(region, aim, aims, point, depth[aims])

@@ -90,7 +90,8 @@ def find_edges(
         values = np.union1d(across_range(likelihood, place), point[place] + _OUTWARD)
         values = np.union1d(values, coordinates.start[place] + _BETWEEN)
         if place in profiled:
-            ends, origins = profiled[place][[0, -1]], others
+            ends = profiled[place][[0, -1]]
+            origins = others
         else:
             ends = _walk(likelihood, region, point[None], place, values[[0, -1]])[1]
             origins = np.vstack([point, others])

@@ -54,8 +54,11 @@ def derivatives(
     values = quantity(which.repeat(len(stencil)), (points[:, None] + stencil).reshape(-1, size))
     values = values.reshape(count, -1)
     rises = values[:, 1:] - values[:, :1]
-    ahead, behind, both = rises[:, :size], rises[:, size : 2 * size], rises[:, 2 * size :]
-    central, curved = 0.5 * (ahead - behind), np.zeros((count, size, size))
+    ahead = rises[:, :size]
+    behind = rises[:, size : 2 * size]
+    both = rises[:, 2 * size :]
+    central = 0.5 * (ahead - behind)
+    curved = np.zeros((count, size, size))
     gradient = np.where(np.isfinite(central), central, np.where(np.isfinite(ahead), ahead, -behind))
     if hessian:
         curved[:, range(size), range(size)] = ahead + behind
@@ -88,7 +91,8 @@ class _Model(NamedTuple):
         sizes, axes = np.linalg.eigh(metric * moving[:, None] * moving[..., None])
         sizes = np.maximum(np.abs(sizes), self.least[:, None])
         inverse = (axes / sizes[:, None]) @ axes.swapaxes(1, 2)
-        slope, gradient = self.slope * moving, self.gradient * moving
+        slope = self.slope * moving
+        gradient = self.gradient * moving
         inward, uphill = (np.einsum("kij,kj->ki", inverse, x) * moving for x in (slope, gradient))
         space = np.maximum(2 * self.room + _dot(slope, inward), 1e-12)
         multiplier = np.sqrt(np.maximum(_dot(gradient, uphill), 1e-200) / space)
@@ -115,17 +119,20 @@ def _pull_back(
         found = np.log(np.maximum(region.top - region.value(points), 1e-12) / limit)
         return np.where(found < 50, found, 50.0)
 
-    point, gap = trial.copy(), excess(trial, depth)
+    point = trial.copy()
+    gap = excess(trial, depth)
     todo = np.flatnonzero(gap > _NEAR)
     low, high, last, last_gap = (np.full(len(todo), x) for x in (0.0, 1.0, 0.0, 0.0))
-    last_gap, share = gap[todo], np.minimum(-np.expm1(-0.5 * gap[todo]), 0.7)
+    last_gap = gap[todo]
+    share = np.minimum(-np.expm1(-0.5 * gap[todo]), 0.7)
     for _ in range(12):
         if not len(todo):
             break
         moved = trial[todo] + share[:, None] * (centre[todo] - trial[todo])
         found = excess(moved, depth[todo])
         inside = found < _NEAR
-        point[todo[inside]], gap[todo[inside]] = moved[inside], found[inside]
+        point[todo[inside]] = moved[inside]
+        gap[todo[inside]] = found[inside]
         low, high = np.where(inside, low, share), np.where(inside, share, high)
         secant = share - found * (share - last) / (found - last_gap)
         following = np.where((secant > low) & (secant < high), secant, 0.5 * (low + high))
@@ -161,15 +168,20 @@ def extremes(
 
     The coordinates marked in `held` stay as they are. A start must lie inside its region.
     """
-    point, (count, size) = starts.copy(), starts.shape
-    free, every = np.ones(size, bool) if held is None else ~held, np.ones(size, bool)
-    value, radius = quantity(which, point), np.full(count, 4.0)
+    point = starts.copy()
+    (count, size) = starts.shape
+    free = np.ones(size, bool) if held is None else ~held
+    every = np.ones(size, bool)
+    value = quantity(which, point)
+    radius = np.full(count, 4.0)
     value = np.where(np.isnan(value), -np.inf, value)
-    result, active = value.copy(), np.flatnonzero(np.isfinite(value))
+    result = value.copy()
+    active = np.flatnonzero(np.isfinite(value))
     for _ in range(_ITERATIONS):
         if not len(active):
             break
-        here, limit = point[active], depth[active]
+        here = point[active]
+        limit = depth[active]
         if size <= _MANY:
             height, slope, information = curvature(region.objective, here, every, rough=True)
         else:

@@ -55,7 +55,8 @@ class Seeds(NamedTuple):
 
         `room` (aims × seeds) is how far the likelihood may still fall.
         """
-        count, size = len(room), self.points.shape[1]
+        count = len(room)
+        size = self.points.shape[1]
         moves = np.pad(_STEP * self.axes, ((0, 0), (1, 0), (0, 0)))
         values = _at_all(aim, count, (self.points[:, None] + moves).reshape(-1, size))
         values = values.reshape(count, len(self.points), -1)

@@ -118,7 +118,8 @@ class RegularPart:
 
     def roots(self, aim: Paired, count: int, z: float) -> tuple[np.ndarray, np.ndarray]:
         """Return the r at which r* is z for each aim, and a working point within that depth."""
-        roots, starts = np.full(count, z), np.tile(self.point, (count, 1))
+        roots = np.full(count, z)
+        starts = np.tile(self.point, (count, 1))
         if not len(self.axes):
             return roots, starts
         if not self._has_scores:
@@ -128,7 +129,8 @@ class RegularPart:
             return aim(which, self.working(x))
 
         # The shift changes slowly with r, but is 0/0 at the maximum and undefined at an edge.
-        todo, nearer = np.arange(count), np.zeros((count, len(self.axes)))
+        todo = np.arange(count)
+        nearer = np.zeros((count, len(self.axes)))
         for probe in (z, 0.5 * z, 0.4) if z > 0.8 else (0.8, 0.4):
             depth = np.full(len(todo), 0.5 * probe**2)
             found = extremes(self.region, along, todo, nearer[todo], depth)
@@ -136,7 +138,8 @@ class RegularPart:
             reached &= np.isfinite(found.value)
             if not reached.any():
                 break
-            todo, point = todo[reached], found.point[reached]
+            todo = todo[reached]
+            point = found.point[reached]
             shifts = _trusted(self._shifts(along, todo, point))
             known = ~np.isnan(shifts)
             roots[todo[known]] = np.maximum(z - shifts[known], 0.3 * z)

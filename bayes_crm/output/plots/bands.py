@@ -56,7 +56,8 @@ class Labels(NamedTuple):
 
 
 def _band(ax: Axes, curve: Curve) -> None:
-    x, shown = curve.table.index.to_numpy(), curve.table.clip(-1e300, 1e300)
+    x = curve.table.index.to_numpy()
+    shown = curve.table.clip(-1e300, 1e300)
     colour_index = colour(curve.colour)
     if curve.dashed:  # a second shading could not be told from the first
         ax.plot(x, shown[["lower", "upper"]], color=colour_index, linewidth=1.2, linestyle=":")

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HEIGHT = 0.16  # of the axes, for each stress
-_MOST_CORNERS, _COLUMNS = 1200, 200
+_MOST_CORNERS = 1200
+_COLUMNS = 200
 
 
 def _corners(schedule: Schedule, name: str) -> tuple[np.ndarray, np.ndarray]:
@@ -25,7 +26,8 @@ def _corners(schedule: Schedule, name: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _trace(ax: Axes, schedule: Schedule, name: str, grid: np.ndarray, tone: str) -> None:
     """Draw a line or, where it would be a blur, the band that it fills."""
-    (time, level), period = _corners(schedule, name), schedule.period
+    (time, level) = _corners(schedule, name)
+    period = schedule.period
     cycles = 1 if period is None else np.ceil(grid[-1] / period)
     if period is not None and grid[-1] > _COLUMNS * period / 4:
         ax.fill_between(grid, level.min(), level.max(), color=tone, alpha=0.25, linewidth=0)
