@@ -9,7 +9,8 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.likelihood.layout import Block
 
 _NEAR_LIMIT = math.log(100)  # a Weibull's shape of 1,000 is this near to its family's limit
-_LARGEST = math.log(1e6)  # for families whose shape grows exponentially as lives draw together
+# For families whose shape moves exponentially as lives converge. A real Gompertz can have 1e-6.
+_LARGEST = math.log(1e9)
 
 
 def _log_shapes(record: FitRecord, block: Block) -> dict[str, np.ndarray]:
