@@ -251,11 +251,27 @@ def test_the_samplers_see_the_same_posterior(names):
     from bayes_crm.bayes.target import record_log_density
 
     likelihood, _ = bound(Case(*names), Case(*names).data(40))
-    target = make_target(likelihood, assign(likelihood))
+    whole = make_target(likelihood, assign(likelihood))
     z = np.random.default_rng(0).normal(0, 0.3, likelihood.layout.size)
-    tape = record_log_density(target, gradient=True)
-    assert tape.unsupported is None
-    found, shifts = tape.player()(z), 1e-6 * np.eye(len(z))
-    values = log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
-    assert found[0] == pytest.approx(values[0], rel=1e-12)
-    assert found[1:] == pytest.approx(np.subtract(*np.split(values[1:], 2)) / 2e-6, abs=1e-5)
+
+    def on_tape(target):
+        tape = record_log_density(target, gradient=True)
+        assert tape.unsupported is None
+        return tape.player()(z)
+
+    def by_differences(target, step):
+        shifts = step * np.eye(len(z))
+        values = log_posterior(NUMPY, target.free(np.vstack([z, z + shifts, z - shifts])), target)
+        return np.append(values[0], np.subtract(*np.split(values[1:], 2)) / (2 * step))
+
+    plain = whole._replace(jeffreys=None)
+    found = on_tape(plain)
+    expected = by_differences(plain, 1e-6)
+    assert found[0] == pytest.approx(expected[0], rel=1e-12)
+    assert found[1:] == pytest.approx(expected[1:], abs=1e-5)
+    if whole.jeffreys is not None:
+        # The factor is made of differences over 1e-6, so it has ten digits and needs a wider step.
+        factor = on_tape(whole) - found
+        expected = by_differences(whole, 1e-3) - by_differences(plain, 1e-3)
+        assert factor[0] == pytest.approx(expected[0], abs=1e-8)
+        assert factor[1:] == pytest.approx(expected[1:], abs=1e-5)
