@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-lowest lint notebooks examples docs lab bench
+.PHONY: demo test test-quick test-lowest lint notebooks examples docs lab bench
 
 demo: $(VENV)/.installed
 	$(BIN)/bayes-crm demo
@@ -13,7 +13,15 @@ demo: $(VENV)/.installed
 test: $(VENV)/.developing
 	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-# The quick tests, on the lowest versions that pyproject.toml allows. Give it a VENV of its own.
+# About a minute: the files that check the most for their time.
+test-quick: $(VENV)/.developing
+	$(ONE_THREAD) $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal \
+		tests/engine tests/spec tests/data/test_read_*.py tests/likelihood tests/simulation tests/fits \
+		tests/lifetime/test_families.py tests/bayes/test_priors.py tests/intervals/test_ratio_bounds.py \
+		tests/answers/test_answers.py tests/test_reference.py tests/test_default_bounds.py \
+		tests/test_docs.py
+
+# Most of the tests, on the lowest versions that pyproject.toml allows. Give it a VENV of its own.
 test-lowest: $(BIN)/python
 	$(BIN)/python -m pip install -q --disable-pip-version-check 'uv>=0.9,<1'
 	$(BIN)/uv pip install -q --python $(BIN)/python --resolution lowest-direct -r pyproject.toml --extra dev
