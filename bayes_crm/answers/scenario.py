@@ -314,8 +314,8 @@ def population_of(
     room = longest_lag({str(i): schedule for i, schedule in enumerate(patterns.schedules)})
     if lag > room * (1 + 1e-9):
         raise ModelError(
-            f"The lag may be as long as {lag:.4g}, which runs past the next change in a schedule "
-            f"with changes {room:g} apart. Space the changes out, or fix a shorter lag."
+            f"The lag may be as long as {lag:.4g}, which extends beyond the next change in a "
+            f"schedule with changes {room:g} apart. Space the changes out, or fix a shorter lag."
         )
     z = None
     if layout.spec.lot is not None and coef.shape[-1] == layout.size:
