@@ -84,8 +84,8 @@ class Answers(ABC, Generic[Result]):
         --------
         >>> mle.survival([50, 100]).round(3)
             time  estimate  lower  upper  extrapolated
-        0   50.0     0.727  0.626  0.808         False
-        1  100.0     0.439  0.325  0.560         False
+        0   50.0     0.727  0.626  0.811         False
+        1  100.0     0.439  0.324  0.560         False
         """
         return self._answer(
             questions.survival(times), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -116,7 +116,7 @@ class Answers(ABC, Generic[Result]):
         >>> mle.hazard([50, 130]).round(4)
             time  estimate   lower   upper  extrapolated
         0   50.0    0.0087  0.0061  0.0120         False
-        1  130.0    0.0293  0.0156  0.0516         False
+        1  130.0    0.0293  0.0148  0.0521         False
         """
         return self._answer(
             questions.hazard(times), Conditions(at, steps, cause), Interval(prob, side, interval)
@@ -146,7 +146,7 @@ class Answers(ABC, Generic[Result]):
         --------
         >>> mle.cumulative_hazard(100).round(3)
             time  estimate  lower  upper  extrapolated
-        0  100.0     0.823   0.58  1.123         False
+        0  100.0     0.823   0.58  1.126         False
         """
         return self._answer(
             questions.cumulative_hazard(times),
@@ -177,8 +177,8 @@ class Answers(ABC, Generic[Result]):
         Examples
         --------
         >>> mle.density(50).round(5)
-           time  estimate    lower    upper  extrapolated
-        0  50.0   0.00631  0.00471  0.00808         False
+           time  estimate   lower   upper  extrapolated
+        0  50.0   0.00631  0.0047  0.0081         False
         """
         return self._answer(
             questions.density(times), Conditions(at, steps, cause), Interval(prob, side, interval)
