@@ -11,6 +11,7 @@ from bayes_crm.likelihood import data_warnings
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 
+_FAILURES_A_PARAMETER = 2  # with fewer, the coverage study found cure fractions too high
 _UNMOVED = 0.8  # posterior over prior interquartile range
 _PULL = 0.55  # posterior SDs that the mean would move if the prior counted twice
 
@@ -61,6 +62,21 @@ def _influence_warnings(determined: list[str], stated: list[str]) -> list[str]:
     return notes
 
 
+def _cure_from_few_failures(likelihood: Likelihood, priors: Priors) -> list[str]:
+    """Warn where Jeffreys's factor, which favours hazards that give failures, raises the cure."""
+    if priors.jeffreys is None or not likelihood.coordinates.where("cure").any():
+        return []
+    failures = likelihood.sample.count @ likelihood.sample.event
+    size = likelihood.layout.size
+    if failures >= _FAILURES_A_PARAMETER * size:
+        return []
+    return [
+        f"With only {failures:.0f} failures for {size} parameters, the default prior can make the "
+        "cure fraction and its interval too high. Compare the MLE's interval, state a prior on "
+        "each slope of the law, or fit fewer parameters."
+    ]
+
+
 def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> list[str]:
     """Warn where the prior, and not the data, determines a parameter."""
     coordinates = likelihood.coordinates
@@ -98,4 +114,4 @@ def prior_warnings(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> 
             "posterior has a ridge where the shape is near 0 and the rate is very large. Means and "
             "SDs then describe the prior. Use the medians, the default priors or shape='1'."
         )
-    return notes
+    return notes + _cure_from_few_failures(likelihood, priors)

@@ -202,3 +202,12 @@ def test_a_fit_prints_its_priors_as_formulas(bulbs):
     free = " ".join(repr(sample(crm.Model(steps=steps), bulbs, draws=100)).split())
     assert "- rate[1]: H(" in free
     assert "~ Gamma(0.5, 0.001)" in free
+
+
+@pytest.mark.parametrize(("units", "warns"), [(6, True), (30, False)])
+def test_a_cure_fraction_from_few_failures_warns(units, warns):
+    model = crm.Model(scale="log(volts)", cure=True)
+    truth = model.given({"shape": 2, "cure": 0.2} | LAW)
+    data = truth.simulate(units, 1500, seed=1, covariates={"volts": [3.5, 4, 5]})
+    notes = sample(model, data, draws=100, chains=1).warnings
+    assert any("cure fraction and its interval too high" in note for note in notes) == warns
