@@ -1,8 +1,14 @@
-"""Which parameters the user gave a prior, so that no warning asks for it again."""
+"""Which parameters the keys of the user's `priors` refer to."""
 
 from collections.abc import Mapping
 
-from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.layout import Block, Layout
+
+
+def prior_keys(layout: Layout, block: Block, name: str) -> list[str]:
+    """Return the keys that may give a parameter its prior, the most specific first."""
+    prefix = f"{layout.causes[block.mode]}:" if layout.causes else ""
+    return [name, block.variable, name.removeprefix(prefix), block.variable.removeprefix(prefix)]
 
 
 def with_stated_priors(layout: Layout) -> list[str]:
@@ -10,15 +16,12 @@ def with_stated_priors(layout: Layout) -> list[str]:
     priors = layout.spec.priors
     if not isinstance(priors, Mapping):
         return []
-    found = []
-    for block in layout.blocks:
-        prefix = f"{layout.causes[block.mode]}:" if layout.causes else ""
-        for name in block.names:
-            keys = {name, block.variable}
-            keys |= {key.removeprefix(prefix) for key in keys}
-            if not keys.isdisjoint(priors):
-                found.append(name)
-    return found
+    return [
+        name
+        for block in layout.blocks
+        for name in block.names
+        if any(key in priors for key in prior_keys(layout, block, name))
+    ]
 
 
 def sampling_remedy(layout: Layout) -> str:

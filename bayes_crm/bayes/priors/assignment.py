@@ -11,6 +11,7 @@ from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.coordinates import WorkingParameter
 from bayes_crm.likelihood.layout import RANGES, Block, Layout
+from bayes_crm.likelihood.stated_priors import prior_keys
 from bayes_crm.spec.description import PLAIN, Spec
 
 VAGUE = Prior("Gamma", (1e-4, 1e-4))
@@ -81,16 +82,10 @@ def _reported(block: Block, name: str, prior: Prior) -> Assigned:
     return Assigned(name, prior, True, link, low, high, stated + text)
 
 
-def _keys(layout: Layout, block: Block, name: str) -> list[str]:
-    """Return the keys that may give a parameter its prior, the most specific first."""
-    prefix = f"{layout.causes[block.mode]}:" if layout.causes else ""
-    return [name, block.variable, name.removeprefix(prefix), block.variable.removeprefix(prefix)]
-
-
 def stated_prior(layout: Layout, block: Block, name: str) -> Assigned | None:
     """Return the prior that the user gave a parameter, if any."""
     given = layout.spec.priors if isinstance(layout.spec.priors, Mapping) else {}
-    key = next((key for key in _keys(layout, block, name) if key in given), None)
+    key = next((key for key in prior_keys(layout, block, name) if key in given), None)
     if key is None:
         return None
     stated = _reported(block, name, parse_prior(key, given[key]))
@@ -109,7 +104,7 @@ def assign(likelihood: Likelihood) -> Priors:
             continue
         name = layout.names[place]
         block = working_parameter.block
-        known |= dict.fromkeys(_keys(layout, block, name))
+        known |= dict.fromkeys(prior_keys(layout, block, name))
         if (stated := stated_prior(layout, block, name)) is not None:
             each.append(stated)
         elif working_parameter.role == "lag":
