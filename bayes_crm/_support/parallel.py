@@ -5,7 +5,7 @@ import json
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -14,8 +14,9 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
+from itertools import takewhile
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
@@ -152,7 +153,7 @@ atexit.register(_own_pool.cache_clear)
 
 def _run_on_workers(
     task: Task, seed: int, todo: list[int], size: int, executor: Executor | DaskClient | None
-) -> Iterator[dict[int, Outcome]]:
+) -> Generator[dict[int, Outcome], None, None]:
     """Yield outcomes as they finish. What a dead worker held is run again."""
     if isinstance(executor, DaskClient):
         executor = executor.get_executor(pure=False)
@@ -213,11 +214,15 @@ def replicate(
     show: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     key: str = "",
+    needed: Callable[[list[Outcome]], int] | None = None,
 ) -> tuple[list[Outcome], int]:
     """Return the outcome of each replicate, in order, and the seed.
 
     Replicate i draws from a stream fixed by the seed and i alone, so neither the executor
     nor an interruption changes the result. `key` identifies the study in its checkpoint.
+
+    `needed` ends the work early. From the first outcomes it returns how many of them suffice, or
+    if they do not, a guess at the larger number that will.
     """
     if executor is not None and not hasattr(executor, "submit"):
         raise ModelError(
@@ -226,6 +231,16 @@ def replicate(
     path = None if checkpoint is None else check_target(checkpoint)
     seed, done = _read_checkpoint(path, key, seed) if path else (settle_seed(seed), {})
     todo = [index for index in range(total) if index not in done]
+
+    def leading() -> list[Outcome]:
+        return [done[index] for index in takewhile(done.__contains__, range(total))]
+
+    def remaining() -> int:
+        if needed is None:
+            return total - len(done)
+        first = leading()
+        return min(needed(first), total) - len(first)
+
     with (
         _recording(path, {"study": key, "seed": seed}, done) as record,
         progress(label, total, show) as bar,
@@ -233,16 +248,19 @@ def replicate(
         bar.update(total - len(todo))
         size = max(1, min(20, len(todo) // 64))
         spent = []
-        while todo and executor is None:
+        while remaining() > 0 and executor is None:
             began = time.perf_counter()
             record(_run(task, seed, [todo.pop(0)]))
             bar.update()
             spent.append(time.perf_counter() - began)
             pace = np.median(spent[1:][-20:]) if len(spent) > 2 else 0.0  # the first one warms up
-            if pace * len(todo) > _SECONDS_WORTH_WORKERS and core_count() > 1:
-                size = max(1, min(int(0.5 / pace), len(todo) // 16))
+            if pace * remaining() > _SECONDS_WORTH_WORKERS and core_count() > 1:
+                size = max(1, min(int(0.5 / pace), remaining() // 16))
                 break
-        for outcomes in _run_on_workers(task, seed, todo, size, executor):
-            record(outcomes)
-            bar.update(len(outcomes))
-    return [done[index] for index in range(total)], seed
+        with closing(_run_on_workers(task, seed, todo, size, executor)) as finished:
+            while remaining() > 0:
+                outcomes = next(finished)
+                record(outcomes)
+                bar.update(len(outcomes))
+    first = leading()
+    return first if needed is None else first[: needed(first)], seed

@@ -1,6 +1,6 @@
 """A PyTensor graph as a flat list of NumPy calls.
 
-PyTensor's compilers need tens of seconds for these graphs, and its Python linker spends
+PyTensor's compilers are slow on these graphs, and its Python linker spends
 most of a small fit checking its arguments. An operation with no shortcut here is run by
 PyTensor itself.
 """
@@ -71,7 +71,9 @@ class Direct(Op):
     def make_node(self, *inputs: Array) -> Apply:
         tensors = [pt.as_tensor_variable(x) for x in inputs]
         shape = (None,) * tensors[0].ndim
-        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=shape)])
+        picks_indices = self.function is take and tensors[0].dtype == "int64"
+        dtype = "int64" if picks_indices else "float64"
+        return Apply(self, tensors, [pt.tensor(dtype=dtype, shape=shape)])
 
     def perform(
         self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Value]]

@@ -1,6 +1,6 @@
 """A whole PyTensor graph as one node of another, played from a tape.
 
-PyMC rewrites and compiles each node that it is given, which for our graphs takes most of a minute.
+PyMC rewrites and compiles each node that it is given, which is slow for our graphs.
 This node costs it next to nothing. Its gradient is another such node, and a backend other than
 Numba or C is given the graph itself. So is a PyTensor that lacks the hooks in `internals`.
 """
