@@ -1,8 +1,18 @@
 """Cumulative risk across jumps in stress."""
 
-from bayes_crm.engine.ops import LOG_ZERO, Array, Ops
+from bayes_crm.engine.ops import LOG_ZERO, TINY, Array, Ops
 from bayes_crm.lifetime.families import Family, Links, Values
 from bayes_crm.lifetime.timetable import Points, Timetable
+
+
+def _log_initial(xp: Ops, family: Family, links: Links, log_earliest: Array) -> Array:
+    """Return the log hazard at time 0, given that at the earliest time in floating point.
+
+    Where it is infinite, a model with a lag has been refused.
+    """
+    if family.initial_hazard == "by shape":
+        return xp.where(links["shape"] > 0, LOG_ZERO, log_earliest)
+    return LOG_ZERO if family.initial_hazard == "zero" else log_earliest
 
 
 class Risk:
@@ -20,15 +30,22 @@ class Risk:
         if schedule is None:
             return
         first = schedule.first
-        log_settled = xp.log(xp.where(first, 1.0, schedule.start + lag))
+        from_zero = first  # whether the step's own curve applies from time 0
+        if schedule.changes_at_zero:
+            from_zero = xp.where(first, 0.0, schedule.start + lag) < TINY
+        log_settled = xp.log(xp.where(from_zero, 1.0, schedule.start + lag))
         log_in, cumulative_in = family.terms(xp, self.values, log_settled)
-        log_end = xp.where(first, schedule.log_end, xp.maximum(schedule.log_end, log_settled))
+        log_end = xp.where(from_zero, schedule.log_end, xp.maximum(schedule.log_end, log_settled))
         log_out, cumulative_out = family.terms(xp, self.values, log_end)
-        self.log_settled = xp.where(first, LOG_ZERO, log_settled)
-        self.cumulative_settled = xp.where(first, 0.0, cumulative_in)
+        self.log_settled = xp.where(from_zero, LOG_ZERO, log_settled)
+        self.cumulative_settled = xp.where(from_zero, 0.0, cumulative_in)
         accumulated = self._since(
             self.values, cumulative_out, log_end, self.log_settled, self.cumulative_settled
         )
+        if schedule.changes_at_zero:
+            before_test = schedule.before_test(xp)
+            accumulated = xp.where(before_test, 0.0, accumulated)
+            log_out = xp.where(before_test, _log_initial(xp, family, links, log_out), log_out)
         if schedule.lagged:
             self.old, self.new = xp.take(xp.grow(log_out), schedule.previous), xp.grow(log_in)
             bridge = 0.5 * lag * (self.old + self.new)

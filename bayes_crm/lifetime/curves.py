@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.engine.ops import NUMPY, TINY
+from bayes_crm.lifetime.cycle_bridge import CYCLE_COST
 from bayes_crm.lifetime.cycle_risk import FLAT_NODES, TERMS
+from bayes_crm.lifetime.fading import NODES
+from bayes_crm.lifetime.families import exponential
+from bayes_crm.lifetime.lot_average import LotAverage
 from bayes_crm.lifetime.lot_integral import new_lot_nodes
 from bayes_crm.lifetime.system import (
     State,
@@ -18,6 +22,7 @@ from bayes_crm.lifetime.timetable import Logged, Points, locate, locate_in_cycle
 
 LOG_LIMIT = 690.0
 USUAL_STEEPNESS = 1.2  # of lots; residuals need no great accuracy
+_CHUNK = 100_000  # numbers in one array
 
 
 class Population(NamedTuple):
@@ -34,6 +39,7 @@ class Population(NamedTuple):
     lead: np.ndarray | None = None  # if any schedule repeats, when each one's cycle opens
     period: np.ndarray | None = None  # and its length, or inf
     off: np.ndarray | None = None  # by cell, whether the stress is switched off
+    lot_average: LotAverage | None = None  # for `Curves`, if the system is a new lot's clock
 
     def locate(
         self, pattern: np.ndarray, time: np.ndarray, phase: tuple[float, np.ndarray] | None = None
@@ -48,19 +54,44 @@ class Population(NamedTuple):
         return self.system.schedule and self.system.schedule.logged
 
     @property
+    def integrated_sources(self) -> int:
+        """How many fading hazards are integrated by quadrature at each time."""
+        system = self.system
+        if system.exposure or system.family == exponential.FAMILY or system.schedule is None:
+            return 0
+        return 0 if system.schedule.sources is None else system.schedule.sources.count
+
+    @property
     def width(self) -> int:
-        """About how many numbers each cell, and each time, takes in an array."""
+        """About how many numbers each cell takes in an array."""
         schedule = self.system.schedule
+        if schedule and schedule.sources and self.integrated_sources:
+            return NODES if schedule.sources.form == "step" else self.time_width
         return len(schedule.slopes.nodes) if schedule and schedule.slopes else 1
+
+    @property
+    def time_width(self) -> int:
+        """The same for each time that is not in a late cycle."""
+        return NODES * self.integrated_sources or self.width
+
+    @property
+    def table_size(self) -> int:
+        """How many more numbers each pattern holds, for cumulative risk under a long log."""
+        windows = self.system.schedule and self.system.schedule.windows
+        return len(windows.opening.start) + len(windows.edges) if windows else 0
 
     @property
     def time_cost(self) -> int:
         """The same for a time at any age."""
         schedule = self.system.schedule
         if (logged := self.logged) is not None:
+            if not self.system.exposure:
+                return 1  # `LoggedRisk` bounds its own arrays, and gains by seeing many times
             return logged.block * len(logged.nodes) * (logged.degree + 1)
         if schedule is None or schedule.cycle is None or self.system.exposure:
-            return self.width
+            return self.time_width
+        if schedule.sources is not None:
+            return CYCLE_COST * self.integrated_sources or 1
         return schedule.cycle.width * max(self.width, FLAT_NODES) * TERMS
 
 
@@ -115,6 +146,7 @@ class Curves:
         self.population, self.size = population, len(coef)
         self.near = near
         self.modes = lives(NUMPY, population.system, coef)
+        self.averaged = population.lot_average and population.lot_average.at(coef)
         self.patterns = len(population.share)
         self.log_share = np.broadcast_to(np.log(population.share), (self.size, self.patterns))
         if np.any(population.level >= 0):
@@ -139,6 +171,8 @@ class Curves:
         result, at_an_end = [], not np.all((flat > 0) & (flat < np.inf))
         for life in self.modes[modes]:
             log_hazard, cumulative, log_cured, log_susceptible = life(points)
+            if self.averaged is not None:
+                log_hazard, cumulative = self.averaged(log_hazard, cumulative)
             if at_an_end:
                 cumulative = np.where(flat > 0, np.where(np.isinf(flat), 1 / TINY, cumulative), 0.0)
             cured = None if log_cured is None else unflatten(log_cured)
@@ -233,26 +267,36 @@ def unit_hazards(
     A unit of unknown stress comes with the first of its patterns. Unless the lots' effects are
     given, each unit is from a new lot.
     """
-    if (lots := population.system.lots) is not None and not lots.are_given(coef):
-        z, shares = new_lot_nodes(USUAL_STEEPNESS)
-        effects = np.exp(coef[lots.place]) * z[:, None] + lots.blank
-        return _pooled(
-            np.array(
-                [unit_hazards(population, np.append(coef, e), pattern, time) for e in effects]
-            ),
-            shares,
-        )
-    system, (pattern, time) = population.system, np.broadcast_arrays(pattern, time)
-    modes, result, later = lives(NUMPY, system, coef), np.zeros(time.shape), time > 0
+    lots = population.system.lots
+    if lots is None or lots.are_given(coef):
+        return _given_hazards(population, coef, pattern, time)
+    z, shares = new_lot_nodes(USUAL_STEEPNESS)
+    effects = np.exp(lots.log_sd(coef)) * z[:, None] + lots.blank
+    nodes = np.hstack([np.tile(coef, (len(z), 1)), effects])
+    cost = (np.broadcast(pattern, time).size + len(lots.cell)) * population.time_cost
+    parts = np.array_split(nodes, min(len(z), 1 + len(z) * cost // _CHUNK))
+    each = [_given_hazards(population, part, pattern, time) for part in parts]
+    return _pooled(np.concatenate(each), shares)
+
+
+def _given_hazards(
+    population: Population, coef: np.ndarray, pattern: np.ndarray, time: np.ndarray
+) -> np.ndarray:
+    """Return the same for one vector, or for several that differ only in the lots' effects."""
+    system = population.system
+    pattern, time = np.broadcast_arrays(pattern, time)
+    modes = lives(NUMPY, system, coef)
+    result = np.zeros((*coef.shape[:-1], *time.shape))
+    later = time > 0
     unknown = later & (population.level[pattern] >= 0)
 
     def known(which: np.ndarray, when: np.ndarray) -> np.ndarray:
         points = population.locate(which, np.minimum(when, 1 / TINY))
         return pattern_hazards([life(points) for life in modes])[1]
 
-    result[later] = known(pattern[later], time[later])
+    result[..., later] = known(pattern[later], time[later])
     if unknown.any():
-        weights = np.exp(system.log_weights(NUMPY, coef))
+        weights = np.exp(system.log_weights(NUMPY, np.atleast_2d(coef)[0]))
         each = np.array([known(pattern[unknown] + k, time[unknown]) for k in range(len(weights))])
-        result[unknown] = _pooled(each, weights)
+        result[..., unknown] = _pooled(each, weights)
     return np.maximum(result, 0.0)

@@ -2,6 +2,8 @@
 
 from bayes_crm.engine.ops import LOG_HUGE, Array, Ops
 from bayes_crm.lifetime.cumulative_risk import Risk
+from bayes_crm.lifetime.cycle_bridge import CycledBridge, bridged
+from bayes_crm.lifetime.exponential_bridge import ExponentialBridge
 from bayes_crm.lifetime.families import Family, Links, exponential
 from bayes_crm.lifetime.log_exposure import LoggedClock
 from bayes_crm.lifetime.ramp_risk import HigherTerms, Sloped
@@ -12,7 +14,7 @@ class Exposure:
     """∫ ds/scale(s) goes into the family's unit-scale distribution.
 
     That integral is the cumulative risk of an exponential, so the lag bridges 1/scale. Every cycle
-    adds the same to it.
+    adds the same to it, unless the bridge is exponential.
     """
 
     def __init__(
@@ -26,8 +28,10 @@ class Exposure:
     ) -> None:
         self.xp, self.family, self.lag, self.schedule = xp, family, lag, schedule
         log_scale = family.log_scale(xp, links)
-        self.clock: Risk | Sloped | LoggedClock
-        if schedule.logged is not None:
+        self.clock: Risk | Sloped | LoggedClock | ExponentialBridge | CycledBridge
+        if schedule.sources is not None:
+            self.clock = bridged(xp, exponential.FAMILY, {"scale": log_scale}, schedule, lag)
+        elif schedule.logged is not None:
             self.clock = LoggedClock(log_scale, schedule.logged)
         elif schedule.slopes is not None:
             # The log scale is linear in the log rate, since the shape does not move.
@@ -56,7 +60,9 @@ class Exposure:
 
     def accumulated(self, points: Points) -> tuple[Array, Array]:
         """Return the log of 1/scale, and the exposure so far."""
-        return (self.clock if points.cycles is None else self._over_cycles)(points)
+        if points.cycles is None or isinstance(self.clock, CycledBridge):
+            return self.clock(points)
+        return self._over_cycles(points)
 
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""

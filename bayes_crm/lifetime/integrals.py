@@ -1,9 +1,11 @@
 """The mean life and each cause's share, which are integrals of a population's curves."""
 
 import numpy as np
+from scipy.special import softmax
 
 from bayes_crm.engine.ops import NUMPY, TINY
 from bayes_crm.lifetime.curves import LOG_LIMIT, Curves, Population, invert, pattern_hazards
+from bayes_crm.lifetime.cycle_risk import LEAD
 from bayes_crm.lifetime.system import State, log_cause_densities, log_failure_between
 
 _NO_CURE = 1e-7  # a maximum at cure = 0 is only approached, so less than this is none
@@ -14,6 +16,8 @@ _FEW_NODES = np.polynomial.legendre.leggauss(4)  # for the pieces of a cycle
 INTEGRAL_COST = len(_CUTS) * len(_NODES)
 MOST_CORNERS = 256  # beyond these, the pieces are not all smooth
 _CYCLES = 16  # the least that are followed corner by corner
+_TIME_CONSTANTS = (0.5, 4.0, 16.0)  # after which an exponential bridge is cut, as if at corners
+_BEFORE_END = np.exp(-np.array([0.0, 1, 4, 12, 30]))  # more cuts, as shares of an integral's end
 _PHASES = (np.arange(8) + 0.5) / 8
 
 
@@ -41,13 +45,20 @@ def _corners(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
         cycle = np.sort(np.where(changes > lead, changes, np.inf))[
             :, : (changes > lead).sum(1).max()
         ]
-        cycle = cycle[:, :: 1 + cycle.shape[1] * _CYCLES // (MOST_CORNERS + 1)]
-        count = MOST_CORNERS // max(cycle.shape[1], 1)
+        least, most = _CYCLES, MOST_CORNERS
+        if population.logged is not None and not population.system.exposure:
+            # Its lead is not among the changes, and gets as many corners as if it were.
+            least += LEAD
+            most += MOST_CORNERS
+        cycle = cycle[:, :: 1 + cycle.shape[1] * least // (most + 1)]
+        count = most // max(cycle.shape[1], 1)
         later = cycle[:, None] + period[:, None] * np.arange(1, count)[:, None]
         until = lead + count * period
         changes = np.hstack([changes, NUMPY.unfold(later), until])
     elif population.plain:
         lags = [life.path.lag for life in curves.modes if life.path.lag is not None]
+        if population.system.schedule and population.system.schedule.sources:
+            lags = [count * lag for lag in lags for count in _TIME_CONSTANTS]
         ends = [
             changes + lag.reshape(*lag.shape[:-1], curves.patterns, -1)[..., 1:] for lag in lags
         ]
@@ -119,7 +130,8 @@ def mean_remaining(curves: Curves, age: float) -> np.ndarray:
         lost = pattern_hazards(_without_trace_cure(states))[1] - spent
         return np.exp(log_weight - lost).sum(axis=-1, keepdims=True)
 
-    many = has_many_corners(curves.population)
+    if many := has_many_corners(curves.population):  # past the last cut, no unit is left
+        corners = corners[..., (corners <= cuts.max()).any(axis=(0, 1))]
     edges = np.sort(np.concatenate([cuts, _from(origin, corners)], -1), axis=-1)
     if age == 0:  # S is 1 up to the first cut
         edges = np.maximum(edges, np.where(edges > TINY, edges, np.inf).min(-1)[..., None])
@@ -130,7 +142,7 @@ def mean_remaining(curves: Curves, age: float) -> np.ndarray:
     else:
         edges = _halved(edges)
     area = edges[..., :1] - age + between(np.minimum(edges, np.maximum(until, edges[..., :1])))
-    if curves.population.period is not None:
+    if curves.population.period is not None and np.any(cuts > until):
         later = _from(until, cuts)
         area = area + np.mean([between(later, (share, until[:, 0])) for share in _PHASES], axis=0)
     # Past the last edge S falls as the power t^(-t·h), or faster.
@@ -147,6 +159,37 @@ def mean_remaining(curves: Curves, age: float) -> np.ndarray:
     alive = curves.log_share[..., None] - spent
     weight = np.exp(alive - np.logaddexp.reduce(alive, axis=1, keepdims=True))
     return (np.maximum(weight, TINY) * area).sum(axis=1)
+
+
+def time_alive_and_lost(curves: Curves, end: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the integrals of S and of 1 − S from 0 to `end`. The first is the restricted mean.
+
+    Each is summed by itself, so that it is accurate where it is a small part of `end`.
+    """
+    origin = np.zeros((curves.patterns, 1))
+    corners, until = _corners(curves)
+    cuts = _from(origin, _joined(curves, [_cuts(curves, origin), end * _BEFORE_END]))
+    cuts = _halved(np.minimum(cuts, end))
+    if has_many_corners(curves.population):
+        corners = corners[..., (corners < end).any(axis=(0, 1))]
+    edges = np.sort(_from(origin, _joined(curves, [cuts, corners])), axis=-1)
+
+    def between(edges: np.ndarray, phase: tuple[float, np.ndarray] | None = None) -> np.ndarray:
+        edges = np.minimum(edges, end)
+        states, log_weight = _nodes(curves, edges, phase)
+        # A piece's weights add up to its length, so a plateau is exact however long it is.
+        lengths = np.diff(edges)[..., None]
+        shares = softmax(log_weight.reshape(*lengths.shape[:-1], -1), axis=-1)
+        weight = NUMPY.unfold(lengths * shares)
+        total = pattern_hazards(states)[1]
+        return (weight * np.array([np.exp(-total), -np.expm1(-total)])).sum(axis=-1)
+
+    areas = between(np.minimum(edges, until))
+    if np.any(until < end):  # as in `mean_remaining`
+        later = _from(until, cuts)
+        areas += np.mean([between(later, (share, until[:, 0])) for share in _PHASES], axis=0)
+    alive, lost = (areas * np.exp(curves.log_share)).sum(axis=-1, keepdims=True)
+    return alive, lost
 
 
 def incidence(curves: Curves, time: np.ndarray) -> np.ndarray:

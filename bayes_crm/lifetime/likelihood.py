@@ -150,7 +150,7 @@ def conditional_by_lot(
     """Return the lots' log-likelihoods as a function of their standard scores."""
     lots = system.lots
     assert lots is not None
-    given, sd = system._replace(lots=lots._replace(given=True)), xp.exp(coef[..., lots.place])
+    given, sd = system._replace(lots=lots._replace(given=True)), xp.exp(lots.log_sd(coef))
 
     def conditional(z: Array) -> Array:
         whole = xp.join([coef[..., None, :] + 0.0 * z[..., 0][..., None], sd[..., None, None] * z])
@@ -185,7 +185,7 @@ def log_on_record(xp: Ops, system: System, coef: Array, recording: tuple[Rows, .
     assert system.lots is not None
     assert system.lots.recording is not None
     conditional = conditional_by_lot(xp, system, coef, recording)
-    return integrated(xp, system.lots.recording, conditional, xp.exp(coef[..., system.lots.place]))
+    return integrated(xp, system.lots.recording, conditional, xp.exp(system.lots.log_sd(coef)))
 
 
 def lot_terms(xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...]) -> Array:
@@ -197,7 +197,7 @@ def lot_terms(xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...]) ->
     lots = system.lots
     assert lots is not None
     conditional = conditional_by_lot(xp, system, coef, informing_blocks(system, blocks))
-    terms = integrated(xp, lots, conditional, xp.exp(coef[..., lots.place]))
+    terms = integrated(xp, lots, conditional, xp.exp(lots.log_sd(coef)))
     if lots.recording is None:
         return terms
     return terms - log_on_record(xp, system, coef, recording_blocks(blocks))

@@ -22,6 +22,11 @@ _GRID = 1.5 * np.sinh(np.linspace(-2.7, 2.7, 25))[:, None]  # SDs from a peak; a
 _EVEN_GRID = np.linspace(-_WIDEST_NEW, _WIDEST_NEW, 48)[:, None]
 
 
+def for_each_vector(coef: Array, known: Array) -> Array:
+    """Return some known values as if they were a run of the coefficients (..., size)."""
+    return 0.0 * coef[..., :1].sum(axis=-1)[..., None] + known
+
+
 class Lots(NamedTuple):
     """A normal effect on one parameter's link.
 
@@ -30,16 +35,23 @@ class Lots(NamedTuple):
     """
 
     parameter: str
-    place: int  # of the log sd
+    place: int  # of the log sd, unless it is known
     size: int  # the number of coefficients
     cell: Array  # the lot of each cell
     blank: Array  # a 0 for each lot
     rounds: int  # of the search for the peaks; 4 where they may have any shape
+    known_log_sd: Array | None = None  # of length 1
     nodes: Array = None
     log_weights: Array = None
     given: bool = False  # that the effects follow, which a tensor's shape does not tell
     z: Array | None = None  # by cell, where the cells are nodes over a new lot
     recording: "Lots | None" = None  # if whole lots are truncated, the rule for P(on record)
+
+    def log_sd(self, coef: Array) -> Array:
+        """Return the log of the effects' standard deviation, (...), at coefficients (..., size)."""
+        if self.known_log_sd is None:
+            return coef[..., self.place]
+        return for_each_vector(coef, self.known_log_sd)[..., 0]
 
     def with_nodes(self, count: int) -> "Lots":
         nodes, weights = np.polynomial.hermite_e.hermegauss(count)
@@ -75,7 +87,7 @@ class Lots(NamedTuple):
         """Return what is added to the link in each cell."""
         if self.are_given(coef):
             return xp.take(coef[..., self.size :], self.cell)
-        return 0.0 if self.z is None else xp.exp(coef[..., self.place])[..., None] * self.z
+        return 0.0 if self.z is None else xp.exp(self.log_sd(coef))[..., None] * self.z
 
 
 def new_lot_nodes(steepness: float) -> tuple[np.ndarray, np.ndarray]:

@@ -51,7 +51,7 @@ class Sloped:
         xp, (length, flat, nodes, weights) = self.xp, self.slopes
         share = xp.minimum(elapsed / xp.take(length, cell), 1.0)[..., None] * nodes
         span = xp.minimum(elapsed, 1e150)  # so that no integral overflows
-        if self.family is exponential.FAMILY:
+        if self.family == exponential.FAMILY:
             log_hazard = self.values_at(cell, share)[0] + 0.0 * share
             return log_hazard[..., -1], span * (xp.grow(log_hazard) * weights).sum(axis=-1)
         log_time = xp.log(xp.maximum(start[..., None] + elapsed[..., None] * nodes, TINY))

@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.cumulative_risk import Risk
+from bayes_crm.lifetime.cycle_bridge import CycledBridge, bridged
 from bayes_crm.lifetime.cycle_risk import Cycled
+from bayes_crm.lifetime.exponential_bridge import ExponentialBridge
 from bayes_crm.lifetime.exposure import Exposure
 from bayes_crm.lifetime.families import Family, Links
-from bayes_crm.lifetime.lot_integral import Lots
+from bayes_crm.lifetime.log_risk import LoggedRisk
+from bayes_crm.lifetime.lot_integral import Lots, for_each_vector
 from bayes_crm.lifetime.ramp_risk import HigherTerms, Sloped
 from bayes_crm.lifetime.timetable import Points, Timetable
 
 Mix = Callable[[Array, Array], Array]
 """Adds two probabilities given as logs. EM puts its lower bound in this place."""
+_MOST_LOG_LAG = 100.0  # so that a lag's square, which is in the gradient, is finite and above 0
 
 
 class Predictor(NamedTuple):
@@ -44,11 +48,22 @@ class Mode(NamedTuple):
 
     predictors: tuple[Predictor, ...]
     cure: Predictor | None
-    lag: int | None  # the place of an estimated lag among the coefficients
+    lag: Predictor | None  # "lag" or "log_lag"; None where the timetable has the known lags
 
     def design(self, parameter: str) -> Array:
-        """Return the design matrix of one of the family's parameters."""
+        """Return the design matrix of the lag, or of one of the family's parameters."""
+        if parameter == "lag" and self.lag is not None:  # its predictor may be of the log
+            return self.lag.design
         return next(p.design for p in self.predictors if p.name == parameter)
+
+    def lag_by_cell(self, xp: Ops, schedule: Timetable, coef: Array) -> Array:
+        """Return the lag of the change that opens each cell: (..., cells)."""
+        if self.lag is None:
+            return schedule.lag
+        lag = self.lag.link(coef)
+        if self.lag.name == "log_lag":
+            lag = xp.exp(xp.minimum(xp.maximum(lag, -_MOST_LOG_LAG), _MOST_LOG_LAG))
+        return xp.where(schedule.first, 0.0, lag)
 
 
 class System(NamedTuple):
@@ -66,10 +81,13 @@ class System(NamedTuple):
     modes: tuple[Mode, ...]
     weights: tuple[int, int] | None  # the latent levels' log odds against the first level
     lots: Lots | None = None
+    known_weights: Array | None = None  # those log odds, if they are not among the coefficients
 
     def log_weights(self, xp: Ops, coef: Array) -> Array:
         """Return the log of each latent level's share of the population."""
         assert self.weights is not None
+        if self.known_weights is not None:
+            return log_shares(xp, for_each_vector(coef, self.known_weights))
         return log_shares(xp, coef[..., self.weights[0] : self.weights[1]])
 
 
@@ -110,13 +128,17 @@ class State(NamedTuple):
 
 def _path(
     xp: Ops, system: System, links: Links, higher_terms: HigherTerms, lag: Array
-) -> Risk | Sloped | Cycled | Exposure:
+) -> Risk | Sloped | Cycled | LoggedRisk | Exposure | ExponentialBridge | CycledBridge:
     """Return the rule that carries a unit through its schedule."""
     family, schedule = system.family, system.schedule
     if schedule is None:
         return Risk(xp, family, links, None, None)
     if system.exposure:
         return Exposure(xp, family, links, higher_terms, schedule, lag)
+    if schedule.sources is not None:
+        return bridged(xp, family, links, schedule, lag)
+    if schedule.logged is not None and schedule.windows is not None:
+        return LoggedRisk(family, links, schedule.logged, schedule.windows)
     near: Risk | Sloped = (
         Risk(xp, family, links, schedule, lag)
         if schedule.slopes is None
@@ -129,11 +151,8 @@ class Life:
     """One mode's lifetime at given coefficients; call it with points for their `State`."""
 
     def __init__(self, xp: Ops, system: System, mode: Mode, coef: Array) -> None:
-        self.xp, schedule, lag = xp, system.schedule, None
-        if schedule is not None:
-            lag = schedule.lag
-            if mode.lag is not None:
-                lag = xp.where(schedule.first, 0.0, coef[..., mode.lag][..., None])
+        self.xp = xp
+        lag = None if system.schedule is None else mode.lag_by_cell(xp, system.schedule, coef)
         links = {predictor.name: predictor.link(coef) for predictor in mode.predictors}
         if system.lots is not None:
             links[system.lots.parameter] = links[system.lots.parameter] + system.lots.shift(

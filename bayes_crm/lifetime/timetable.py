@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_crm.engine.ops import Array
+from bayes_crm.engine.ops import TINY, Array, Ops
 
 _FEW_CHANGES = 16
+_LOG_NO_TIME = float(np.log(TINY)) + 1.0  # a step that ends at time 0 is taken to end at TINY
 
 
 class Slopes(NamedTuple):
@@ -43,7 +44,8 @@ class Logged(NamedTuple):
     """A long schedule whose cells are not stretches of time, but a grid of stresses.
 
     A function of the stress is a Chebyshev series, and `moments` holds the integral over time of
-    each of its terms up to every `block`th segment.
+    each of its terms up to every `block`th segment. With `edges`, each term is also multiplied by
+    the terms of a series in time, which starts again at each edge.
     """
 
     start: Array  # of each segment, and `length`
@@ -60,6 +62,39 @@ class Logged(NamedTuple):
     moments: Array
     nodes: Array
     weights: Array
+    edges: Array = None
+    time_degree: int = 0
+
+
+class Windows(NamedTuple):
+    """Stretches of a long log, in each of which a hazard is a series in time and the stresses."""
+
+    opening: Logged  # what comes before the first window
+    early: Logged  # the windows that are shorter than a cycle; each later one is a cycle
+    period: float
+    edges: Array
+    passed: Array  # the moments of `early` up to each of its edges
+    weights: Array  # windows × times × cells: what integrates a hazard, from its values there
+    correction: Array  # times × cells: the same for Euler and Maclaurin's terms in a cycle
+
+
+class Sources(NamedTuple):
+    """The earlier hazards that the exponential bridge still remembers in a cell.
+
+    There are `count` in each cell, in one of three forms:
+
+    - "rate": the steps' hazards are proportional, so their sum is one hazard with its own rate.
+    - "level": a source for each distinct hazard of the pattern. `cell` has a cell with that hazard,
+      and `is_own` is 1 for the cell's own; both are (cells·count,).
+    - "step": each step but the last is a source. All of a pattern's lags must be equal.
+    """
+
+    form: str
+    count: int  # type: ignore[assignment]
+    start: Array  # of each cell, and `length`, which is 0 for a pattern's last
+    length: Array
+    cell: Array = None
+    is_own: Array = None
 
 
 class Timetable(NamedTuple):
@@ -75,6 +110,13 @@ class Timetable(NamedTuple):
     slopes: Slopes | None = None
     cycle: Cycle | None = None
     logged: Logged | None = None
+    windows: Windows | None = None  # of that log, under cumulative risk
+    sources: Sources | None = None  # if the bridge is exponential
+    changes_at_zero: bool = False  # whether any pattern does; its next cell too starts at 0
+
+    def before_test(self, xp: Ops) -> Array:
+        """Return whether each cell is a first step that ends at time 0."""
+        return xp.where(self.first, self.log_end, 0.0) < _LOG_NO_TIME
 
 
 class Points(NamedTuple):
@@ -94,12 +136,20 @@ def make_timetable(changes: np.ndarray, lags: np.ndarray, lagged: bool) -> Timet
     zero = np.zeros((patterns, 1))
     known = np.where(np.isfinite(changes), changes, 0.0)
     start = np.maximum.accumulate(np.hstack([zero, known]), axis=1)
-    start[:, 1:][start[:, 1:] == 0] = 1.0
-    end = np.hstack([start[:, 1:], start[:, -1:]])
+    start[:, 1:][(start[:, 1:] == 0) & (changes > 0)] = 1.0
+    log_end = np.log(np.maximum(np.hstack([start[:, 1:], start[:, -1:]]), TINY)).ravel()
     first = np.tile(np.arange(steps) == 0, patterns)
     previous = np.arange(patterns * steps) - ~first
     lag = np.hstack([zero, lags]).ravel()
-    return Timetable(steps, lagged, start.ravel(), np.log(end).ravel(), first, previous, lag)
+    timetable = Timetable(steps, lagged, start.ravel(), log_end, first, previous, lag)
+    return timetable._replace(changes_at_zero=bool((changes[:, 0] == 0).any()))
+
+
+def stretches(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each cell's start and length. A pattern's last step, and any padding, have none."""
+    known = np.where(np.isfinite(changes), changes, 0.0)
+    start = np.maximum.accumulate(np.pad(known, ((0, 0), (1, 0))), axis=1)
+    return start.ravel(), np.diff(start, append=start[:, -1:]).ravel()
 
 
 @cache

@@ -228,7 +228,7 @@ def test_designs_that_cannot_tell_the_parameters_apart(method):
         {"cure": "mass", "rate": "step + age"},
         {"cure": "mass + age", "rate": "log(volts)"},
         {"cure": True, "rate": "step + mass + age"},
-        {"cure": True, "shape": "mass + age"},
+        {"cure": True, "shape": "mass + age", "scale": "step"},
     ],
 )
 def test_designs_that_can_tell_them_apart_are_not_warned_of(settings):

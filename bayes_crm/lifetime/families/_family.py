@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from bayes_crm.engine.ops import Array, Ops
 
@@ -83,9 +83,15 @@ class Family(NamedTuple):
         From those values and log time to the log hazard and the cumulative hazard.
     log_density
         From the same to log h - H, where that is much cheaper than the two.
+    log_quantile
+        From the log shape and a probability to the log of that quantile over the scale. A prior
+        on a B-life needs it.
     power
         Where H is a power of time, the exponent. It lets H(t) - H(s) be taken without
         cancellation, and gives the likelihood a single peak.
+    initial_hazard
+        The hazard at time 0: "positive", "zero", or "by shape" if near 0 it is a multiple of
+        t^(shape − 1).
     log_rate_power
         The log of p in rate = scale^-p, from the logs of the parameters; None where p is 1.
     eyring_signs
@@ -97,9 +103,15 @@ class Family(NamedTuple):
     wide_shape_prior
         The same under a law, where Jeffreys's factor multiplies it: nearly flat in the log, up to
         a curve so steep that all units would fail at one time.
+    shape_in_comparisons
+        The centre and the scale of the log shape's prior in a Bayes factor. At the centre, log
+        life has about the spread that it has in an exponential.
     steepness
         For a family of location and scale in log time, 1 if its shape is the inverse of that
         scale and -1 if it is that scale. The default priors are then chosen for coverage.
+    standard_tail
+        For such a family, or the exponential: from standardised log time, on NumPy, to log F if
+        the second argument is true, and otherwise to log S. It speeds up a new lot's curves.
     slope_sds
         By parameter, the prior SD of the effect of one SD of a covariate, where it is not the
         usual 1 for the shape and 10 for a level.
@@ -123,13 +135,17 @@ class Family(NamedTuple):
     prepare: Callable[[Ops, Links], Values]
     terms: Callable[[Ops, Values, Array], tuple[Array, Array]]
     log_density: Callable[[Ops, Values, Array], Array] | None = None
+    log_quantile: Callable[[Ops, Array, float], Array] | None = None
     power: Callable[[Values], Array] | None = None
+    initial_hazard: Literal["positive", "zero", "by shape"] = "positive"
     log_rate_power: Callable[[Links], Array] | None = None
     eyring_signs: tuple[tuple[str, int], ...] = (("scale", -1), ("rate", 1))
     anchor: Callable[[str, bool], Anchor] = anchor_on_stay
     shape_prior: tuple[str, tuple[float, ...]] = ("Gamma", (1.0, 0.1))
     wide_shape_prior: tuple[str, tuple[float, ...]] = ("Gamma", (0.1, 0.001))
+    shape_in_comparisons: tuple[float, float] = (0.0, 1.0)
     steepness: int = 0
+    standard_tail: Callable[[Array, bool], Array] | None = None
     slope_sds: tuple[tuple[str, float], ...] = ()
     shape_starts: tuple[float, ...] = (0.0, 1.5, -1.5)
     shape_limits: tuple[float, float] = (-math.inf, SHARPEST)

@@ -2,7 +2,7 @@
 
 import math
 
-from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.families._family import Links, Values
 
 FAR = 35.0  # exp(-35) is below the rounding error of 1
@@ -27,6 +27,11 @@ def at_unit_shape(log_scale: Array, log_longest: float) -> Links:
 def log_exponential_cdf(xp: Ops, log_x: Array) -> Array:
     """Return log(1 - exp(-x)) from log x."""
     return xp.where(log_x < -FAR, log_x, xp.log1mexp(xp.grow(xp.maximum(log_x, -FAR))))
+
+
+def extreme_value_tail(w: Array, early: bool) -> Array:
+    """Return log F if `early`, and otherwise log S, of the log of a unit exponential."""
+    return log_exponential_cdf(NUMPY, w) if early else -NUMPY.exp(w)
 
 
 def normal_hazards(xp: Ops, z: Array) -> tuple[Array, Array]:

@@ -8,6 +8,7 @@ h(t) = φ(z)·(√(t/scale) + √(scale/t))/(2·shape·t·S(t))
 """
 
 import math
+from statistics import NormalDist
 
 from bayes_crm.engine.ops import LOG_HUGE, Array, Ops
 from bayes_crm.lifetime.families._family import (
@@ -38,6 +39,14 @@ def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
     return log_hazard + log_slope, cumulative_hazard
 
 
+def _log_quantile(xp: Ops, log_shape: Array, p: float) -> Array:
+    """Return 2·asinh(shape·z/2), where z is the normal's quantile."""
+    if (z := NormalDist().inv_cdf(p)) == 0:
+        return 0.0 * log_shape
+    log_half = log_shape + math.log(abs(z) / 2)
+    return math.copysign(2.0, z) * xp.logaddexp(log_half, 0.5 * xp.softplus(2.0 * log_half))
+
+
 FAMILY = Family(
     name="birnbaum_saunders",
     shape_name="shape",
@@ -45,7 +54,10 @@ FAMILY = Family(
     formula="S(t) = 1 − Φ((√(t/scale) − √(scale/t))/shape)",
     prepare=_prepare,
     terms=_terms,
+    log_quantile=_log_quantile,
+    initial_hazard="zero",
     anchor=anchor_on_clock,
+    shape_in_comparisons=(0.4, 1.0),
     shape_prior=("Gamma", (1.0, 0.25)),
     wide_shape_prior=("InverseGamma", (0.1, 0.001)),
     shape_limits=(-SHARPEST, math.inf),

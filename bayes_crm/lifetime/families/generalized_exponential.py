@@ -30,6 +30,11 @@ def _terms(xp: Ops, values: Values, log_t: Array) -> tuple[Array, Array]:
     return log_rate + (shape - 1.0) * log_g - (x + log_gap) + (cumulative + v), cumulative
 
 
+def _log_quantile(xp: Ops, log_shape: Array, p: float) -> Array:
+    x = -math.log(p) * xp.exp(-log_shape)
+    return xp.where(x > FAR, -x, xp.log(-xp.log1mexp(xp.minimum(x, FAR))))
+
+
 FAMILY = Family(
     name="generalized_exponential",
     shape_name="shape",
@@ -37,6 +42,9 @@ FAMILY = Family(
     formula="S(t) = 1 − (1 − exp(−rate·t))^shape, rate = 1/scale",
     prepare=prepare_shape_and_rate,
     terms=_terms,
+    log_quantile=_log_quantile,
+    initial_hazard="by shape",
+    shape_in_comparisons=(0.0, 2.0),
     shape_prior=("Gamma", (0.5, 0.005)),
     wide_shape_prior=(
         "LogNormal",

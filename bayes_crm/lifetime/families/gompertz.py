@@ -65,6 +65,10 @@ def _from_exponential(log_scale: Array, log_longest: float) -> Links:
     return {"shape": 0.0 * log_scale - NEGLIGIBLE, "scale": log_scale - NEGLIGIBLE}
 
 
+def _log_quantile(xp: Ops, log_shape: Array, p: float) -> Array:
+    return -_scale_from_life(xp, log_shape - math.log(-math.log1p(-p)), 0.0)[1]
+
+
 FAMILY = Family(
     name="gompertz",
     shape_name="shape",
@@ -72,10 +76,12 @@ FAMILY = Family(
     formula="H(t) = shape·(exp(rate·t) − 1), rate = 1/scale",
     prepare=_prepare,
     terms=_terms,
+    log_quantile=_log_quantile,
     anchor=_anchor,
     # A small shape's -log acts as a Weibull's shape does, and this gives it the same tail.
     shape_prior=("Gamma", (0.1, 0.01)),
     wide_shape_prior=("LogNormal", (0.0, 50.0)),
+    shape_in_comparisons=(0.0, 4.0),
     slope_sds=(("shape", 10.0),),  # the shape multiplies the hazard, as a level does
     shape_starts=(0.0, -4.0, 3.0),
     shape_limits=(-600.0, math.inf),

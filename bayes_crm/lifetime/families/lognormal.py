@@ -6,8 +6,9 @@ h(t) = φ(z)/(sigma·t·S(t))
 """
 
 import math
+from statistics import NormalDist
 
-from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.families._family import (
     SCALE,
     SHARPEST,
@@ -35,6 +36,14 @@ def _log_density(xp: Ops, values: Values, log_t: Array) -> Array:
     return -0.5 * z * z - log_sigma - (log_t + 0.5 * math.log(2 * math.pi))
 
 
+def _standard_tail(z: Array, early: bool) -> Array:
+    return -normal_hazards(NUMPY, -z if early else z)[1]
+
+
+def _log_quantile(xp: Ops, log_sigma: Array, p: float) -> Array:
+    return NormalDist().inv_cdf(p) * xp.exp(log_sigma)
+
+
 FAMILY = Family(
     name="lognormal",
     shape_name="sigma",
@@ -42,10 +51,14 @@ FAMILY = Family(
     formula="S(t) = 1 − Φ(log(t/scale)/sigma)",
     prepare=_prepare,
     terms=_terms,
+    log_quantile=_log_quantile,
+    initial_hazard="zero",
     log_density=_log_density,
     anchor=anchor_on_clock,
+    shape_in_comparisons=(0.25, 1.0),
     shape_prior=("Gamma", (0.5, 0.125)),
     wide_shape_prior=("InverseGamma", (0.1, 0.001)),
     steepness=-1,
+    standard_tail=_standard_tail,
     shape_limits=(-SHARPEST, math.inf),
 )

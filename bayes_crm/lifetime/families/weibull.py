@@ -8,6 +8,8 @@ Its level is anchored by the hazard at the typical failure time, where it is lea
 shape. Under cumulative exposure it is anchored by 1/scale.
 """
 
+import math
+
 from bayes_crm.engine.ops import Array, Ops
 from bayes_crm.lifetime.families._family import (
     RATE_OR_SCALE,
@@ -17,7 +19,7 @@ from bayes_crm.lifetime.families._family import (
     Values,
     anchor_on_stay,
 )
-from bayes_crm.lifetime.families._shared import at_unit_shape
+from bayes_crm.lifetime.families._shared import at_unit_shape, extreme_value_tail
 
 
 def _prepare(xp: Ops, links: Links) -> Values:
@@ -64,6 +66,10 @@ def _anchor(parameter: str, exposure: bool) -> Anchor:
     return Anchor("hazard at time {time}", adjust=_rate_from_hazard, is_hazard=True)
 
 
+def _log_quantile(xp: Ops, log_shape: Array, p: float) -> Array:
+    return math.log(-math.log1p(-p)) * xp.exp(-log_shape)
+
+
 FAMILY = Family(
     name="weibull",
     shape_name="shape",
@@ -71,12 +77,15 @@ FAMILY = Family(
     formula="H(t) = rate·t^shape = (t/scale)^shape",
     prepare=_prepare,
     terms=_terms,
+    log_quantile=_log_quantile,
+    initial_hazard="by shape",
     power=_power,
     log_rate_power=_log_rate_power,
     eyring_signs=(("scale", -1),),  # in the rate, the power of temperature would be the shape
     anchor=_anchor,
     shape_prior=("Gamma", (0.25, 0.025)),
     steepness=1,
+    standard_tail=extreme_value_tail,
     slope_sds=(("rate", 30.0),),  # the log rate is the log scale times the shape
     shape_starts=(0.0, 1.2),
     from_exponential=at_unit_shape,
