@@ -1,71 +1,37 @@
 """The immutable, checked description of a model."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
-from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from bayes_crm.data.cells import as_label
 from bayes_crm.errors import ModelError, suggest
-from bayes_crm.lifetime.families import FAMILIES, SHAPES, Family
+from bayes_crm.lifetime.families import FAMILIES, Family
 from bayes_crm.spec.advice import law_remedy
-from bayes_crm.spec.formula import Format1Formula, parse
+from bayes_crm.spec.arguments import (
+    MAX_STEPS,
+    PLAIN,
+    Argument,
+    check_law,
+    cure_argument,
+    family_arguments,
+    formulas_in,
+)
+from bayes_crm.spec.estimated_lag import (
+    PLAIN_LAGS,
+)
+from bayes_crm.spec.fixed import check_fixed, check_no_prior, variable_of, wholly_fixed
+from bayes_crm.spec.formula import parse
+from bayes_crm.spec.initial_change import check_initial_hazard
+from bayes_crm.spec.labels import find, folded, label
+from bayes_crm.spec.lag import check_fixed_lag, checked_lag
 from bayes_crm.spec.lot_term import LotTerm, check_truncation, lot_term
-from bayes_crm.spec.schedule import Schedule, slopes, stays
+from bayes_crm.spec.schedule import Schedule, changes_at_zero
 from bayes_crm.spec.steps import Steps
 
-Argument = float | str
-PLAIN = ("1", "step")
-MAX_STEPS = 1000  # with values of their own
 OPTIONS = ("family", "steps", "cumulative", "lag", "latent", "competing", "priors")
-
-
-def label(value: object) -> str:
-    """Return a level as it appears in names: 30.0 is '30'."""
-    if isinstance(value, float | np.floating):
-        return f"{value:.12g}"
-    return str(value).strip()
-
-
-def _folded(name: object) -> str:
-    """Return one spelling for the names that `read` would take as one label."""
-    return as_label(name).casefold()
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def _argument(name: str, value: Any) -> Argument:
-    if isinstance(value, Format1Formula):
-        parse(value)
-        return value
-    if isinstance(value, str):
-        text = value.strip().removeprefix("~").strip()
-        if text in PLAIN:
-            return text
-        try:
-            float(text or "0")
-        except ValueError:
-            parse(text)
-            return text
-        raise ModelError(
-            f"{name}={value!r} is neither a formula nor a number. Use '1' to estimate one "
-            "value, or a number without quotes to hold it fixed."
-        )
-    if not _is_number(value):
-        raise ModelError(
-            f"{name} must be a number to hold it fixed, or a formula such as '1', 'step' or "
-            f"'log(volts)', not {value!r}."
-        )
-    if not 0 < value < (1 if name == "cure" else math.inf):
-        wanted = "at least 0 and below 1" if name == "cure" else "positive and finite"
-        raise ModelError(f"A fixed {name} must be {wanted}, not {value!r}.")
-    return float(value)
 
 
 def check_schedules(steps: object) -> dict[str, Schedule]:
@@ -82,7 +48,7 @@ def check_schedules(steps: object) -> dict[str, Schedule]:
             f"each value of the profile column, not {steps!r:.80}."
         )
     schedules = {label(name): schedule for name, schedule in steps.items()}
-    if "" in schedules or len(set(map(_folded, schedules))) < len(steps):
+    if "" in schedules or len(set(map(folded, schedules))) < len(steps):
         raise ModelError(
             "Profiles need names that are not empty and differ by more than case or a final .0."
         )
@@ -91,82 +57,68 @@ def check_schedules(steps: object) -> dict[str, Schedule]:
     return schedules
 
 
-def check_lags(schedule: Schedule, lags: float | Sequence[float]) -> None:
-    """Refuse a lag that runs past the next change, or that meets a sloping stress."""
-    if not np.any(lags):
-        return
-    if slopes(schedule):
+def _check_family(family: Any, cumulative: str) -> None:
+    if isinstance(family, list | tuple):
         raise ModelError(
-            "During a lag the hazard changes linearly after a jump in stress, and a ramp has no "
-            "constant level for it to reach. Use lag=0 with Ramps, or Steps with a lag."
+            f"A model has one family, not {family!r:.80}. Pass a model for each to "
+            "average_models, or give the list to the command bayes-crm fit."
         )
-    room = stays(schedule)
-    each = np.resize(lags, len(room))
-    for j in np.flatnonzero(each > room * (1 + 1e-12)):
-        change = np.append(schedule._segments.start[1:], schedule.period or np.inf)[j]
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise ModelError(f"Unknown family {family!r}. {suggest(family, FAMILIES)}")
+    if cumulative not in ("risk", "exposure"):
+        raise ModelError(f"cumulative must be 'risk' or 'exposure', not {cumulative!r}.")
+    if cumulative == "exposure" and ("scale",) not in FAMILIES[family].levels:
         raise ModelError(
-            f"The lag of {each[j]:g} after the change at {change:g} extends beyond the next "
-            f"change, at {change + room[j]:g}. It may be at most {room[j]:g}."
+            f"cumulative='exposure' needs a family with a scale, and {family} has none. "
+            "Use cumulative='risk'."
         )
 
 
-def _lag(lag: Any, schedules: Mapping[str, Schedule]) -> str | float | tuple[float, ...]:
-    changes = max(len(stays(schedule)) for schedule in schedules.values())
-    several = isinstance(lag, list | tuple | np.ndarray)
-    values = list(lag) if several else [lag]
-    estimated = isinstance(lag, str) and lag == "estimate"
-    if not estimated and not all(_is_number(v) and 0 <= v < math.inf for v in values):
+def _check_options(bridge: str, competing: object, latent: object, priors: object) -> None:
+    if bridge not in ("linear", "exponential"):
+        raise ModelError(f"bridge must be 'linear' or 'exponential', not {bridge!r}.")
+    if not isinstance(competing, bool | np.bool_):
+        raise ModelError(f"competing must be True or False, not {competing!r}.")
+    if not (latent is None or isinstance(latent, str)):
+        raise ModelError(f"latent must be the name of one column, not {latent!r}.")
+    if not (priors is None or isinstance(priors, Mapping) or priors == "vague"):
         raise ModelError(
-            f"lag must be 'estimate', a number of at least 0, or one for each change, not {lag!r}."
+            "priors must be 'vague' or a dict such as {'shape': 'Gamma(2, 1)'}, not "
+            f"{priors!r}. Leave it out for the defaults."
         )
-    if changes == 0 and (estimated or any(values)):
-        raise ModelError("A lag needs a stress change. Add steps=Steps(at=[…]) or drop the lag.")
-    if estimated:
-        for schedule in schedules.values():
-            check_lags(schedule, 1e-300)
-        return "estimate"
-    if several and len(values) != changes:
-        raise ModelError(f"There are {len(values)} lags for {changes} changes; give one for each.")
-    for schedule in schedules.values():
-        check_lags(schedule, values if several else lag)
-    return tuple(map(float, values)) if several else float(lag)
 
 
-def _parameters(
-    family: Family, given: dict[str, Any], exposure: bool, stepped: bool
+def _arguments(
+    family: Family,
+    given: dict[str, Any],
+    cure: object,
+    schedules: Mapping[str, Schedule],
+    exposure: bool,
 ) -> dict[str, Argument]:
-    for name in given:
-        if name not in family.parameters:
-            raise ModelError(
-                f"The {family.name} family has no {name!r}. {suggest(name, family.parameters)}"
-            )
-    if "rate" in given and "scale" in given:
-        raise ModelError(
-            "rate and scale are two forms of the same parameter; give only one of them."
-        )
-    named = [level for level in family.levels if set(level) & set(given)]
-    level = named[0] if named else family.levels[-1 if exposure else 0]
-    result = {}
-    for name in ((family.shape_name,) if family.shape_name else ()) + level:
-        held = exposure and name == family.shape_name
-        result[name] = _argument(name, given.get(name, "step" if stepped and not held else "1"))
-        if result[name] == "step" and held:
-            raise ModelError(
-                f"Under cumulative exposure only the scale may change with the step. Use "
-                f"{name}='1', or cumulative='risk'."
-            )
-    return result
+    """Return every parameter's argument, with the defaults that suit the schedules."""
+    stepped = max(len(s._segments.start) for s in schedules.values()) > 1
+    counted = all(isinstance(s, Steps) and len(s) <= MAX_STEPS for s in schedules.values())
+    arguments = family_arguments(family, given, exposure, stepped and counted)
+    arguments |= cure_argument(cure)
+    if not counted:
+        check_law(arguments, given, next(iter(schedules.values())))
+    if not stepped and "step" in arguments.values():
+        raise ModelError("The formula 'step' needs a stress change. Add steps=Steps(at=[…]).")
+    return arguments
 
 
-def _check_law(arguments: dict[str, Argument], given: dict[str, Any], schedule: Schedule) -> None:
-    """Refuse values by step, or no law by default, on a schedule that has no steps to count."""
-    formulas = [a for a in arguments.values() if isinstance(a, str) and a not in PLAIN]
-    by_step = "step" in arguments.values() or any("step" in parse(a).variables for a in formulas)
-    if by_step or not (formulas or set(given) - set(SHAPES)):
-        raise ModelError(
-            f"Ramps, and more than {MAX_STEPS:,} steps, cannot have a free value for each step. "
-            f"Instead, {law_remedy(arguments, schedule)}."
-        )
+def _fixed(
+    fixed: Any, arguments: Mapping[str, Argument], lag: object, others: list[str]
+) -> dict[str, float]:
+    """Return the checked values. `others` names the estimated variables that take no argument."""
+    stated = {**arguments, "lag": "1" if lag == "estimate" else lag}
+    estimated = []
+    for name, argument in stated.items():
+        if isinstance(argument, str):
+            link = "logit_" if name == "cure" else "log_"
+            estimated.append(name if argument in PLAIN else link + name)
+    by_step = [name for name, argument in stated.items() if argument == "step"]
+    return check_fixed(fixed, estimated + others, by_step)
 
 
 class Spec:
@@ -176,10 +128,14 @@ class Spec:
     steps: Schedule | Mapping[str, Schedule] | None
     cumulative: str
     lag: str | float | tuple[float, ...]
+    bridge: str
     latent: str | None
     competing: bool
     truncation: str
     priors: str | Mapping[str, str] | None
+    fixed: Mapping[str, float]
+    # What `fixed` holds as a whole is a number in `arguments` or `lag`. These were stated for it.
+    otherwise_free: Mapping[str, str]
     arguments: Mapping[str, Argument]  # every parameter, cure included
     schedules: Mapping[str, Schedule]
     lot: LotTerm | None
@@ -192,11 +148,13 @@ class Spec:
         steps: Schedule | Mapping[Any, Schedule] | None = None,
         cumulative: str = "risk",
         lag: float | Sequence[float] | str = 0,
+        bridge: str = "linear",
         cure: bool | float | str = False,
         latent: str | None = None,
         competing: bool = False,
         truncation: str = "unit",
         priors: str | Mapping[str, str] | None = None,
+        fixed: Mapping[str, Any] | None = None,
         shape: Argument | None = None,
         rate: Argument | None = None,
         scale: Argument | None = None,
@@ -204,65 +162,63 @@ class Spec:
         base: Argument | None = None,
         slope: Argument | None = None,
     ) -> None:
-        if not isinstance(family, str) or family not in FAMILIES:
-            raise ModelError(f"Unknown family {family!r}. {suggest(family, FAMILIES)}")
-        if cumulative not in ("risk", "exposure"):
-            raise ModelError(f"cumulative must be 'risk' or 'exposure', not {cumulative!r}.")
-        if cumulative == "exposure" and ("scale",) not in FAMILIES[family].levels:
-            raise ModelError(
-                f"cumulative='exposure' needs a family with a scale, and {family} has none. "
-                "Use cumulative='risk'."
-            )
-        if not isinstance(competing, bool | np.bool_):
-            raise ModelError(f"competing must be True or False, not {competing!r}.")
-        if not (latent is None or isinstance(latent, str)):
-            raise ModelError(f"latent must be the name of one column, not {latent!r}.")
-        if not (priors is None or isinstance(priors, Mapping) or priors == "vague"):
-            raise ModelError(
-                "priors must be 'vague' or a dict such as {'shape': 'Gamma(2, 1)'}, not "
-                f"{priors!r}. Leave it out for the defaults."
-            )
+        _check_family(family, cumulative)
+        _check_options(bridge, competing, latent, priors)
         schedules = check_schedules(steps)
         named = {"shape": shape, "sigma": sigma, "rate": rate, "scale": scale}
         named |= {"base": base, "slope": slope}
         given = {name: value for name, value in named.items() if value is not None}
-        stepped = max(len(s._segments.start) for s in schedules.values()) > 1
-        counted = all(isinstance(s, Steps) and len(s) <= MAX_STEPS for s in schedules.values())
-        exposure = cumulative == "exposure"
-        arguments = _parameters(FAMILIES[family], given, exposure, stepped and counted)
-        if cure is True or cure is np.True_:
-            arguments["cure"] = "1"
-        elif isinstance(cure, str) or cure not in (None, 0):
-            arguments["cure"] = _argument("cure", cure)
-        if arguments.get("cure") == "step":
-            raise ModelError(
-                "Whether a unit is cured never changes, so cure cannot vary with the step."
-            )
-        if not counted:
-            _check_law(arguments, given, next(iter(schedules.values())))
-        if not stepped and "step" in arguments.values():
-            raise ModelError("The formula 'step' needs a stress change. Add steps=Steps(at=[…]).")
+        arguments = _arguments(FAMILIES[family], given, cure, schedules, cumulative == "exposure")
+        lot = lot_term(arguments, bool(competing))
+        has_histories = steps is None and bool(formulas_in(arguments))
+        lag = checked_lag(lag, schedules, bridge, has_histories)
+        others = [name for name, is_used in {"weight": latent, "sd": lot}.items() if is_used]
+        values = _fixed(fixed, arguments, lag, others)
+        check_no_prior(values, priors if isinstance(priors, Mapping) else ())
+        for name, value in values.items():
+            if variable_of(name) == "lag" and bridge == "linear":
+                check_fixed_lag(name, value, schedules)
+        stated = {**arguments, "lag": lag}
+        whole = {name: value for name, value in wholly_fixed(values).items() if name in stated}
+        otherwise_free = {name: stated[name] for name in whole}
+        lag = whole.pop("lag", lag)
+        arguments |= whole
         self.__dict__.update(
             family=family,
             steps=MappingProxyType(schedules) if isinstance(steps, Mapping) else steps,
             cumulative=cumulative,
-            lag=_lag(lag, schedules),
+            lag=lag,
+            bridge=bridge,
             latent=latent,
             competing=bool(competing),
             priors=MappingProxyType(dict(priors)) if isinstance(priors, Mapping) else priors,
+            fixed=MappingProxyType(values),
+            otherwise_free=otherwise_free,
             arguments=arguments,
             schedules=schedules,
-            lot=lot_term(arguments, bool(competing)),
+            lot=lot,
             truncation=truncation,
         )
         check_truncation(truncation, self.lot)
+        if any(map(changes_at_zero, schedules.values())):
+            check_initial_hazard(self)
         # What the user named, so that a changed copy works out its own defaults.
         chosen = {k: v for k, v in self.keywords().items() if k in given or k not in named}
         self.__dict__["named"] = chosen
 
     @property
     def estimates_lag(self) -> bool:
-        return self.lag == "estimate"
+        return isinstance(self.lag, str)
+
+    @property
+    def lag_formula(self) -> str | None:
+        """The formula for the log of the lag, if it has one."""
+        return self.lag if isinstance(self.lag, str) and self.lag not in PLAIN_LAGS else None
+
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Every formula by its parameter, the lag's included."""
+        return formulas_in(self.arguments) | ({"lag": self.lag_formula} if self.lag_formula else {})
 
     @property
     def has_lag(self) -> bool:
@@ -275,7 +231,11 @@ class Spec:
         plain = {k: dict(v) if isinstance(v, Mapping) else v for k, v in found.items()}
         if self.truncation != "unit":  # so that earlier releases can open every other model's file
             plain["truncation"] = self.truncation
-        return plain | dict(self.arguments)
+        if self.bridge != "linear":
+            plain["bridge"] = self.bridge
+        if self.fixed:
+            plain["fixed"] = dict(self.fixed)
+        return plain | dict(self.arguments) | dict(self.otherwise_free)
 
     def __reduce__(self) -> tuple[object, ...]:
         return partial(Spec, **self.named), ()
@@ -310,19 +270,21 @@ def stress_names(spec: Spec) -> tuple[str, ...]:
     return tuple(next(iter(spec.schedules.values()))._levels)
 
 
-def find(name: str, known: Iterable[Any]) -> Any:
-    """Return the one of `known` that is `name` but for case, stray spaces or a final .0."""
-    known = list(known)
-    if name in known:
-        return name
-    folded = _folded(name)
-    return next((k for k in known if _folded(k) == folded), None)
+def steps_at(spec: Spec, levels: Sequence[float]) -> set[int]:
+    """Return the numbers of the model's steps that have these levels of its `stress_names`."""
+    names = stress_names(spec)
+    return {
+        i + 1
+        for schedule in spec.schedules.values()
+        for i in range(len(schedule._segments.start))
+        if np.allclose([schedule._levels[name][i] for name in names], levels, 1e-9, 0)
+    }
 
 
 def variables(spec: Spec) -> list[str]:
     """Return the names that the formulas use."""
     found: dict[str, None] = {}
-    for argument in spec.arguments.values():
+    for argument in (*spec.arguments.values(), spec.lag_formula):
         if isinstance(argument, str) and argument != "1":
             found |= dict.fromkeys(("step",) if argument == "step" else parse(argument).variables)
     return list(found)
@@ -331,8 +293,3 @@ def variables(spec: Spec) -> list[str]:
 def covariates(spec: Spec) -> list[str]:
     """Return the names in the formulas that the data must supply."""
     return [v for v in variables(spec) if v != "step" and find(v, stress_names(spec)) is None]
-
-
-def longest_lag(schedules: Mapping[str, Schedule]) -> float:
-    """Return the shortest time between two changes, or inf."""
-    return min(stays(s).min(initial=math.inf) for s in schedules.values())

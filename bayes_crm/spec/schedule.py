@@ -166,11 +166,18 @@ def slopes(schedule: Schedule) -> bool:
     return first is not last and any((first[name] != last[name]).any() for name in first)
 
 
+def changes_at_zero(schedule: Schedule) -> bool:
+    """Tell whether the first step is the stress before the test, and so lasts no time."""
+    return schedule._TIMES == "at" and 0.0 in schedule._times[:1]
+
+
 def stays(schedule: Schedule) -> np.ndarray:
     """Return the time from each change to the next. A cycle's last change is that to its start."""
     start = schedule._segments.start
     lengths = np.diff(start, append=schedule._period)
-    return lengths[1:] if schedule.period is None else np.roll(lengths, -1)
+    if schedule.period is None:
+        return lengths[1:]
+    return np.append(lengths[1:], lengths[int(changes_at_zero(schedule))])
 
 
 def level_at(schedule: Schedule, name: str, time: np.ndarray) -> np.ndarray:
@@ -178,6 +185,6 @@ def level_at(schedule: Schedule, name: str, time: np.ndarray) -> np.ndarray:
     start, first, last = schedule._segments
     if (period := schedule.period) is not None:
         time = time - period * np.maximum(np.ceil(time / period) - 1, 0)
-    index = np.maximum(np.searchsorted(start, time) - 1, 0)
+    index = np.maximum(np.searchsorted(start, time) - 1, int(changes_at_zero(schedule)))
     share = (time - start[index]) / np.diff(start, append=schedule._period)[index]
     return first[name][index] + share * (last[name] - first[name])[index]

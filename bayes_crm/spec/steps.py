@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from bayes_crm.data.files.sources import Source
 from bayes_crm.data.stress_log import read_log
 from bayes_crm.errors import ModelError, warn
-from bayes_crm.spec.schedule import Schedule, Segments, in_unit, listed, numbers
+from bayes_crm.spec.schedule import Schedule, Segments, changes_at_zero, in_unit, listed, numbers
 
 _TYPED = 50  # steps; more come from a logger, whose last row need not match its first
 
@@ -22,6 +22,7 @@ class Steps(Schedule):
     at
         The change times, in increasing order and in the time unit of the data. Empty for a
         constant stress. A failure at exactly a change time belongs to the earlier step.
+        If the first is 0, the first step is the stress before the test, from which a lag starts.
     **stresses
         For each stress that formulas may use, its level in every step: one more value
         than there are changes. A single number holds for all steps.
@@ -30,16 +31,18 @@ class Steps(Schedule):
     --------
     >>> crm.Steps(at=[96], volts=[2.25, 2.44])
     Steps(at=[96], volts=[2.25, 2.44])
+    >>> crm.Steps(at=[0], dose=[0, 20])  # a dose that starts with the test
+    Steps(at=[0], dose=[0, 20])
     """
 
     _TIMES = "at"
 
     def __init__(self, /, at: ArrayLike = (), **stresses: ArrayLike) -> None:
         self._times = times = numbers("Steps", "at", at)
-        if (times <= 0).any():
+        if (times < 0).any():
             raise ModelError(
-                f"Change times must be positive, but at={listed(times)}. The first step always "
-                "starts at 0: list only the times at which the stress changes."
+                f"Change times must not be negative, but at={listed(times)}. Count them from the "
+                "start of the test."
             )
         if (times[1:] <= times[:-1]).any():
             raise ModelError(
@@ -47,6 +50,11 @@ class Steps(Schedule):
                 "increasing order, counted from the start of the test, not as lengths of steps."
             )
         remedy = f"{len(times)} change times make {len(self)} steps. Give one level for each step."
+        if changes_at_zero(self):
+            remedy = (
+                f"at={listed(times)} makes {len(self)} steps, of which the first is before the "
+                "test. Leave out the 0, or put the level before the test first."
+            )
         self._set_levels(stresses, len(self), remedy)
         for name in ("repeat", "period"):
             if name in stresses and not np.ndim(stresses[name]):
@@ -89,7 +97,8 @@ class Steps(Schedule):
         Parameters
         ----------
         period : float
-            The time at which the last step ends and the first begins again.
+            The time at which the last step ends and the first begins again. A step before the
+            test is no part of the cycle.
 
         Examples
         --------
@@ -105,7 +114,8 @@ class Steps(Schedule):
         if cycle.period not in self._times[-1:]:
             return cycle
         # A log of one whole cycle ends with the first row of the next.
-        closed = all(values[-1] == values[0] for values in self._levels.values())
+        opening = int(changes_at_zero(self))
+        closed = all(values[-1] == values[opening] for values in self._levels.values())
         if not closed and len(self) <= _TYPED:
             warn(
                 [
