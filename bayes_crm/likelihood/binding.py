@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sized
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,18 +13,21 @@ from bayes_crm.errors import DataError, list_rows, suggest
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.likelihood import lot_terms, row_terms
 from bayes_crm.likelihood.coordinates import Coordinates
+from bayes_crm.likelihood.earlier.description import EarlierTest
 from bayes_crm.likelihood.histories import with_histories
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import (
     Levels,
     Patterns,
+    UnitStresses,
     group,
     latent_name,
     lot_codes,
     unit_columns,
 )
 from bayes_crm.likelihood.rows import Sample, make_rows
-from bayes_crm.spec.description import Spec, find, label
+from bayes_crm.spec.description import Spec
+from bayes_crm.spec.labels import find, label
 
 MAX_LEVELS = 100
 _CHUNK = 100_000  # numbers in one array
@@ -73,13 +77,16 @@ def lay_out(
     layout: Layout | None = None,
     causes: tuple[str, ...] | None = None,
     levels: Levels | None = None,
+    stresses: UnitStresses | None = None,
 ) -> tuple[Layout, Patterns, np.ndarray]:
     """Return the layout (learned from the frame unless given), patterns and rows' patterns."""
-    columns, profile, schedules = unit_columns(spec, frame)
+    columns, profile, schedules, labels = stresses or UnitStresses(*unit_columns(spec, frame))
     count = frame["count"].to_numpy() if "count" in frame else np.ones(len(frame), dtype=np.int64)
     levels = layout.levels if layout else levels or _levels(spec, columns)
     lot, lots = lot_codes(spec, frame)
     patterns, row_pattern = group(spec, columns, profile, count, levels, schedules, lot)
+    if labels:
+        patterns = patterns._replace(labels=labels)
     if layout is None:
         types = {name: frame[find(name, frame.columns)].dtype for name in columns}
         orders = {
@@ -130,6 +137,15 @@ def occupied(frame: pd.DataFrame) -> pd.DataFrame:
     return frame if found is None else with_histories(frame, found.order, found.opens)
 
 
+class Borrowing(NamedTuple):
+    """Earlier tests beside the new data. The likelihoods share their patterns and coordinates."""
+
+    tests: tuple[EarlierTest, ...]
+    pooled: "Likelihood"  # of all units, with each earlier one counted by its test's weight
+    new: "Likelihood"
+    earlier: tuple["Likelihood", ...]  # of each test, with no weight
+
+
 class Likelihood:
     """A model bound to data: its layout, its population of patterns, and the sample seen.
 
@@ -139,7 +155,13 @@ class Likelihood:
     an inspected failure. Being in the sample has S(entry) − S(limit). `blocks` holds the merged
     `Rows` that the sum runs over, and `sources` maps each back to the rows of `sample`.
     Coefficients come as (coefficients,) or, in a batch, (values, coefficients).
+
+    With earlier tests it is still that of the new data, which checks and plots concern. Priors,
+    samplers and all that asks what the data determine take `pooled`.
     """
+
+    borrowing: Borrowing | None = None
+    power_prior: "Likelihood | None" = None  # of a pooled likelihood, the earlier tests' factor
 
     def __init__(
         self, layout: Layout, patterns: Patterns, population: Population, sample: Sample
@@ -158,10 +180,16 @@ class Likelihood:
         self.blocks, self.sources = make_rows(population, sample)
 
     @classmethod
-    def bind(cls, spec: Spec, frame: pd.DataFrame, layout: Layout | None = None) -> "Likelihood":
-        """Bind a model to a frame that `read` has checked."""
+    def bind(
+        cls,
+        spec: Spec,
+        frame: pd.DataFrame,
+        layout: Layout | None = None,
+        units: UnitStresses | None = None,
+    ) -> "Likelihood":
+        """Bind a model to a frame that `read` has checked. `units` overrides its stresses."""
         frame = occupied(frame)
-        layout, patterns, row_pattern = lay_out(spec, frame, layout)
+        layout, patterns, row_pattern = lay_out(spec, frame, layout, stresses=units)
         return cls(
             layout,
             patterns,
@@ -172,6 +200,17 @@ class Likelihood:
     def with_sample(self, sample: Sample) -> "Likelihood":
         """Return the same model and patterns with other outcomes."""
         return Likelihood(self.layout, self.patterns, self.population, sample)
+
+    def in_same_coordinates(self, sample: Sample) -> "Likelihood":
+        """Return the likelihood of other outcomes, to which this one's priors apply."""
+        other = self.with_sample(sample)
+        other.coordinates = self.coordinates
+        return other
+
+    @property
+    def pooled(self) -> "Likelihood":
+        """The likelihood of these data and of any earlier tests, by their weights."""
+        return self if self.borrowing is None else self.borrowing.pooled
 
     def part(self, rows: np.ndarray) -> "Likelihood":
         """Return the likelihood of some rows alone, with only the patterns that they need."""
@@ -199,7 +238,7 @@ class Likelihood:
         population = self.population
         points = sum(
             len((b.nodes or b.at).cell)
-            * (population.width if b.at.cycles is None else population.time_cost)
+            * (population.time_width if b.at.cycles is None else population.time_cost)
             for b in self.blocks
         )
         cells = len(population.share) * self.patterns.steps * population.width

@@ -14,14 +14,21 @@ from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import Anchor
 from bayes_crm.lifetime.system import Predictor
-from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.life_table import LifeTable, life_tables
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.reparameterization import ReferenceHazard, Reparameterization
 from bayes_crm.likelihood.rows import Sample
+from bayes_crm.likelihood.standardised_design import Split, count_levels, split_design
 
-ROLES = ("shape", "level", "cure", "slope", "lag", "sd", "weight")
-_STARTS = {"lag": 0.3, "sd": -1.0, "weight": 0.0}  # of the blocks that have no design
+ROLES = ("shape", "level", "cure", "slope", "lag", "lag_slope", "time_constant", "sd", "weight")
+_STARTS = {"sd": -1.0, "weight": 0.0}  # of the blocks that have no design
+_LAG_START = 0.3  # of the longest lag
+_LOG_LAG_RANGE = (-16.0, 0.0)  # of a formula's centre over the longest lag; the first stands for 0
+_STRAIGHT = 3.0  # that log for an exponential bridge, which is as good as straight beyond it
+_LAG_SLOPE_RANGE = (-5.0, 5.0)  # beyond these, units one SD apart have lags 150 times as long
+_POWERS_OF_TIME = {"scale": 1, "rate": -1, "base": -1, "slope": -2}
 _MOST_REFERENCES = 256
 
 
@@ -46,61 +53,8 @@ class Centres(NamedTuple):
     failed: np.ndarray  # the share of the units at each level that failed there
 
 
-class _Split(NamedTuple):
-    levels: int
-    member: np.ndarray  # levels × cells: the share of the level's failures in each cell
-    matrix: np.ndarray  # coefficients = matrix @ standardised
-    design: np.ndarray
-    aliased: list[int]
-
-
-def _whiten(slopes: np.ndarray, size: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Return a triangle that makes centred, weighted rows orthonormal, and the rows it cannot."""
-    spread = np.sqrt((slopes**2).sum(axis=1))
-    flat = spread <= 1e-12 * size
-    spread = np.where(flat, np.where(size > 0, size, 1.0), spread)
-    kept = list(np.flatnonzero(~flat))
-    matrix = np.diag(1 / spread)
-    while kept:
-        upper = np.linalg.qr((slopes[kept] / spread[kept, None]).T, mode="r")
-        weak = [*np.flatnonzero(np.abs(np.diag(upper)) < 1e-10), *range(len(upper), len(kept))]
-        if not weak:
-            upper *= np.sign(np.diag(upper))[:, None]
-            matrix[np.ix_(kept, kept)] = np.linalg.inv(upper) / spread[kept, None]
-            break
-        del kept[weak[0]]
-    return matrix, [j for j in range(len(slopes)) if j not in kept]
-
-
-def _split(design: np.ndarray, life_table: LifeTable, by_units: bool) -> _Split:
-    levels = 0
-    covered = np.zeros(design.shape[1])
-    for j, row in enumerate(design):
-        covered += row
-        if np.any((row != 0) & (row != 1)) or covered.max() > 1:
-            break
-        if covered.min() == 1:
-            levels = j + 1
-            break
-    indicator = design[:levels]
-    slopes = design[levels:]
-    units = life_table.presence / life_table.presence.sum()
-
-    def shares(weight: np.ndarray) -> np.ndarray:
-        member = indicator * weight
-        return member / np.maximum(member.sum(axis=1, keepdims=True), 1e-300)
-
-    member = shares(units + 1e-200 if by_units else life_table.weight)
-    matrix = np.eye(len(design))
-    if not len(slopes):
-        return _Split(levels, member, matrix, design, [])
-    centre = member @ slopes.T
-    centred = (slopes - (shares(units) @ slopes.T).T @ indicator) * np.sqrt(units)
-    triangle, aliased = _whiten(centred, np.abs(slopes).max(axis=1))
-    matrix[:levels, levels:] = -centre @ triangle
-    matrix[levels:, levels:] = triangle
-    standard = np.vstack([indicator, triangle.T @ (slopes - centre.T @ indicator)])
-    return _Split(levels, member, matrix, standard, [levels + j for j in aliased])
+def _at_centre(split: Split) -> str:
+    return " at the centre of the data" if split.levels < len(split.design) else ""
 
 
 def _averaged(predictor: Predictor, shares: np.ndarray) -> Predictor:
@@ -112,7 +66,7 @@ def _averaged(predictor: Predictor, shares: np.ndarray) -> Predictor:
 
 
 def _reference(
-    anchor: Anchor, block: Block, split: _Split, shape: Predictor, life_table: LifeTable
+    anchor: Anchor, block: Block, split: Split, shape: Predictor, life_table: LifeTable
 ) -> ReferenceHazard:
     assert anchor.adjust is not None
     levels = split.levels
@@ -140,6 +94,18 @@ def _reference(
     )
 
 
+def _longest_lag(opens: np.ndarray, sample: Sample, room: float) -> float:
+    """Return the longest lag that the schedule allows and the data could distinguish.
+
+    `opens` (patterns × steps) has the times of the changes that have this lag, and else inf.
+    """
+    first = opens.min(axis=1)[sample.pattern]
+    if not np.isfinite(opens).any():  # the data have no histories, and a fit is refused
+        return float(sample.time.max())
+    watched = (sample.time - first).max()
+    return float(min(room, watched if watched > 0 else first.min()))
+
+
 class Coordinates:
     """The working coordinates of a sample, in which searches and samplers move.
 
@@ -150,6 +116,11 @@ class Coordinates:
 
     `life_tables` has one for each mode, and `aliased` names the terms that are constant, or
     collinear with others.
+
+    A lag's coordinate is its share of `lag_limits` at that place: the longest lag that can be
+    estimated. For a time constant it is the log of that share, and for a formula that log at the
+    centre of the data. `lag_box` (2, size) has the range in which a classical fit searches the
+    kinked coordinates, and is infinite elsewhere.
     """
 
     def __init__(self, layout: Layout, population: Population, sample: Sample) -> None:
@@ -167,13 +138,17 @@ class Coordinates:
         self._references: list[ReferenceHazard] = []
         self._exposure = system.exposure and system.schedule is not None
         self._steps = population.changes.shape[1] + 1
-        self.lag_limit = self._lag_limit(population, sample)
+        self.lag_limits = np.zeros(size)
+        self.lag_box = np.tile([[-np.inf], [np.inf]], size)
         made: dict[tuple[str, int], Predictor] = {}
         for block in layout.blocks:
-            if block.kind in _STARTS:
-                own = WorkingParameter(block.kind, block, start=_STARTS[block.kind])
+            if block.parameter == "lag":
+                if block.names:
+                    made["lag", block.mode] = self._add_lag(block, population, sample)
+                continue
+            if block.parameter in _STARTS:
+                own = WorkingParameter(block.parameter, block, start=_STARTS[block.parameter])
                 self.parameters += [own] * (block.stop - block.start)
-                self._gain[block.start : block.stop] = self.lag_limit if block.kind == "lag" else 1
                 continue
             mode = system.modes[block.mode]
             predictor = next(
@@ -187,6 +162,7 @@ class Coordinates:
             mode._replace(
                 predictors=tuple(made[p.name, k] for p in mode.predictors),
                 cure=made.get(("cure", k)),
+                lag=made.get(("lag", k), mode.lag),
             )
             for k, mode in enumerate(system.modes)
         )
@@ -197,77 +173,174 @@ class Coordinates:
             size, self._gain, self._shift, tuple(self._references), matrix, inverse, self._origin
         )
 
-    def _lag_limit(self, population: Population, sample: Sample) -> float:
-        """Return the longest lag that the schedule allows and the data could distinguish."""
-        if (block := self.layout.block("lag")) is None:
-            return 0.0
-        changes = population.changes[sample.pattern]
-        first = (sample.time - changes[:, 0]).max()
-        limit = min(block.range[1], first)
-        return float(limit if limit > 0 else changes[:, 0].min())
+    def _add_lag(self, block: Block, population: Population, sample: Sample) -> Predictor:
+        opens = np.pad(population.changes, ((0, 0), (1, 0)), constant_values=np.inf)
+        unused = np.ones((len(block.names), opens.size))  # where no unit meets a change
+        predictor = population.system.modes[block.mode].lag
+        predictor = predictor or Predictor("lag", block.start, block.stop, unused, None)
+        assert predictor.design is not None
+        run = slice(block.start, block.stop)
+        if block.kind == "formula":
+            self.lag_limits[run] = _longest_lag(opens, sample, np.inf)
+            return self._add_log_lag(block, predictor, np.isfinite(opens).ravel())
+        for j, (cells, name) in enumerate(zip(predictor.design, block.names, strict=True)):
+            own = np.where(cells.reshape(opens.shape) > 0, opens, np.inf)
+            self.lag_limits[block.start + j] = _longest_lag(own, sample, block.range_of(name)[1])
+        if block.kind == "time_constant":
+            self._shift[run] = np.log(self.lag_limits[run])
+            self.parameters += [WorkingParameter(block.kind, block, start=-2.0)] * len(block.names)
+            return predictor
+        self._gain[run] = self.lag_limits[run]
+        self.lag_box[:, run] = [[0.0], [1.0]]
+        self.parameters += [WorkingParameter("lag", block, start=_LAG_START)] * len(block.names)
+        return predictor
 
-    def _add(self, block: Block, predictor: Predictor, shape: Predictor | None) -> Predictor:
+    def _add_log_lag(self, block: Block, predictor: Predictor, has_lag: np.ndarray) -> Predictor:
+        """Centre and standardise a formula over the units that reach a change."""
+        design = predictor.design
+        assert design is not None
+        table = self.life_tables[block.mode]
+        presence = (table.reached + 1e-200) * (has_lag | ~has_lag.any())
+        levels = count_levels(design, bool(block.fixed))
+        split = split_design(
+            design, table._replace(presence=presence, weight=presence), levels, False
+        )
+        run = slice(block.start, block.stop)
+        top = slice(block.start, block.start + levels)
+        limit = self.lag_limits[block.start]
+        self._matrix[run, run] = split.matrix
+        self._shift[top] = np.log(limit)
+        self.aliased += [block.names[j] for j in split.aliased]
+        offset = predictor.offset
+        if offset is not None:
+            self._origin[top] = -split.member @ offset
+            if not levels:  # the slopes make up for a fixed intercept, in any time unit
+                root = np.sqrt(presence)
+                gap = np.log(_LAG_START * limit) - offset
+                self._origin[run] = np.linalg.lstsq((design * root).T, gap * root)[0]
+            offset = offset + self._origin[run] @ design
+        self.lag_box[:, run] = np.c_[list(_LAG_SLOPE_RANGE)]
+        self.lag_box[:, top] = np.c_[list(_LOG_LAG_RANGE)]
+        if self.layout.spec.bridge == "exponential":
+            self.lag_box[1, top] = _STRAIGHT
+        meaning = f"the lag{_at_centre(split)} / {limit:.4g}"
+        level = WorkingParameter("lag", block, meaning, np.log(_LAG_START))
+        slope = WorkingParameter("lag_slope", block, "the effect of one SD")
+        self.parameters += [level] * levels + [slope] * (len(design) - levels)
+        return predictor._replace(design=split.design, offset=offset)
+
+    def lags_at(self, share: float) -> np.ndarray:
+        """Return the kinked coordinates at which all lags are one share of their limits."""
+        found = []
+        for own in (self.parameters[place] for place in self.layout.kinked):
+            level = np.log(share) if own.block.kind == "formula" else share
+            found.append(level if own.role == "lag" else 0.0)
+        return np.array(found)
+
+    def working_lag(self, coef: np.ndarray, place: int) -> np.ndarray:
+        """Return one of a lag's coordinates, even where other coefficients are infinite."""
+        block = self.parameters[place].block
+        run = slice(block.start, block.stop)
+        centred = coef[..., run] - self._origin[run]
+        standardised = centred @ self.reparameterization.inverse[run, place]
+        return np.asarray((standardised - self._shift[place]) / self._gain[place])
+
+    def _from_first_guess(
+        self, block: Block, predictor: Predictor, shape: Predictor | None
+    ) -> Predictor:
+        """Move the slopes' origin to where they make up for a fixed intercept, in any time unit."""
         assert predictor.design is not None
         family = self.layout.family
         life_table = self.life_tables[block.mode]
+        guess = _POWERS_OF_TIME.get(block.parameter, 0) * life_table.log_time
+        if block.parameter == "rate" and shape is not None:
+            links = {"scale": life_table.log_time, shape.name: shape.link(0 * self._origin)}
+            guess = family.log_rate(NUMPY, links)
+        root = np.sqrt(life_table.presence)
+        origin = np.linalg.lstsq((predictor.design * root).T, (guess - predictor.offset) * root)[0]
+        self._origin[block.start : block.stop] = origin
+        moved = [
+            each._replace(offset=each.link(self._origin))
+            for each in (predictor, *predictor.higher_terms)
+        ]
+        return moved[0]._replace(higher_terms=tuple(moved[1:]))
+
+    def _add(self, block: Block, predictor: Predictor, shape: Predictor | None) -> Predictor:
+        design = predictor.design
+        assert design is not None
+        life_table = self.life_tables[block.mode]
         name = block.parameter
-        split = _split(predictor.design, life_table, by_units=name == "cure")
+        levels = count_levels(design, bool(block.fixed))
+        if block.kind == "step":
+            levels = len(design)
+        split = split_design(design, life_table, levels, by_units=name == "cure")
+        effect = "the effect of one SD"
+        if block.fixed and not levels:
+            predictor = self._from_first_guess(block, predictor, shape)
+            effect = "its effect, less that at a first guess from the data"
         run = slice(block.start, block.stop)
         top = slice(block.start, block.start + split.levels)
         self._matrix[run, run] = split.matrix
         self.aliased += [block.names[j] for j in split.aliased]
-        indicator = predictor.design[: split.levels]
         offset = predictor.offset
         if offset is not None:
             self._origin[top] = -split.member @ offset
-            offset = offset + self._origin[top] @ indicator
-        failures = indicator @ life_table.failures
-        centre = " at the centre of the data" if split.levels < len(predictor.design) else ""
-        if name in ("cure", family.shape_name):
-            role = "cure" if name == "cure" else "shape"
-            meaning = name + centre
-            meaning = meaning if block.kind == "formula" else ""
-            self.parameters += [
-                WorkingParameter(role, block, meaning, failures=n) for n in failures
-            ]
+            offset = offset + self._origin[top] @ split.indicator
+        if name in ("cure", self.layout.family.shape_name):
+            self._add_unitless_levels(block, split)
         else:
-            log_reference_time = split.member @ life_table.log_time
-            log_stay = split.member @ life_table.log_elapsed
-            on_test = np.maximum(indicator @ life_table.on_test, 1e-300)
-            log_rate = np.where(
-                on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
-            )
-            anchor = family.anchor(name, self._exposure)
-            log_typical = log_reference_time if anchor.on_clock else log_stay
-            log_unit = log_typical + anchor.extra_power * log_reference_time
-            self._gain[top] = anchor.sign
-            self._shift[top] = -anchor.sign * log_unit
-            if anchor.adjust is not None and split.levels:
-                assert shape is not None
-                self._references.append(_reference(anchor, block, split, shape, life_table))
-            log_shape = None if shape is None else _averaged(shape, split.member)
-            from_the_start = np.isclose(log_reference_time, log_stay, 0, 0.02) | self._exposure
-            # A unit that passes through several of a level's cells counts once.
-            units = (
-                (indicator * life_table.reached)
-                .reshape(split.levels, len(life_table.reached) // self._steps, self._steps)
-                .max(axis=-1)
-            )
-            failed = failures / np.maximum(units.sum(axis=-1), 1e-300)
-            self.centres[block] = Centres(anchor, log_shape, log_unit, from_the_start, failed)
-            start = np.minimum(log_rate + log_typical, anchor.highest_start)
-            for j, n in enumerate(failures):
-                what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")
-                meaning = f"{np.exp(log_unit[j]):.4g} × {what}{centre}"
-                self.parameters.append(
-                    WorkingParameter("level", block, meaning, start[j], n, log_reference_time[j])
-                )
-        slopes = len(predictor.design) - split.levels
-        self.parameters += [WorkingParameter("slope", block, "the effect of one SD")] * slopes
+            self._add_timed_levels(block, split, shape)
+        slopes = len(design) - split.levels
+        self.parameters += [WorkingParameter("slope", block, effect)] * slopes
         higher_terms = tuple(
             b._replace(design=split.matrix.T @ b.design) for b in predictor.higher_terms
         )
         return predictor._replace(design=split.design, offset=offset, higher_terms=higher_terms)
+
+    def _add_unitless_levels(self, block: Block, split: Split) -> None:
+        """Describe the levels of a shape or a cure fraction, which need no reference time."""
+        role = "cure" if block.parameter == "cure" else "shape"
+        meaning = block.parameter + _at_centre(split) if block.kind == "formula" else ""
+        failures = split.indicator @ self.life_tables[block.mode].failures
+        self.parameters += [WorkingParameter(role, block, meaning, failures=n) for n in failures]
+
+    def _add_timed_levels(self, block: Block, split: Split, shape: Predictor | None) -> None:
+        """Free the levels of a rate or a scale of the time unit, and guess their values."""
+        life_table = self.life_tables[block.mode]
+        anchor = self.layout.family.anchor(block.parameter, self._exposure)
+        log_reference_time = split.member @ life_table.log_time
+        log_stay = split.member @ life_table.log_elapsed
+        log_typical = log_reference_time if anchor.on_clock else log_stay
+        log_unit = log_typical + anchor.extra_power * log_reference_time
+        top = slice(block.start, block.start + split.levels)
+        self._gain[top] = anchor.sign
+        self._shift[top] = -anchor.sign * log_unit
+        if anchor.adjust is not None and split.levels:
+            assert shape is not None
+            self._references.append(_reference(anchor, block, split, shape, life_table))
+
+        failures = split.indicator @ life_table.failures
+        # A unit that passes through several of a level's cells counts once.
+        reached = NUMPY.fold(split.indicator * life_table.reached, self._steps).max(axis=-1)
+        self.centres[block] = Centres(
+            anchor,
+            None if shape is None else _averaged(shape, split.member),
+            log_unit,
+            from_the_start=np.isclose(log_reference_time, log_stay, 0, 0.02) | self._exposure,
+            failed=failures / np.maximum(reached.sum(axis=-1), 1e-300),
+        )
+
+        on_test = np.maximum(split.indicator @ life_table.on_test, 1e-300)
+        log_rate = np.where(
+            on_test > 1e-290, np.log(np.maximum(failures, 0.3) / on_test), -log_stay
+        )
+        start = np.minimum(log_rate + log_typical, anchor.highest_start)
+        for j, n in enumerate(failures):
+            what = anchor.quantity.format(time=f"{np.exp(log_reference_time[j]):.4g}")
+            meaning = f"{np.exp(log_unit[j]):.4g} × {what}{_at_centre(split)}"
+            self.parameters.append(
+                WorkingParameter("level", block, meaning, start[j], n, log_reference_time[j])
+            )
 
     def where(self, role: str) -> np.ndarray:
         """Return a mask of the coordinates with this role."""

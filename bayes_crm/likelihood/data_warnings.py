@@ -12,22 +12,19 @@ from bayes_crm.errors import DataError, list_rows
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
+from bayes_crm.likelihood.failures_while_off import check_failures_while_off
 from bayes_crm.likelihood.histories import HISTORY
+from bayes_crm.likelihood.initial_change import check_initial_change
 from bayes_crm.likelihood.lot_truncation import check_whole_lots
 from bayes_crm.likelihood.memory import check_memory
 from bayes_crm.likelihood.stated_priors import with_stated_priors
+from bayes_crm.likelihood.tiny_stress import tiny_stresses
+from bayes_crm.likelihood.unit_dependence import unit_dependence
 from bayes_crm.likelihood.unreached import check_changes
-from bayes_crm.spec.description import (
-    MAX_STEPS,
-    Spec,
-    covariates,
-    find,
-    label,
-    remedy_for_steps,
-    stress_names,
-    variables,
-)
+from bayes_crm.spec.arguments import MAX_STEPS
+from bayes_crm.spec.description import Spec, covariates, remedy_for_steps, stress_names, variables
 from bayes_crm.spec.formula import parse
+from bayes_crm.spec.labels import find, label
 from bayes_crm.spec.schedule import check_time_unit, level_at
 from bayes_crm.spec.steps import Steps
 
@@ -109,7 +106,8 @@ def _is_per_unit(frame: pd.DataFrame, name: str) -> bool:
     return bool(pairs["serial"].is_unique)
 
 
-def _ignored_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
+def ignored_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
+    """Warn of unused columns that look as if they say something of the outcomes."""
     known = ("cause", "profile", *stress_names(spec))
     unused = [name for name in unused_columns(spec, frame) if find(name, known) is None]
     if stretches_in(frame):
@@ -122,6 +120,9 @@ def _ignored_columns(spec: Spec, frame: pd.DataFrame) -> list[str]:
 def _few_lots(likelihood: Likelihood) -> list[str]:
     if (term := likelihood.spec.lot) is None or likelihood.patterns.lot is None:
         return []
+    name = f"sd[{term.column}]"
+    if name in likelihood.layout.fixed:
+        return []
     if (count := likelihood.patterns.lot.max() + 1) < 2:
         raise DataError(
             f"Column {term.column!r} has one value, so the variation between lots cannot be "
@@ -129,7 +130,6 @@ def _few_lots(likelihood: Likelihood) -> list[str]:
         )
     if count >= _FEW_LOTS:
         return []
-    name = f"sd[{term.column}]"
     if name in with_stated_priors(likelihood.layout):
         prior = "your prior"
         remedy = "Test more lots to depend on it less."
@@ -162,24 +162,31 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
 
 def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
-    check_memory(likelihood)
+    check_memory(likelihood.pooled)
     spec = likelihood.spec
     sample = likelihood.sample
     for schedule in spec.schedules.values():
         check_time_unit(schedule, unit_of(frame))
-    notes = _ignored_columns(spec, frame)
+    notes = ignored_columns(spec, frame)
     frame = occupied(frame)
     if not np.any(sample.time > sample.entry):
         raise DataError("No unit spent any time on test. Check the time and entry columns.")
-    if spec.latent is not None and likelihood.population.level.max() < 0:
+    if spec.latent is not None and likelihood.pooled.population.level.max() < 0:
         raise DataError(
             f"latent={spec.latent!r} estimates weights from the rows where that column is empty, "
             "and there are none. Drop latent=, or add the field units."
         )
-    notes += check_changes(likelihood, bayes)
+    if spec.has_lag and spec.steps is None and likelihood.patterns.steps == 1:
+        raise DataError(
+            "A lag needs a stress change, and no stress of a formula changes within any unit. Give "
+            "start-stop rows, add steps=Steps(at=[…]), or drop the lag."
+        )
+    check_failures_while_off(likelihood, frame)
+    notes += check_changes(likelihood, bayes) + check_initial_change(likelihood, bayes)
     notes += _profiles(likelihood, frame) + _stress_disagreements(likelihood, frame)
     check_whole_lots(likelihood)
-    notes += _few_lots(likelihood)
+    notes += _few_lots(likelihood) + unit_dependence(likelihood.pooled)
+    notes += tiny_stresses(likelihood.pooled) if bayes else []
     masked = sample.event & (sample.cause < 0)
     if masked.any():
         notes.append(
@@ -187,7 +194,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]
             "failures of any mode, which is right only if the cause is missing with the same "
             "probability for every mode."
         )
-    return notes + likelihood.layout.warnings(likelihood.patterns)
+    return notes + likelihood.layout.warnings(likelihood.pooled.patterns)
 
 
 def without_failures(likelihood: Likelihood) -> list[str]:
@@ -256,6 +263,17 @@ def plateau(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     return notes
 
 
+def lag_subject(likelihood: Likelihood, place: int) -> str:
+    """Return the name of the lag, as a time, that a working coordinate stands for."""
+    layout = likelihood.layout
+    block = layout.block_at(place)
+    if block.kind != "formula":
+        return layout.names[place]
+    term = block.terms[place - block.start]
+    of_mode = f" of cause {layout.causes[block.mode]}" if layout.causes else ""
+    return f"the typical lag{of_mode}" + ("" if term == "Intercept" else f" at {term}")
+
+
 def vague_lag(
     name: str, lower: float, upper: float, span: tuple[float, float], kind: str
 ) -> list[str]:
@@ -263,10 +281,11 @@ def vague_lag(
     if upper - lower < VAGUE_LAG * (span[1] - span[0]):
         return []
     subject = "the lag" if name == "lag" else name
+    keyword = "fixed" if "[" in name else "lag"
     return [
         f"These data barely determine {subject}: its 95% {kind} interval, {lower:.3g} to "
         f"{upper:.3g}, covers most of the range allowed, {span[0]:.3g} to {span[1]:.3g}. The "
-        "other intervals include this uncertainty. If you know the lag, fix it with lag=."
+        f"other intervals include this uncertainty. If you know the lag, fix it with {keyword}=."
     ]
 
 

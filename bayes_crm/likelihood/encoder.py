@@ -10,9 +10,9 @@ import pandas as pd
 
 from bayes_crm.errors import DataError, ModelError, suggest
 from bayes_crm.likelihood.patterns import Patterns, most_cells
-from bayes_crm.spec.description import find, label
 from bayes_crm.spec.factors import MATHS
 from bayes_crm.spec.formula import Format1Formula, is_read_differently, parse
+from bayes_crm.spec.labels import find, label
 from bayes_crm.spec.syntax import quote
 from bayes_crm.spec.temperature import COLDEST, ROOM, unit_in_name
 

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.errors import DataError
-from bayes_crm.spec.description import Spec, covariates, find
+from bayes_crm.spec.description import Spec, covariates
+from bayes_crm.spec.labels import find
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 

@@ -8,7 +8,9 @@ import numpy as np
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.derived_keys import statements
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.likelihood.variance_inflation import Inflation, inflations
 
@@ -71,7 +73,8 @@ def _inseparable(layout: Layout) -> str:
 
 def _remedy(layout: Layout, names: Sequence[str], bayes: bool, fix: str, which: str) -> str:
     """Say what to do about some confounded parameters, given the priors that they have."""
-    stated = ", ".join(name for name in with_stated_priors(layout) if name in names)
+    as_stated = {layout.names[each.place]: each.name for each in statements(layout)}
+    stated = ", ".join(as_stated.get(n, n) for n in with_stated_priors(layout) if n in names)
     test = "test more units on a second schedule"
     if len(layout.spec.schedules) > 1:
         test = "test more units on a schedule that differs more"

@@ -8,6 +8,7 @@ MAX_BYTES = 4e9
 # mode. A gradient keeps every intermediate array, and there are more across a lag or along a slope.
 _PER_COEFFICIENT = 50
 _PER_CELL = {"constant": 300, "steps": 1000, "lag": 1500, "slopes": 3000}
+_PER_NODE = 400  # of the exponential bridge's quadrature
 
 
 def check_memory(likelihood: Likelihood) -> None:
@@ -17,6 +18,8 @@ def check_memory(likelihood: Likelihood) -> None:
     terms = max(panels.terms for panels in patterns.panels)
     each = modes * _PER_CELL[_kind(likelihood)] + terms * likelihood.layout.size * _PER_COEFFICIENT
     needed = len(patterns.share) * patterns.steps * each
+    if likelihood.population.integrated_sources:
+        needed += likelihood.cost * _PER_NODE
     if needed > MAX_BYTES:
         raise DataError(
             f"{len(patterns.share):,} distinct sets of covariates times {patterns.steps:,} steps "

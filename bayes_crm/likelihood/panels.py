@@ -23,7 +23,7 @@ _TOLERANCE = 1e-10
 _DEPTH = 30  # halvings; what is left adds nothing to an integral
 _AGEING = 1.5  # under cumulative risk, the most that a panel multiplies the age by
 _NODES = ((1e-2, 4), (5e-2, 6), (0.12, 8), (np.inf, 12))  # by the share of the range in a panel
-_OFF = 1e-100
+OFF = 1e-100  # marks a stress of 0 at which a law has no value; see switched_off.py
 _AT_ONCE = 50_000
 
 
@@ -47,7 +47,7 @@ class Panels(NamedTuple):
     @property
     def off(self) -> np.ndarray:
         """Whether a stress is switched off, under a law that has no value at 0."""
-        idle = [np.abs(levels) == _OFF for levels in self.first.values()]
+        idle = [np.abs(levels) == OFF for levels in self.first.values()]
         return np.any([np.zeros(len(self.start), dtype=bool), *idle], axis=0)
 
     def at(
@@ -159,12 +159,15 @@ def _unrolled(panels: Panels, lead: int) -> Panels:
     """Lay out `lead` cycles and one more, and close them with a panel that is never reached."""
     size = len(panels.start)
     cycle, index = _counted(np.append(np.full(lead + 1, size), 1))
+    opening = int(0.0 in panels.start[1:2])  # a step before the test comes only once, in the lead
+    index[-1] = opening
     first, last = ({k: v[index] for k, v in end.items()} for end in (panels.first, panels.last))
     start = panels.start[index] + cycle * panels.period
     start[-1] = lead * panels.period + panels.period
     whole = panels._replace(start=start, first=first, last=last, source=panels.source[index])
     # Far from 0, the shortest panels are lost to rounding.
     kept = np.diff(start, append=np.inf) > 0
+    kept[0] |= bool(opening and lead)
     whole = whole.held(cycle > lead)
     first, last = ({k: v[kept] for k, v in end.items()} for end in (whole.first, whole.last))
     return whole._replace(
@@ -204,7 +207,7 @@ def _switched_off(panels: Panels, design: Design) -> Panels:
             try:
                 design({k: panels.at(k, 0.5, np.flatnonzero(zero)[:1]) for k in panels.first})
             except DataError:
-                first, last = (e | {name: np.where(zero, _OFF, e[name])} for e in panels[1:3])
+                first, last = (e | {name: np.where(zero, OFF, e[name])} for e in panels[1:3])
                 panels = panels._replace(first=first, last=last)
     return panels
 

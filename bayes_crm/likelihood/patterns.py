@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from bayes_crm.errors import DataError, ModelError, list_rows, suggest
 from bayes_crm.likelihood.histories import own_schedules
 from bayes_crm.likelihood.panels import Panels, uncut
-from bayes_crm.spec.description import MAX_STEPS, Spec, covariates, find, label, stress_names
+from bayes_crm.spec.arguments import MAX_STEPS
+from bayes_crm.spec.description import Spec, covariates, stress_names
+from bayes_crm.spec.labels import find, label
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
 
@@ -65,6 +67,11 @@ class Patterns(NamedTuple):
     def changes(self) -> np.ndarray:
         return self.spread([panels.start[1:] for panels in self.panels], self.steps - 1, np.inf)
 
+    def before_test(self) -> np.ndarray:
+        """Return whether each cell is the step before a change at time 0."""
+        ends = np.pad(self.changes(), ((0, 0), (0, 1)), constant_values=np.inf)
+        return np.asarray(ends.ravel() == 0)
+
     def by_cell(self, name: str, share: float = 0.5) -> np.ndarray:
         """Return a covariate, 'step', or a stress some share of the way along each cell."""
         if name == "step":
@@ -103,6 +110,15 @@ class Patterns(NamedTuple):
             level=self.level[index],
             lot=lot,
         )
+
+
+class UnitStresses(NamedTuple):
+    """Each row's covariates and schedule, before like rows are merged."""
+
+    columns: dict[str, np.ndarray]
+    profile: np.ndarray  # an index into `schedules`
+    schedules: tuple[Schedule, ...]
+    labels: tuple[np.ndarray, ...] = ()  # as in `Patterns`; by default the steps' own numbers
 
 
 def distinct(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -65,6 +65,7 @@ def rough_population(likelihood: Likelihood, chosen: np.ndarray) -> Population:
         mode._replace(
             predictors=tuple(_standardised(_with_origin(p, maps), maps) for p in mode.predictors),
             cure=None,
+            lag=mode.lag and _standardised(_with_origin(mode.lag, maps), maps),
         )
         for mode in population.system.modes
     )

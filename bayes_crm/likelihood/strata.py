@@ -7,7 +7,8 @@ import pandas as pd
 
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import Patterns, distinct, latent_name
-from bayes_crm.spec.description import Spec, label, stress_names
+from bayes_crm.spec.description import Spec, stress_names
+from bayes_crm.spec.labels import label
 
 MOST_LEVELS = 12
 

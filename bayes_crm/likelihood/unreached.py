@@ -1,16 +1,20 @@
 """Tests that ended before some change of stress, and what their data then cannot determine."""
 
+from itertools import compress
+
 import numpy as np
 
 from bayes_crm.errors import DataError
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import LAG_KINDS, Block
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 from bayes_crm.spec.description import remedy_for_steps, step_count, variables
 
 
 def check_changes(likelihood: Likelihood, bayes: bool) -> list[str]:
     """Refuse a schedule of which the test ran too little. A law does without the later steps."""
+    if likelihood.borrowing is not None:
+        return check_changes(likelihood.pooled, bayes) or _new_test_note(likelihood)
     changes = likelihood.population.changes
     last = likelihood.sample.time.max()
     known = changes[np.isfinite(changes)]
@@ -18,11 +22,11 @@ def check_changes(likelihood: Likelihood, bayes: bool) -> list[str]:
         return []
     if known.min() >= last:
         return [_first_step_note(likelihood, known.min(), bayes)]
+    stated = with_stated_priors(likelihood.layout) if bayes else []
     if "step" in variables(likelihood.spec):
         # A cycle's steps come round again.
         begins = changes[:, : step_count(likelihood.spec) - 1].min(axis=0)
         unreached = np.flatnonzero(begins >= last)
-        stated = with_stated_priors(likelihood.layout) if bayes else []
         if unreached.size and _undetermined(likelihood, stated):
             raise DataError(
                 f"The test ended at {last:g}, before step {unreached[0] + 2} began at "
@@ -30,7 +34,27 @@ def check_changes(likelihood: Likelihood, bayes: bool) -> list[str]:
                 "Leave out the changes that the test never reached, or "
                 f"{remedy_for_steps(likelihood.spec)}."
             )
+    lags = (block for block in likelihood.layout.blocks if block.parameter == "lag")
+    if missing := [n for b in lags for n in _unreached_lags(likelihood, b) if n not in stated]:
+        raise DataError(
+            f"The test ended at {last:g}, before the change that has {', '.join(missing)}, so "
+            "that cannot be estimated. Leave out the changes that the test never reached, or use "
+            "lag='estimate'."
+        )
     return []
+
+
+def _new_test_note(likelihood: Likelihood) -> list[str]:
+    """Warn of new data that are still in their first step, where an earlier test went further."""
+    change = likelihood.population.changes.min(initial=np.inf)
+    last = likelihood.sample.time.max()
+    if not last <= change < np.inf:
+        return []
+    return [
+        f"No change of stress was reached in the new data. The stress first changes at {change:g}, "
+        f"but their last observation is at {last:g}. If the test did pass a change, the two are in "
+        "different units, and this fit is wrong."
+    ]
 
 
 def _first_step_note(likelihood: Likelihood, change: float, bayes: bool) -> str:
@@ -65,11 +89,21 @@ def _undetermined(likelihood: Likelihood, known: list[str]) -> list[str]:
     """Return the parameters that the steps so far do not determine, given those that are known."""
     found = []
     for block in likelihood.layout.blocks:
-        if block.kind == "lag" and not _reached(likelihood)[:, 1:].any():
-            found += [name for name in block.names if name not in known]
+        if block.parameter == "lag":
+            found += [name for name in _unreached_lags(likelihood, block) if name not in known]
         elif block.kind in ("step", "formula"):
-            found += _undetermined_terms(likelihood, block, known)
+            found += undetermined_terms(likelihood, block, known, _reached(likelihood).ravel())
     return found
+
+
+def _unreached_lags(likelihood: Likelihood, block: Block) -> list[str]:
+    """Return the lags of the changes that came after the last observation."""
+    lagged = _reached(likelihood)
+    lagged[:, 0] = False
+    lag = likelihood.population.system.modes[block.mode].lag
+    if block.kind not in LAG_KINDS or lag is None or lag.design is None:
+        return [] if lagged.any() else block.names
+    return list(compress(block.names, lag.design @ lagged.ravel() == 0))
 
 
 def _reached(likelihood: Likelihood) -> np.ndarray:
@@ -78,13 +112,15 @@ def _reached(likelihood: Likelihood) -> np.ndarray:
     return np.asarray(starts < likelihood.sample.time.max())
 
 
-def _undetermined_terms(likelihood: Likelihood, block: Block, known: list[str]) -> list[str]:
-    """Return the terms of which some combination is 0 in every step that was reached."""
+def undetermined_terms(
+    likelihood: Likelihood, block: Block, known: list[str], cells: np.ndarray
+) -> list[str]:
+    """Return the terms of which some combination is 0 in all the cells of a mask."""
     unknown = np.isin(block.names, known, invert=True)
     mode = likelihood.population.system.modes[block.mode]
     if block.parameter == "cure" or not unknown.any():
         return []
-    design = mode.design(block.parameter)[np.ix_(unknown, _reached(likelihood).ravel())]
+    design = mode.design(block.parameter)[np.ix_(unknown, cells)]
     design /= np.maximum(np.linalg.norm(design, axis=1, keepdims=True), 1e-300)
     sizes, axes = np.linalg.eigh(design @ design.T)
     is_free = (np.abs(axes[:, sizes < 1e-12]) > 1e-6).any(axis=1)

@@ -9,15 +9,18 @@ import pandas as pd
 
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.likelihood.binding import ordered
+from bayes_crm.likelihood.blocks import LAG_KINDS
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Levels
-from bayes_crm.spec.description import PLAIN, Spec, covariates, label
+from bayes_crm.spec.description import Spec, covariates
 from bayes_crm.spec.formula import parse
+from bayes_crm.spec.labels import label
 
 _NAME = re.compile(r"(?:(.*?):)?([a-z_]+)(?:\[(.*)\])?")
 _WANTED = {
     "formula": "a finite number",
     "lag": "at least 0, and no longer than the time to the next change",
+    "time_constant": "at least 0, and finite",
     "log": "positive and finite",
     "logit": "from 0 to 1",
 }
@@ -35,7 +38,8 @@ def named_values(params: object) -> dict[str, Any]:
 
 def causes_and_levels(spec: Spec, values: Mapping[str, Any]) -> tuple[tuple[str, ...], Levels]:
     """Return the failure modes and latent levels that the parameters' names imply."""
-    parts = [found.groups() for name in values if (found := _NAME.fullmatch(name))]
+    names = dict.fromkeys([*values, *spec.fixed])
+    parts = [found.groups() for name in names if (found := _NAME.fullmatch(name))]
     causes = ordered({cause for cause, _, _ in parts if cause}) if spec.competing else ()
     if spec.competing and len(causes) < 2:
         raise ModelError(
@@ -53,9 +57,10 @@ def causes_and_levels(spec: Spec, values: Mapping[str, Any]) -> tuple[tuple[str,
 def stand_in(spec: Spec, values: Mapping[str, Any]) -> pd.DataFrame | None:
     """Return rows that determine the formulas' encodings, or None if only real data can."""
     names = covariates(spec)
-    parsed = [parse(a) for a in spec.arguments.values() if isinstance(a, str) and a not in PLAIN]
+    parsed = [parse(formula) for formula in spec.formulas.values()]
     learned = any(p.learned or p.categorical & set(names) for p in parsed)
-    categories = any(f"{name}[" in key.partition("[")[2] for name in names for key in values)
+    keys = [*values, *spec.fixed]
+    categories = any(f"{name}[" in key.partition("[")[2] for name in names for key in keys)
     if names and (learned or categories):
         return None
     frame = pd.DataFrame({"profile": list(spec.schedules)})
@@ -75,7 +80,7 @@ def spelt_out(layout: Layout, values: Mapping[str, Any]) -> dict[str, Any]:
         items = (
             list(value)
             if np.ndim(value)
-            else [value] * (len(block.terms) if block.kind == "step" else 1)
+            else [value] * (len(block.terms) if block.kind in ("step", *LAG_KINDS) else 1)
         )
         if len(items) != len(block.terms) or set(block.names) & set(values):
             raise ModelError(
@@ -89,6 +94,11 @@ def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
     """Return the coefficients of parameters that are given as a fit reports them."""
     given = spelt_out(layout, values)
     for name in given:
+        if name in layout.fixed or name in layout.spec.fixed:
+            raise ModelError(
+                f"The model has {name} fixed. Leave it out here, or change it with "
+                "model.replace(fixed=…)."
+            )
         if name not in layout.names:
             raise ModelError(
                 f"This model has no free parameter {name!r}. {suggest(name, layout.names)}"
@@ -97,18 +107,18 @@ def coefficients(layout: Layout, values: Mapping[str, Any]) -> np.ndarray:
         raise ModelError(f"No value is given for {', '.join(missing)}; params needs every one.")
     parts = [np.zeros(0)]
     for block in (block for block in layout.blocks if block.names):
-        low, high = block.range
-        if block.link == "log":
-            low = np.nextafter(low, high)
-        wanted = _WANTED[block.kind if block.link == "identity" else block.link]
+        rule = block.kind if block.kind in _WANTED else block.link
         natural = np.zeros(len(block.names))
         for i, name in enumerate(block.names):
+            low, high = block.range_of(name)
+            if rule == "log":
+                low = np.nextafter(low, high)
             try:
                 natural[i] = np.nan if isinstance(given[name], str | bool) else float(given[name])
             except (TypeError, ValueError):
                 natural[i] = np.nan
             if not (low <= natural[i] <= high and np.isfinite(natural[i])):
-                raise ModelError(f"{name} must be {wanted}, not {given[name]!r}.")
+                raise ModelError(f"{name} must be {_WANTED[rule]}, not {given[name]!r}.")
         with np.errstate(divide="ignore", invalid="ignore"):
             logs, rest = np.maximum(np.log([natural, 1 - natural]), -1000.0)
         if block.kind != "weight":

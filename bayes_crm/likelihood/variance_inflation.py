@@ -13,7 +13,7 @@ import numpy as np
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
 from bayes_crm.spec.formula import parse
 
 _STEP = 1e-5
@@ -97,10 +97,10 @@ def _log_acceleration(likelihood: Likelihood, slope: _Slope, coef: np.ndarray) -
     """Return the change in log life over the tested range of a term, at each of some vectors."""
     mode = likelihood.population.system.modes[slope.shape.mode]
     weight = likelihood.coordinates.life_tables[slope.shape.mode].weight
-    typical = mode.design(slope.shape.parameter) @ weight / weight.sum()
+    shape = next(p for p in mode.predictors if p.name == slope.shape.parameter)
     links = {
         slope.level.parameter: coef[:, slope.place] * slope.span,
-        slope.shape.parameter: coef[:, slope.shape.start : slope.shape.stop] @ typical,
+        shape.name: shape.link(coef) @ weight / weight.sum(),
     }
     return likelihood.layout.family.log_scale(NUMPY, links)
 

@@ -140,12 +140,13 @@ def difference_steps(population: Population, coef: np.ndarray) -> np.ndarray:
     """Return a small change in each coefficient, which moves its parameter by a small share."""
     steps = np.full(coef.shape[-1], _STEP)
     for mode in population.system.modes:
-        for predictor in (*mode.predictors, mode.cure):
+        for predictor in (*mode.predictors, mode.cure, mode.lag):
             if predictor is not None and predictor.design is not None:
                 size = np.abs(predictor.design).max(axis=1)
                 steps[predictor.start : predictor.stop] /= np.where(size > 0, size, 1.0)
-        if mode.lag is not None:
-            steps[mode.lag] *= coef[:, mode.lag].mean()
+        if mode.lag is not None and mode.lag.name == "lag":
+            own = slice(mode.lag.start, mode.lag.stop)
+            steps[own] *= coef[:, own].mean(axis=0)
     return steps
 
 
@@ -158,7 +159,8 @@ def expected(
             "The units of a lot are not independent, so there is no plan in closed form. Compare "
             "tests with simulation_study."
         )
-    if (coef[:, layout.lags] <= 0).any():
+    lags = layout.natural(layout.linked(coef))[:, layout.lags + layout.time_constants]
+    if (lags <= 0).any():
         raise ModelError(
             "A lag of 0 has no large-sample standard error. Give a lag above 0, or use lag=0."
         )

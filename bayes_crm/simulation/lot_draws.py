@@ -19,7 +19,7 @@ def with_new_effects(
     lots = system.lots
     if lots is None or lots.are_given(coef):
         return coef
-    sd = np.exp(coef[lots.place])
+    sd = np.exp(lots.log_sd(coef))
     count = len(lots.blank)
     if lots.recording is None:
         return np.append(coef, sd * rng.standard_normal(count))

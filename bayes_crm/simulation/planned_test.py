@@ -19,7 +19,8 @@ from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.simulation.lot_draws import with_new_effects
 from bayes_crm.simulation.replay import MOST_UNITS
-from bayes_crm.spec.description import Spec, label
+from bayes_crm.spec.description import Spec
+from bayes_crm.spec.labels import label
 from bayes_crm.spec.steps import Steps
 
 

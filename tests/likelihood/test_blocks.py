@@ -16,7 +16,7 @@ def likelihood(bulbs):
 
 def test_ranges_and_clipping(likelihood):
     layout = likelihood.layout
-    ranges = {name: layout.block_at(i).range for i, name in enumerate(layout.names)}
+    ranges = {name: layout.block_at(i).range_of(name) for i, name in enumerate(layout.names)}
     assert ranges["lag"] == (0, 30)
     assert ranges["cure"] == (0, 1)
     assert ranges["rate[2]"] == (0, np.inf)

@@ -1,0 +1,1 @@
+"""Earlier tests, whose likelihood enters a posterior as a power prior."""
