@@ -8,11 +8,12 @@ its own, which a climb from slopes of 0 does not see.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block, expit
+from bayes_crm.likelihood.blocks import Block
 
 _DIRECTIONS = 1024  # tried at first
 _FOLLOWED = 24  # of them are improved, each by so many small turns at a time

@@ -19,6 +19,7 @@ class LikelihoodProfile(NamedTuple):
     place: int
     coef: np.ndarray
     deviance: np.ndarray
+    is_in_axes: bool = False  # whether the estimate's normal part has this uncertainty too
 
 
 class Estimate(NamedTuple):
@@ -38,6 +39,7 @@ class Estimate(NamedTuple):
     at_boundary: tuple[str, ...]
     warnings: tuple[str, ...]
     trace: np.ndarray  # EM's log-likelihoods, or the one sum of squares
+    effect_spread: np.ndarray | None = None  # if lots' effects end `coef`, the own error of each
 
 
 def slopes(quantity: Quantity, coef: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,16 @@ from statistics import NormalDist
 from bayes_crm.classical.estimate import LikelihoodProfile, profile_range
 
 
+def critical_deviances(tail: float) -> tuple[float, float]:
+    """Return the deviance at which one tail rejects a lag above 0, and that for a lag of 0."""
+    return NormalDist().inv_cdf(1 - tail) ** 2, -2 * math.log(tail)
+
+
+def allows_no_lag(profile: LikelihoodProfile, tail: float) -> bool:
+    """Tell whether a lag of 0, at which the profile begins, passes the test for a change point."""
+    return bool(profile.deviance[0] < critical_deviances(tail)[1])
+
+
 def lag_limits(profile: LikelihoodProfile, tail: float) -> tuple[float, float]:
     """Return the limits of a lag from its profile, each wrong with the chance `tail` at most.
 
@@ -18,6 +28,6 @@ def lag_limits(profile: LikelihoodProfile, tail: float) -> tuple[float, float]:
     """
     lower, upper = profile_range(profile, lambda coef: coef, NormalDist().inv_cdf(1 - tail))
     has_zero = profile.coef[0, profile.place] <= 0
-    if has_zero and profile.deviance[0] < -2 * math.log(tail):
+    if has_zero and allows_no_lag(profile, tail):
         return 0.0, float(upper[profile.place])
     return float(lower[profile.place]), float(upper[profile.place])

@@ -118,10 +118,11 @@ def least_squares(likelihood: Likelihood) -> Estimate:
     kinked = ~layout.smooth
     identity = np.eye(layout.size)
     box = limits(likelihood)
-    low = np.where(kinked, 0.0, np.maximum(box[0], coordinates.start - 25))
-    high = np.where(kinked, 1.0, np.minimum(box[1], coordinates.start + 200))
+    low = np.where(kinked, coordinates.lag_box[0], np.maximum(box[0], coordinates.start - 25))
+    high = np.where(kinked, coordinates.lag_box[1], np.minimum(box[1], coordinates.start + 200))
     low[coordinates.where("slope")] = -np.inf
-    grid = np.linspace(0.02, 0.98, 9) if kinked.any() else [0.0]
+    shares = np.linspace(0.02, 0.98, 9) if kinked.any() else [1.0]
+    grid = [coordinates.lags_at(share) @ identity[kinked] for share in shares]
     runs = [
         solve(
             lambda working: fitted(working[None])[0] - target,

@@ -1,11 +1,15 @@
 """Maximum likelihood: the maximum, whether it is finite, and what its intervals need."""
 
+from itertools import compress
+from typing import NamedTuple
+
 import numpy as np
 
 from bayes_crm.classical.em import expectation_maximisation
 from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, LikelihoodProfile, slopes
-from bayes_crm.classical.lag_bounds import lag_limits
-from bayes_crm.classical.lag_errors import lag_error
+from bayes_crm.classical.joint_lags import search_joint_lags
+from bayes_crm.classical.lag_errors import joint_lag_axes, lag_error
+from bayes_crm.classical.lag_findings import lag_findings, unbounded_coefficients
 from bayes_crm.classical.profile import LagSearch, ProfileSearch, profile_from, search_lags
 from bayes_crm.classical.search import (
     best,
@@ -17,16 +21,24 @@ from bayes_crm.classical.search import (
     starts,
 )
 from bayes_crm.classical.separation import separations
+from bayes_crm.classical.time_constants import (
+    search_time_constants,
+    time_constant_warnings,
+    vanishing,
+)
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError
 from bayes_crm.likelihood import data_warnings
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.initial_change import only_before_the_test
+from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.stated_priors import sampling_remedy
 
 _FLAT = 1e-5  # curvature; a standard error of 300 working units
 _MOST_PROFILES = 8
+_SURE_LAG = 0.15  # the standard error of the log of an exponential bridge's lag
 _SURE_CURE = 0.25  # below this standard error of its log odds, a cure fraction is as good as normal
 
 
@@ -69,8 +81,12 @@ def find_maximum(
     if start is not None:
         also = likelihood.coordinates.reparameterization.working(NUMPY, start[None])
     objective = likelihood_objective(likelihood, on_tape=is_worth_a_tape(likelihood))
-    if likelihood.layout.kinked:
+    if likelihood.layout.has_joint_lags:
+        found = search_joint_lags(likelihood, objective, also, show)
+    elif likelihood.layout.kinked:
         found = search_lags(likelihood, objective, also, show)
+    elif likelihood.layout.time_constants:
+        found = LagSearch(search_time_constants(likelihood, objective, also, show), [], [])
     else:
         found = LagSearch(climb(likelihood, objective, also), [], [])
     _check_finite(likelihood, found.maximum)
@@ -112,10 +128,21 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
     if not names:
         return []
     layout = likelihood.layout
+    if not likelihood.sample.event.any():
+        return [
+            f"No finite optimum exists for {', '.join(names)}, since no unit failed. Do not report "
+            "the estimates. The lower bounds on life and reliability, and the upper bounds on the "
+            "hazard, are exact: ask for them with side=."
+        ]
     empty = data_warnings.without_failures(likelihood)
     blocks = [b for b in layout.blocks if set(b.names) & set(names)]
     remedies = []
-    if empty:
+    if before_test := [name for name in names if name in only_before_the_test(likelihood)]:
+        remedies.append(
+            f"give {', '.join(before_test)} a known value with fixed=, since step 1 is the stress "
+            "before the test"
+        )
+    if empty := [name for name in empty if name not in only_before_the_test(likelihood)]:
         remedies.append(f"fit a life-stress law, since there is no failure for {', '.join(empty)}")
     if any(b.parameter == layout.family.shape_name and b.kind != "1" for b in blocks):
         remedies.append(f'share one value with {layout.family.shape_name}="1"')
@@ -124,6 +151,8 @@ def boundary_warning(likelihood: Likelihood, names: list[str], values: np.ndarra
             remedies.append(f"drop {block.variable}, since the data show no evidence of it")
         elif block.parameter == "sd":
             remedies.append("drop the lot term, since the lots differ no more than by chance")
+        elif block.kind == "time_constant":
+            remedies.append(f"give {block.variable} a known value")
         elif block.parameter == "cure":
             remedies.append(f"simplify {block.variable}, or drop it")
     remedies.append(f"use {sampling_remedy(layout)}")
@@ -170,29 +199,60 @@ def _by_em(
     return maximum, trace, notes if gap > 1e-3 else []
 
 
-def _lag_findings(
-    likelihood: Likelihood, found: LagSearch, profiles: list[LikelihoodProfile]
-) -> tuple[list[str], list[str]]:
-    """Return the lags that lie at an end of their range, and warnings."""
-    edge = []
-    notes = []
-    for profile, longest in zip(profiles, found.ranges, strict=False):
-        name = likelihood.layout.names[profile.place]
-        working = found.maximum.point[profile.place]
-        limit = longest * likelihood.coordinates.lag_limit
-        lower, upper = lag_limits(profile, 0.025)
-        vague = data_warnings.vague_lag(name, lower, upper, (0.0, limit), "confidence")
-        if working <= 0 or working >= longest:
-            edge.append(name)
-        if not vague and upper >= limit * (1 - 1e-9):
-            vague = [
-                f"The interval for {name} is cut off at {limit:.3g}, the longest lag that can be "
-                "estimated with these data and this schedule. The true lag may be longer."
-            ]
-        elif not vague and working <= 0:
-            vague = [f"The likelihood is highest at {name} = 0: the data show no lag. Try lag=0."]
-        notes += vague
-    return edge, notes
+def _with_plain_shapes(
+    likelihood: Likelihood, objective: Objective, maximum: Maxima, flat: np.ndarray
+) -> np.ndarray:
+    """Return the maximum, with 1 for each shape that could have any value."""
+    point = maximum.point.copy()
+    for place in np.flatnonzero(flat & likelihood.coordinates.where("shape")).tolist():
+        tried = np.where(np.arange(len(point)) == place, 0.0, point)
+        if objective(tried[None])[0][0] > maximum.value - 1e-7:
+            point = tried
+    return point
+
+
+class _Boundary(NamedTuple):
+    """The parameters that have no finite estimate."""
+
+    names: list[str]
+    vanishing: list[str]  # the time constants among them that go to 0
+    warnings: list[str]
+
+
+def _boundary(
+    likelihood: Likelihood, objective: Objective, point: np.ndarray, unbounded: np.ndarray
+) -> _Boundary:
+    """Explain the `unbounded` parameters, and add those that a separation takes with them."""
+    layout = likelihood.layout
+    coef = likelihood.coordinates.reparameterization.coefficients(NUMPY, point)
+    names = list(compress(layout.names, unbounded))
+    separated = separations(likelihood, objective, point, names)
+    explained = [name for separation in separated for name in separation.names]
+    at_zero = vanishing(likelihood, point, names)
+    others = [name for name in names if name not in explained + at_zero]
+    notes = boundary_warning(likelihood, others, layout.natural(layout.linked(coef)))
+    notes += [separation.warning(likelihood) for separation in separated]
+    return _Boundary([name for name in layout.names if name in names + explained], at_zero, notes)
+
+
+def _far_from_normal(
+    layout: Layout, se: np.ndarray, flat: np.ndarray, lacks_plateau: bool
+) -> list[int]:
+    """Return the places of the smooth coefficients whose intervals need a profile."""
+    cures = [b.start for b in layout.blocks if (b.parameter, b.kind) == ("cure", "1")]
+    unsure = [i for i in cures if lacks_plateau or se[i] > _SURE_CURE]
+    # An exponential lag's likelihood is flat at both ends, and so far from normal unless narrow.
+    unsure += [i for i in layout.time_constants if se[i] > _SURE_LAG]
+    return [*np.flatnonzero(flat).tolist(), *(i for i in unsure if not flat[i])]
+
+
+def _lag_profiles(likelihood: Likelihood, found: LagSearch, top: float) -> list[LikelihoodProfile]:
+    for search in found.searches:
+        search.refine()
+    profiles = [_profile(likelihood, search, top) for search in found.searches]
+    if likelihood.layout.has_joint_lags:
+        return [profile._replace(is_in_axes=True) for profile in profiles]
+    return profiles
 
 
 def maximum_likelihood(
@@ -203,7 +263,6 @@ def maximum_likelihood(
 ) -> Estimate:
     """Return the maximum likelihood estimate. `start` is as for `find_maximum`."""
     layout = likelihood.layout
-    coordinates = likelihood.coordinates
     found = find_maximum(likelihood, show, start)
     free = layout.smooth
     objective = likelihood_objective(likelihood, on_tape=bool(likelihood.spec.lot))
@@ -212,58 +271,46 @@ def maximum_likelihood(
     notes: list[str] = []
     if method == "em":
         maximum, trace, notes = _by_em(likelihood, objective, found, free, show)
-    point = maximum.point.copy()
+
+    # The standard errors at known lags, and the parameters that have none.
     information = np.zeros((layout.size, layout.size))
     information[np.ix_(free, free)] = maximum.information
-    held = free & (np.abs(np.diag(information)) < _FLAT)
-    # A shape that the data do not determine may have any value; 1 is as good and easier to read.
-    for place in np.flatnonzero(held & coordinates.where("shape")).tolist():
-        tidier = np.where(np.arange(layout.size) == place, 0.0, point)
-        point = tidier if objective(tidier[None])[0][0] > maximum.value - 1e-7 else point
-    coef = coordinates.reparameterization.coefficients(NUMPY, point)
-    axes, spread = principal_axes(
-        likelihood, point, maximum.information, free, bool(maximum.rising)
-    )
+    flat = free & (np.abs(np.diag(information)) < _FLAT)
+    point = _with_plain_shapes(likelihood, objective, maximum, flat)
+    coef = likelihood.coordinates.reparameterization.coefficients(NUMPY, point)
+    stuck = bool(maximum.rising)
+    axes, spread = principal_axes(likelihood, point, maximum.information, free, stuck)
     se, unbounded = errors(likelihood, coef, axes, spread)
-    names = [name for name, flag in zip(layout.names, unbounded, strict=True) if flag]
-    separated = separations(likelihood, objective, point, names)
-    explained = [name for separation in separated for name in separation.names]
-    others = [name for name in names if name not in explained]
-    notes += boundary_warning(likelihood, others, layout.natural(layout.linked(coef)))
-    notes += [separation.warning(likelihood) for separation in separated]
-    unbounded |= np.isin(layout.names, explained)
-    names = [name for name, flag in zip(layout.names, unbounded, strict=True) if flag]
+    boundary = _boundary(likelihood, objective, point, unbounded)
     plateau = data_warnings.plateau(likelihood, coef)
 
-    for search in found.searches:
-        search.refine()
-    profiles = [_profile(likelihood, search, maximum.value) for search in found.searches]
-    due_to_lags = [lag_error(likelihood, coef, axes, spread, profile) for profile in profiles]
-    held &= held.sum() <= _MOST_PROFILES
-    unsure = [
-        block.start
-        for block in layout.blocks
-        if (block.parameter, block.kind) == ("cure", "1")
-        and not held[block.start]
-        and (plateau or se[block.start] > _SURE_CURE)
-    ]
-    inner = free & ~held
-    for place in [*np.flatnonzero(held).tolist(), *unsure]:
-        inner[place] = False
+    profiles = _lag_profiles(likelihood, found, maximum.value)
+    alone = [profile for profile in profiles if not profile.is_in_axes]
+    due_to_lags = [lag_error(likelihood, coef, axes, spread, profile) for profile in alone]
+
+    # A profile takes the place of an axis wherever the likelihood is far from normal.
+    flat &= flat.sum() <= _MOST_PROFILES
+    inner = free & ~flat
+    if places := _far_from_normal(layout, se, flat, bool(plateau)):
         taped = likelihood_objective(likelihood, on_tape=True)
-        search = profile_from(likelihood, taped, point, place, inner.copy())
-        profiles.append(_profile(likelihood, search, maximum.value))
-    if len(profiles) > len(found.searches):
-        axes, spread = principal_axes(
-            likelihood,
-            point,
-            information[np.ix_(inner, inner)],
-            inner,
-            bool(maximum.rising and not held.any()),
-        )
+        for place in places:
+            inner[place] = False
+            search = profile_from(likelihood, taped, point, place, inner.copy())
+            profiles.append(_profile(likelihood, search, maximum.value))
+        remaining = information[np.ix_(inner, inner)]
+        axes, spread = principal_axes(likelihood, point, remaining, inner, stuck and not flat.any())
+    if layout.has_joint_lags:
+        lag_axes, lag_spread = joint_lag_axes(likelihood, point, inner, found.searches)
+        due_to_lags.append(errors(likelihood, coef, lag_axes, lag_spread)[0])
+        axes = np.vstack([axes, lag_axes])
+        spread = np.append(spread, lag_spread)
+
     se = np.linalg.norm([se, *due_to_lags], axis=0)
-    se[unbounded] = se[layout.kinked] = np.nan
-    edge, lag_notes = _lag_findings(likelihood, found, profiles)
+    edge, lag_notes = lag_findings(likelihood, found, profiles)
+    se[np.isin(layout.names, boundary.names + edge)] = np.nan
+    se[[profile.place for profile in alone]] = np.nan
+    se[unbounded_coefficients(likelihood, tuple(profiles))] = np.nan
+    lag_notes += time_constant_warnings(likelihood, profiles, boundary.names, boundary.vanishing)
     return Estimate(
         method=method,
         coef=coef,
@@ -272,7 +319,7 @@ def maximum_likelihood(
         axes=axes,
         spread=spread,
         profiles=tuple(profiles),
-        at_boundary=tuple(names + edge),
-        warnings=tuple(notes + plateau + lag_notes),
+        at_boundary=tuple(boundary.names + edge),
+        warnings=tuple(notes + boundary.warnings + plateau + lag_notes),
         trace=np.array(trace),
     )

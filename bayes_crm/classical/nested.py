@@ -11,13 +11,15 @@ from bayes_crm.engine.newton import Maxima, curvature
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.lifetime.families import exponential
+from bayes_crm.lifetime.system import Mode, Predictor
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rows import Sample
-from bayes_crm.spec.description import find
+from bayes_crm.spec.labels import find
 
 SHORTFALL = 5e-4
 """How far a search may end below a model that it contains, in log-likelihood, by rounding."""
+_NO_LAG = 1e-40  # a time constant that is fixed at 0 is held as a very low log
 _ABSENT = -60.0  # the link of a cure fraction that the null model lacks
 
 
@@ -26,6 +28,15 @@ def _not_nested(why: str) -> ModelError:
         f"The first model is not nested in the second: {why}. Give the smaller model first; to "
         "rank models that are not nested, use compare_models."
     )
+
+
+def _closest(predictor: Predictor, cells: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Return a predictor's coefficients that come closest to some links in some cells."""
+    assert predictor.design is not None
+    target = links if predictor.offset is None else links - predictor.offset[cells]
+    design = predictor.design[:, cells].T
+    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
+    return np.asarray(np.linalg.lstsq(design / size, target)[0] / size)
 
 
 class Nesting:
@@ -69,8 +80,35 @@ class Nesting:
         start = np.pad(full.population.changes[pairs[1]], ((0, 0), (1, 0)))
         pair, step = np.nonzero(np.isfinite(start))
         inside = np.nextafter(start[pair, step], np.inf)
-        self.null_cells = null.population.locate(pairs[0, pair], inside).cell
-        self.full_cells = pairs[1, pair] * full.patterns.steps + step
+        null_cells = null.population.locate(pairs[0, pair], inside).cell
+        full_cells = pairs[1, pair] * full.patterns.steps + step
+        # A step before the test holds no time. It has no effect once its lag is set to 0.
+        before_test = full.patterns.before_test()[full_cells]
+        null_cells = np.where(before_test, pairs[0, pair] * null.patterns.steps, null_cells)
+        has_effect = null.spec.has_lag or not full.spec.estimates_lag
+        kept = ~before_test | null.patterns.before_test()[null_cells] | has_effect
+        self.null_cells = null_cells[kept]
+        self.full_cells = full_cells[kept]
+        self.lagged = step[kept] > 0
+
+    def _null_lags(self, mode: Mode, coef: np.ndarray) -> np.ndarray:
+        """Return the null model's lag in each pair of cells that follows a change."""
+        cells = self.null_cells[self.lagged]
+        if (schedule := self.null.population.system.schedule) is None:
+            return np.zeros(len(cells))
+        return np.asarray(mode.lag_by_cell(NUMPY, schedule, coef)[cells])
+
+    def _drops_a_lag(self) -> bool:
+        """Whether the null model has no lag at some change where the full one estimates it."""
+        coordinates = self.null.coordinates
+        coef = coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
+        modes = (each.population.system.modes for each in (self.null, self.full))
+        for inner, outer in zip(*modes, strict=True):
+            if outer.lag is not None and outer.lag.design is not None:
+                is_free = outer.lag.design[:, self.full_cells[self.lagged]].any(axis=0)
+                if np.any(self._null_lags(inner, coef)[is_free] < _NO_LAG):
+                    return True
+        return False
 
     def embed(self, coef: np.ndarray) -> np.ndarray:
         """Return the full model's coefficients that come closest to these of the null model."""
@@ -93,17 +131,17 @@ class Nesting:
             for p in (*outer.predictors, outer.cure):
                 if p is not None and p.design is not None:
                     target = links.get(p.name, np.full(len(self.null_cells), _ABSENT))
-                    target = target if p.offset is None else target - p.offset[self.full_cells]
-                    design = p.design[:, self.full_cells].T
-                    size = np.maximum(np.abs(design).max(axis=0), 1e-300)
-                    result[p.start : p.stop] = np.linalg.lstsq(design / size, target)[0] / size
-            if outer.lag is not None:
-                lag = np.asarray(self.null.spec.lag)
-                result[outer.lag] = np.max(lag) if inner.lag is None else coef[inner.lag]
-        if large.lots is not None:
-            result[large.lots.place] = _ABSENT if small.lots is None else coef[small.lots.place]
-        if small.weights and large.weights:
-            result[large.weights[0] :] = coef[small.weights[0] :]
+                    result[p.start : p.stop] = _closest(p, self.full_cells, target)
+            if (p := outer.lag) is not None and p.design is not None:
+                lag = self._null_lags(inner, coef)
+                if p.name == "log_lag":
+                    lag = np.log(np.maximum(lag, np.exp(log_longest + _ABSENT)))
+                result[p.start : p.stop] = _closest(p, self.full_cells[self.lagged], lag)
+        if large.lots is not None and large.lots.known_log_sd is None:
+            result[large.lots.place] = _ABSENT if small.lots is None else small.lots.log_sd(coef)
+        if large.weights and large.known_weights is None:
+            log_weights = small.log_weights(NUMPY, coef)
+            result[large.weights[0] :] = log_weights[1:] - log_weights[0]
         return result
 
     def _verify(self, coef: np.ndarray) -> None:
@@ -114,7 +152,8 @@ class Nesting:
         centre = np.where(np.abs(centre - coordinates.start) > 8, coordinates.start, centre)
         for _ in range(3):
             point = centre + rng.normal(0, 0.1, len(centre))
-            point[self.null.layout.kinked] = rng.uniform(0.2, 0.8)
+            kinked = self.null.layout.kinked
+            point[kinked] = rng.uniform(0.2, 0.8, len(kinked))
             trial = coordinates.reparameterization.coefficients(NUMPY, point)
             expected = self.null.independent_parts(trial[None])
             found = self.full.independent_parts(self.embed(trial)[None])
@@ -128,8 +167,9 @@ class Nesting:
         """Return "" for a regular test, "cure" or "sd" if that alone lies at 0, or what is odd."""
         small = self.null.layout
         large = self.full.layout
-        if large.spec.estimates_lag and not small.spec.has_lag:
-            return "'no lag' lies on the edge of the lag's range, where the likelihood has kinks"
+        if self._drops_a_lag():
+            kinks = ", where the likelihood has kinks" if large.spec.bridge == "linear" else ""
+            return f"'no lag' lies on the edge of the lag's range{kinks}"
         if small.family != large.family and large.family.exponential_edge:
             return large.family.exponential_edge
         cures = sum(b.stop - b.start for b in large.blocks if b.parameter == "cure")

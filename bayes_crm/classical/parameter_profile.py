@@ -2,18 +2,21 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import Estimate
-from bayes_crm.classical.search import likelihood_objective, limits, starts
+from bayes_crm.classical.joint_lags import Surface
+from bayes_crm.classical.lag_formula import coefficient_maxima, coefficient_profile
+from bayes_crm.classical.search import is_worth_a_tape, likelihood_objective, limits, starts
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import maximise
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import expit
 
 _MOST_ANCHORS = 30
+_LEADERS = 4
 
 
 def _constrained(likelihood: Likelihood, objective: Objective, index: int) -> tuple[Objective, int]:
@@ -69,7 +72,15 @@ def _maxima(
     box = np.where(free, limits(likelihood), [[-np.inf], [np.inf]])
     found = maximise(constrained, points.reshape(-1, len(free)), free, box, tolerance=1e-7)
     value = np.where(np.isfinite(found.rising), found.value, -np.inf)
-    return value.reshape(len(values), -1).max(axis=1)
+    value = value.reshape(len(values), -1)
+    if not likelihood.layout.has_joint_lags:
+        return value.max(axis=1)
+    # The anchors lie on a few lines through the lags' range, so the lags must move too.
+    leaders = np.argsort(-value, axis=1)[:, :_LEADERS, None]
+    points = np.take_along_axis(found.point.reshape(points.shape), leaders, axis=1)
+    held = np.eye(len(free))[place]
+    moved = Surface(likelihood, constrained).climb(points.reshape(-1, len(free)), 1e-6, held)
+    return np.hstack([value, moved.value.reshape(len(values), -1)]).max(axis=1)
 
 
 def _on_link(likelihood: Likelihood, index: int, values: ArrayLike) -> np.ndarray:
@@ -82,7 +93,7 @@ def _on_link(likelihood: Likelihood, index: int, values: ArrayLike) -> np.ndarra
     with np.errstate(all="ignore"):
         logs = np.log(natural) - (np.log1p(-natural) if link == "logit" else 0.0)
     linked = natural if link == "identity" else logs
-    low, high = layout.block_at(index).range
+    low, high = layout.block_at(index).range_of(layout.names[index])
     valid = np.isfinite(linked) & (natural >= low) & (natural <= high)
     if not (len(valid) and valid.all()):
         raise ModelError(
@@ -100,8 +111,10 @@ def parameter_profile(
     searched = [profile for profile in estimate.profiles if profile.place in layout.kinked]
     if values is not None:
         grid = _on_link(likelihood, index, values)
+        if layout.has_joint_lags and index in layout.kinked:
+            return grid, coefficient_maxima(likelihood, estimate, index, grid)
     elif index in layout.kinked:
-        profile = next(profile for profile in searched if profile.place == index)
+        profile = coefficient_profile(likelihood, estimate, index)
         return profile.coef[:, index], estimate.loglik - profile.deviance / 2
     elif np.isfinite(estimate.se[index]):
         grid = layout.linked(estimate.coef)[index] + estimate.se[index] * np.linspace(-3.5, 3.5, 29)
@@ -113,7 +126,7 @@ def parameter_profile(
     anchors = [estimate.coef[None]]
     for profile in searched:
         anchors.append(profile.coef[:: -(-len(profile.coef) // _MOST_ANCHORS)])
-    objective = likelihood_objective(likelihood)
+    objective = likelihood_objective(likelihood, on_tape=is_worth_a_tape(likelihood))
     found = []
     with progress("Profiling", len(grid)) as bar:
         for part in np.array_split(grid, -(-len(grid) // 8)):

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.cure_starts import cure_formulas
+from bayes_crm.classical.law_start import law_slopes
 from bayes_crm.classical.search import across_cures, best, joined, limits, starts
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import Maxima, maximise
@@ -125,23 +126,28 @@ class LagSearch(NamedTuple):
     ranges: list[float]  # the longest lag searched, in working units
 
 
-def _lag_grid(likelihood: Likelihood, mode: int) -> np.ndarray:
+def lag_grid(likelihood: Likelihood, place: int) -> np.ndarray:
     """Return even steps, and the lags that end at a failure, where the profile has a kink."""
     coordinates = likelihood.coordinates
     sample = likelihood.sample
+    block = likelihood.layout.block_at(place)
+    mode = block.mode
     failed = sample.select(sample.event & ((sample.cause == mode) | (sample.cause < 0)))
     steps = likelihood.patterns.steps
     points = likelihood.population.locate(failed.pattern, failed.middle)
     step = points.cell % steps
-    elapsed = points.elapsed / coordinates.lag_limit
+    elapsed = points.elapsed / coordinates.lag_limits[place]
+    own = step > 0
+    if block.kind == "lag":
+        own &= coordinates.system.modes[mode].design("lag")[place - block.start, points.cell] > 0
     shape = likelihood.population.system.modes[mode].predictors[0]
     free_shape = shape.name == likelihood.layout.family.shape_name and shape.design is not None
     longest = 1.0
     if free_shape and np.ptp(NUMPY.fold(shape.design, steps), axis=-1).any():
         # As the lag's end nears the last failure, a spike there makes the likelihood unbounded.
-        last = np.unique(elapsed[(step > 0) & (step == step.max(initial=0))])
+        last = np.unique(elapsed[own & (step == step.max(initial=0))])
         longest = min(1.0, last[-_BEHIND:][0] * (1 - 1e-9)) if len(last) else 1.0
-    kinks = np.unique(elapsed[(step > 0) & (elapsed < longest)])
+    kinks = np.unique(elapsed[own & (elapsed < longest)])
     few = len(kinks) <= _MOST_KINKS
     return np.union1d(np.linspace(0, longest, 25), kinks if few else [])
 
@@ -163,7 +169,7 @@ def search_lags(
     """Maximise over each mode's lag in turn, until none moves. `also` are further starts."""
     places = likelihood.layout.kinked
     free = likelihood.layout.smooth
-    grids = [_lag_grid(likelihood, likelihood.layout.block_at(place).mode) for place in places]
+    grids = [lag_grid(likelihood, place) for place in places]
     points = starts(likelihood)
     searches = {}
     value = -np.inf
@@ -188,6 +194,8 @@ def search_lags(
                 bar.update()
                 for part in (grid[::4], grid[::2], grid) if rough else (grid,):
                     search.visit(np.setdiff1d(part, search.grid))
+                if law_slopes(likelihood) is not None:  # a neighbour may be on the other peak
+                    search.revisit(points[:1])
                 if search.cures.any():
                     _other_cures(likelihood, search)
                 bar.update()

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm.classical.cure_starts import cure_formulas, cure_starts, without_cure
+from bayes_crm.classical.law_start import law_slopes
 from bayes_crm.engine.gradients import Objective, differentiate, differentiate_on_tape, record
 from bayes_crm.engine.newton import Maxima, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
@@ -15,7 +16,7 @@ from bayes_crm.errors import FitError
 from bayes_crm.lifetime.likelihood import Rows, log_likelihood
 from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.reparameterization import Reparameterization
 from bayes_crm.likelihood.stated_priors import sampling_remedy
 
@@ -58,7 +59,7 @@ def _is_large(likelihood: Likelihood) -> bool:
 
 def is_worth_a_tape(likelihood: Likelihood) -> bool:
     """Tell whether the search for the maximum is long, or its steps are slow without a tape."""
-    if likelihood.layout.kinked or likelihood.spec.lot:
+    if likelihood.layout.kinked or likelihood.layout.time_constants or likelihood.spec.lot:
         return True
     mixed = likelihood.spec.competing or likelihood.coordinates.where("cure").any()
     return bool(mixed or likelihood.population.width > 1) and not _is_large(likelihood)
@@ -97,6 +98,8 @@ def starts(likelihood: Likelihood) -> np.ndarray:
         if cure.any():  # the cured are not at risk, so the others fail sooner
             start[coordinates.where("level")] -= np.log1p(-share)
         found.append(start)
+    if (slopes := law_slopes(likelihood)) is not None:
+        found = [start + slopes for start in found] + found
     return np.array(found)
 
 

@@ -8,7 +8,7 @@ from bayes_crm.classical.cure_starts import cure_design, cure_formulas
 from bayes_crm.engine.gradients import Objective
 from bayes_crm.engine.newton import maximise
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.stated_priors import sampling_remedy
 
 _CERTAIN = 10.0  # log odds; a probability within 0.00005 of 0 or 1
