@@ -10,6 +10,7 @@ MIN_ESS = 400
 _SELF_TUNING = ("independence", "smc")  # these samplers ignore `tune`
 _SKEWED = 1.5  # SD over mean
 _VERY_SKEWED = 4.0  # here the mean of 4,000 draws has an error of 6%
+_ENOUGH_FOR_A_TAIL = 25  # draws; ArviZ fits the largest fifth, and refuses fewer than five
 
 
 def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
@@ -22,6 +23,11 @@ def mixing(likelihood: Likelihood, coef: np.ndarray) -> np.ndarray:
         return np.array([compat.mixing(values[..., i]) for i in range(values.shape[-1])])
 
 
+def effective_share(likelihood: Likelihood, coef: np.ndarray) -> float:
+    """Return the least bulk or tail ESS of any parameter, over the number of draws."""
+    return float(mixing(likelihood, coef)[:, :2].min() / coef[..., 0].size)
+
+
 def unstable_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
     """Return the parameters whose posterior mean is unstable, because of a heavy tail."""
     layout = likelihood.layout
@@ -30,7 +36,8 @@ def unstable_means(likelihood: Likelihood, coef: np.ndarray) -> tuple[str, ...]:
         if link == "log":
             values = np.exp(logs - logs.max())
             spread = values.std() / values.mean()
-            if spread > _VERY_SKEWED or (spread > _SKEWED and compat.pareto_k(values) > 0.7):
+            worth_a_fit = spread > _SKEWED and len(values) >= _ENOUGH_FOR_A_TAIL
+            if spread > _VERY_SKEWED or (worth_a_fit and compat.pareto_k(values) > 0.7):
                 names.append(name)
     return tuple(names)
 

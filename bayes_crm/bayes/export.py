@@ -1,5 +1,7 @@
 """Posterior draws in ArviZ's form."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,17 +11,18 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from bayes_crm._support import compat
-from bayes_crm._support.progress import progress
+from bayes_crm._support.progress import allowing, progress
+from bayes_crm.bayes.power_prior import draw_power_prior
 from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.assignment import assign, check_drawn_with
 from bayes_crm.bayes.priors.by_parameter import block_priors, log_quantities
-from bayes_crm.bayes.priors.prior_draws import draw_prior
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.bayes.target import Target, make_target
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.links import unlinked
 from bayes_crm.simulation.lot_draws import with_new_effects
@@ -58,17 +61,28 @@ class _LogLikelihood(BackendArray):
         return terms[:, place.ravel()].reshape(shape)
 
 
-def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
-    """Return the reported parameters with their coordinates, and the plain model's z."""
+def _is_rate_or_scale(layout: Layout, block: Block) -> bool:
+    """Whether a block holds rates or scales themselves, which can span many powers of ten."""
+    return block.link == "log" and block.parameter not in (layout.family.shape_name, "sd")
+
+
+def _parameters(layout: Layout, target: Target, coef: np.ndarray, for_plots: bool) -> xr.Dataset:
+    """Return the parameters with their coordinates: as the plain model has them, or for plots."""
     coef, effects = np.split(coef, [layout.size], axis=-1)
-    values = layout.natural(layout.linked(coef))
+    linked = layout.linked(coef)
+    values = layout.natural(linked)
     done = 0
     coords: dict[str, Any] = dict(zip(_DRAWS, map(np.arange, coef.shape), strict=False))
     variables: dict[str, Any] = {}
     for block in (block for block in layout.blocks if block.names):
-        draws = values[..., done : done + len(block.names)]
-        done = done + len(block.names)
+        run = slice(done, done + len(block.names))
+        done = run.stop
+        draws = values[..., run]
         name = block.safe_name
+        if for_plots and _is_rate_or_scale(layout, block):
+            draws = linked[..., run]
+            mode, colon, parameter = name.rpartition(":")
+            name = f"{mode}{colon}log_{parameter}"
         if block.dimension:
             coords[block.dimension] = block.coordinate
             variables[name] = ((*_DRAWS, block.dimension), draws)
@@ -77,6 +91,8 @@ def _parameters(layout: Layout, target: Target, coef: np.ndarray) -> xr.Dataset:
     if layout.spec.lot is not None:
         coords["lot"] = list(layout.lots)
         variables["effect"] = ((*_DRAWS, "lot"), effects)
+    if for_plots:
+        return xr.Dataset(variables, coords)
     # Without its free variable in the trace, PyMC would draw that from the prior in silence.
     with np.errstate(all="ignore"):
         variables["z"] = ((*_DRAWS, "z_dim_0"), target.standard(coef))
@@ -91,7 +107,7 @@ def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict
     layout = likelihood.layout
     terms: dict[str, Any] = {}
     for prior in block_priors(likelihood, priors):
-        links = prior.own(coef), log_quantities(NUMPY, prior.values(coef), prior)
+        links = prior.stated(NUMPY, coef), log_quantities(NUMPY, prior.values(coef), prior)
         terms[prior.block.safe_name] = sum(
             a.prior.log_pdf(unlinked(NUMPY, a.link, links[not a.reported][:, j]))
             for j, a in enumerate(priors.each[prior.block.start : prior.block.stop])
@@ -101,11 +117,17 @@ def _log_prior(likelihood: Likelihood, priors: Priors, coef: np.ndarray) -> dict
         terms["weight"] = stats.dirichlet.logpdf(shares.T, priors.dirichlet)
     if priors.jeffreys is not None:
         terms["jeffreys"] = priors.jeffreys.log_factors(coef)
+    if (earlier := likelihood.power_prior) is not None:
+        terms["earlier"] = earlier.pointwise(coef) @ earlier.sample.count
     return terms
 
 
 def _predictive_groups(
-    likelihood: Likelihood, priors: Priors, target: Target, sampled: PosteriorDraws, show: bool
+    likelihood: Likelihood,
+    priors: Priors,
+    parameters: Callable[[np.ndarray], xr.Dataset],
+    sampled: PosteriorDraws,
+    show: bool,
 ) -> dict[str, xr.Dataset]:
     sizes = sampled.coef.shape[:2]
     coef = sampled.coef.reshape(-1, sampled.coef.shape[-1])
@@ -122,13 +144,14 @@ def _predictive_groups(
         for i, row in enumerate(coef):
             times[i] = replay(row, rng).time
             bar.update()
-        logs = _log_prior(likelihood, priors, coef[:, : likelihood.layout.size])
+        logs = _log_prior(likelihood.pooled, priors, coef[:, : likelihood.layout.size])
     coords = dict(zip(_DRAWS, map(np.arange, sizes), strict=True))
-    drawn = draw_prior(likelihood, priors, rng, sizes[1])[None]
+    with allowing(show):
+        drawn = draw_power_prior(likelihood, priors, rng, sizes[1])[None]
     system = likelihood.population.system
     drawn = np.array([[with_new_effects(system, replay.recording, row, rng) for row in drawn[0]]])
     return {
-        "prior": _parameters(likelihood.layout, target, drawn),
+        "prior": parameters(drawn),
         "log_prior": xr.Dataset({k: (_DRAWS, v.reshape(sizes)) for k, v in logs.items()}, coords),
         "posterior_predictive": xr.Dataset(
             {"time": ((*_DRAWS, "unit"), times.reshape(*sizes, -1))},
@@ -138,14 +161,19 @@ def _predictive_groups(
 
 
 def inference_data(
-    likelihood: Likelihood, sampled: PosteriorDraws, predictive: bool = False, show: bool = False
+    likelihood: Likelihood,
+    sampled: PosteriorDraws,
+    predictive: bool = False,
+    show: bool = False,
+    for_plots: bool = False,
 ) -> "xr.DataTree | InferenceData":
     """Return the posterior, the sampler's statistics, the data and their log-likelihood."""
-    priors = assign(likelihood)
-    target = make_target(likelihood, priors)
-    groups = {"posterior": _parameters(likelihood.layout, target, sampled.coef)}
+    priors = assign(likelihood.pooled)
+    target = make_target(likelihood.pooled, priors)
+    parameters = partial(_parameters, likelihood.layout, target, for_plots=for_plots)
+    groups = {"posterior": parameters(sampled.coef)}
     if predictive:
-        groups |= _predictive_groups(likelihood, priors, target, sampled, show)
+        groups |= _predictive_groups(likelihood, priors, parameters, sampled, show)
     groups["posterior"].attrs.update(inference_library="bayes_crm", sampler=sampled.sampler)
     coords = {name: groups["posterior"][name] for name in _DRAWS}
     if sampled.stats:

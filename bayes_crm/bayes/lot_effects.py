@@ -16,7 +16,7 @@ def peak_effects(likelihood: Likelihood, coef: np.ndarray) -> tuple[np.ndarray, 
     """Return each lot's likeliest effect and its SD (values × lots), given the coefficients."""
     system = likelihood.population.system
     assert system.lots is not None
-    sd = np.exp(coef[:, system.lots.place])
+    sd = np.exp(system.lots.log_sd(coef))
     conditional = conditional_by_lot(
         NUMPY, system, coef, informing_blocks(system, likelihood.blocks)
     )
@@ -35,7 +35,7 @@ def draw_effects(likelihood: Likelihood, coef: np.ndarray, seed: int) -> np.ndar
 
     def draw(rows: np.ndarray) -> np.ndarray:
         conditional = conditional_by_lot(NUMPY, system, coef[rows], blocks)
-        return effect_quantiles(lots, conditional, np.exp(coef[rows, lots.place]), shares[rows])
+        return effect_quantiles(lots, conditional, np.exp(lots.log_sd(coef[rows])), shares[rows])
 
     parts = np.array_split(
         np.arange(len(coef)), min(len(coef), 1 + len(coef) * likelihood.cost // _CHUNK)

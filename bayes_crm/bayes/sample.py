@@ -10,6 +10,7 @@ from bayes_crm.bayes import convergence, prior_influence
 from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.bayes.samplers import gibbs_scope
+from bayes_crm.bayes.samplers.names import SAMPLERS
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.data_warnings import plateau
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 Drawn = tuple[np.ndarray, dict[str, np.ndarray]]
 """Coefficients (chains × draws × coefficients), and a sampler's statistics."""
 
-SAMPLERS = ("auto", "nuts", "gibbs", "independence", "smc", "slice")
+_AMPLE = 0.25  # ESS for each draw, which is 1,000 by default
 _ACCEPT = 0.9
 _MUCH_DATA = 5000  # rows; the posterior is then nearly normal, which allows longer steps
 _ACCEPT_WITH_MUCH_DATA = 0.8
@@ -79,16 +80,22 @@ def _without_gradients(
     draws, _, chains = sizes
     importance = Importance(likelihood, target, seed, show)
     batch, thinning = independence.proposals(importance, draws, chains)
+    found = None
     if sampler != "smc" and independence.is_sound(batch, thinning):
-        return "independence", independence.independence(importance, batch, thinning, draws, chains)
-    if sampler != "independence" and (drawn := smc.smc(importance, batch, draws, chains)):
-        return "smc", drawn
-    if sampler != "auto":
+        drawn = independence.independence(importance, batch, thinning, draws, chains)
+        found = "independence", drawn
+        # A chain can stay for a while where long tails meet. SMC then does better, if it is cheap.
+        in_doubt = sampler == "auto" and len(importance.long_axes) > 0 and not importance.costly
+        if not in_doubt or convergence.effective_share(likelihood, drawn[0]) >= _AMPLE:
+            return found
+    if sampler != "independence" and (moved := smc.smc(importance, batch, draws, chains)):
+        return "smc", moved
+    if found is None and sampler != "auto":
         raise FitError(
             f"sampler={sampler!r} failed its checks on this posterior, so its draws could be "
             "wrong. Use sampler='auto' or 'nuts'."
         )
-    return None
+    return found
 
 
 def _run(
@@ -126,6 +133,14 @@ def _run(
         if not stats["diverging"].any():
             break
     return "nuts", (coef, stats)
+
+
+def draw_under(
+    likelihood: Likelihood, priors: Priors, seed: int, least: int = 0, show: bool = False
+) -> Drawn:
+    """Return a short run under priors that need not be the model's own, of at least some draws."""
+    draws = max(400, 25 * likelihood.layout.size, -(-least // 4))
+    return _run(likelihood, priors, "auto", (draws, 500, 4), seed, show, None)[1]
 
 
 def sample_posterior(

@@ -9,6 +9,7 @@ from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.density import Density, make_density
 from bayes_crm.bayes.priors.exposure_level import exposure_levels
 from bayes_crm.bayes.priors.jeffreys import Jeffreys
+from bayes_crm.bayes.priors.lagged_level import lagged_levels
 from bayes_crm.engine.gradients import differentiate, differentiate_on_tape, record
 from bayes_crm.engine.newton import STEP, maximise
 from bayes_crm.engine.ops import NUMPY, Array, Ops
@@ -76,29 +77,38 @@ def record_log_density(target: Target, gradient: bool) -> Tape:
     return record(_log_density, target, len(target.centre), gradient)
 
 
-def make_target(likelihood: Likelihood, priors: Priors) -> Target:
-    """Find the posterior's mode and curvature, which serve only to condition the samplers."""
-    coordinates = likelihood.coordinates
+def uncentred_target(likelihood: Likelihood, priors: Priors) -> Target:
+    """Return a target whose z are the free coordinates themselves."""
     density = make_density(likelihood, priors)
     if not density.direct:
-        density = density._replace(exposure_levels=exposure_levels(likelihood))
+        density = density._replace(levels=exposure_levels(likelihood) + lagged_levels(likelihood))
     size = likelihood.layout.size
-    kinked = ~likelihood.layout.smooth
-    target = Target(
+    return Target(
         density,
-        coordinates.system,
+        likelihood.coordinates.system,
         likelihood.blocks,
         np.zeros(size),
         np.eye(size),
         priors.jeffreys,
     )
+
+
+def make_target(likelihood: Likelihood, priors: Priors) -> Target:
+    """Find the posterior's mode and curvature, which serve only to condition the samplers."""
+    coordinates = likelihood.coordinates
+    target = uncentred_target(likelihood, priors)
+    density = target.density
+    size = likelihood.layout.size
+    kinked = ~likelihood.layout.smooth
     if likelihood.cost > _WORTH_A_TAPE or likelihood.spec.lot:
         objective = differentiate_on_tape(log_posterior, target, size, core_count())
     else:
         objective = differentiate(log_posterior, target, likelihood.cost)
-    points = np.tile(coordinates.start, (3 if kinked.any() else 1, 1))
+    time_constants = coordinates.where("time_constant")
+    points = np.tile(coordinates.start, (3 if (kinked | time_constants).any() else 1, 1))
+    points[:, time_constants] = np.array([[-5.0], [-3.0], [-1.0]])[: len(points)]
     points[:, coordinates.where("cure")] = -1.5
-    points[:, kinked] = np.array([[0.1], [0.4], [0.7]])[: len(points)]
+    points[:, kinked] = [coordinates.lags_at(share) for share in (0.1, 0.4, 0.7)[: len(points)]]
     starts = density.pack(coordinates.reparameterization.coefficients(NUMPY, points), margin=0.02)
     # Coefficients are in the user's units, so search in multiples of a working unit.
     basis = np.eye(size)

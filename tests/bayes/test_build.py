@@ -23,6 +23,20 @@ pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 LAGGED = crm.Model(steps=BULBS, lag=8, shape="1")
 LAW = crm.Model(steps=BULBS, cumulative="exposure", scale="log(volts)")
 MODELS = {
+    "ordered": (
+        crm.Model(
+            steps=BULBS,
+            shape="1",
+            priors={"rate_ratio": "Beta(2, 1)", "scale[2]": "Gamma(2, 0.02)"},
+        ),
+        "light_bulbs",
+    ),
+    "B-life": (
+        crm.Model(
+            steps=BULBS, shape="1", rate="log(volts)", priors={"B10 at volts=2": "Between(20, 900)"}
+        ),
+        "light_bulbs",
+    ),
     "gammas": (LAGGED.replace(lag="estimate", cure=True), "light_bulbs"),
     "law": (LAW.replace(lag="estimate"), "light_bulbs"),
     "scale": (LAGGED.replace(scale="step", shape="step"), "light_bulbs"),
@@ -197,6 +211,15 @@ def test_a_slash_in_a_cause_and_a_fresh_process(solar, tmp_path):
     printed = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=flags)
     expected = [float(model.compile_logp()(model.initial_point())) for model in models]
     assert list(map(float, printed.split())) == pytest.approx(expected)
+
+
+def test_the_draws_for_plots(posterior):
+    tree = posterior.to_arviz(predictive=True, for_plots=True)
+    names = set(posterior.idata["posterior"].data_vars) - {"z", "rate"} | {"log_rate"}
+    assert set(tree["posterior"].data_vars) == set(tree["prior"].data_vars) == names
+    rates = posterior.idata["posterior"]["rate"].values
+    assert tree["posterior"]["log_rate"].values == pytest.approx(np.log(rates))
+    assert np.isfinite(tree["prior"]["log_rate"].values).all()  # where the rate itself underflows
 
 
 def test_the_predictive_groups(posterior):

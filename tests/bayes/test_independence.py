@@ -113,9 +113,9 @@ def test_latent_levels():
 
 
 def test_a_posterior_that_it_cannot_fit_goes_to_nuts():
-    # Forty groups of one unit each: every coordinate is skewed, so the weights are heavy.
+    # Forty groups of one unit each: the contrasts are skewed together, so the weights are heavy.
     data = {"time": np.random.default_rng(0).exponential(size=40), "event": 1, "lot": range(40)}
-    model = crm.Model("exponential", rate="0 + C(lot)", priors={"log_rate": "Normal(0, 10)"})
+    model = crm.Model("exponential", rate="C(lot)", priors={"log_rate": "Normal(0, 10)"})
     with unwarned():
         fit = model.sample(data, draws=200, tune=200, seed=1, progressbar=False)
     assert fit.sampler == "nuts"

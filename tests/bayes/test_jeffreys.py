@@ -6,8 +6,10 @@ import pytest
 from scipy import stats
 
 import bayes_crm as crm
+from bayes_crm.bayes.priors import binned_test
 from bayes_crm.bayes.priors.assignment import assign
 from bayes_crm.engine.ops import NUMPY
+from bayes_crm.likelihood.binding import Likelihood
 from tests.bayes.test_posterior import cells
 from tests.support import assert_share_below, unwarned
 
@@ -40,8 +42,8 @@ def mean_log_slope(chance, edges):
     )
 
 
-def log_jeffreys(model, values, groups, power):
-    """Return log(√det I / b^power) in (log form, intercept, slope), from narrow bins of time."""
+def log_jeffreys(model, values, groups, power, added=0.0):
+    """Return log(√det(I + added) / b^power) in (log form, intercept, slope), from narrow bins."""
     edges = np.union1d(np.geomspace(1e-3, 20, 40), np.arange(20, END + 1, 2.5))
     form = [name for name in values if name in ("shape", "sigma")]
     (level,) = [name for name in values if name.startswith("log_")]
@@ -56,11 +58,11 @@ def log_jeffreys(model, values, groups, power):
 
     moves = 1e-5 * np.eye(2 + len(form))
     middle = chances(0 * moves[0])
-    scores = np.array([(chances(move) - chances(-move)).ravel() for move in moves])
+    scores = np.array([(chances(move) - chances(-move)).ravel() for move in moves]) / 2e-5
     seen = middle.ravel() > 1e-12
     information = (scores[:, seen] / middle.ravel()[seen]) @ scores[:, seen].T
     log_slope = mean_log_slope(middle, edges)
-    return 0.5 * np.linalg.slogdet(information)[1] - power * log_slope
+    return 0.5 * np.linalg.slogdet(information + added)[1] - power * log_slope
 
 
 def model_of(family, steps, cumulative, form, lag=0.0):
@@ -102,6 +104,55 @@ def test_the_factor_is_the_documented_formula(family, form, steps, cumulative, l
     log_jacobian = maps.log_jacobian(NUMPY, maps.working(NUMPY, coef)).sum(axis=1)
     found = assign(likelihood).jeffreys.log_factors(coef) - log_jacobian
     assert np.std(found - expected) < 0.1
+
+
+def test_under_steps_lots_leave_the_whole_factor():
+    model = model_of("weibull", STEPS, "exposure", ["shape"])
+    units = pd.DataFrame({"lot": list("abcdef")})
+    data = model.given({"shape": 3} | LAW).simulate(24, END, seed=1, covariates=units)
+    likelihood = Likelihood.bind(model.replace(scale="log(volts) + (1|lot)")._spec, data)
+    along_ridge = [(9 / power, -power) for power in (1.5, 3, 5, 9)]
+    coef = np.array([[np.log(s), 5.3 - b * np.log(5), b, np.log(0.2)] for s, b in along_ridge])
+    expected = [
+        log_jeffreys(model, {"shape": np.exp(log_shape), "log_scale": law}, ONE, 1)
+        for log_shape, *law, _ in coef
+    ]
+    maps = likelihood.coordinates.reparameterization
+    log_jacobian = maps.log_jacobian(NUMPY, maps.working(NUMPY, coef)).sum(axis=1)
+    found = assign(likelihood).jeffreys.log_factors(coef) - log_jacobian
+    assert np.std(found - expected) < 0.1
+
+
+@pytest.mark.parametrize("key", ["B10 at volts=5", "log_scale[log(volts)]"])
+def test_a_stated_prior_adds_its_information(key, monkeypatch):
+    # The usual bins suit the posterior, and some of these points are far from it.
+    monkeypatch.setattr(binned_test, "_BINS_A_GROUP", (100, 100))
+    monkeypatch.setattr(binned_test, "_REACH", 5.0)
+    is_life = key.startswith("B")
+    model = model_of("weibull", STEPS, "exposure", ["shape"])
+    data = model.given({"shape": 3} | LAW).simulate(20, END, seed=1)
+    stated = model.replace(priors={key: "LogNormal(4.5, 1)" if is_life else "Normal(-4, 1)"})
+    coef = np.array([[np.log(s), 5.3 - b * np.log(5), b] for s in (1, 4) for b in (-1, -3, -9)])
+    expected = []
+    for log_shape, *law in coef:
+        gradient = (
+            [-np.log(-np.log(0.9)) / np.exp(log_shape), 1, np.log(5)] if is_life else [0, 0, 1]
+        )
+        values = {"shape": np.exp(log_shape), "log_scale": law}
+        expected.append(log_jeffreys(model, values, ONE, 1, np.outer(gradient, gradient) / 20))
+    found = assign(Likelihood.bind(stated._spec, data)).jeffreys.log_factors(coef)
+    assert np.std(found - expected) < 0.01
+
+
+def test_a_wide_prior_on_the_slope_leaves_the_default_bound(ridge):
+    model, data, log_life, mass = ridge
+    priors = {"log_scale[log(volts)]": "Normal(0, 50)"}
+    fit = sample(model.replace(priors=priors), data)
+    with unwarned():
+        lives = np.log(fit.per_draw.quantile(0.1, at={"volts": 2}))
+    order = np.argsort(log_life)
+    bound = np.interp(0.05, mass[order].cumsum() / mass.sum(), log_life[order])
+    assert_share_below(lives, bound, 0.05, fit.summary()["ess_tail"].min())
 
 
 def test_a_complete_lognormal_test_at_three_stresses_gets_the_exact_bounds():
@@ -184,7 +235,7 @@ def test_each_of_many_categories_gets_jeffreys_bound():
     assert upper == pytest.approx(stats.beta.ppf(0.975, 0.5, 30.5), rel=0.15)
 
 
-def test_a_stated_slope_leaves_the_other_defaults_as_gammas(pet):
+def test_at_constant_stress_a_stated_slope_leaves_the_gammas(pet):
     priors = {"log_scale[log(kv)]": "Normal(-5, 1)"}
     fit = sample(crm.Model(scale="log(kv)", priors=priors), pet, draws=100)
     assert fit.priors["shape"] == "Gamma(0.25, 0.025)"
@@ -198,16 +249,27 @@ def test_a_fit_prints_its_priors_as_formulas(bulbs):
     assert "- shape ~ Gamma(0.1, 0.001) -" in printed
     assert "- log_scale[log(volts)]: the effect of one SD / shape" not in printed
     assert "- log_scale[log(volts)]: the effect of one SD ~ Normal(0, 10) -" in printed
-    assert printed.count("sqrt(det I) / b^1") == 1
+    assert printed.count("sqrt(det I) / b, where") == 1
     free = " ".join(repr(sample(crm.Model(steps=steps), bulbs, draws=100)).split())
     assert "- rate[1]: H(" in free
     assert "~ Gamma(0.5, 0.001)" in free
 
 
-@pytest.mark.parametrize(("units", "warns"), [(6, True), (30, False)])
-def test_a_cure_fraction_from_few_failures_warns(units, warns):
-    model = crm.Model(scale="log(volts)", cure=True)
-    truth = model.given({"shape": 2, "cure": 0.2} | LAW)
-    data = truth.simulate(units, 1500, seed=1, covariates={"volts": [3.5, 4, 5]})
-    notes = sample(model, data, draws=100, chains=1).warnings
-    assert any("cure fraction and its interval too high" in note for note in notes) == warns
+def test_only_the_units_that_can_fail_count_in_the_information():
+    # Five failures and no plateau: the prior decides how the survivors are explained.
+    times = np.array([0.4, 0.9, 0.2, 0.5, 0.8, 1, 1])
+    data = {"time": times, "event": [1] * 5 + [0, 0], "x": [0, 0, 1, 1, 1, 0, 1]}
+    data["count"] = [1] * 5 + [13, 12]
+    fit = sample(crm.Model("exponential", rate="x", cure=True), data, draws=2500)
+    angle = cells(0, np.pi / 2, 400)  # even in the angle is Beta(1/2, 1/2) in its squared sine
+    cure, rate = np.sin(angle[:, None]) ** 2, np.exp(cells(-9, 5, 280))
+    mass = 1.0
+    for failed, survivors in ((times[:2], 13), (times[2:5], 12)):
+        density = ((1 - cure) * rate) ** len(failed) * np.exp(-rate * failed.sum())
+        failing = (1 - cure) * -np.expm1(-rate)  # also a unit's information on the log rate
+        mass = mass * (density * (1 - failing) ** survivors * np.sqrt(failing)).sum(axis=1)
+    draws = fit.idata["posterior"]["cure"].to_numpy().ravel()
+    ess = fit.summary().loc["cure", ["ess_bulk", "ess_tail"]].min()
+    for share in (0.25, 0.5, 0.95):
+        value = np.interp(share, (mass.cumsum() - mass / 2) / mass.sum(), cure.ravel())
+        assert_share_below(draws, value, share, ess)

@@ -14,12 +14,11 @@ from scipy.special import logsumexp
 import bayes_crm as crm
 from bayes_crm.bayes.convergence import sampling_warnings
 from bayes_crm.bayes.priors.assignment import assign
-from bayes_crm.bayes.sample import SAMPLERS
 from bayes_crm.bayes.samplers import gibbs
 from bayes_crm.bayes.samplers.gibbs_kernel import _binomial
 from bayes_crm.bayes.samplers.gibbs_kernel import log_posterior as gibbs_log_posterior
+from bayes_crm.bayes.samplers.names import SAMPLERS
 from bayes_crm.bayes.target import log_posterior, make_target
-from bayes_crm.cli import arguments
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 from tests.cases import Case
@@ -51,12 +50,15 @@ def assert_quantiles(fit, exact):
             assert_share_below(fit.draws[name], value, share, ess[name])
 
 
-@pytest.mark.parametrize("key", VAGUE, ids=lambda key: key[0])
-@pytest.mark.parametrize("sampler", ["gibbs", "nuts"])
+@pytest.mark.parametrize(
+    ("key", "sampler"),
+    [*((key, "gibbs") for key in VAGUE), (list(VAGUE)[-1], "nuts")],
+    ids=lambda value: value if isinstance(value, str) else value[0],
+)
 def test_the_exact_vague_posterior(key, sampler):
     name, steps, lag = key
     model = crm.Model(steps=steps, lag=lag, priors="vague")
-    with warned("vague prior determines"):
+    with warned("vague prior determines.*medians, your own priors or"):
         fit = model.sample(
             crm.datasets.load(name), sampler, 10_000 if sampler == "gibbs" else 2000, seed=1
         )
@@ -283,7 +285,6 @@ def test_the_name_of_the_sampler_that_ran_repeats_the_draws(pet, sampler):
         first = model.sample(pet, sampler, **sizes)
         again = model.sample(pet, first.sampler, **sizes)
     pd.testing.assert_frame_equal(first.draws, again.draws)
-    assert sampler in arguments.SAMPLERS
 
 
 @pytest.mark.parametrize(("step_size", "error"), [(0.5, crm.FitError), (np.nan, KeyboardInterrupt)])

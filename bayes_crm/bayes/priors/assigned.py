@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_crm.bayes.priors.contrasts import Contrasts
 from bayes_crm.bayes.priors.distributions import Prior
 from bayes_crm.bayes.priors.jeffreys import Jeffreys
 from bayes_crm.bayes.priors.rescaling import Rescaling
+from bayes_crm.likelihood.derived_quantities import Derived
 
 
 class Assigned(NamedTuple):
@@ -20,6 +22,7 @@ class Assigned(NamedTuple):
     high: float
     text: str
     by_default: bool = True  # and not by the user's `priors`
+    is_derived: bool = False  # on a quantity, `name`, that stands for the reported parameter
 
 
 class Priors(NamedTuple):
@@ -29,6 +32,8 @@ class Priors(NamedTuple):
     dirichlet: np.ndarray | None
     rescalings: tuple[Rescaling, ...] = ()  # to the quantities that default priors are on
     jeffreys: Jeffreys | None = None
+    contrasts: Contrasts | None = None  # in a comparison, in place of `rescalings`
+    derived: Derived = ()  # to the quantities that stand for some reported parameters
 
     def shape_powers(self) -> np.ndarray:
         """Return, for each coordinate, the power of the shape that divides its quantity."""

@@ -13,6 +13,7 @@ from bayes_crm.engine.ops import NUMPY, Array
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.timetable import Points
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.patterns import distinct
 from bayes_crm.likelihood.rough_population import rough_population
 from bayes_crm.spec.schedule import Schedule
@@ -63,11 +64,18 @@ def _stops(likelihood: Likelihood) -> np.ndarray:
     return np.where(has_survivor, last, sample.time.max() if has_survivor.any() else np.inf)
 
 
+def distinct_blocks(likelihood: Likelihood) -> list[Block]:
+    """Return the rates or scales, less any with the terms that an earlier mode's has."""
+    found: dict[tuple[str, tuple[str, ...]], Block] = {}
+    for block in likelihood.coordinates.centres:
+        found.setdefault((block.parameter, block.terms), block)
+    return list(found.values())
+
+
 def mean_design(likelihood: Likelihood) -> np.ndarray:
     """Return the terms of the rates or scales, each averaged over the steps: terms × patterns."""
-    coordinates = likelihood.coordinates
-    mode = coordinates.system.modes[0]
-    designs = [mode.design(block.parameter) for block in coordinates.centres if block.mode == 0]
+    modes = likelihood.coordinates.system.modes
+    designs = [modes[block.mode].design(block.parameter) for block in distinct_blocks(likelihood)]
     return NUMPY.fold(np.vstack(designs), likelihood.patterns.steps).mean(axis=-1)
 
 
@@ -129,7 +137,7 @@ def _edges_of_steps(likelihood: Likelihood, groups: Groups) -> np.ndarray:
         return np.empty((len(changes), 0))
     log_elapsed = np.mean([table.log_elapsed for table in likelihood.coordinates.life_tables], 0)
     elapsed = np.exp(NUMPY.fold(log_elapsed, likelihood.patterns.steps)[groups.pattern, 1:])
-    return np.hstack([changes, changes + elapsed])
+    return np.hstack([np.where(changes > 0, changes, np.inf), changes + elapsed])
 
 
 def _edges(likelihood: Likelihood, groups: Groups, bins: int) -> np.ndarray:
@@ -154,7 +162,7 @@ def _within_cycles(edges: np.ndarray, schedule: Schedule) -> tuple[np.ndarray, n
     When in the cycle a unit fails says much about the law, and a bin of many cycles would hide it.
     """
     period = schedule.period or edges[-1]
-    changes = schedule._segments[0]
+    changes = np.unique(schedule._segments.start)
     phases = changes[np.linspace(0, len(changes) - 1, _PHASES).round().astype(int)]
     if len(changes) == 2:
         phases[1:3] = 0.5 * (changes + np.append(changes[1:], period))

@@ -15,7 +15,8 @@ from bayes_crm.bayes.priors.density import Constraints, Density, make_density
 from bayes_crm.bayes.priors.rescaling import on_prior_scales
 from bayes_crm.engine.ops import LOG_ZERO, NUMPY, Array, Ops
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.derived_quantities import from_stated, places_of, stated_values
 from bayes_crm.likelihood.links import linked, log_slope, unlinked
 
 
@@ -34,6 +35,10 @@ class BlockPrior(NamedTuple):
 
     def own(self, vector: Array) -> Array:
         return vector[..., self.block.start : self.block.stop]
+
+    def stated(self, xp: Ops, coef: Array) -> Array:
+        """Return its own coefficients, or the derived quantities that stand for them."""
+        return self.own(stated_values(xp, self.density.derived, coef)[0])
 
     def placed(self, block: Block, values: Array) -> Array:
         """Return a whole vector that is 0 outside one block."""
@@ -59,7 +64,7 @@ def log_density(xp: Ops, values: Array, prior: BlockPrior) -> Array:
     coef = prior.coefficients(xp, values)
     slope = log_slope(xp, prior.block.link, prior.own(coef)).sum(axis=-1)
     if (constraints := prior.constraints) is not None:
-        links = prior.own(coef)
+        links = prior.stated(xp, coef)
         beyond = xp.where(links < constraints.low, 1.0 * constraints.has_low, 0.0)
         beyond = beyond + xp.where(links > constraints.high, 1.0 * constraints.has_high, 0.0)
         slope = slope - LOG_ZERO * beyond.sum(axis=-1)
@@ -77,7 +82,7 @@ def to_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
     """Return the parameter's working coordinates or, if it has limits, its unconstrained links."""
     coef = prior.coefficients(xp, values)
     if prior.constraints is not None:
-        return prior.constraints.unconstrain(prior.own(coef), 1e-15, xp)
+        return prior.constraints.unconstrain(prior.stated(xp, coef), 1e-15, xp)
     return prior.own(prior.density.reparameterization.working(xp, coef))
 
 
@@ -87,6 +92,10 @@ def from_working(xp: Ops, values: Array, prior: BlockPrior) -> Array:
     maps = prior.density.reparameterization
     if prior.constraints is not None:
         links, slope = prior.constraints.constrain(xp, own)
+        if derived := prior.density.derived:
+            coef = from_stated(xp, derived, prior.coefficients(xp, values, links))
+            links = prior.own(coef)
+            slope = slope - stated_values(xp, derived, coef)[1]
     else:
         working = maps.working(xp, prior.coefficients(xp, values, 0.0 * own))
         working = working + prior.placed(prior.block, own - prior.own(working))
@@ -120,6 +129,7 @@ def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
             stretched=None if whole.stretched is None else stretched,
             dirichlet=None,
             rescalings=tuple(r for r in whole.rescalings if inside[r.start]),
+            derived=tuple(each for each in whole.derived if inside[places_of(each)].any()),
         )
         shape = layout.block(layout.family.shape_name, block.mode)
         depends = (
@@ -132,6 +142,11 @@ def block_priors(likelihood: Likelihood, priors: Priors) -> list[BlockPrior]:
             constraints = Constraints(*(limits[inside] for limits in whole.constraints))
             constraints = (
                 constraints if (constraints.has_low | constraints.has_high).any() else None
+            )
+        elif block.limits:  # the samplers have these in working units
+            low, high = np.array([(a.low, a.high) for a in priors.each[block.start : block.stop]]).T
+            constraints = Constraints(
+                low > -np.inf, high < np.inf, low, np.nan_to_num(high, posinf=0)
             )
         found.append(BlockPrior(block, shape if depends else None, density, constraints))
     return found

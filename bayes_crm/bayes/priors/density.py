@@ -1,9 +1,10 @@
 """The prior density in the coordinates that the samplers move in.
 
 Those are the working coordinates, with a lag's range mapped to the whole line. Under cumulative
-exposure, a law's level gives way to the coordinate of `exposure_level`. If a prior of the user's
-has limits of its own, such as a Uniform on a rate, the samplers move in the coefficients instead,
-where each limit can be removed in the same way.
+exposure, a law's level gives way to the coordinate of `exposure_level`, and after a lag, a step's
+to that of `lagged_level`. If a prior of the user's has limits of its own, such as a Uniform on a
+rate, the samplers move in the coefficients instead, where each limit is removed in the same way.
+A derived quantity that has a prior, such as a rate ratio, then stands for its coefficient.
 """
 
 from typing import NamedTuple
@@ -11,12 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.bayes.priors.assigned import Priors
+from bayes_crm.bayes.priors.contrasts import Contrasts
 from bayes_crm.bayes.priors.distributions import KINDS, Value, to_link
 from bayes_crm.bayes.priors.exposure_level import ExposureLevel
+from bayes_crm.bayes.priors.lagged_level import LaggedLevels
 from bayes_crm.bayes.priors.rescaling import Rescaling, on_prior_scales
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.lifetime.system import log_shares
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.derived_quantities import Derived, from_stated, stated_values
 from bayes_crm.likelihood.reparameterization import Reparameterization
 
 
@@ -76,9 +80,9 @@ class Density(NamedTuple):
 
         log p = Σ log prior(value) + log Jacobians + Σ dirichlet·log(latent share) + a constant
 
-    Each group's prior is on coefficients, or on working coordinates after any `rescalings`.
-    The Jacobians are those of the
-    links, of opening out the `constraints`, and of the map between those two.
+    Each group's prior is on coefficients, with the `derived` quantities in place of some, or on
+    working coordinates after any `rescalings` or `contrasts`. The Jacobians are those of the links,
+    of opening out the `constraints`, and of the map between those two.
     """
 
     reparameterization: Reparameterization
@@ -89,7 +93,9 @@ class Density(NamedTuple):
     dirichlet: Array | None
     weights: int  # where the latent weights begin
     rescalings: tuple[Rescaling, ...]
-    exposure_levels: tuple[ExposureLevel, ...] = ()  # not used if `direct`
+    contrasts: Contrasts | None
+    derived: Derived
+    levels: tuple[ExposureLevel | LaggedLevels, ...] = ()  # not used if `direct`
 
     def unpack(self, xp: Ops, free: Array) -> tuple[Array, Array, Array]:
         """Return the working coordinates, the coefficients and the log Jacobian so far."""
@@ -97,8 +103,11 @@ class Density(NamedTuple):
             (free, 0.0) if self.constraints is None else self.constraints.constrain(xp, free)
         )
         if self.direct:
+            if self.constraints is not None:
+                value = from_stated(xp, self.derived, value)
+                slope = slope - stated_values(xp, self.derived, value)[1]
             return self.reparameterization.working(xp, value), value, slope
-        for level in self.exposure_levels:
+        for level in self.levels:
             value, log_jacobian = level.to_working(xp, self.reparameterization, value)
             slope = slope + log_jacobian
         return value, self.reparameterization.coefficients(xp, value), slope
@@ -106,7 +115,9 @@ class Density(NamedTuple):
     def pack(self, coef: np.ndarray, margin: float = 1e-15) -> np.ndarray:
         """Return the samplers' coordinates of some coefficients."""
         value = coef if self.direct else self.reparameterization.working(NUMPY, coef)
-        for level in () if self.direct else self.exposure_levels:
+        if self.direct and self.constraints is not None:
+            value = stated_values(NUMPY, self.derived, coef)[0]
+        for level in () if self.direct else self.levels:
             value = level.from_working(self.reparameterization, value)
         return value if self.constraints is None else self.constraints.unconstrain(value, margin)
 
@@ -115,9 +126,13 @@ class Density(NamedTuple):
         scaled, log_jacobian = on_prior_scales(
             xp, self.rescalings, self.reparameterization, working
         )
+        if self.contrasts is not None:
+            scaled, log_jacobian = self.contrasts.apply(xp, working)
+        total = total + log_jacobian
+        stated, log_jacobian = stated_values(xp, self.derived, coef)
         total = total + log_jacobian
         for group in self.groups:
-            value = xp.take(coef if group.reported else scaled, group.places)
+            value = xp.take(stated if group.reported else scaled, group.places)
             total = total + log_kernel(xp, group.kind, group.link, value, group.arguments).sum(-1)
         if self.stretched is not None:
             total = total + (
@@ -143,7 +158,7 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
     limited = np.isfinite(low) | np.isfinite(high)
     # A block with limits of its own keeps them in working coordinates. A prior's limits do not.
     parameters = likelihood.coordinates.parameters
-    direct = any(parameters[i].block.limits is None for i in np.flatnonzero(limited))
+    direct = any(not parameters[i].block.limits for i in np.flatnonzero(limited))
     limits = (
         np.where(np.isfinite(x), x, 0.0) / (1.0 if direct else np.abs(reparameterization.gain))
         for x in (low, high)
@@ -166,4 +181,6 @@ def make_density(likelihood: Likelihood, priors: Priors) -> Density:
         priors.dirichlet,
         len(priors.each),
         priors.rescalings,
+        priors.contrasts,
+        priors.derived,
     )

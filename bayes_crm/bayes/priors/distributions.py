@@ -7,11 +7,11 @@ import math
 import re
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_crm.engine.ops import Array, Ops
+from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.errors import ModelError, suggest
 
 _POSITIVE = (0.0, math.inf)
@@ -118,6 +118,10 @@ class Prior(NamedTuple):
     name: str
     arguments: tuple[float, ...]
 
+    def text_on(self, meaning: str | None) -> str:
+        """Return the prior as it is printed, with the quantity that it is on, if that is named."""
+        return f"{self} on {meaning}" if meaning else str(self)
+
     def __str__(self) -> str:
         return f"{self.name}({', '.join(f'{a:.6g}' for a in self.arguments)})"
 
@@ -126,8 +130,8 @@ class Prior(NamedTuple):
         fixed = KINDS[self.name].support if self.name in KINDS else None
         return fixed or (self.arguments[-2], self.arguments[-1])
 
-    def log_pdf(self, x: np.ndarray) -> np.ndarray:
-        """Return the log density, leaving aside any cut."""
+    def _in_scipy(self) -> tuple[Any, list[Any]]:
+        """Return SciPy's distribution, and its arguments."""
         from scipy import stats
 
         a, b = self.arguments[0], self.arguments[-1]
@@ -142,7 +146,26 @@ class Prior(NamedTuple):
             "Normal": ("norm", a, b),
             "StudentT": ("t", *self.arguments),
         }.get(self.name, (self.name.lower(), a, b))
-        return getattr(stats, str(name)).logpdf(x, *arguments)
+        return getattr(stats, str(name)), arguments
+
+    def log_pdf(self, x: np.ndarray) -> np.ndarray:
+        """Return the log density, leaving aside any cut."""
+        distribution, arguments = self._in_scipy()
+        return distribution.logpdf(x, *arguments)
+
+    def log_constant(self, low: float, high: float) -> float:
+        """Return what its kernel lacks to be a log density between `low` and `high`."""
+        distribution, arguments = self._in_scipy()
+        below = distribution.cdf([low, high], *arguments)
+        above = distribution.sf([low, high], *arguments)
+        mass = below[1] - below[0] if below[0] < 0.5 else above[0] - above[1]
+        x = distribution.median(*arguments)  # any point serves, unless it underflows
+        if self.support[0] == 0 and self.name != "Uniform":
+            x = np.clip(x, 1e-300, min(self.support[1] * (1 - 1e-12), 1e300))
+        with np.errstate(all="ignore"):
+            value = Value(NUMPY, x, np.log(x), np.log1p(-x))
+            kernel = KINDS[self.name].kernel(value, *self.arguments)
+            return float(distribution.logpdf(x, *arguments) - kernel - np.log(mass))
 
     def draw(
         self, rng: np.random.Generator, size: int, low: float, high: float, link: str

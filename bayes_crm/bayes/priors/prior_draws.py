@@ -4,14 +4,17 @@ import math
 
 import numpy as np
 
+from bayes_crm._support.progress import progress
 from bayes_crm.bayes.priors.assigned import Priors
 from bayes_crm.bayes.priors.distributions import Prior
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.derived_quantities import places_of
 
 _CANDIDATES = 200  # for each draw
 _MOST_WORK = 50_000_000
+_BATCH = 5000  # candidates
 
 
 def _draw_each(
@@ -61,24 +64,51 @@ def _draw_each(
         for rescaling in priors.rescalings:
             run = slice(rescaling.start, rescaling.stop)
             values[:, run] = rescaling.undo(values[:, run], at_zero)
+        for quantity in priors.derived:
+            coef = standardise(values) @ reparameterization.matrix + reparameterization.origin
+            places = places_of(quantity)
+            coef[:, places] = values[:, places]
+            values[:, places] = quantity.solve(NUMPY, coef)[:, places]
         return standardise(values)
+
+
+def draw_without_factor(
+    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
+) -> np.ndarray:
+    """Draw coefficients from the prior, leaving out Jeffreys's factor."""
+    maps = likelihood.coordinates.reparameterization
+    return _draw_each(likelihood, priors, rng, size, {}) @ maps.matrix + maps.origin
 
 
 def draw_prior(
     likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
 ) -> np.ndarray:
     """Draw coefficients from the prior; Jeffreys's factor enters by importance resampling."""
-    maps = likelihood.coordinates.reparameterization
+    return draws_and_effective_size(likelihood, priors, rng, size)[0]
+
+
+def draws_and_effective_size(
+    likelihood: Likelihood, priors: Priors, rng: np.random.Generator, size: int
+) -> tuple[np.ndarray, float]:
+    """Return draws from the prior, and the number of independent ones that they are worth."""
     factor = priors.jeffreys
     count = size
     if factor is not None:
         count = max(size, min(_CANDIDATES * size, _MOST_WORK // factor.cost))
-    drawn = _draw_each(likelihood, priors, rng, count, {}) @ maps.matrix + maps.origin
+    drawn = draw_without_factor(likelihood, priors, rng, count)
     if factor is None:
-        return drawn
-    logs = np.nan_to_num(factor.log_factors(drawn), nan=-1e300, posinf=-1e300)
+        return drawn, size
+    logs = np.empty(count)
+    with progress("Drawing from the prior", count) as bar:
+        for start in range(0, count, _BATCH):
+            batch = drawn[start : start + _BATCH]
+            logs[start : start + _BATCH] = factor.log_factors(batch)
+            bar.update(len(batch))
+    logs = np.nan_to_num(logs, nan=-1e300, posinf=-1e300)
     weight = np.exp(logs - logs.max())
-    return drawn[rng.choice(count, size, p=weight / weight.sum())]
+    share = weight / weight.sum()
+    # The variances of the weighting and of the resampling add.
+    return drawn[rng.choice(count, size, p=share)], 1 / (share @ share + 1 / size)
 
 
 def draw_given(

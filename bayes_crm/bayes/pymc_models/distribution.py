@@ -13,16 +13,18 @@ from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.lifetime.families import FAMILIES
 from bayes_crm.lifetime.system import Mode, Predictor, State, System, lives
-from bayes_crm.lifetime.timetable import Points, Timetable, make_timetable
+from bayes_crm.lifetime.timetable import Points, Sources, Timetable, make_timetable, stretches
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec
+from bayes_crm.spec.initial_change import infinite_initial_hazard, starts_from_initial_hazard
 from bayes_crm.spec.steps import Steps
 
 _JUST_AFTER = 1 + 1e-12
 _MOST_UNROLLED = 4  # steps; with more, indexing makes the smaller graph
 _OF_THE_VARIABLE = ("initval", "total_size", "transform", "default_transform")
-_Structure = tuple[str, tuple[str, ...], tuple[float, ...], bool, bool, bool]
-"""The family, its parameters, the changes; whether there is exposure, a lag and a cure."""
+_Structure = tuple[str, tuple[str, ...], tuple[float, ...], bool, bool, bool, str]
+"""The family, its parameters, the changes; whether there is exposure, a lag and a cure; and the
+form of the exponential bridge's `Sources`, or "" for a linear bridge."""
 
 
 class _Lifetime(pt.random.op.RandomVariable):
@@ -43,7 +45,7 @@ class _Lifetime(pt.random.op.RandomVariable):
 
     def system(self, xp: Ops, schedule: Timetable | None, logs: list[Array], odds: Array) -> System:
         """Lay the lifetime out, from each cell's log parameters and log odds of cure."""
-        family, names, _, exposure, _, cured = self.structure
+        family, names, _, exposure, _, cured, _ = self.structure
         predictors = [Predictor(n, 0, 0, None, x) for n, x in zip(names, logs, strict=False)]
         mode = Mode(tuple(predictors), Predictor("cure", 0, 0, None, odds) if cured else None, None)
         return System(FAMILIES[family], exposure, schedule, (mode,), None)
@@ -54,6 +56,18 @@ class _Lifetime(pt.random.op.RandomVariable):
         changes = np.array([self.structure[2]], dtype=float)
         return make_timetable(changes, 0 * changes, self.structure[4])
 
+    def _sources(self, xp: Ops, count: Array) -> Sources:
+        """Return what the exponential bridge remembers, for `count` patterns."""
+        changes = np.array([self.structure[2]], dtype=float)
+        start, length = (xp.lib.tile(x, count) for x in stretches(changes))
+        if self.structure[6] == "rate":
+            return Sources("rate", 1, start, length)
+        steps = changes.size + 1
+        place = xp.lib.arange(count * steps * steps)
+        cell = place // (steps * steps) * steps + place % steps
+        is_own = xp.lib.tile(np.eye(steps).ravel(), count)
+        return Sources("level", steps, start, length, cell, is_own)
+
     def tiled(
         self, xp: Ops, count: Array, first: Array, second: Array, lag: Array, cure: Array
     ) -> System:
@@ -62,10 +76,13 @@ class _Lifetime(pt.random.op.RandomVariable):
             tiled = {
                 k: xp.lib.tile(getattr(schedule, k), count) for k in ("start", "log_end", "first")
             }
-            previous = xp.lib.arange(count * schedule.steps) - 1 + tiled["first"]
+            cells = xp.lib.arange(count * schedule.steps)
+            previous = xp.where(tiled["first"], cells, cells - 1)
             schedule = schedule._replace(
                 **tiled, previous=previous, lag=xp.where(tiled["first"], 0.0, lag)
             )
+            if self.structure[6]:
+                schedule = schedule._replace(sources=self._sources(xp, count))
         logs = [xp.safe_log(first), xp.safe_log(second)]
         return self.system(xp, schedule, logs, xp.safe_log(cure) - xp.safe_log(1 - cure))
 
@@ -153,7 +170,8 @@ def _evaluate(
     end = pt.where(closed, end * _JUST_AFTER, end)
     changes = op.structure[2]
     value = pt.as_tensor_variable(value).astype("float64")
-    evaluate = _unrolled if len(changes) < _MOST_UNROLLED else _by_indexing
+    is_linear = not op.structure[6]
+    evaluate = _unrolled if len(changes) < _MOST_UNROLLED and is_linear else _by_indexing
     state = evaluate(op, pt.clip(value, TINY, 1 / TINY), first, second, lag, cure[..., None])
     survival = state.log_survival(TENSOR.logaddexp)
     if what == "logp":
@@ -170,10 +188,10 @@ def _evaluate(
         first > 0,
         second > 0,
         lag >= 0,
-        lag <= room,
+        lag <= (room if is_linear else np.inf),
         cure >= 0,
         cure <= 1,
-        msg="parameters > 0, 0 <= lag <= the time to the next change, 0 <= cure <= 1",
+        msg="parameters > 0, 0 <= lag (<= the time to the next change, if linear), 0 <= cure <= 1",
     )
 
 
@@ -198,7 +216,8 @@ pm.distributions.transforms._default_transform.register(_Lifetime)(
 def _support_point(
     op: _Lifetime, rv: pt.TensorVariable, *inputs: pt.TensorVariable
 ) -> pt.TensorVariable:
-    return pt.broadcast_to(pt.minimum([*op.structure[2], 1.0][0], inputs[-1] / 2), rv.shape)
+    first_change = next((change for change in op.structure[2] if change > 0), 1.0)
+    return pt.broadcast_to(pt.minimum(first_change, inputs[-1] / 2), rv.shape)
 
 
 def _by_step(name: str, value: Array, length: int, stepped: bool) -> pt.TensorVariable:
@@ -226,7 +245,7 @@ class CumulativeRisk:
     ----------
     name : str
         The name of the variable.
-    family, steps, cumulative
+    family, steps, cumulative, bridge
         As for `Model`, with one schedule.
     shape, rate, scale, sigma, base, slope : tensor_like
         The family's parameters. With steps, the last axis runs over the steps; a scalar holds
@@ -298,6 +317,7 @@ class CumulativeRisk:
         steps: Steps | None = None,
         cumulative: str = "risk",
         lag: Any = 0,
+        bridge: str = "linear",
         cure: Any = 0,
         end: Any = None,
         size: Any = None,
@@ -318,11 +338,15 @@ class CumulativeRisk:
         if isinstance(lag, str) or isinstance(cure, str | bool):
             raise ModelError("Here lag and cure are numbers or PyMC variables, such as pm.Beta(…).")
         ones: dict[str, Any] = dict.fromkeys(parameters, 1.0)
-        spec = Spec(family, steps=steps, cumulative=cumulative, lag=lagged * 1e-300, **ones)
+        spec = Spec(
+            family, steps=steps, cumulative=cumulative, lag=lagged * 1e-300, bridge=bridge, **ones
+        )
         names = tuple(spec.arguments)
         changes = (steps or Steps()).at
         if missing := [name for name in names if name not in parameters]:
             raise ModelError(f"The {family} family needs {' and '.join(missing)}.")
+        if 0.0 in changes and starts_from_initial_hazard(spec):
+            _check_initial_shape(family, parameters.get("shape"))
         shape = FAMILIES[family].shape_name if cumulative == "exposure" else None
         values = [
             _by_step(n, _plain(parameters[n]), 1 if n == shape else len(changes) + 1, bool(changes))
@@ -331,13 +355,28 @@ class CumulativeRisk:
         lags = _by_step("lag", _plain(lag), max(len(changes), 1), True)
         if lags.type.shape[-1] > 1:  # the first step has none
             lags = pt.concatenate([0 * lags[..., :1], lags], axis=-1)
-        op = _Lifetime(structure=(family, names, changes, cumulative == "exposure", lagged, cured))
+        exposure = cumulative == "exposure"
+        form = ""
+        if lagged and bridge == "exponential":
+            has_one_shape = len(values) == 1 or values[0].type.shape[-1] == 1
+            is_proportional = exposure or (FAMILIES[family].power is not None and has_one_shape)
+            form = "rate" if is_proportional else "level"
+        op = _Lifetime(structure=(family, names, changes, exposure, lagged, cured, form))
         cure, end = (
             pt.as_tensor_variable(_plain(x)) for x in (cure, np.inf if end is None else end)
         )
         return compat.random_variable(
             op, values[0], values[-1], lags, cure, np.array(False), end, size=size
         )
+
+
+def _check_initial_shape(family: str, shape: Any) -> None:
+    """Refuse a shape for the step before the test that is random, or makes its hazard infinite."""
+    if FAMILIES[family].initial_hazard != "by shape":
+        return
+    shape = _plain(shape)
+    if isinstance(shape, pt.Variable) or np.any(np.atleast_1d(shape)[..., 0] < 1):
+        raise infinite_initial_hazard(family)
 
 
 def _stops(time: Array, failed: Array, end: Any, size: Any) -> tuple[Array, Array]:

@@ -62,7 +62,7 @@ def _log_density(
     size = sum(size for _, size in maps[0])
     coef = standardised(xp, point[:size], maps)
     z = point[size:]
-    normal = -0.5 * (z * z + np.log(2 * np.pi)) - coef[system.lots.place]
+    normal = -0.5 * (z * z + np.log(2 * np.pi)) - system.lots.log_sd(coef)
     given_effect = conditional_by_lot(xp, system, coef, recording)(z[None, :])[0]
     return (normal + given_effect - log_on_record(xp, system, coef, recording)).sum(axis=-1)[None]
 
@@ -103,7 +103,8 @@ def lot_effects(likelihood: Likelihood, values: pt.TensorVariable) -> list[pt.Te
         return []
     model = pm.modelcontext(None)
     model.add_coord("lot", likelihood.layout.lots)
-    sd = model["sd"][0]
+    known = lots.known_log_sd
+    sd = model["sd"][0] if known is None else pt.as_tensor_variable(np.exp(known[0]))
     if lots.recording is None:
         return [pm.Normal("effect", 0.0, sd, dims="lot", default_transform=_NonCentred())]
     law = _OnRecord(likelihood)

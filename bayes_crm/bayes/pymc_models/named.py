@@ -20,12 +20,16 @@ from bayes_crm.bayes.priors.prior_draws import draw_given
 from bayes_crm.bayes.pymc_import import pm, pt
 from bayes_crm.bayes.pymc_models.effects import lot_effects
 from bayes_crm.bayes.pymc_models.gammas import gamma
-from bayes_crm.bayes.pymc_models.observed import Lifetimes
+from bayes_crm.bayes.pymc_models.observed import Lifetimes, standardised, standardising
 from bayes_crm.bayes.pymc_models.variables import dimension, joined, variable
 from bayes_crm.engine.ops import NUMPY, Array, Ops
 from bayes_crm.engine.recorded import Recorded
+from bayes_crm.errors import ModelError
+from bayes_crm.lifetime.likelihood import Rows, log_likelihood
+from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.derived_quantities import OfTwoLevels
 from bayes_crm.likelihood.links import Runs, to_coefficients, unlinked
 
 
@@ -97,7 +101,7 @@ class _Implied:
         start = prior.own(coordinates.start)
         if prior.constraints is not None:
             coef = coordinates.reparameterization.coefficients(NUMPY, coordinates.start)
-            start = prior.constraints.unconstrain(prior.own(coef), 0.02)
+            start = prior.constraints.unconstrain(prior.stated(NUMPY, coef), 0.02)
         return self.transform.backward(pt.as_tensor_variable(start.reshape(self.shape)), given)
 
 
@@ -155,9 +159,14 @@ def _parameter(
     is_level = block in likelihood.coordinates.centres or prior.density.rescalings
     # PyMC would start a wide prior of these kinds far from any data.
     is_implied = is_level or block.kind == "formula" or kinds <= {"LogNormal", "InverseGamma"}
-    if len(kinds) == 1 and (reported.all() or not is_implied):
+    is_derived = bool(prior.density.derived)
+    # PyMC cuts a whole vector to one range, and each change's lag may have its own.
+    ranges = {(a.low, a.high) for a in each}
+    is_alike = len(kinds) == 1 and (kinds == {"Uniform"} or len(ranges) == 1)
+    if is_alike and not is_derived and (reported.all() or not is_implied):
         return _stated(prior, each)
-    direction = _direction(likelihood, prior) if kinds == {"Gamma"} else 0
+    is_gamma = kinds == {"Gamma"} and not is_derived and not block.limits
+    direction = _direction(likelihood, prior) if is_gamma else 0
     if direction == 1 or (direction == -1 and not reported.any()):
         alpha, beta = np.array([a.prior.arguments for a in each]).T
         if shape:
@@ -185,15 +194,27 @@ def _jeffreys(xp: Ops, values: Array, tree: tuple[Jeffreys, Runs]) -> Array:
     return factor.log_factor(xp, working)[None]
 
 
+def _power_prior(
+    xp: Ops, values: Array, tree: tuple[System, tuple[Rows, ...], tuple[Runs, Array, Array]]
+) -> Array:
+    system, blocks, maps = tree
+    return log_likelihood(xp, system, standardised(xp, values, maps), blocks)[None]
+
+
 def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
     """Return the model whose free variables are the parameters."""
     layout = likelihood.layout
+    if any(isinstance(quantity, OfTwoLevels) for quantity in priors.derived):
+        raise ModelError(
+            "A prior on a B-life is a joint prior of base and slope, so they cannot be separate "
+            "variables in PyMC. Use build(data) without named=True; it has the same posterior."
+        )
     lifetimes = Lifetimes(likelihood)
     made: dict[Block, Array] = {}
     with pm.Model(coords={"unit": np.arange(likelihood.units)}) as model:
-        for prior in block_priors(likelihood, priors):
+        for prior in block_priors(likelihood.pooled, priors):
             shape = [made[prior.shape]] if prior.shape else []
-            made[prior.block] = _parameter(likelihood, priors, prior, shape)
+            made[prior.block] = _parameter(likelihood.pooled, priors, prior, shape)
         if priors.dirichlet is not None:
             block = layout.blocks[-1]
             made[block] = pm.Dirichlet("weight", priors.dirichlet, dims=dimension(block))
@@ -201,6 +222,9 @@ def named_model(likelihood: Likelihood, priors: Priors) -> pm.Model:
         if priors.jeffreys is not None:
             tree = priors.jeffreys, layout.runs
             pm.Potential("jeffreys", Recorded(_jeffreys, tree, len(layout.names))(values)[0])
+        if (earlier := likelihood.pooled.power_prior) is not None:
+            parts = earlier.coordinates.system, earlier.blocks, standardising(earlier)
+            pm.Potential("earlier", Recorded(_power_prior, parts, len(layout.names))(values)[0])
         variable(
             "time",
             lifetimes,

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_crm._support import compat
 from bayes_crm.bayes.pymc_import import pm, pt
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
 
 
 class Law(Protocol):

@@ -116,7 +116,7 @@ def make_tables(likelihood: Likelihood, priors: Priors) -> Tables:
         ]
     )
     extras = np.array(
-        [-1.0, likelihood.coordinates.lag_limit, -1.0, -np.inf, rows[:, k.FAILED].sum()]
+        [-1.0, likelihood.coordinates.lag_limits.max(), -1.0, -np.inf, rows[:, k.FAILED].sum()]
     )
     if layout.lags:
         extras[k.LAG_PLACE] = layout.lags[0]
@@ -170,7 +170,7 @@ def _starts(
         points[:, place] = assigned.prior.draw(
             rng, chains, assigned.low, assigned.high, assigned.link
         )
-        points[:, place] /= coordinates.lag_limit
+        points[:, place] /= coordinates.lag_limits[place]
     return points
 
 

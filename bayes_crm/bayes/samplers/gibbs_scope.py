@@ -12,7 +12,8 @@ import numpy as np
 
 from bayes_crm.bayes.priors.assigned import Assigned, Priors
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.layout import Layout
 
 Rules = Mapping[str, Callable[[Any], object]]
 
@@ -34,7 +35,10 @@ SPEC: Rules = {
     "arguments": _any_value,
     "named": _any_value,
     "priors": _any_value,
+    "fixed": _any_value,  # what is not in `arguments` or `lag` is in the blocks
+    "otherwise_free": _any_value,
     "lag": lambda lag: isinstance(lag, float | tuple) or lag == "estimate",
+    "bridge": lambda bridge: bridge == "linear",
     "competing": lambda competing: competing is False,
     "truncation": lambda truncation: truncation == "unit",
     "latent": _is_none,
@@ -43,7 +47,7 @@ SPEC: Rules = {
 SAMPLE: Rules = {
     "time": _any_value,
     "event": _any_value,
-    "count": _any_value,
+    "count": lambda count: np.all(count % 1 == 0),  # an earlier test's weight makes fractions
     "last_ok": _any_value,  # an inspected failure has a `before` in its `Rows`
     "entry": lambda entry: np.all(entry == 0),
     "limit": lambda limit: np.all(limit == np.inf),
@@ -66,6 +70,8 @@ PRIORS: Rules = {
     "rescalings": lambda each: all(r.kind in ("hazard", "cumulative") for r in each),
     "dirichlet": _is_none,
     "jeffreys": _is_none,
+    "contrasts": _is_none,
+    "derived": lambda derived: not derived,
 }
 _BLOCK_KINDS = {
     "shape": ("fixed", "1", "step"),
@@ -93,12 +99,16 @@ def _accepts_schedule(likelihood: Likelihood) -> bool:
     rules = likelihood.layout.family.gibbs_rules
     if not (rules and patterns.plain and len(patterns.share) == 1):
         return False
+    if patterns.before_test().any():
+        return False
     own_steps = len(patterns.panels[patterns.profile[0]].start)
     return patterns.steps == own_steps and (own_steps == 1 or likelihood.spec.cumulative in rules)
 
 
 def _accepts_blocks(layout: Layout) -> bool:
     """Whether each parameter is of a known kind, and each rate goes with a single shape."""
+    if layout.fixed:  # the kernel has no offsets
+        return False
     if not all(block.kind in _BLOCK_KINDS.get(block.parameter, ()) for block in layout.blocks):
         return False
     kinds = {block.parameter: block.kind for block in layout.blocks}

@@ -1,6 +1,7 @@
 """Adaptive importance sampling, on which the independence and SMC samplers both build.
 
 The proposal starts as a t at the mode, and is fitted to its own weighted draws in a few rounds.
+If `long_tails` then finds any, they are shortened and the proposal is fitted again.
 """
 
 import math
@@ -10,21 +11,27 @@ import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import progress
+from bayes_crm.bayes.samplers.long_tails import Stretch, find_long_tails, fit_stretch, stretched
 from bayes_crm.bayes.samplers.proposal import Mixture, fit_mixture, standard
 from bayes_crm.bayes.samplers.straightening import MOST_BENT, Straightening, fit_straightening
 from bayes_crm.bayes.target import Target, log_posterior
 from bayes_crm.engine.gradients import record
+from bayes_crm.engine.ops import NUMPY
 from bayes_crm.likelihood.binding import Likelihood
 
 HARMLESS = 8.0  # times the mean weight; so short a tail may have any shape
 _PARTS = (1, 2, 3, 4)  # of the mixture, in each round of fitting
-_GOOD, _FAIR = 0.7, 0.45  # effective share of the proposals
+_GOOD, _FAIR, _POOR = 0.7, 0.45, 0.2  # effective share of the proposals
 _PILOT = 1000  # proposals in a round
 _DRAWS_TO_BEND = 10  # effective draws for each coordinate
 _FLATTENED = 0.8  # the effective share that is kept when the proposal is widened on purpose
 _COSTLY = 30_000  # elements in one evaluation, beyond which proposals are not spent freely
 _SHORT = 200  # numbers in an array, below which a step of the tape costs more than its arithmetic
 _TOGETHER = 8  # points that then share each step
+_OVERFLOWED = 1e30  # the size of a log density
+_LOOKS = 2
+_LOOKOUTS = 8  # draws from which long tails are looked for
+_CONDITIONALS = 32  # draws whose conditional distributions make a marginal one
 _BATCH_WORK = 2e9  # elements between looks at the progress bar
 
 
@@ -56,7 +63,7 @@ class Weighted(NamedTuple):
         return float(1 / np.mean(self.weight**2))
 
 
-def _ridge_first(likelihood: Likelihood, target: Target) -> Target:
+def ridge_first(likelihood: Likelihood, target: Target) -> Target:
     """Return the target with a triangular root, so that z runs from the least determined on."""
     ranks = {"slope": 1, "level": 2}
     roles = [ranks.get(parameter.role, 0) for parameter in likelihood.coordinates.parameters]
@@ -69,7 +76,7 @@ class Importance:
     """A proposal fitted to a posterior. `pilot` is the last batch of its own draws."""
 
     def __init__(self, likelihood: Likelihood, target: Target, seed: int, show: bool) -> None:
-        self.target = _ridge_first(likelihood, target)
+        self.target = ridge_first(likelihood, target)
         self.rng = np.random.default_rng(seed)
         self.show = show
         self.size = len(target.centre)
@@ -77,17 +84,37 @@ class Importance:
         self._tape = record(log_posterior, self.target, self.size, False, self._together)
         self.work = self._tape.work // self._together
         self.costly = self.work > _COSTLY or self._tape.unsupported is not None
-        self._proposal = Proposal(standard(self.size).defended(0.05))
+        self._stretches: list[Stretch] = []
         self.pilot = self._adapt()
+        self._shorten_tails()
+
+    @property
+    def long_axes(self) -> np.ndarray:
+        """For each coordinate with a long tail, the step in z that moves it alone, by one SD."""
+        root = self.target.root
+        axes = np.linalg.inv(root) * np.linalg.norm(root, axis=0)[:, None]
+        return axes[[stretch.place for stretch in self._stretches]]
 
     def log_density(self, z: np.ndarray) -> np.ndarray:
-        """Return the log posterior at coordinates × draws."""
-        count = z.shape[1]
+        """Return the log posterior density of z (coordinates × draws)."""
+        free, log_jacobian = self._free(z.T)
+        return self._log_posterior(free) + log_jacobian
+
+    def finish(self, z: np.ndarray, log_density: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the coefficients of draws (..., coordinates), and the target's own log density."""
+        free, log_jacobian = self._free(z)
+        return self.target.density.unpack(NUMPY, free)[1], log_density - log_jacobian
+
+    def _free(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return stretched(self._stretches, self.target.free(z))
+
+    def _log_posterior(self, free: np.ndarray) -> np.ndarray:
+        count = len(free)
         runs = math.ceil(count / self._together)
-        points = np.resize(self.target.free(z.T), (runs, self._together * self.size))
+        points = np.resize(free, (runs, self._together * self.size))
         values = self._tape(points, core_count()).ravel()[:count]
         # Only far out, where the density is nothing, do its terms overflow.
-        return np.nan_to_num(values, nan=-1e300, posinf=-1e300, neginf=-1e300)
+        return np.where(np.abs(values) < _OVERFLOWED, values, -1e300)
 
     def draw(self, count: int) -> Weighted:
         """Draw from the proposal, and weigh the draws."""
@@ -102,7 +129,35 @@ class Importance:
         weight = np.exp(log_weight - log_weight.max())
         return Weighted(z, log_density, weight / weight.mean())
 
+    def _typical(self, count: int) -> np.ndarray:
+        """Return the free coordinates of some of the pilot's draws, chosen by their weights."""
+        weight = self.pilot.weight
+        weight = np.minimum(weight, math.sqrt(len(weight)))  # one lucky draw must not take over
+        marks = (np.arange(count) + 0.5) / count * weight.sum()
+        return self._free(self.pilot.z.T[np.searchsorted(weight.cumsum()[:-1], marks)])[0]
+
+    def _shorten_tails(self) -> None:
+        """Look for long tails. If the first maps fit badly, their draws make better ones."""
+        centre = self.target.centre
+        sd = np.linalg.norm(self.target.root, axis=0)
+        saving = 2 if self.costly else 1
+        places: set[int] = set()
+        for _ in range(_LOOKS):
+            lookouts = self._typical(_LOOKOUTS // saving)
+            places.update(find_long_tails(self._log_posterior, lookouts, centre, sd))
+            if not places:
+                return
+            draws = self._typical(_CONDITIONALS // saving)
+            self._stretches = [
+                fit_stretch(self._log_posterior, draws, place, centre[place], sd[place])
+                for place in sorted(places)
+            ]
+            self.pilot = self._adapt()
+            if self.pilot.efficiency > _POOR:
+                return
+
     def _adapt(self) -> Weighted:
+        self._proposal = Proposal(standard(self.size).defended(0.05))
         count = max(_PILOT // (2 if self.costly else 1), 100 * self.size)
         history = [self.draw(max(400, 10 * self.size) if self.costly else count)]
         for parts in _PARTS:

@@ -10,7 +10,6 @@ import numpy as np
 
 from bayes_crm._support import compat
 from bayes_crm.bayes.samplers.importance import HARMLESS, Importance, Weighted
-from bayes_crm.engine.ops import NUMPY
 
 _LEAST_JUDGED = 2000  # proposals, however few draws are asked for
 _BURN_IN = 50  # draws
@@ -73,9 +72,10 @@ def independence(
     ]
     moved = np.diff(paths, prepend=-1)[:, -draws * thinning :].reshape(chains, draws, thinning) > 0
     states = np.array(paths)[:, -draws * thinning :][:, thinning - 1 :: thinning]
+    coef, log_density = importance.finish(batch.z.T[states], batch.log_posterior[states])
     stats = {
-        "lp": batch.log_posterior[states],
+        "lp": log_density,
         "acceptance_rate": moved.mean(axis=-1),
         "diverging": np.zeros(states.shape, dtype=bool),  # for programs written around NUTS
     }
-    return importance.target.coefficients(NUMPY, batch.z.T[states]), stats
+    return coef, stats

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_crm._support.parallel import core_count
+from bayes_crm._support.progress import is_shown
 from bayes_crm.bayes.pymc_import import FREE
 from bayes_crm.bayes.target import Target, record_log_density
 from bayes_crm.engine.ops import NUMPY
@@ -59,7 +60,7 @@ def nuts(
         chains=chains,
         cores=min(chains, core_count()) if tape.work > _WORTH_THREADS else 1,
         seed=int(np.random.SeedSequence(seed).generate_state(1)[0]),
-        progress_bar=show,
+        progress_bar=is_shown(show),
         save_warmup=False,
         target_accept=target_accept,
     )

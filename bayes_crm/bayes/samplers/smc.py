@@ -2,7 +2,8 @@
 
 It serves where no fixed proposal covers the ends of a ridge, since its steps are local. They are
 Crank-Nicolson steps about a Student's t, taken along the straightened ridge until the particles
-are uncorrelated with their starting points.
+are uncorrelated with their starting points. Long tails along several axes meet in corners that no
+smooth map fits, so a posterior that has any also gets steps along each axis, and more rounds.
 
 Each chain is resampled from proposals of its own, and copies of one draw stay next to each other.
 So R-hat and ESS show it if the steps have not mixed them.
@@ -16,12 +17,12 @@ import numpy as np
 from bayes_crm._support.progress import progress
 from bayes_crm.bayes.samplers.importance import Importance, Weighted
 from bayes_crm.bayes.samplers.straightening import MOST_BENT, fit_straightening
-from bayes_crm.engine.ops import NUMPY
 
 _LEAST_PARTICLES = 400
 _DF = 5.0
 _STEPS_A_ROUND = 6  # between fits of the map
 _LEAST_ROUNDS = 2
+_LEAST_ROUNDS_WITH_TAILS = 4
 _MOST_ROUNDS = 40
 _MOST_COSTLY_ROUNDS = 10
 _FORGOTTEN = 0.1  # correlation with the starting point
@@ -77,6 +78,20 @@ def _round(importance: Importance, particles: _Particles, step: float) -> tuple[
     return _Particles(z, log_posterior, accepted), step
 
 
+def _along_axes(importance: Importance, particles: _Particles) -> _Particles:
+    """Give every particle a random-walk step in each long-tailed parameter alone."""
+    rng = importance.rng
+    z, log_posterior, accepted = particles
+    for axis in importance.long_axes:
+        sizes = np.exp(rng.uniform(-1.2, 1.2, len(accepted))) * rng.standard_normal(len(accepted))
+        new_z = z + np.outer(axis, sizes)
+        new_log_posterior = importance.log_density(new_z)
+        moves = -rng.standard_exponential(len(accepted)) < new_log_posterior - log_posterior
+        z = np.where(moves, new_z, z)
+        log_posterior = np.where(moves, new_log_posterior, log_posterior)
+    return _Particles(z, log_posterior, accepted)
+
+
 def _memory(start: _Particles, now: _Particles) -> float:
     """Return the largest correlation of a coordinate with its start, less that due to chance."""
     before, after = (np.vstack([each.z, each.log_posterior]) for each in (start, now))
@@ -103,22 +118,24 @@ def smc(
     count = max(draws, math.ceil(max(_LEAST_PARTICLES, 50 * importance.size) / chains))
     particles = start = _resampled(batch, chains, count, importance.rng)
     most = _MOST_COSTLY_ROUNDS if importance.costly else _MOST_ROUNDS
+    least = _LEAST_ROUNDS_WITH_TAILS if len(importance.long_axes) else _LEAST_ROUNDS
     step = 1.0
     with progress("Sampling (SMC)", most, importance.show) as bar:
         for rounds in range(1, most + 1):
             earlier = particles
-            particles, step = _round(importance, particles, step)
+            particles, step = _round(importance, _along_axes(importance, particles), step)
             bar.update()
             if _has_drifted(earlier, particles):
                 start = earlier
-            elif rounds >= _LEAST_ROUNDS and _memory(start, particles) < _FORGOTTEN:
+            elif rounds >= least and _memory(start, particles) < _FORGOTTEN:
                 break
         else:
             return None
     kept = np.arange(chains)[:, None] * count + np.arange(draws) * count // draws
+    coef, log_density = importance.finish(particles.z.T[kept], particles.log_posterior[kept])
     stats = {
-        "lp": particles.log_posterior[kept],
+        "lp": log_density,
         "acceptance_rate": particles.accepted[kept] / (rounds * _STEPS_A_ROUND),
         "diverging": np.zeros(kept.shape, dtype=bool),  # for programs written around NUTS
     }
-    return importance.target.coefficients(NUMPY, particles.z.T[kept]), stats
+    return coef, stats

@@ -52,6 +52,17 @@ class Straightening(NamedTuple):
                 terms[len(mean) : len(self.means[j + 1])] = _new_terms(u, damped, j)
         return self.centre[:, None] + self.root @ u, log_jacobian
 
+    def straighten(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Undo `bend`: return y, and the same log Jacobian."""
+        u = np.linalg.solve(self.root, x - self.centre[:, None])
+        damped = _damped(u)
+        new_terms = (_new_terms(u, damped, j) for j in range(len(u)))
+        terms = np.vstack([np.ones(u.shape[1]), *new_terms])
+        means = np.array([mean @ terms[: len(mean)] for mean in self.means])
+        log_scales = np.array([sd[0] + sd[1:] @ damped[: len(sd) - 1] for sd in self.log_sds])
+        log_jacobian = log_scales.sum(axis=0) + np.log(self.root.diagonal()).sum()
+        return (u - means) * np.exp(-log_scales), log_jacobian
+
 
 def _least_squares(terms: np.ndarray, values: np.ndarray, weight: np.ndarray) -> np.ndarray:
     weighted = terms * weight
