@@ -1,6 +1,5 @@
 """Quantities that people quote, where the model's parameters are others."""
 
-import re
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -15,14 +14,15 @@ from bayes_crm.intervals.dispatch import method_for
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.intervals.measures import columns_measure
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.encoder import BOLTZMANN
-from bayes_crm.likelihood.layout import Block, Layout
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.spec.energy import ENERGY_LAW, has_variable
 from bayes_crm.spec.formula import parse
 from bayes_crm.spec.temperature import COLDEST, is_temperature
 
 ENERGY = "activation energy (eV)"
 _MOST_STEPS = 12
-_LAW = re.compile(r"(arrhenius|eyring)\([^:]*\)")
 
 
 class LawTerm(NamedTuple):
@@ -44,9 +44,12 @@ def _on_log_scale(
     """Return what one coefficient of a rate or a scale adds to the log scale, times a factor."""
     links = {block.parameter: coef[:, block.start + j]}
     if (shape := layout.block(layout.family.shape_name, block.mode)) is not None:
-        fixed = layout.spec.arguments[shape.parameter]
-        own = shape.start + j * (shape.kind == "step")
-        links[shape.parameter] = np.log(fixed) if shape.kind == "fixed" else coef[:, own]
+        name = f"{shape.variable}[{block.terms[j]}]" if shape.kind == "step" else shape.variable
+        if name in shape.names:
+            links[shape.parameter] = coef[:, shape.start + shape.names.index(name)]
+        else:
+            known = layout.fixed.get(name, layout.spec.arguments[shape.parameter])
+            links[shape.parameter] = np.log(known)
     return factor * layout.family.log_scale(NUMPY, links)
 
 
@@ -89,16 +92,17 @@ def _reciprocal(row: np.ndarray, name: str, values: np.ndarray) -> float | None:
 
 def law_terms(likelihood: Likelihood, block: Block) -> Iterator[LawTerm]:
     """Yield the terms of a level's formula that are a law in temperature, or a power law."""
+    likelihood = likelihood.pooled
     encoder = likelihood.layout.encoders[block.parameter]
     design = likelihood.population.system.modes[block.mode].design(block.parameter)
     for name in (v for v in parse(encoder.text).variables if v not in encoder.categories):
-        word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
         # A stress in two terms has no one energy or power.
-        if len(places := [j for j, term in enumerate(block.terms) if word.search(term)]) != 1:
+        terms = [term for term in encoder.names if has_variable(term, name)]
+        if len(terms) != 1 or terms[0] not in block.terms:
             continue
-        j = places[0]
+        j = block.terms.index(terms[0])
         values = likelihood.patterns.by_cell(name).astype(float)
-        if _LAW.fullmatch(block.terms[j]):
+        if ENERGY_LAW.fullmatch(block.terms[j]):
             yield LawTerm(ENERGY, j, 1.0)
         elif numerator := _reciprocal(design[j], name, values):
             yield LawTerm(ENERGY, j, numerator * BOLTZMANN)
@@ -125,6 +129,16 @@ def _table(record: FitRecord, found: list[_Quoted], times: bool, prob: float) ->
     # A slope is summarised as the parameters are, and a scale as any other life is.
     limits = method_for(record, Interval(prob), parameters=not times).limits(measure)
     return pd.DataFrame(limits.T, [quantity.name for quantity in found], LIMITS)
+
+
+def quoted_draws(record: FitRecord) -> dict[str, tuple[np.ndarray, str]]:
+    """Return the same quantities as `quoted` at each draw, with the link of each one's range."""
+    laws = list(_laws(record))
+    names = [law.name for law in laws]
+    with np.errstate(all="ignore"):
+        found = {s.name: (np.exp(s.value(record.draws)), "log") for s in _scales(record.layout)}
+        single = (law for law in laws if names.count(law.name) == 1)
+        return found | {law.name: (law.value(record.draws), "identity") for law in single}
 
 
 def quoted(record: FitRecord, prob: float = 0.95) -> pd.DataFrame:

@@ -9,7 +9,8 @@ from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import At, Conditions
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.lifetime.curves import Curves
-from bayes_crm.spec.description import Spec, find, remedy_for_steps, variables
+from bayes_crm.spec.description import Spec, remedy_for_steps, variables
+from bayes_crm.spec.labels import find
 from bayes_crm.spec.ramps import Ramps
 from bayes_crm.spec.schedule import Schedule
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from bayes_crm.answers.derived import ENERGY, law_terms
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.likelihood.layout import Block
+from bayes_crm.likelihood.blocks import Block
+from bayes_crm.likelihood.stated_priors import with_stated_priors
 
 _NEAR_LIMIT = math.log(100)  # a Weibull's shape of 1,000 is this near to its family's limit
 # For families whose shape moves exponentially as lives converge. A real Gompertz can have 1e-6.
@@ -56,12 +57,14 @@ def _negative_energies(record: FitRecord, unbounded: set[str]) -> list[str]:
             if term.quantity != ENERGY or name in unbounded:
                 continue
             if lengthens_life * term.factor * value < 0:
+                remedy = "state a prior on it, or fix it at a known value."
+                if name in with_stated_priors(record.layout):
+                    remedy = "only a posterior uses your prior, and it should be above 0."
                 notes.append(
                     f"The activation energy is below 0 ({name} = {value:.3g}): by this fit, life "
                     "is longer at a higher temperature, and shorter in use than in the test. That "
                     "is rare. Check the temperatures and the schedule. If the interval includes "
-                    "0, the test does not show the effect of temperature: state a prior on it, or "
-                    "fix it at a known value."
+                    "0, the test does not show the effect of temperature: " + remedy
                 )
     return notes
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import Setting, population_of, scenario
+from bayes_crm.answers.scenario import population_of
 from bayes_crm.lifetime.curves import Curves
-from bayes_crm.spec.description import find, variables
+from bayes_crm.likelihood.setting import Setting, scenario
+from bayes_crm.spec.description import variables
+from bayes_crm.spec.labels import find
 from bayes_crm.spec.ramps import Ramps
 from bayes_crm.spec.schedule import Schedule, with_levels
 
@@ -25,7 +27,7 @@ def _spikes(levels: np.ndarray) -> Iterator[int]:
 
 def _cumulative_hazard(record: FitRecord, setting: Setting, steps: Schedule, time: float) -> float:
     typical = record.typical[None]
-    patterns = scenario(record.layout, record.likelihood.patterns, setting, steps)
+    patterns = scenario(record.layout, record.tested, setting, steps)
     population = population_of(record.layout, patterns, None, typical)
     with np.errstate(all="ignore"):
         return float(Curves(population, typical).total(np.array([time])).item())

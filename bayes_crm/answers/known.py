@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.questions import Question
-from bayes_crm.answers.scenario import Conditions, names_a_lot, population_of, scenarios
+from bayes_crm.answers.scenario import Conditions, population_of, scenarios
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.likelihood import values
 from bayes_crm.likelihood.binding import lay_out, occupied
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.likelihood.setting import names_a_lot
 from bayes_crm.simulation.planned_test import Plan, enrol
 from bayes_crm.spec.description import Spec, covariates
 
@@ -72,14 +73,19 @@ def answer_values(known: KnownModel, question: Question, conditions: Conditions)
     return found[0][()] if len(found) == 1 else np.array(found)
 
 
+def check_units_named(spec: Spec, table: Any) -> None:
+    """Refuse to simulate with no table of units, if the model needs their covariates or lots."""
+    if table is None and (needed := [*covariates(spec), *(spec.lot or ())[1:]]):
+        raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
+
+
 def plan_for(
     known: KnownModel, n: int | Mapping[Any, int], table: Any, **stopping: Any
 ) -> tuple[Plan, Layout, np.ndarray]:
     """Return a test of n units with the covariates in `table`, and the layout and values."""
     if table is None and known.frame is not None:
         table = occupied(known.frame)
-    if table is None and (needed := [*covariates(known.spec), *(known.spec.lot or ())[1:]]):
-        raise ModelError(f"Say which units to simulate: give {needed[0]!r} in covariates=.")
+    check_units_named(known.spec, table)
     units = enrol(known.spec, n, table)
     layout, coef = known.lay_out(units)
     plan = Plan(layout, units, **stopping)

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.errors import ModelError
+from bayes_crm.intervals.effect_errors import of_few_lots
 from bayes_crm.intervals.measures import Measure, Quantiles
 from bayes_crm.lifetime import integrals
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.lifetime.integrals import INTEGRAL_COST, MOST_CORNERS, has_many_corners
+from bayes_crm.lifetime.lot_average import ROW_SIZE
 
 _NEARLY_ALL = -np.log(0.01)  # a mean rests on the curve until 1% are left
 
@@ -45,7 +48,8 @@ class Question(NamedTuple):
         corners = steps if first.plain else MOST_CORNERS
         integral = self.integral * (INTEGRAL_COST * modes + 20 * corners)
         integral *= first.time_cost // first.width  # inverting is slow on small arrays
-        overhead = each * (steps * first.width + integral)
+        overhead = each * (steps * first.width + first.table_size + integral)
+        overhead += 0 if first.lot_average is None else ROW_SIZE
 
         latest = np.ones(len(points))  # a search for a bound asks for much the same life again
 
@@ -78,6 +82,7 @@ class Question(NamedTuple):
             plateau=survival_at(np.inf) if may_be_infinite else None,
             quantiles=quantiles,
             rising=np.argsort(points) if self.accumulates else None,
+            effect_errors=of_few_lots(_effect_places(populations)),
         )
 
     def work(self, patterns: int) -> int:
@@ -85,6 +90,13 @@ class Question(NamedTuple):
         return patterns * (
             self.points.size * (1 + 8 * self.median) + 4 * INTEGRAL_COST * self.integral
         )
+
+
+def _effect_places(populations: Sequence[Population]) -> np.ndarray:
+    """Return where the effects of these populations' lots would be among the coefficients."""
+    every = (population.system.lots for population in populations)
+    places = [lots.size + lots.cell for lots in every if lots is not None]
+    return np.unique(np.concatenate([np.empty(0, int), *places]))
 
 
 def numbers(name: str, values: ArrayLike, most: float = np.inf) -> np.ndarray:
@@ -176,6 +188,36 @@ def mean_life(age: float = 0.0) -> Question:
         median=True,
         integral=True,
     )
+
+
+def restricted_mean_life(until: float) -> Question:
+    """Return the mean of the lesser of life and `until`. Its link keeps bounds below `until`."""
+    end = numbers("until", until)
+    if end.ndim or end == 0:
+        raise ModelError(f"until must be one time above 0, not {until!r:.80}.")
+    if np.isinf(end):
+        return mean_life()._replace(column="until", points=end)
+
+    def link(_: np.ndarray, curves: Curves) -> np.ndarray:
+        alive, lost = integrals.time_alive_and_lost(curves, float(end))
+        return np.log(lost) - np.log(alive)
+
+    def latest_time(_: np.ndarray, curves: Curves) -> np.ndarray:
+        return np.minimum(end, curves.time_at(np.array([_NEARLY_ALL])))
+
+    return Question("until", end, link, lambda x: end * expit(-x), latest_time, integral=True)
+
+
+def cure_fraction() -> Question:
+    """Return survival at infinity, on the logit scale that the parameter `cure` has."""
+
+    def link(time: np.ndarray, curves: Curves) -> np.ndarray:
+        total = curves.total(time)
+        log_odds = -total - np.log(-np.expm1(-total))
+        has_cure = curves.population.system.modes[0].cure is not None
+        return log_odds if has_cure else np.full_like(log_odds, -np.inf)
+
+    return Question("", np.array(np.inf), link, expit, lambda time, _: time)
 
 
 def acceleration_factor(p: ArrayLike) -> Question:

@@ -14,7 +14,10 @@ from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, slopes
 from bayes_crm.data.time_unit import unit_of
 from bayes_crm.intervals.ratio.bound_search import BoundSearch
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.earlier.description import EarlierTest
+from bayes_crm.likelihood.earlier.pooling import bind_with
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.spec.description import Spec
 from bayes_crm.spec.schedule import Schedule
 from bayes_crm.spec.steps import Steps
@@ -35,7 +38,7 @@ class FitRecord(ABC):
     result: Estimate | PosteriorDraws
 
     def __reduce__(self) -> tuple[object, ...]:
-        return restore, (self.spec, self.frame, self.result)
+        return restore, (self.spec, self.frame, self.result, self.earlier)
 
     @property
     def spec(self) -> Spec:
@@ -46,9 +49,20 @@ class FitRecord(ABC):
         return self.likelihood.layout
 
     @property
+    def earlier(self) -> tuple[EarlierTest, ...]:
+        """The tests that a posterior borrows from."""
+        borrowing = self.likelihood.borrowing
+        return () if borrowing is None else borrowing.tests
+
+    @property
     def time_unit(self) -> str | None:
         """The name of the data's unit of time, where it is known."""
         return unit_of(self.frame)
+
+    @property
+    def tested(self) -> Patterns | None:
+        """The units over which an answer averages what `at=` leaves out; None without data."""
+        return self.likelihood.patterns
 
     @property
     def has_effects(self) -> bool:
@@ -75,7 +89,7 @@ class FitRecord(ABC):
     @property
     @abstractmethod
     def method(self) -> str:
-        """One of "direct", "em", "least_squares" and "bayes"."""
+        """One of "direct", "em", "least_squares", "bayes" and "prior"."""
 
     @property
     @abstractmethod
@@ -129,8 +143,7 @@ class FitRecord(ABC):
 
         Slopes, cycles and very many changes give none.
         """
-        lags = self.layout.lags
-        lag = self.typical[lags].max() if lags else self.spec.lag
+        lag = self.layout.lag_at(self.typical, self.likelihood.patterns)
         found: dict[float, float] = {}
         for schedule in schedules or self.likelihood.patterns.schedules:
             if not isinstance(schedule, Steps) or schedule.period is not None:
@@ -189,8 +202,8 @@ class ClassicalRecord(FitRecord):
         spread = peak_effects(self.likelihood, estimate.coef[None])[1][0]
         return estimate._replace(
             coef=coef,
-            axes=np.vstack([axes, np.eye(len(coef))[len(estimate.coef) :]]),
-            spread=np.append(estimate.spread, spread),
+            axes=axes,
+            effect_spread=spread,
             profiles=tuple(each._replace(coef=extend(each.coef)) for each in estimate.profiles),
         )
 
@@ -213,7 +226,7 @@ class PosteriorRecord(FitRecord):
     @cached_property
     def typical(self) -> np.ndarray:
         """The posterior's median."""
-        return self.likelihood.coordinates.typical(self.draws)
+        return self.likelihood.pooled.coordinates.typical(self.draws)
 
     def estimates(self) -> pd.Series:
         """Return the posterior means, or the median where a mean is unstable."""
@@ -252,6 +265,11 @@ def make_record(
     return kind(frame, likelihood, result)
 
 
-def restore(spec: Spec, frame: pd.DataFrame, result: Estimate | PosteriorDraws) -> FitRecord:
+def restore(
+    spec: Spec,
+    frame: pd.DataFrame,
+    result: Estimate | PosteriorDraws,
+    earlier: tuple[EarlierTest, ...] = (),
+) -> FitRecord:
     """Return the record of a result that was kept without its likelihood."""
-    return make_record(frame, Likelihood.bind(spec, frame), result)
+    return make_record(frame, bind_with(spec, frame, earlier), result)

@@ -1,46 +1,53 @@
 """A fit's answers as tables, with their intervals and their warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_crm.answers import units
 from bayes_crm.answers.influential_readings import influential_readings
+from bayes_crm.answers.initial_stress import delay_warnings
 from bayes_crm.answers.questions import Question
-from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import (
-    Conditions,
-    horizon,
-    names_a_lot,
-    outside,
-    population_of,
-    scenarios,
-)
+from bayes_crm.answers.record import FitRecord, PosteriorRecord
+from bayes_crm.answers.scenario import Conditions, horizon, outside, population_of, scenarios
 from bayes_crm.answers.subsampling import thin
 from bayes_crm.errors import ModelError, warn
+from bayes_crm.intervals.chi_squared import optimism_warnings
 from bayes_crm.intervals.dispatch import check_interval, method_for
 from bayes_crm.intervals.interval import Interval
+from bayes_crm.intervals.measures import Measure
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.likelihood.data_warnings import plateau
 from bayes_crm.likelihood.patterns import Patterns, distinct
+from bayes_crm.likelihood.setting import Setting, names_a_lot
+from bayes_crm.likelihood.stated_priors import with_stated_priors
+from bayes_crm.spec.description import variables
+from bayes_crm.spec.fixed import in_words
 from bayes_crm.spec.schedule import check_time_unit
 
 LIMITS = ("estimate", "lower", "upper")
 _EXACT_WORK = 5e7  # evaluations of a hazard; beyond this a large population is thinned
 _NEW_LOT_NODES = 40  # about
+_WORTH_A_TABLE = 200  # draws; for fewer, summing over a new lot is quicker than building its table
 
 
 def population_for(
-    record: FitRecord, patterns: Patterns, work: int, cause: object = None, trials: int = 0
+    record: FitRecord,
+    patterns: Patterns,
+    work: int,
+    cause: object = None,
+    trials: int = 0,
+    by_table: bool = False,
 ) -> Population:
     """Lay a fit out over some units, fewer if `work` for each draw, or `trials`, would be long."""
     layout = record.layout
     work *= _NEW_LOT_NODES if layout.spec.lot and not record.has_effects else 1
     if cause is None and work * max(len(record.draws), trials) > _EXACT_WORK:
         patterns = thin(layout, patterns, np.vstack([record.typical, record.draws]))
-    return population_of(layout, patterns, cause, record.draws)
+    return population_of(layout, patterns, cause, record.draws, by_table)
 
 
 def populations_for(
@@ -48,7 +55,12 @@ def populations_for(
 ) -> list[Population]:
     """Return the populations on which a question is evaluated."""
     trials = method_for(record, interval).trials
-    return [population_for(record, p, question.work(len(p.share)), cause, trials) for p in asked]
+    # A posterior tries no coefficients but its draws, so it is known whether the table holds them.
+    by_table = isinstance(record, PosteriorRecord) and len(record.draws) >= _WORTH_A_TABLE
+    return [
+        population_for(record, p, question.work(len(p.share)), cause, trials, by_table)
+        for p in asked
+    ]
 
 
 def question_limits(
@@ -60,13 +72,17 @@ def question_limits(
 
 def untested(record: FitRecord, asked: Patterns) -> list[str]:
     """Describe each stress or covariate that is asked for beyond the range that was tested."""
-    return outside(record.likelihood, asked)
+    return [] if record.method == "prior" else outside(record.likelihood, asked)
 
 
 def _boundary_warnings(record: FitRecord) -> list[str]:
     harmless = {
         n for block in record.layout.blocks if block.kind in ("lag", "sd") for n in block.names
     }
+    layout = record.layout  # an exponential lag is harmless at 0, but not at infinity
+    spans = record.likelihood.coordinates.lag_limits
+    short = (i for i in layout.time_constants if record.typical[i] < np.log(spans[i]))
+    harmless |= {layout.names[i] for i in short}
     if not (names := [name for name in record.at_boundary if name not in harmless]):
         return []
     return [
@@ -80,9 +96,9 @@ def _plateau_warnings(record: FitRecord) -> list[str]:
     if not any(b.parameter == "cure" and b.stop > b.start for b in record.layout.blocks):
         return []
     # The bounds that miss come from tests that only seem to level off, so the fit cannot judge.
-    sample = record.likelihood.sample
+    sample = record.likelihood.pooled.sample
     quiet = sample.time[sample.event].max(initial=0.0) <= 0.5 * sample.time.max()
-    if quiet and not plateau(record.likelihood, record.typical):
+    if quiet and not plateau(record.likelihood.pooled, record.typical):
         return []
     return [
         "This answer is outside the range of the data, which show no plateau or only a short one. "
@@ -98,15 +114,23 @@ def _formula_warnings(record: FitRecord, asked: list[Patterns]) -> list[str]:
     return record.layout.warnings(*new)
 
 
+def extrapolation_warnings(
+    ranges: list[str], fixed: Mapping[str, float] | None = None
+) -> list[str]:
+    """Return the one warning for all that is asked beyond the tested ranges, if anything is."""
+    if not ranges:
+        return []
+    assumed = f" with {in_words(fixed)}" if fixed else ""
+    return [
+        f"This answer is an extrapolation to {'; '.join(list(dict.fromkeys(ranges))[:3])}. It "
+        f"holds only if the formula holds there too{assumed}, and the interval does not allow for "
+        "that."
+    ]
+
+
 def _warnings(record: FitRecord, ranges: list[str], notes: list[str]) -> list[str]:
     notes = [note for note in notes if note not in record.result.warnings]
-    if ranges:
-        notes.insert(
-            0,
-            f"This answer is an extrapolation to {'; '.join(list(dict.fromkeys(ranges))[:3])}. It "
-            "holds only if the formula holds there too, and the interval does not allow for that.",
-        )
-    return list(dict.fromkeys(notes))
+    return list(dict.fromkeys(extrapolation_warnings(ranges, record.spec.fixed) + notes))
 
 
 def answer_draws(record: FitRecord, question: Question, conditions: Conditions) -> np.ndarray:
@@ -115,46 +139,51 @@ def answer_draws(record: FitRecord, question: Question, conditions: Conditions) 
     found = []
     ranges: list[str] = []
     notes: list[str] = []
-    for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
+    for setting, asked in scenarios(record.layout, record.tested, conditions):
         fit = record.with_effects() if names_a_lot(record.spec, setting) else record
         populations = populations_for(fit, question, asked, conditions.cause, Interval())
         values = question.measure(populations).values(fit.draws)
         found.append(values.reshape(len(values), *question.points.shape))
         ranges += [name for patterns in asked for name in untested(record, patterns)]
-        notes += _formula_warnings(record, asked)
+        notes += _formula_warnings(record, asked) + delay_warnings(record.spec, asked, conditions)
         notes += influential_readings(fit, setting, conditions.steps)
     warn(_warnings(record, ranges, notes))
     return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
 
-def answer_table(
-    record: FitRecord, question: Question, conditions: Conditions, interval: Interval
-) -> pd.DataFrame:
-    """Return a row for each setting and point, and issue the warnings that go with them."""
-    table, notes = table_and_warnings(record, question, conditions, interval)
-    warn(notes)
-    return table
+class Posed(NamedTuple):
+    """A question as it is put to one fit at one setting, before any bound is found."""
+
+    setting: Setting
+    fit: FitRecord  # with the tested lots' effects, if the setting names a lot
+    measure: Measure
+    beyond: np.ndarray  # whether each point is extrapolated
+    ranges: list[str]  # what is outside its tested range
+    notes: list[str]
 
 
-def table_and_warnings(
+def pose(
     record: FitRecord, question: Question, conditions: Conditions, interval: Interval
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return a row for each setting and point, and the warnings that go with them."""
+) -> Iterator[Posed]:
+    """Yield the question at each setting."""
     check_interval(interval, record.method)
     check_time_unit(conditions.steps, record.time_unit)
     points = question.points.ravel()
-    first = record.likelihood.sample.entry.min()
-    last = record.likelihood.sample.time.max()
-    tables = []
-    ranges: list[str] = []
-    notes: list[str] = []
-    for setting, asked in scenarios(record.layout, record.likelihood.patterns, conditions):
+    # Under a free value for each step, another schedule says nothing of later ages in this one.
+    by_step = "step" in variables(record.spec)
+    is_alike = all(test.steps == record.spec.steps for test in record.earlier)
+    seen = (record.likelihood if by_step and not is_alike else record.likelihood.pooled).sample
+    first = seen.entry.min()
+    last = seen.time.max()
+    for setting, asked in scenarios(record.layout, record.tested, conditions):
         fit = record.with_effects() if names_a_lot(record.spec, setting) else record
         populations = populations_for(fit, question, asked, conditions.cause, interval)
-        limits = question_limits(fit, question, populations, interval)
         beyond = np.zeros(len(points), bool)
+        ranges: list[str] = []
         late = False
-        for patterns, population in zip(asked, populations, strict=True):
+        # A prior has learned nothing from a test, so it has no range to extrapolate from.
+        compared = () if record.method == "prior" else zip(asked, populations, strict=True)
+        for patterns, population in compared:
             found = untested(record, patterns)
             # The levels that a schedule is compared with say nothing more than it does.
             ranges += found if conditions.held is None or patterns is asked[0] else []
@@ -163,20 +192,59 @@ def table_and_warnings(
             after = latest.ravel() > horizon(record.spec, patterns, last)
             late = late or bool(after.any())
             beyond |= bool(found) | after | (latest.ravel() < first)
-        notes += _formula_warnings(record, asked)
+        notes = _formula_warnings(record, asked) + delay_warnings(record.spec, asked, conditions)
         notes += influential_readings(fit, setting, conditions.steps)
         if late:
             notes += _plateau_warnings(record)
         if beyond.any():
             notes += _boundary_warnings(record)
-        taken = (*LIMITS, question.column, "extrapolated")
-        columns: dict[str, object] = {
-            f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()
-        }
-        columns |= {question.column: points} if question.column else {}
-        columns |= dict(zip(LIMITS, limits, strict=True)) | {"extrapolated": beyond}
-        tables.append(pd.DataFrame(columns))
+        yield Posed(setting, fit, question.measure(populations), beyond, ranges, notes)
+
+
+def rows(
+    question: Question, setting: Setting, limits: np.ndarray, beyond: np.ndarray
+) -> pd.DataFrame:
+    """Return a row for each point of a question at one setting."""
+    points = question.points.ravel()
+    taken = (*LIMITS, question.column, "extrapolated")
+    columns: dict[str, object] = {
+        f"at_{k}" if k in taken else k: [v] * len(points) for k, v in setting.items()
+    }
+    columns |= {question.column: points} if question.column else {}
+    columns |= dict(zip(LIMITS, limits, strict=True)) | {"extrapolated": beyond}
+    return pd.DataFrame(columns)
+
+
+def chi_squared_warnings(posed: Posed, limits: np.ndarray, interval: Interval) -> list[str]:
+    """If only a rate is unknown, compare a default bound with the one that is usually reported."""
+    layout = posed.fit.layout
+    if layout.size != 1 or interval.method != "auto":
+        return []
+    is_informed = with_stated_priors(layout) or posed.fit.likelihood.power_prior
+    if posed.fit.method == "prior" or (posed.fit.method == "bayes" and is_informed):
+        return []
+    return optimism_warnings(posed.fit.likelihood, posed.measure, limits, interval.tail)
+
+
+def table_and_warnings(
+    record: FitRecord, question: Question, conditions: Conditions, interval: Interval
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a row for each setting and point, and the warnings that go with them."""
+    tables = []
+    ranges: list[str] = []
+    notes: list[str] = []
+    for posed in pose(record, question, conditions, interval):
+        limits = method_for(posed.fit, interval).limits(posed.measure)
+        tables.append(rows(question, posed.setting, limits, posed.beyond))
+        ranges += posed.ranges
+        notes += posed.notes + chi_squared_warnings(posed, limits, interval)
     return pd.concat(tables, ignore_index=True), _warnings(record, ranges, notes)
+
+
+def warnings_of(record: FitRecord, every: Sequence[Posed]) -> list[str]:
+    """Return the warnings of a question that need no bounds."""
+    ranges = [text for posed in every for text in posed.ranges]
+    return _warnings(record, ranges, [note for posed in every for note in posed.notes])
 
 
 def cure_table(record: FitRecord, interval: Interval) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.errors import ModelError
 from bayes_crm.intervals.dispatch import method_for
+from bayes_crm.intervals.effect_errors import of_one_lot_each
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.intervals.measures import Measure
 
@@ -21,7 +22,12 @@ def effects_table(record: FitRecord, interval: Interval) -> pd.DataFrame:
         )
     method = method_for(record.with_effects(), interval)
     measure = Measure(
-        len(layout.lots), lambda run: lambda coef: coef[:, layout.size :][:, run], lambda x: x, 0, 1
+        len(layout.lots),
+        lambda run: lambda coef: coef[:, layout.size :][:, run],
+        np.positive,
+        overhead=0,
+        cost=1,
+        effect_errors=of_one_lot_each,
     )
     counts = {"units": sample.count, "failures": sample.count * sample.event}
     columns = {name: np.bincount(lot[sample.pattern], x).astype(int) for name, x in counts.items()}

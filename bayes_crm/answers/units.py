@@ -1,14 +1,15 @@
 """What a fit says of single units: whether cured, at what stress, and how long they will last."""
 
 import numpy as np
+from scipy.special import expit
 
 from bayes_crm.classical.estimate import Quantity
 from bayes_crm.engine.ops import NUMPY, TINY
+from bayes_crm.intervals.effect_errors import of_one_lot_each
 from bayes_crm.intervals.measures import Measure
 from bayes_crm.lifetime.likelihood import entry_terms
 from bayes_crm.lifetime.system import lives
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.likelihood.layout import expit
 
 
 def _cost(likelihood: Likelihood) -> int:
@@ -42,7 +43,7 @@ def cure_odds(likelihood: Likelihood, rows: np.ndarray) -> Measure:
 
         return log_odds
 
-    return Measure(len(rows), quantity, expit, 0, _cost(likelihood))
+    return Measure(len(rows), quantity, expit, 0, _cost(likelihood), effect_errors=of_one_lot_each)
 
 
 def level_shares(likelihood: Likelihood, rows: np.ndarray, level: int) -> Measure:

@@ -15,7 +15,7 @@ _MOST_WORK = 1e8  # draws × the cost of all the quantities
 class EqualTails(IntervalMethod):
     """The same posterior probability lies beyond each bound."""
 
-    def _ends(self, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def ends(self, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the bounds of each sorted column of draws.
 
         Each is one of the draws, so a bound on life and one on survival say just the same.
@@ -33,12 +33,12 @@ class EqualTails(IntervalMethod):
                 values = np.sort(measure.natural(linked), axis=0)
                 with np.errstate(over="ignore"):
                     centre = np.median(values, axis=0) if measure.median else values.mean(axis=0)
-                limits[:, run] = centre, *self._ends(values)
+                limits[:, run] = centre, *self.ends(values)
         return limits
 
     def _parameter_bounds(self) -> tuple[np.ndarray, np.ndarray]:
         layout = self.fit.likelihood.layout
-        return self._ends(np.sort(layout.natural(layout.linked(self.fit.draws)), axis=0))
+        return self.ends(np.sort(layout.natural(layout.linked(self.fit.draws)), axis=0))
 
     def estimates(self, measure: Measure) -> np.ndarray:
         return self._limits(measure)[ESTIMATE]
@@ -54,9 +54,9 @@ class EqualTails(IntervalMethod):
 class HighestDensity(EqualTails):
     """The shortest interval, or HPD interval. With one side only, it is that of equal tails."""
 
-    def _ends(self, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def ends(self, ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.interval.side != "both":
-            return super()._ends(ordered)
+            return super().ends(ordered)
         ends = np.array([hpd(column, self.interval.prob) for column in ordered.T])
         return ends[:, 0], ends[:, 1]
 

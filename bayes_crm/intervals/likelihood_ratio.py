@@ -1,16 +1,19 @@
 """Likelihood-ratio bounds, plain or with the small-sample correction. `ratio/` has the search."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from bayes_crm._support.progress import progress
-from bayes_crm.classical.estimate import UNBOUNDED_SD, slopes
-from bayes_crm.classical.lag_bounds import lag_limits
+from bayes_crm.classical.estimate import UNBOUNDED_SD, profile_range, slopes
+from bayes_crm.classical.lag_bounds import allows_no_lag, critical_deviances, lag_limits
+from bayes_crm.classical.lag_formula import endless_sides, open_sides
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.intervals.confidence import Confidence
 from bayes_crm.intervals.measures import Measure, Quantiles
 from bayes_crm.intervals.method import ESTIMATE, LOWER, UPPER
+from bayes_crm.intervals.ratio.along_curve import interpolated_bounds
 from bayes_crm.intervals.ratio.extremes import Paired
 from bayes_crm.intervals.wald import evaluations, wald_limits
 
@@ -29,19 +32,59 @@ class LikelihoodRatio(Confidence):
     def _around(self, measure: Measure) -> np.ndarray:
         wald = wald_limits(self.fit.estimate, measure, self._z)
         limits = wald.copy()
-        signs = self._signs(measure)
+        rows = [UPPER if sign > 0 else LOWER for sign in self._signs(measure)]
         with np.errstate(all="ignore"), progress("Working out bounds", measure.size) as bar:
             needed = self._needs_search(measure, wald)
-            for run in measure.runs(1, _PAIRED_RUN if measure.pairs else _UNPAIRED_RUN):
-                if len(points := np.flatnonzero(needed[run])):
-                    sign = np.repeat(signs, len(points))
-                    which = np.tile(points, len(signs))
-                    columns = run.start + which
-                    found = self._search(measure, run, which, sign)
-                    found = np.fmax(found, sign * wald[ESTIMATE, columns])
-                    limits[np.where(sign > 0, UPPER, LOWER), columns] = sign * found + 0.0  # not -0
-                bar.update(run.stop - run.start)
+            search = partial(self._bounds_at, measure, wald[ESTIMATE], bar.update)
+            if measure.drawn is not None and needed.all():
+                guide = wald[rows]
+                limits[rows] = interpolated_bounds(search, measure.drawn, wald[ESTIMATE], guide)
+            else:
+                limits[np.ix_(rows, needed)] = search(needed)
         return limits if measure.rising is None else _never_falling(limits, measure.rising)
+
+    def _around_parameters(self) -> np.ndarray:
+        limits = super()._around_parameters()
+        if self.fit.likelihood.layout.has_joint_lags and self.interval.tail < 0.5:
+            self._bound_joint_lags(limits)
+        return limits
+
+    def _bound_joint_lags(self, limits: np.ndarray) -> None:
+        """Take the bounds of the lags' coefficients from their profiles, which span every peak."""
+        critical, at_zero = critical_deviances(self.interval.tail)
+        profiles = self.fit.estimate.profiles
+        # Where some units may have no lag, a formula places a change point among the units.
+        if self._corrected and open_sides(self.fit.likelihood, profiles, at_zero).any():
+            critical = at_zero
+        sides = open_sides(self.fit.likelihood, profiles, critical)
+        sides |= endless_sides(self.fit.likelihood, profiles, critical)
+        for place in self.fit.likelihood.layout.kinked:
+            ends = np.array([-np.inf, np.inf])
+            if not sides[:, place].all():
+                profile = self.fit.bound_search.coefficient_profile(place)
+                found = np.array(profile_range(profile, lambda coef: coef, critical**0.5))
+                ends = np.where(sides[:, place], ends, found[:, place])
+            limits[[LOWER, UPPER], place] = ends
+
+    def _bounds_at(
+        self,
+        measure: Measure,
+        estimates: np.ndarray,
+        tick: Callable[[int], object],
+        chosen: np.ndarray,
+    ) -> np.ndarray:
+        """Return the bounds at a mask of the points, with a row for each of `_signs`."""
+        signs = self._signs(measure)
+        bounds = [np.empty((len(signs), 0))]
+        for run in measure.runs(1, _PAIRED_RUN if measure.pairs else _UNPAIRED_RUN):
+            if len(points := np.flatnonzero(chosen[run])):
+                sign = np.repeat(signs, len(points))
+                which = np.tile(points, len(signs))
+                found = self._search(measure, run, which, sign)
+                found = np.fmax(found, sign * estimates[run.start + which])
+                bounds.append((sign * found + 0.0).reshape(len(signs), -1))  # not -0
+                tick(len(points))
+        return np.hstack(bounds)
 
     def _signs(self, measure: Measure) -> tuple[int, ...]:
         """Return the directions to search in, on the unbounded scale: down (-1), up (1) or both."""
@@ -98,10 +141,13 @@ class CorrectedRatio(LikelihoodRatio):
 
     def _around_parameters(self) -> np.ndarray:
         limits = super()._around_parameters()
-        if self.interval.tail < 0.5:
-            for profile in self.fit.estimate.profiles:
-                if profile.place in self.fit.likelihood.layout.kinked:
-                    limits[[LOWER, UPPER], profile.place] = lag_limits(profile, self.interval.tail)
+        layout = self.fit.likelihood.layout
+        tail = self.interval.tail
+        for profile in self.fit.estimate.profiles if tail < 0.5 else ():
+            if profile.place in layout.lags:
+                limits[[LOWER, UPPER], profile.place] = lag_limits(profile, tail)
+            elif profile.place in layout.time_constants and allows_no_lag(profile, tail):
+                limits[LOWER, profile.place] = -np.inf
         return limits
 
     def _needs_search(self, measure: Measure, wald: np.ndarray) -> np.ndarray:

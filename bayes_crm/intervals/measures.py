@@ -7,6 +7,8 @@ import numpy as np
 
 from bayes_crm._support.parallel import in_threads
 from bayes_crm.classical.estimate import Quantity
+from bayes_crm.intervals.effect_errors import EffectErrors
+from bayes_crm.intervals.ratio.along_curve import Drawn
 from bayes_crm.intervals.ratio.extremes import Paired
 
 _CHUNK = 100_000  # numbers in one array; larger ones fall out of the cache
@@ -41,6 +43,8 @@ class Measure(NamedTuple):
     plateau: "Measure | None" = None  # survival at infinity, where it can make these infinite
     quantiles: Quantiles | None = None
     rising: np.ndarray | None = None  # an order of the points in which the quantity never falls
+    effect_errors: EffectErrors | None = None  # needed if it depends on the tested lots' effects
+    drawn: Drawn | None = None  # if the points are the times of a plot
 
     @property
     def falls(self) -> bool:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from bayes_crm._support.progress import progress
-from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, Quantity, profile_range, slopes
+from bayes_crm.classical.estimate import UNBOUNDED_SD, Estimate, profile_range, slopes
+from bayes_crm.classical.lag_formula import open_sides
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.intervals.confidence import Confidence
 from bayes_crm.intervals.measures import Measure, Quantiles
@@ -23,26 +24,30 @@ def wald_limits(estimate: Estimate, measure: Measure, z: float) -> np.ndarray:
     limits = np.empty((3, measure.size))
     with progress("Working out intervals", measure.size) as bar:
         for run in measure.runs(evaluations(estimate)):
-            limits[:, run] = _quantity_limits(estimate, measure.batched(run), z)
+            limits[:, run] = _run_limits(estimate, measure, run, z)
             bar.update(run.stop - run.start)
     return limits
 
 
-def _quantity_limits(
-    estimate: Estimate, quantity: Quantity, z: float
+def _run_limits(
+    estimate: Estimate, measure: Measure, run: slice, z: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a quantity, and the bounds z standard errors below and above it.
+    """Return the quantity at a run of points, and the bounds z standard errors below and above it.
 
     On each side, the normal half-width and the distances travelled along the profiles add in
     squares. That is Wald's interval if the likelihood is quadratic, and the profile interval
     for a parameter that has its own profile.
     """
+    quantity = measure.batched(run)
     value, change = slopes(quantity, estimate.coef, estimate.axes)
     with np.errstate(invalid="ignore", over="ignore"):
         normal = ((z * estimate.spread[:, None] * change) ** 2).sum(axis=0)
+        if estimate.effect_spread is not None:
+            assert measure.effect_errors is not None
+            normal += ((z * measure.effect_errors(estimate, quantity, run)) ** 2).sum(axis=0)
         below = above = np.where(np.isnan(normal), np.inf, normal)
         least = most = value
-        for profile in estimate.profiles:
+        for profile in (each for each in estimate.profiles if not each.is_in_axes):
             low, high = profile_range(profile, quantity, z)
             least = np.minimum(least, low)
             most = np.maximum(most, high)
@@ -64,6 +69,10 @@ class Wald(Confidence):
         limits = super()._around_parameters()
         self._open_where_diverged(limits)
         self._open_towards_no_cure(limits)
+        fit = self.fit
+        below, above = open_sides(fit.likelihood, fit.estimate.profiles, self._z**2)
+        limits[LOWER, np.flatnonzero(below)] = -np.inf
+        limits[UPPER, np.flatnonzero(above)] = np.inf
         return limits
 
     def _open_where_diverged(self, limits: np.ndarray) -> None:

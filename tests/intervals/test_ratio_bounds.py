@@ -186,7 +186,9 @@ def test_large_data_get_bounds_that_agree_with_the_ratio():
 
 def test_options_that_do_not_apply_are_named(bulbs):
     fit = crm.Model().mle(bulbs)
-    with pytest.raises(crm.ModelError, match="'auto', 'likelihood', 'wald', not 'hpd'"):
+    with pytest.raises(
+        crm.ModelError, match="'auto', 'likelihood', 'wald', 'chi_squared', not 'hpd'"
+    ):
         fit.survival(5, interval="hpd")
     with pytest.raises(crm.ModelError, match="'lower' or 'upper', not 'left'"):
         fit.summary(side="left")

@@ -12,7 +12,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from bayes_crm.classical.estimate import Estimate
+from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
+from bayes_crm.classical.lag_formula import coefficient_profile, endless_lags
 from bayes_crm.classical.search import likelihood_objective, likelihood_values, limits
 from bayes_crm.engine.newton import curvature
 from bayes_crm.engine.ops import NUMPY
@@ -32,6 +33,10 @@ from bayes_crm.likelihood.binding import Likelihood
 
 _FLAT = 1e-4  # curvature; a standard error of 100 working units
 _FAR = 25.0  # working units beyond the estimate and the first guess, which stand for infinity
+# The same for the log of an exponential lag over the time observed. The bridge is straight by
+# then, and a search would stall on the flat ridge before it reached `_FAR`.
+_STRAIGHT = 14.0
+_IN_RIDGE = 0.01  # a coordinate's part in a flat axis, above rounding
 _MOST_SEEDS = 200
 _DEEPEST_SEED = 10.0
 _EXCHANGES = 4  # rounds in which the searches for a band start again from each other's ends
@@ -68,8 +73,13 @@ class BoundSearch:
         low = np.maximum(np.minimum(self.point, coordinates.start) - far, box[0])
         high = np.minimum(np.maximum(self.point, coordinates.start) + far, box[1])
         for profile in (p for p in estimate.profiles if self.lag[p.place]):
-            low[profile.place] = 0.0
-            high[profile.place] = profile.coef[:, profile.place].max() / coordinates.lag_limit
+            low[profile.place] = coordinates.lag_box[0, profile.place]
+            high[profile.place] = coordinates.working_lag(profile.coef, profile.place).max()
+        time_constants = coordinates.where("time_constant") | endless_lags(likelihood)
+        high[time_constants] = np.maximum(self.point[time_constants], _STRAIGHT)
+        # With a time constant, the estimate may also lie on a ridge in the other coordinates.
+        is_flat = (np.abs(self.flat_axes) > _IN_RIDGE).any(axis=0)
+        ridged = time_constants | (is_flat & time_constants.any())
         self.region = Region(
             likelihood_values(likelihood),
             objective,
@@ -77,9 +87,17 @@ class BoundSearch:
             information,
             low,
             high,
-            self.lag,
+            self.lag & ~time_constants,
+            ridged,
         )
         self._regular_parts: dict[bytes, RegularPart] = {}
+        self._profiles: dict[int, LikelihoodProfile] = {}
+
+    def coefficient_profile(self, place: int) -> LikelihoodProfile:
+        """Return the profile of one of the lags' coefficients, which is worked out once."""
+        if place not in self._profiles:
+            self._profiles[place] = coefficient_profile(self.likelihood, self.estimate, place)
+        return self._profiles[place]
 
     @cached_property
     def edges(self) -> list[Edge]:
@@ -141,7 +159,7 @@ class BoundSearch:
     @cached_property
     def _wider_in_lags(self) -> Region:
         lags = [profile for profile in self.estimate.profiles if self.lag[profile.place]]
-        return widened(self.region, lags, self.likelihood.coordinates.lag_limit)
+        return widened(self.region, lags, self.likelihood.coordinates)
 
     def _corrected_roots(
         self, aim: Paired, on_survival: Paired, count: int, tail: float

@@ -48,7 +48,7 @@ def _other_lags(likelihood: Likelihood, estimate: Estimate) -> np.ndarray:
     found = [np.empty((0, likelihood.layout.size))]
     for profile in (p for p in estimate.profiles if p.place in likelihood.layout.kinked):
         coef = profile.coef[profile.deviance < _PLAUSIBLE_LAG]
-        lags = coef[:, profile.place]
+        lags = likelihood.coordinates.working_lag(coef, profile.place)
         nearest = np.searchsorted(lags, np.linspace(lags[0], lags[-1], _LAGS))
         found.append(coef[np.unique(nearest)])
     return likelihood.coordinates.reparameterization.working(NUMPY, np.vstack(found))
@@ -77,6 +77,7 @@ def find_edges(
     profiled = {profile.place: profile.deviance for profile in estimate.profiles}
     se = np.where(np.isin(np.arange(len(se)), list(profiled)), np.inf, se)
     bounded = coordinates.where("shape") | coordinates.where("level") | coordinates.where("cure")
+    bounded |= coordinates.where("time_constant")
     others = _other_lags(likelihood, estimate)
     edges = []
     located = coordinates.where("level") | coordinates.where("slope")

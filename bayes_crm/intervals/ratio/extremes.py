@@ -34,6 +34,7 @@ class Region(NamedTuple):
     low: np.ndarray
     high: np.ndarray
     true_edge: np.ndarray  # for each coordinate, whether the box is real or stands for infinity
+    ridged: np.ndarray | None = None  # those whose box may cut a flat ridge at the estimate
 
 
 class Extremes(NamedTuple):
@@ -199,10 +200,13 @@ def extremes(
         outward = (gradient + multiplier[:, None] * slope) * np.sign(
             step + blocked * (here - 0.5 * (region.low + region.high))
         )
-        endless = (blocked & ~region.true_edge & (outward > _STILL_RISING)).any(axis=1)
-        result[active[endless]] = np.inf
         promise = value[active] + _dot(gradient, step) - result[active]
         enough = _TOLERANCE * multiplier * 2 * limit + 1e-9
+        rising = blocked & ~region.true_edge & (outward > _STILL_RISING)
+        if region.ridged is not None:  # a search that is not yet back on the ridge feels a pull too
+            rising &= ~(region.ridged & (promise > enough)[:, None])
+        endless = rising.any(axis=1)
+        result[active[endless]] = np.inf
         going = (promise > enough) & ~endless & (radius[active] > 1e-3)
         active, here, step, inward, limit, multiplier, enough = (
             x[going] for x in (active, here, step, inward, limit, multiplier, enough)
