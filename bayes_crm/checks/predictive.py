@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm._support.parallel import check_count
-from bayes_crm._support.progress import progress
+from bayes_crm._support.progress import allowing, progress
 from bayes_crm.answers.record import FitRecord
+from bayes_crm.bayes.power_prior import draw_power_prior
 from bayes_crm.bayes.priors.assignment import assign, check_drawn_with
-from bayes_crm.bayes.priors.prior_draws import draw_prior
 from bayes_crm.checks.residuals import cox_snell, curve_gaps, hazard_shape, spread_between
 from bayes_crm.checks.tallies import Tallies
 from bayes_crm.errors import ModelError, suggest
@@ -21,7 +21,7 @@ from bayes_crm.likelihood.rows import Sample
 from bayes_crm.likelihood.strata import Strata, groupings, tested_groups
 from bayes_crm.simulation.counts import quickest_replay
 from bayes_crm.simulation.replay import Replay
-from bayes_crm.spec.description import find
+from bayes_crm.spec.labels import find
 
 DISTANCE = "largest curve distance"
 SHAPE = "shape of the hazard"
@@ -159,10 +159,11 @@ def replay_test(
     rng = np.random.default_rng([1, seed])
     real = likelihood.sample
     coef = record.draws[np.resize(rng.permutation(len(record.draws)), count)]
-    if prior:
-        priors = assign(likelihood)
+    if prior and record.method != "prior":
+        priors = assign(likelihood.pooled)
         check_drawn_with(priors, record.posterior.priors)
-        coef = draw_prior(likelihood, priors, rng, count)
+        with allowing(show):
+            coef = draw_power_prior(likelihood, priors, rng, count)
     batches = {} if prior else _batches(record, by)
     replay = (Replay if batches else quickest_replay)(likelihood, censoring)
     pilots = [replay(record.typical, rng) for _ in range(min(20, 1 + 5000 // likelihood.units))]

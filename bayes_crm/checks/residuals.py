@@ -29,7 +29,7 @@ def _in_lots_on_record(
     assert lots is not None
     lot = lots.cell[:: population.changes.shape[1] + 1][sample.pattern]
     z, shares = new_lot_nodes(USUAL_STEEPNESS)
-    effects = np.exp(coef[lots.place]) * z[:, None] + lots.blank
+    effects = np.exp(lots.log_sd(coef)) * z[:, None] + lots.blank
     each = np.array(
         [unit_hazards(population, np.append(coef, e), sample.pattern, times) for e in effects]
     )

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from bayes_crm._support.console import printable_repr
-from bayes_crm._support.parallel import Task, check_count, failures, replicate
+from bayes_crm._support.parallel import Outcome, Task, check_count, failures, replicate
 from bayes_crm.checks.residuals import cox_snell, curve_gaps
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.least_squares import least_squares
@@ -21,6 +21,8 @@ from bayes_crm.simulation.replay import Replay
 
 STATISTICS = {"lr": "Likelihood ratio", "wald": "Wald", "score": "Score"}
 _TIE = 1e-6  # statistics at a boundary are 0 but for the search's tolerance
+_MOST_REPLICATES = 1000  # of a sequential bootstrap, which stops when so many are as large:
+_AS_LARGE = 50  # 5% of them, so that it never stops early for a p-value of 0.05 or less
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,8 @@ class TestResult:
     name, method : str
         The statistic, and where the p-value comes from.
     statistic, p_value : float
-        A bootstrap p-value is (1 + those as large)/(1 + replicates).
+        A bootstrap p-value is (1 + those as large)/(1 + replicates). If a sequential
+        bootstrap has stopped early, it is (those as large)/replicates.
     df : int or None
         The number of parameters that the null model lacks.
     replicates, failed : int
@@ -63,26 +66,44 @@ class TestResult:
         return "\n".join([line, *self.warnings])
 
 
+def _needed(statistic: float, outcomes: list[Outcome]) -> int:
+    """Return the replicate at which enough were as large, or else a guess at where they will be."""
+    large = np.flatnonzero([each.get("value", -np.inf) >= statistic - _TIE for each in outcomes])
+    if len(large) >= _AS_LARGE:
+        return int(large[_AS_LARGE - 1]) + 1
+    return (len(outcomes) + 1) * _AS_LARGE // (len(large) + 1)
+
+
 def _bootstrap(
     result: TestResult,
     task: Task,
     replay: Replay | CountedReplay,
-    total: int,
+    total: int | None,
     seed: int | None,
     executor: Executor | None,
     show: bool,
 ) -> TestResult:
-    outcomes, seed = replicate(task, total, seed, "Bootstrap", executor, show)
+    """Add a bootstrap p-value; with no `total`, Besag and Clifford's sequential one.
+
+    That is a valid p-value at every level, as the usual one is. It saves the replicates that would
+    only add digits to a large p-value.
+    """
+    needed = partial(_needed, result.statistic) if total is None else None
+    most = total or _MOST_REPLICATES
+    outcomes, seed = replicate(task, most, seed, "Bootstrap", executor, show, needed=needed)
     values = np.array([outcome["value"] for outcome in outcomes if "value" in outcome])
     notes = failures(outcomes, "bootstrap samples")
     if not len(values):
         raise FitError(notes[0])
+    large = int(np.sum(values >= result.statistic - _TIE))
+    stopped = total is None and large == _AS_LARGE
+    kind = "sequential bootstrap" if stopped else "bootstrap"
     return replace(
         result,
-        p_value=float((1 + np.sum(values >= result.statistic - _TIE)) / (1 + len(values))),
-        method=f"bootstrap of {len(values):,} tests, {replay.description}",
+        p_value=large / len(values) if stopped else (1 + large) / (1 + len(values)),
+        method=f"{kind} of {len(values):,} tests, {replay.description}",
         replicates=len(values),
-        failed=total - len(values),
+        failed=len(outcomes) - len(values),
         seed=seed,
         warnings=(*result.warnings, *notes),
     )
@@ -115,7 +136,7 @@ def _ks_replicate(
 def ks_test(
     likelihood: Likelihood,
     estimate: Estimate,
-    total: int,
+    total: int | None,
     censoring: str | float,
     seed: int | None,
     executor: Executor | None,
@@ -124,7 +145,7 @@ def ks_test(
     """Return the Kolmogorov-Smirnov distance with its bootstrap p-value."""
     distance = ks_distance(likelihood, estimate.coef)
     result = TestResult("Kolmogorov-Smirnov", distance, None, np.nan, "no bootstrap was asked for")
-    if not check_count("bootstrap", total, 0):
+    if total is not None and not check_count("bootstrap", total, 0):
         return result
     replay = quickest_replay(likelihood, censoring)
     task = partial(_ks_replicate, likelihood, replay, estimate.coef, estimate.method)

@@ -39,6 +39,11 @@ class Tallies:
                 self.levels.append(strata)
                 self.names += [f"failures at {name}" for name in strata.names]
         self.names += [*(f"failures of cause {cause}" for cause in self.causes), "survivors"]
+        # A step before the test can have no failure.
+        self.skipped = int(
+            self.windows is not None and self.steps > 1 and not self.changes[:, 0].any()
+        )
+        self.names = self.names[self.skipped :]
 
     def _cut_in_thirds(self, pilots: list[Sample]) -> None:
         """Let stretches of time that should hold equal numbers of failures stand for the steps."""
@@ -61,8 +66,7 @@ class Tallies:
 
         Where the model has no lag, a step's first failures stand in: that is where one would show.
         """
-        lags = likelihood.layout.lags
-        lag = typical[lags].max() if lags else likelihood.spec.lag
+        lag = likelihood.layout.lag_at(typical, likelihood.patterns)
         self.windows = np.append(0.0, np.resize(np.asarray(lag, dtype=float), self.steps - 1))
         failed, points = self._failures(Sample(*map(np.concatenate, zip(*pilots, strict=True))))
         for j in range(1, self.steps):
@@ -89,7 +93,7 @@ class Tallies:
             early = np.bincount(step, count * (points.elapsed <= self.windows[step]), self.steps)
         return np.concatenate(
             [
-                np.bincount(step, count, self.steps),
+                np.bincount(step, count, self.steps)[self.skipped :],
                 early[1:],
                 *(np.bincount(s.group[points.cell], count, len(s.names)) for s in self.levels),
                 np.bincount(failed.cause + 1, count, causes + 2)[1 : causes + 1],

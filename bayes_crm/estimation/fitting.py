@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_crm.answers.implausible import implausible
 from bayes_crm.answers.record import FitRecord, make_record
+from bayes_crm.bayes.conflict import conflict_warnings
 from bayes_crm.bayes.sample import PosteriorDraws, sample_posterior
 from bayes_crm.classical.estimate import Estimate
 from bayes_crm.classical.least_squares import least_squares
@@ -18,6 +19,9 @@ from bayes_crm.errors import ModelError
 from bayes_crm.estimation.truncation_warning import truncation_warnings
 from bayes_crm.likelihood import data_warnings, identifiability
 from bayes_crm.likelihood.binding import Likelihood
+from bayes_crm.likelihood.earlier.description import EarlierTest
+from bayes_crm.likelihood.earlier.doubts import earlier_warnings
+from bayes_crm.likelihood.earlier.pooling import bind_with
 from bayes_crm.spec.description import Spec
 
 
@@ -44,7 +48,7 @@ def _least_squares(likelihood: Likelihood, *_: Any, **__: Any) -> Estimate:
 def _sample(
     likelihood: Likelihood, show: bool, start: np.ndarray | None, **sampling: Any
 ) -> PosteriorDraws:
-    return sample_posterior(likelihood, progressbar=show, **sampling)
+    return sample_posterior(likelihood.pooled, progressbar=show, **sampling)
 
 
 _MLE = "maximum likelihood estimate"
@@ -56,20 +60,26 @@ ESTIMATORS = {
 }
 
 
-def _checked(spec: Spec, data: Source, bayes: bool) -> tuple[pd.DataFrame, Likelihood, list[str]]:
+def _checked(
+    spec: Spec, data: Source, bayes: bool, earlier: tuple[EarlierTest, ...]
+) -> tuple[pd.DataFrame, Likelihood, list[str]]:
     frame = read(data)
-    likelihood = Likelihood.bind(spec, frame)
+    likelihood = bind_with(spec, frame, earlier)
     if not likelihood.layout.size:
         raise ModelError(
             "Every parameter is fixed, so there is nothing to fit. Use model.given({})."
         )
-    return frame, likelihood, data_warnings.check(likelihood, frame, bayes)
+    notes = data_warnings.check(likelihood, frame, bayes)
+    return frame, likelihood, notes + earlier_warnings(likelihood, frame)
 
 
-def bind(spec: Spec, data: Source) -> tuple[pd.DataFrame, Likelihood, list[str]]:
+def bind(
+    spec: Spec, data: Source, earlier: tuple[EarlierTest, ...] = ()
+) -> tuple[pd.DataFrame, Likelihood, list[str]]:
     """Return the checked data, the model bound to them, and warnings for whoever samples it."""
-    frame, likelihood, notes = _checked(spec, data, bayes=True)
-    return frame, likelihood, notes + identifiability.exactly_confounded(likelihood, bayes=True)
+    frame, likelihood, notes = _checked(spec, data, bayes=True, earlier=earlier)
+    notes += identifiability.exactly_confounded(likelihood.pooled, bayes=True)
+    return frame, likelihood, notes
 
 
 def fit(
@@ -78,6 +88,7 @@ def fit(
     method: str,
     show: bool = False,
     start: np.ndarray | None = None,
+    earlier: tuple[EarlierTest, ...] = (),
     **sampling: Any,
 ) -> FitRecord:
     """Fit by one of `ESTIMATORS`. The warnings are kept in the result, not issued.
@@ -86,15 +97,22 @@ def fit(
     `sampling` has the sampler's options. An estimator ignores those that are not its own.
     """
     estimator = ESTIMATORS[method]
-    frame, likelihood, notes = _checked(spec, data, bayes=estimator.uses_priors)
+    if earlier and not estimator.uses_priors:
+        raise ModelError("An earlier test enters as a prior, which only a Bayesian fit can use.")
+    frame, likelihood, notes = _checked(spec, data, estimator.uses_priors, earlier)
     if spec.lot is not None and not estimator.fits_lots:
         raise ModelError(
             "EM and least squares do not support lots. Use model.mle(data) or model.sample(data)."
         )
     result = estimator.run(likelihood, show, start, **sampling)
     record = make_record(frame, likelihood, result)
+    if earlier:
+        notes += conflict_warnings(likelihood, record.typical)
     notes += identifiability.confounded(
-        likelihood, record.typical, bayes=estimator.uses_priors, at_boundary=record.at_boundary
+        likelihood.pooled,
+        record.typical,
+        bayes=estimator.uses_priors,
+        at_boundary=record.at_boundary,
     )
     notes += result.warnings
     coef = result.coef.reshape(-1, likelihood.layout.size)

@@ -9,7 +9,8 @@ from bayes_crm.classical.nested import SHORTFALL, Nesting
 from bayes_crm.errors import FitError, ModelError
 from bayes_crm.estimation import fitting
 from bayes_crm.likelihood.binding import Likelihood
-from bayes_crm.spec.description import covariates, find
+from bayes_crm.spec.description import covariates
+from bayes_crm.spec.labels import find
 
 
 class Refit(NamedTuple):

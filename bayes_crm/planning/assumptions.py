@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm.answers.known import KnownModel
+from bayes_crm.answers.prior_record import PriorRecord
 from bayes_crm.answers.record import FitRecord, PosteriorRecord
-from bayes_crm.bayes.priors.assignment import stated_prior
+from bayes_crm.bayes.priors.assignment import derived_priors, first_choices, stated_prior
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, warn
 from bayes_crm.likelihood import values
 from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.likelihood.derived_quantities import from_stated, stated_slopes, stated_values
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.stated_priors import statement_warnings
 from bayes_crm.spec.description import Spec
 
 _DRAWS_USED = 200
@@ -63,7 +66,7 @@ def from_fit(record: FitRecord) -> Assumptions:
 @from_fit.register
 def _from_posterior(record: PosteriorRecord) -> Assumptions:
     # The posterior is nearest to normal in its working coordinates.
-    maps = record.likelihood.coordinates.reparameterization
+    maps = record.likelihood.pooled.coordinates.reparameterization
     coef = _thinned(record.draws)
     steps = 1e-6 * np.linalg.inv(np.linalg.cholesky(_precision(record.draws)))
     moved = (
@@ -72,6 +75,25 @@ def _from_posterior(record: PosteriorRecord) -> Assumptions:
     slopes = np.linalg.solve(steps, np.subtract(*moved).reshape(len(coef), maps.size, -1) / 2)
     precision = slopes @ _precision(maps.working(NUMPY, record.draws)) @ slopes.swapaxes(1, 2)
     return Assumptions(record.layout, record.draws, precision, record)
+
+
+@from_fit.register
+def _from_prior(record: PriorRecord) -> Assumptions:
+    if record.earlier:
+        raise ModelError(
+            "To plan from an earlier test, pass a posterior of it, from model.sample, and not a "
+            "prior that includes it."
+        )
+    priors = first_choices(record.likelihood)
+    if lacking := [each.name for each in priors.each if each.by_default and not each.is_derived]:
+        raise ModelError(
+            f"To plan from priors, give a prior for {', '.join(lacking)} too. The defaults state "
+            "no belief, so they cannot say what a test is likely to show."
+        )
+    slopes = stated_slopes(priors.derived, _thinned(record.draws))
+    stated = stated_values(NUMPY, priors.derived, record.draws)[0]
+    precision = slopes @ _precision(stated) @ slopes.swapaxes(1, 2)
+    return Assumptions(record.layout, record.draws, precision)
 
 
 def from_priors(spec: Spec) -> Assumptions:
@@ -85,16 +107,22 @@ def from_priors(spec: Spec) -> Assumptions:
         )
     layout = lay_out(spec, rows)[0]
     rng = np.random.default_rng(0)
-    columns = []
+    replacing, derived = derived_priors(layout)
+    warn(statement_warnings(layout))
+    columns: list[np.ndarray] = []
     for block in layout.blocks:
         for name in block.names:
-            if (assigned := stated_prior(layout, block, name)) is None:
+            assigned = replacing.get(len(columns)) or stated_prior(layout, block, name)
+            if assigned is None:
                 raise ModelError(
                     f"To plan from priors, give a prior for {name} too. Its default prior depends "
                     "on the data, and there are no data yet."
                 )
             columns.append(
-                assigned.prior.draw(rng, _PRIOR_DRAWS, assigned.low, assigned.high, block.link)
+                assigned.prior.draw(rng, _PRIOR_DRAWS, assigned.low, assigned.high, assigned.link)
             )
-    draws = np.transpose(columns)
-    return Assumptions(layout, draws, np.tile(np.diag(1 / draws.var(axis=0)), (_DRAWS_USED, 1, 1)))
+    stated = np.transpose(columns)
+    draws = from_stated(NUMPY, derived, stated)
+    # The priors are independent in the stated values, whose slopes carry their precision over.
+    slopes = stated_slopes(derived, _thinned(draws))
+    return Assumptions(layout, draws, slopes / stated.var(axis=0) @ slopes.swapaxes(1, 2))

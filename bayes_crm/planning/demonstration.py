@@ -11,10 +11,11 @@ from bayes_crm._support.console import printable_repr
 from bayes_crm._support.parallel import check_count
 from bayes_crm.answers import questions
 from bayes_crm.answers.in_use import in_words
-from bayes_crm.answers.scenario import scenario, settings
+from bayes_crm.answers.scenario import given_as, settings
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.likelihood.patterns import Patterns
+from bayes_crm.likelihood.setting import scenario
 from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.planning.claim import Claim
 from bayes_crm.planning.precision import one_number
@@ -300,7 +301,9 @@ def find_demonstration(
     test_stress = at or requirement.use
     acceleration = 1.0
     if assumptions is not None:
-        units = [_units(assumptions, test_stress), _units(assumptions, requirement.use)]
+        with given_as("use"):
+            in_use = _units(assumptions, requirement.use)
+        units = [_units(assumptions, test_stress), in_use]
         tested, used = (assumptions.layout.population(patterns) for patterns in units)
         if at:
             factor = questions.acceleration_factor([0.5]).measure([tested, used])

@@ -8,18 +8,21 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 from scipy.stats import qmc
 
-from bayes_crm.answers.scenario import Setting
 from bayes_crm.errors import ModelError
+from bayes_crm.likelihood.setting import Setting
 from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.planning.designs import EDGE, Design, DesignSpace, patterns_for
 from bayes_crm.planning.precision import Aim, log_volume, standard_error
 from bayes_crm.simulation.information import Cohorts, Watching, expected
+from bayes_crm.spec.description import variables
+from bayes_crm.spec.steps import Steps
 
 _STEP = 2e-4
 _INFINITE_LOG_ERROR = 50.0  # stands for the log of an infinite error
 _HUGE_LOG_ERROR = 5.0
 _NEGLIGIBLE = 1e-9  # a unit's probability of failing
 _MAX_UNITS = 10**9
+NO_GAIN = 0.01  # errors that differ by less than this fraction count as equal
 
 
 class Problem(NamedTuple):
@@ -163,6 +166,21 @@ def best(problem: Problem, space: DesignSpace, n: int) -> Optimum:
             "increase n, end or the highest stress."
         )
     return found
+
+
+def as_good_without_steps(problem: Problem, found: Optimum, n: int) -> Setting | None:
+    """Return a level of a step test at which a constant stress is as precise, if there is one."""
+    schedule = found.design.schedules[0]
+    if len(schedule) == 1:
+        return None
+    # With a free value for each step, a test without a change is always in step 1.
+    steps = 1 if "step" in variables(problem.assumptions.layout.spec) else len(schedule)
+    levels = [{k: float(v[j]) for k, v in schedule.stresses.items()} for j in range(steps)]
+    constant = [Design((Steps((), **level),), np.ones(1)) for level in levels]
+    losses = problem.evaluate(constant, n)[:, 0]
+    if losses.min() > found.loss + np.log1p(NO_GAIN):
+        return None
+    return levels[losses.argmin()]
 
 
 def check_determined(problem: Problem, found: Optimum) -> None:

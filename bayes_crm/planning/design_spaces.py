@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_crm.answers.scenario import Setting, settings
+from bayes_crm.answers.scenario import given_as, settings
 from bayes_crm.errors import ModelError
+from bayes_crm.likelihood.setting import Setting
 from bayes_crm.planning import designs
 from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.planning.designs import DesignSpace
 from bayes_crm.spec.description import Spec, remedy_for_steps, step_count, variables
+from bayes_crm.spec.energy import has_variable
+from bayes_crm.spec.estimated_lag import check_like_changes
+from bayes_crm.spec.labels import find
 from bayes_crm.spec.steps import Steps
 
 Stresses = Mapping[str, Any]
@@ -33,15 +37,18 @@ def _levels(spec: Spec, levels: Stresses | None) -> list[Setting]:
             "levels must list two or more values for each stress, such as {'volts': [3, 5]}, "
             f"not {levels!r}."
         )
-    return settings(spec, table)
+    with given_as("levels"):
+        return settings(spec, table)
 
 
 def _free_stress(
     assumptions: Assumptions, use: Setting, highest: Stresses, lowest: Stresses | None
 ) -> tuple[str, Callable[[float], float]]:
     spec = assumptions.layout.spec
-    top, *more = settings(spec, highest)
-    bottom, *others = settings(spec, lowest)
+    with given_as("highest"):
+        top, *more = settings(spec, highest)
+    with given_as("lowest"):
+        bottom, *others = settings(spec, lowest)
     if len(top) != 1 or more or others or "step" in variables(spec):
         raise ModelError(
             "highest= takes one value of one stress, and the model must have a life-stress law "
@@ -51,6 +58,25 @@ def _free_stress(
     if (low := (use | bottom).get(name)) is None:
         raise ModelError(f"Give {name!r} in use=, or in lowest=.")
     return name, designs.stress_scale(assumptions, use, name, float(low), float(high))
+
+
+def _has_known_law(assumptions: Assumptions, stress: str) -> bool:
+    """Whether no slope of a stress is estimated, so that its highest level tells the most."""
+    layout = assumptions.layout
+    name = find(stress, variables(layout.spec)) or stress
+    laws = [b for b in layout.blocks if b.kind == "formula" and b.parameter != "lag"]
+    free = [term for block in laws for term in block.terms]
+    return not layout.causes and not any(has_variable(term, name) for term in free)
+
+
+def _without_stress(kind: str, *stresses: Stresses | None) -> DesignSpace:
+    if kind == "steps" or any(given is not None for given in stresses):
+        raise ModelError(
+            "No formula of this model has a stress, so there are no levels or steps to choose. "
+            "Leave out highest=, lowest=, levels= and kind=; or give the model a life-stress law, "
+            "such as scale='log(volts)'."
+        )
+    return designs.without_stress()
 
 
 def design_spaces(
@@ -69,6 +95,10 @@ def design_spaces(
         raise ModelError("A model with a latent stress cannot be planned for. Remove latent=.")
     if levels is not None and highest is not None:
         raise ModelError("Give highest= or levels=, not both.")
+    if not variables(spec):
+        space = _without_stress(kind, highest, lowest, levels)
+        life = np.exp(designs.log_lives(assumptions, use, [Steps()]).item())
+        return lambda _: space, None, life
     if highest is None:
         listed = _levels(spec, levels)
     else:
@@ -83,6 +113,8 @@ def design_spaces(
     lives = np.exp(designs.log_lives(assumptions, use, [Steps((), **level) for level in listed]))
     if kind == "constant" and highest is None:
         return lambda _: designs.at_levels(listed), None, lives.min()
+    if kind == "constant" and _has_known_law(assumptions, name):
+        return lambda _: designs.at_highest(name, stress), None, lives.min()
     if kind == "constant":
         two, three = (designs.below_highest(name, stress, middle) for middle in (False, True))
         return lambda _: two, three, lives.min()
@@ -92,8 +124,12 @@ def design_spaces(
             return {name: [stress(x[0]), stress(1.0)]}
         return {key: [level[key] for level in listed] for key in listed[0]}
 
-    known = 0.0 if isinstance(spec.lag, str) else np.max(spec.lag)
-    lag = float(assumptions.coef[:, assumptions.layout.lags].max(initial=known))
+    if spec.lag == "step":
+        planned = Steps(np.arange(1, len(listed)), **stepped(np.array([0.5])))
+        check_like_changes(planned, spec.schedules.values())
+    lag = float(np.max(assumptions.layout.lag_at(assumptions.coef)))
+    if spec.bridge == "exponential":  # it need not be over by the next change
+        lag = 0.0
     return (
         lambda end: designs.in_steps(stepped, int(highest is not None), lives, end, lag),
         None,

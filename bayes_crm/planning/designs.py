@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bayes_crm.answers.scenario import Setting
 from bayes_crm.errors import ModelError
 from bayes_crm.lifetime.curves import Curves, invert
 from bayes_crm.likelihood.patterns import Patterns, group
+from bayes_crm.likelihood.setting import Setting
 from bayes_crm.planning.assumptions import Assumptions
-from bayes_crm.spec.description import covariates, label
+from bayes_crm.spec.description import covariates
+from bayes_crm.spec.labels import label
 from bayes_crm.spec.steps import Steps
 
 EDGE = 1e-3  # how near a share may come to 0 or 1
@@ -95,6 +96,21 @@ def at_levels(levels: Sequence[Setting]) -> DesignSpace:
     """Return constant-stress tests at given levels."""
     schedules = tuple(Steps((), **level) for level in levels)
     return DesignSpace(len(levels) - 1, 0, lambda x: Design(schedules, _stick_breaking(x)))
+
+
+def without_stress() -> DesignSpace:
+    """Return the one test of a model that has no stress."""
+    return DesignSpace(0, 0, lambda _: Design((Steps(),), np.ones(1)))
+
+
+def at_highest(name: str, stress: Callable[[float], float]) -> DesignSpace:
+    """Return the one test with every unit at the highest level. Given a place, it moves there."""
+
+    def design(x: np.ndarray) -> Design:
+        place = x[0] if len(x) else 1.0
+        return Design((Steps((), **{name: stress(place)}),), np.ones(1))
+
+    return DesignSpace(0, 0, design)
 
 
 def below_highest(name: str, stress: Callable[[float], float], middle: bool) -> DesignSpace:

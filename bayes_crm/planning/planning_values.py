@@ -9,28 +9,29 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from bayes_crm.answers import questions
-from bayes_crm.answers.scenario import scenario, settings
+from bayes_crm.answers.scenario import settings
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.lifetime.curves import Curves, Population
 from bayes_crm.likelihood import values
 from bayes_crm.likelihood.binding import lay_out
+from bayes_crm.likelihood.fixed_values import with_energies
 from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.setting import scenario
 from bayes_crm.spec.description import Spec
+from bayes_crm.spec.energy import ENERGY
+from bayes_crm.spec.fixed import check_value, variable_of
 
 
 def _with_energy(layout: Layout, known: dict[str, Any]) -> dict[str, Any]:
-    if "activation_energy" not in known:
+    """Return the known values with each activation energy as its coefficient."""
+    energies = {key: value for key, value in known.items() if variable_of(key) == ENERGY}
+    others = {key: value for key, value in known.items() if key not in energies}
+    if not energies:
         return known
-    laws = [n for n in layout.names if n.startswith(("log_scale[arrhenius(", "log_scale[eyring("))]
-    if len(laws) != 1:
-        raise ModelError(
-            "activation_energy needs exactly one Arrhenius or Eyring term in scale, as in "
-            "scale='arrhenius(kelvin)'."
-        )
-    return {
-        laws[0] if name == "activation_energy" else name: value for name, value in known.items()
-    }
+    checked = {key: check_value(key, value) for key, value in energies.items()}
+    names = [*layout.names, *layout.fixed]
+    return others | with_energies(layout.spec, names, checked, layout.fixed | others)
 
 
 def _start(

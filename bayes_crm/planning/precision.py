@@ -10,16 +10,17 @@ import pandas as pd
 
 from bayes_crm._support.console import printable_repr
 from bayes_crm.answers import questions
-from bayes_crm.answers.scenario import Setting, scenario, settings
+from bayes_crm.answers.scenario import given_as, settings
 from bayes_crm.errors import ModelError, suggest
 from bayes_crm.intervals.interval import check_prob
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.patterns import Patterns, distinct
+from bayes_crm.likelihood.setting import Setting, scenario
 from bayes_crm.likelihood.strata import MOST_LEVELS
 from bayes_crm.planning.assumptions import Assumptions
 from bayes_crm.simulation.information import Cohorts, Expected, Watching, difference_steps, expected
 from bayes_crm.simulation.planned_test import Plan
-from bayes_crm.spec.description import label
+from bayes_crm.spec.labels import label
 
 _RIDGE = 1e-13
 _MAX_CHANCE_OF_NONE = 0.1  # chance of no failure
@@ -55,15 +56,17 @@ def aim_in_use(
     """Return the aim of a B-life in use or, given a mission, of the reliability over it."""
     layout = assumptions.layout
     coef = assumptions.coef
-    if len(uses := settings(layout.spec, use)) > 1:
-        raise ModelError("use must be one setting, such as {'volts': 2}.")
+    with given_as("use"):
+        setting, *more = settings(layout.spec, use)
+        if more:
+            raise ModelError("use must be one setting, such as {'volts': 2}.")
+        in_use = scenario(layout, units, setting, None)
     if mission is None:
         name = f"log B{100 * one_number('p', p, 1):g} life"
         question = questions.quantile([p])
     else:
         name = f"reliability over {label(one_number('mission', mission, np.inf))}"
         question = questions.survival([mission])
-    in_use = scenario(layout, units, uses[0], None)
     population: Population = layout.population(in_use)
     steps = np.diag(difference_steps(population, coef))
     moved = (coef[:, None] + np.vstack([steps, -steps, 0 * steps[:1]])).reshape(-1, layout.size)
@@ -75,7 +78,7 @@ def aim_in_use(
         )
     gradient = np.subtract(*np.split(logs[:, :-1], 2, axis=1)) / (2 * steps.diagonal())
     factor = np.ones(len(coef)) if mission is None else np.exp(logs[:, -1] - np.exp(logs[:, -1]))
-    return Aim(name, gradient, factor, question, uses[0], warnings=tuple(layout.warnings(in_use)))
+    return Aim(name, gradient, factor, question, setting, warnings=tuple(layout.warnings(in_use)))
 
 
 def aim_of_parameter(assumptions: Assumptions, name: str) -> Aim:
@@ -185,7 +188,8 @@ def _table(
     for k, pattern in enumerate(cohorts.pattern[first]):
         panels = patterns.panels[patterns.profile[pattern]]
         units = np.where(group == k, cohorts.units, 0)
-        for j in range(min(steps, len(panels.start))):
+        before_test = int(steps > 1 and 0.0 in panels.start[1:2])
+        for j in range(before_test, min(steps, len(panels.start))):
             chance = np.clip(found.failures[..., j], 0.0, 1 - 1e-16)
             row: dict[str, Any] = {
                 name: values[pattern] for name, values in patterns.columns.items() if few
@@ -213,10 +217,11 @@ def _warnings(assumptions: Assumptions, table: pd.DataFrame, se: float) -> list[
         assumptions.prior_precision is None
         and (empty := table["chance_of_none"].max()) > _MAX_CHANCE_OF_NONE
     ):
+        what = "One stress level or step has no failure" if len(table) > 1 else "No unit fails"
+        where = " at that level" if len(table) > 1 else ""
         notes.append(
-            f"One stress level or step has no failure in {empty:.0%} of such tests, so the "
-            "large-sample standard errors are unreliable. Simulate the test, or plan for more "
-            "failures at that level."
+            f"{what} in {empty:.0%} of such tests, so the large-sample standard errors are "
+            f"unreliable. Simulate the test, or plan for more failures{where}."
         )
     elif assumptions.prior_precision is None and failures < 5 * assumptions.layout.size:
         notes.append(

@@ -9,14 +9,17 @@ import pandas as pd
 from bayes_crm._support.parallel import Outcome
 from bayes_crm.answers import questions
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import Setting, names_a_lot, population_of, scenario
+from bayes_crm.answers.scenario import population_of
 from bayes_crm.answers.summaries import summary
 from bayes_crm.answers.tables import LIMITS, populations_for, question_limits
 from bayes_crm.errors import ModelError
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.layout import Layout
 from bayes_crm.likelihood.patterns import Patterns
-from bayes_crm.spec.description import Spec, label
+from bayes_crm.likelihood.setting import Setting, names_a_lot, scenario
+from bayes_crm.spec.description import Spec
+from bayes_crm.spec.fixed import variable_of
+from bayes_crm.spec.labels import label
 
 
 class Asked(NamedTuple):
@@ -62,10 +65,14 @@ def true_values(
     found = {"cure": 0.0} if layout.block("cure") is None else {}
     found |= {"sd": 0.0} if spec.lot is None else {}
     found |= {k: v for k, v in {**spec.arguments, "lag": spec.lag}.items() if isinstance(v, float)}
+    found |= layout.fixed
+    if isinstance(spec.lag, tuple):
+        found |= {f"lag[{j}]": lag for j, lag in enumerate(spec.lag, 1)}
     found |= dict(zip(layout.names, layout.natural(layout.linked(coef)), strict=True))
     if fitted.family != spec.family:  # one family's scale or shape is not another's
         foreign = {*layout.family.parameters}
         foreign |= {n for b in layout.blocks if b.parameter in foreign for n in b.names}
+        foreign |= {n for n in layout.fixed if variable_of(n).removeprefix("log_") in foreign}
         found = {name: value for name, value in found.items() if name not in foreign}
     found = found if asked.parameters else {}
     for names, question, setting in asked.each():
@@ -95,7 +102,8 @@ def tabulate(outcomes: list[Outcome], truth: dict[str, float]) -> pd.DataFrame:
         )
         estimate, lower, upper = np.array([fit["limits"][name] for fit in having]).reshape(-1, 3).T
         # A lag at an end of its range is an estimate like any other.
-        edge = np.array([name in fit["edge"] and not name.endswith("lag") for fit in having], bool)
+        is_lag = variable_of(name) == "lag"
+        edge = np.array([name in fit["edge"] and not is_lag for fit in having], bool)
         unknown = np.nan if np.isnan(true) else 0.0
         with np.errstate(all="ignore"):  # an estimate or a bound may be infinite
             error = estimate[~edge] - true

@@ -13,15 +13,33 @@ from bayes_crm.spec.steps import Steps
 _FACTORS = 2.0 ** np.linspace(-1, 1, 7)
 
 
+def _if_resized(problem: Problem, design: Design, n: int) -> pd.Series:
+    """Return the error against the test's duration or, if all units fail, their number."""
+    if np.isinf(problem.end):
+        name = "Number of units"
+        planned = float(n)
+        scores = [problem.evaluate([design], size) for size in n * _FACTORS]
+    else:
+        name = "Duration of the test"
+        planned = problem.end
+        scores = [problem._replace(end=end).evaluate([design], n) for end in planned * _FACTORS]
+    moved = pd.Series(np.exp(np.vstack(scores)[:, 0]), pd.Index(planned * _FACTORS, name=name))
+    moved.attrs["planned"] = planned
+    return moved
+
+
 def if_moved(problem: Problem, aim: Aim, space: DesignSpace, found: Optimum, n: int) -> pd.Series:
     """Return the error against the first change, the lower level or the first level's units."""
-    shares = np.union1d(np.linspace(0.03, 0.97, 24), found.x[:1])
+    if not variables(problem.assumptions.layout.spec):
+        return _if_resized(problem._replace(aim=aim), found.design, n)
+    planned = found.x[0] if space.size else 1.0  # with nothing to choose, the highest level
+    shares = np.union1d(np.linspace(0.03, 0.97, 24), [planned])
     designs = [space.design(np.append(share, found.x[1:])) for share in shares]
     first = found.design.schedules[0]
     if len(first) > 1:
         name = "Time of the first change"
         places = [design.schedules[0].at[0] for design in designs]
-    elif space.schedule_size:
+    elif space.schedule_size or len(found.design.schedules) == 1:
         stress = next(iter(first.stresses))
         name = f"Lower level of {stress}"
         places = [design.schedules[0].stresses[stress][0] for design in designs]
@@ -31,7 +49,7 @@ def if_moved(problem: Problem, aim: Aim, space: DesignSpace, found: Optimum, n: 
         places = [n * design.shares[0] for design in designs]
     errors = np.exp(problem._replace(aim=aim).evaluate(designs, n)[:, 0])
     moved = pd.Series(errors, pd.Index(places, name=name))
-    moved.attrs["planned"] = places[int(np.searchsorted(shares, found.x[0]))]
+    moved.attrs["planned"] = places[int(np.searchsorted(shares, planned))]
     return moved
 
 
@@ -71,7 +89,7 @@ def if_wrong(problem: Problem, aim: Aim, design: Design, n: int) -> pd.DataFrame
     question = aim.question
     errors: dict[str, list[float]] = {}
     shape = layout.block(layout.family.shape_name)
-    varied = ["Life", "Acceleration"]
+    varied = ["Life", "Acceleration"] if variables(layout.spec) else ["Life"]
     if shape and shape.names:
         varied.append(shape.parameter.capitalize())
     for what in varied:

@@ -10,14 +10,15 @@ import pandas as pd
 
 from bayes_crm._support.parallel import check_count, failures, replicate
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import scenario
 from bayes_crm.engine.ops import NUMPY
 from bayes_crm.errors import FitError, ModelError, warn
 from bayes_crm.estimation import fitting
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.binding import occupied
+from bayes_crm.likelihood.earlier.description import EarlierTest
 from bayes_crm.likelihood.patterns import OUTCOMES
+from bayes_crm.likelihood.setting import scenario
 from bayes_crm.planning.design_search import Problem
 from bayes_crm.planning.designs import Design, patterns_for
 from bayes_crm.planning.precision import Aim, Precision
@@ -25,6 +26,7 @@ from bayes_crm.planning.scoring import Asked, fitted_values
 from bayes_crm.simulation import censoring
 from bayes_crm.simulation.lifetimes import draw_lifetimes
 from bayes_crm.spec.description import Spec
+from bayes_crm.spec.fixed import is_of_lag
 from bayes_crm.spec.schedule import Schedule, stays, with_levels
 
 _METHODS = {"mle": "direct", "bayes": "bayes"}
@@ -41,12 +43,17 @@ class RunOptions(NamedTuple):
     show: bool
 
 
+def _is_harmless(edge: str) -> bool:
+    return is_of_lag(edge) or edge.endswith("cure")
+
+
 def without_lag(keywords: dict[str, Any]) -> dict[str, Any]:
     """Return a model's arguments for a test in which the stress never changes."""
     priors = keywords["priors"]
     if isinstance(priors, Mapping):
-        priors = {key: text for key, text in priors.items() if not key.endswith("lag")}
-    return keywords | {"lag": 0, "priors": priors}
+        priors = {key: text for key, text in priors.items() if not is_of_lag(key)}
+    fixed = {k: value for k, value in keywords.get("fixed", {}).items() if not is_of_lag(k)}
+    return keywords | {"lag": 0, "priors": priors, "fixed": fixed}
 
 
 class _Test(NamedTuple):
@@ -60,6 +67,7 @@ class _Test(NamedTuple):
     causes: tuple[str, ...]
     pilot: pd.DataFrame | None
     spec: Spec
+    earlier: tuple[EarlierTest, ...]  # what the pilot borrowed from
 
     def data(self, coef: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
         entry = np.zeros(len(self.pattern))
@@ -111,8 +119,17 @@ def _test(problem: Problem, design: Design, n: int) -> _Test:
     changing = any(len(stays(schedule)) for schedule in schedules.values())
     spec = Spec(**keywords if changing else without_lag(keywords))
     population = layout.population(patterns)
+    borrowed = assumptions.pilot.earlier if assumptions.pilot else ()
     return _Test(
-        population, units, pattern, problem.end, problem.inspections, layout.causes, pilot, spec
+        population,
+        units,
+        pattern,
+        problem.end,
+        problem.inspections,
+        layout.causes,
+        pilot,
+        spec,
+        borrowed,
     )
 
 
@@ -122,9 +139,10 @@ def _replicate(
     """Return which draw was true, and the fit's estimate of the aim with its bounds."""
     true = int(rng.integers(len(draws)))
     data = test.data(draws[true], rng)
-    fit = fitting.fit(test.spec, data, method, seed=int(rng.integers(2**32)), **_SAMPLING)
+    seed = int(rng.integers(2**32))
+    fit = fitting.fit(test.spec, data, method, earlier=test.earlier, seed=seed, **_SAMPLING)
     found = fitted_values(fit, asked)
-    if edge := [each for each in found["edge"] if not each.endswith(("lag", "cure"))]:
+    if edge := [each for each in found["edge"] if not _is_harmless(each)]:
         raise FitError(f"there is no finite estimate of {', '.join(edge)}")
     return [
         true,
@@ -142,6 +160,8 @@ def simulate_and_fit(
     estimator = runs.estimator or ("mle" if assumptions.prior_precision is None else "bayes")
     if estimator not in _METHODS:
         raise ModelError(f"estimator must be 'mle' or 'bayes', not {estimator!r}.")
+    if estimator == "mle" and assumptions.pilot and assumptions.pilot.earlier:
+        raise ModelError("The pilot borrows from an earlier test, so use estimator='bayes'.")
     draws = assumptions.coef
     none = np.zeros(0)
     interval = Interval(predicted.prob)

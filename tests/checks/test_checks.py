@@ -1,5 +1,7 @@
 """Predictive checks, leave-one-out and goodness of fit, which must be able to fail."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -157,3 +159,23 @@ def test_a_check_of_counts_costs_what_its_rows_do():
         table = crm.Model(scale="1").sample(data, seed=1).predictive_check(100).table
     failures = data["count"] @ data["event"]
     assert table.loc["failures", "expected"] == pytest.approx(failures, rel=0.01)
+
+
+def test_the_default_ks_test_stops_only_for_a_large_p_value(monkeypatch):
+    monkeypatch.setattr("bayes_crm.checks.significance._MOST_REPLICATES", 40)
+    monkeypatch.setattr("bayes_crm.checks.significance._AS_LARGE", 4)
+    right, wrong = (
+        crm.Model("exponential").mle(
+            crm.Model().given({"shape": shape, "rate": 1}).simulate(50, seed=0)
+        )
+        for shape in (1, 3)
+    )
+    assert wrong.ks_test(seed=1) == wrong.ks_test(40, seed=1)
+    early = right.ks_test(seed=1)
+    count = early.replicates
+    assert (early.p_value, early.failed) == (4 / count, 0)
+    # A bootstrap of fixed size has the same replicates, and the last of these is the fourth.
+    assert right.ks_test(count, seed=1).p_value == 5 / (count + 1)
+    assert right.ks_test(count - 1, seed=1).p_value == 4 / count
+    with ThreadPoolExecutor(2) as pool:
+        assert right.ks_test(seed=1, executor=pool) == early

@@ -61,7 +61,8 @@ def test_a_claim_that_no_draw_meets_is_not_promised(conjugate):
 
 
 def test_a_pass_that_counts_against_the_claim():
-    priors = {"shape": "Between(0.7, 5)", "log_scale": "Normal(0, 30)"}
+    priors = {"shape": "Between(0.7, 5)", "log_scale[Intercept]": "Normal(0, 30)"}
+    priors["log_scale[arrhenius(kelvin)]"] = "Normal(0, 30)"
     steps = crm.Steps(at=[500, 750], kelvin=KELVIN)
     model = crm.Model(steps=steps, cumulative="exposure", scale="arrhenius(kelvin)", priors=priors)
     with unwarned():

@@ -47,6 +47,37 @@ def test_the_published_censored_information():
     assert_printed(errors, "0.475 0.442 0.602")
 
 
+def test_a_plan_without_a_stress():
+    truth = crm.Model().planning_values(failed=[0.12, 0.2], by=[500, 1000])
+    with unwarned():
+        errors = [crm.plan_test(truth, 50, 1000, p=p).se for p in (0.1, 0.3, 0.5)]
+        assert crm.plan_test(truth, None, 1000, se=0.475).n == 50
+    assert_printed(errors, "0.475 0.442 0.602")
+    # An exponential's log life has the variance 1 / (expected failures).
+    truth = crm.Model("exponential").given({"rate": 0.01})
+    plan = crm.plan_test(truth, 50, se=0.2)
+    assert plan.end == pytest.approx(100 * np.log(2), rel=2e-3)
+    assert "Times are in the unit of the planning values" in repr(plan)
+    durations, errors = plan.plot()[1].lines[0].get_data()
+    assert errors == pytest.approx((50 * stats.expon(scale=100).cdf(durations)) ** -0.5, rel=1e-4)
+    for stress in ({"use": {"volts": 2}}, {"highest": {"volts": 3}}, {"kind": "steps"}):
+        with pytest.raises(crm.ModelError, match="[Ll]eave out"):
+            crm.plan_test(truth, 50, 100, **stress)
+
+
+def test_a_plan_says_when_not_to_step(bulbs):
+    law = crm.Model("exponential", steps=crm.Steps(at=[96], volts=[2.25, 2.44]), scale="volts")
+    asked = {"use": {"volts": 2}, "kind": "steps"}
+    assert not crm.plan_test(law.mle(bulbs), 64, 140, **asked).warnings
+    # With the slope known, every failure tells as much, so the highest stress is best.
+    with unwarned():
+        plan = crm.plan_test(
+            law.replace(fixed={"log_scale[volts]": -5}).mle(bulbs), 64, 140, **asked
+        )
+    assert "not to step: with all units at volts = 2.44" in plan.warnings[0]
+    assert "Times are in hours" in repr(plan)
+
+
 def test_an_exponential_test_in_closed_form():
     truth = crm.Model("exponential", scale="1").given({"scale": 100})
     found = truth.precision(40, 50, mission=10, prob=0.9)
@@ -56,7 +87,7 @@ def test_an_exponential_test_in_closed_form():
     assert found.table.loc[0, ["failures", "chance_of_none"]].tolist() == pytest.approx(
         [failures, np.exp(-20)]
     )
-    with warned("no failure in 61%"):
+    with warned("No unit fails in 61%"):
         truth.precision(5, 10)
 
 
@@ -205,7 +236,9 @@ def test_simulating_a_plan(means):
 
 def test_simulating_a_plan_counts_the_pilot(means):
     pilot = means.model.sample(means.simulate(200, seed=1, covariates={"volts": [3, 5]}), seed=1)
-    table = crm.plan_test(pilot, 10, **STEPPED).simulate(10, estimator="mle", seed=1)
+    with warned("not to step"):  # the pilot has already determined the slope
+        plan = crm.plan_test(pilot, 10, **STEPPED)
+    table = plan.simulate(10, estimator="mle", seed=1)
     assert table["achieved"]["ratio"] == pytest.approx(table["promised"]["ratio"], rel=0.05)
 
 
@@ -252,3 +285,27 @@ def test_celsius_given_for_kelvin_is_noticed():
         crm.plan_demonstration(
             0.9, 0.9, 10, n=5, truth=truth, use={"kelvin": 40}, at={"kelvin": 393}
         )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"use": {"volts": 2}}, "give 'age' in use=\\.$"),
+        ({"use": {"volt": 2}}, "^use names 'volt'"),
+        ({"highest": 4}, "^highest must be a dict"),
+        ({"highest": None, "levels": {"volt": [3, 4]}}, "^levels names 'volt'"),
+    ],
+)
+def test_an_error_names_the_argument_that_held_the_setting(options, message):
+    truth = crm.Model(scale="log(volts) + age").given({"shape": 2, "log_scale": [8, -3, 0.01]})
+    right = {"use": {"volts": 2, "age": 30}, "highest": {"volts": 4}}
+    with pytest.raises(crm.ModelError, match=message):
+        crm.plan_test(truth, 40, 300, **right | options)
+
+
+def test_a_lag_for_each_change_is_not_lent_to_a_change_in_the_other_direction():
+    falling = crm.Steps(at=[100], volts=[5, 3])
+    model = crm.Model("exponential", steps=falling, scale="volts", lag="step")
+    truth = model.given({"log_scale": [10, -1], "lag": [20]})
+    with pytest.raises(crm.ModelError, match="opposite direction"):
+        crm.plan_test(truth, 40, 1000, **STEPPED)
