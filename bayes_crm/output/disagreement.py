@@ -56,7 +56,7 @@ def _monte_carlo_share(posterior: FitRecord, tail: float) -> float:
 
 
 def _figure(pair: _Pair, value: float) -> str:
-    return text.probability(value) if pair.scale == "log hazard" else text.figure(value)
+    return text.reliability(value) if pair.scale == "log hazard" else text.figure(value)
 
 
 def _contrast(pair: _Pair, limit: str) -> str:
@@ -127,13 +127,19 @@ def _parameter_pairs(mle: FitRecord, bayes: FitRecord, interval: Interval) -> li
     }
     pairs = []
     for name, link in zip(layout.names, layout.links, strict=True):
-        if name not in mle.estimate.at_boundary:
+        # An earlier test may bring other categories, and another baseline.
+        if name not in mle.estimate.at_boundary and layout.names == bayes.layout.names:
             bounds = ("lower", "upper") if name in of_family else ()
             pairs.append(_Pair(name, link, classical.loc[name], posterior.loc[name], bounds))
     return pairs
 
 
 def _advice(posterior: FitRecord) -> str:
+    if posterior.earlier:
+        return (
+            "The posterior borrows from an earlier test, and the MLE does not. Report the "
+            "posterior if that test was of the same product, and say that the answer depends on it."
+        )
     if stated := with_stated_priors(posterior.layout):
         return (
             f"The posterior uses your prior for {', '.join(stated)}, and the MLE does not. Report "

@@ -21,9 +21,18 @@ _MAX_BYTES = 2**20
 READ_OPTIONS = tuple(inspect.signature(reader.read).parameters)[1:]
 LOG_OPTIONS = tuple(inspect.signature(Ramps.read).parameters)[1:]
 FIT_OPTIONS = ("methods", "sampler", "draws", "tune", "chains", "seed", "target_accept")
-ANSWER_OPTIONS = ("use", "life", "mission", "prob", "side", "use_cycle")
+ANSWER_OPTIONS = ("use", "life", "mission", "prob", "side", "interval", "use_cycle")
 _PLANNING = ("values", "plan", "demonstration")
 _MODEL_OPTIONS = tuple(inspect.signature(Spec).parameters)
+
+
+class EarlierTable(NamedTuple):
+    """What a model file says of an earlier test."""
+
+    source: Path | str | None = None  # a data file or a saved fit, or a bundled data set
+    weight: float | None = None
+    steps: object = None
+    read: Mapping[str, Any] = MappingProxyType({})
 
 
 class ModelFile(NamedTuple):
@@ -34,6 +43,7 @@ class ModelFile(NamedTuple):
     read: dict[str, Any]
     fit: dict[str, Any]
     planning: Mapping[str, Any] = MappingProxyType({})  # the tables that `bayes-crm plan` reads
+    earlier: EarlierTable = EarlierTable()
 
 
 def checked_table(where: str, table: object, known: tuple[str, ...]) -> dict[str, Any]:
@@ -74,14 +84,19 @@ def schedule_from(table: dict[str, Any], folder: Path | None, formulas: str = ""
     return schedule.repeat()
 
 
+def plain_steps(steps: Schedule | Mapping[str, Schedule] | None) -> dict[str, Any] | None:
+    """Return one schedule, or one for each profile, as JSON can hold it."""
+    if isinstance(steps, Mapping):
+        return {name: plain_schedule(schedule) for name, schedule in steps.items()}
+    return None if steps is None else plain_schedule(steps)
+
+
 def to_plain(spec: Spec) -> dict[str, Any]:
     """Return a model's arguments, defaults filled in, as JSON can hold them."""
 
     plain = {name: value for name, value in spec.keywords().items() if value is not None}
-    if isinstance(spec.steps, Mapping):
-        plain["steps"] = {name: plain_schedule(steps) for name, steps in spec.steps.items()}
-    elif spec.steps is not None:
-        plain["steps"] = plain_schedule(spec.steps)
+    if spec.steps is not None:
+        plain["steps"] = plain_steps(spec.steps)
     return plain
 
 
@@ -98,6 +113,24 @@ def from_plain(table: object, folder: Path | None = None) -> dict[str, Any]:
             else schedule_from(steps, folder, formulas)
         )
     return keywords
+
+
+def _pop_source(where: str, options: dict[str, Any], folder: Path) -> Path | str | None:
+    named = {key: options.pop(key) for key in ("file", "dataset") if key in options}
+    if len(named) > 1 or not all(isinstance(value, str) for value in named.values()):
+        raise ModelError(f'{where} takes either file = "test.csv" or dataset = "light_bulbs".')
+    if "dataset" in named:
+        datasets.describe(named["dataset"])  # refuses an unknown name
+    return folder / named["file"] if "file" in named else named.get("dataset")
+
+
+def _earlier_table(table: object, folder: Path) -> EarlierTable:
+    known = ("file", "dataset", "weight", "steps", *READ_OPTIONS)
+    options = checked_table("[earlier]", table, known)
+    source = _pop_source("[earlier]", options, folder)
+    weight = options.pop("weight", None)
+    steps = from_plain({"steps": options.pop("steps", None)}, folder)["steps"]
+    return EarlierTable(source, weight, steps, options)
 
 
 def read(path: str | os.PathLike[str]) -> ModelFile:
@@ -121,22 +154,18 @@ def read(path: str | os.PathLike[str]) -> ModelFile:
         )
     if misplaced := [key for key in top if key in FIT_OPTIONS + ANSWER_OPTIONS]:
         raise ModelError(f"In {path}, {misplaced[0]!r} belongs in the [fit] table. Move it there.")
-    checked_table(str(path), top, ("format", "data", "model", "fit", *_PLANNING))
+    checked_table(str(path), top, ("format", "data", "model", "earlier", "fit", *_PLANNING))
     if "model" not in top:
         raise ModelError(
             f'{path} has no [model] table. Add one, with family = "weibull" or the like.'
         )
     options = checked_table("[data]", top.get("data", {}), ("file", "dataset", *READ_OPTIONS))
-    named = {key: options.pop(key) for key in ("file", "dataset") if key in options}
-    if len(named) > 1 or not all(isinstance(value, str) for value in named.values()):
-        raise ModelError('[data] takes either file = "test.csv" or dataset = "light_bulbs".')
-    if "dataset" in named:
-        datasets.describe(named["dataset"])  # refuses an unknown name
-    source = file.parent / named["file"] if "file" in named else named.get("dataset")
+    source = _pop_source("[data]", options, file.parent)
     fit = checked_table("[fit]", top.get("fit", {}), FIT_OPTIONS + ANSWER_OPTIONS)
     if isinstance(fit.get("use_cycle"), dict):
         fit["use_cycle"] = schedule_from(fit["use_cycle"], file.parent)
     planning = {key: top[key] for key in _PLANNING if key in top}
     if not isinstance(planning.get("values", {}), dict):
         raise ModelError("[values] must be a table of the parameters' values.")
-    return ModelFile(from_plain(top["model"], file.parent), source, options, fit, planning)
+    earlier = _earlier_table(top.get("earlier", {}), file.parent)
+    return ModelFile(from_plain(top["model"], file.parent), source, options, fit, planning, earlier)

@@ -29,9 +29,12 @@ def prior_formulas(priors: Mapping[str, str]) -> list[str]:
         if has_factor:
             sharing.setdefault(factor, []).append(name)
     for factor, names in sharing.items():
-        line = f"the joint density of {', '.join(names)} is multiplied by Jeffreys's factor{factor}"
+        shown = factor.removesuffix("^1")
+        line = f"the joint density of {', '.join(names)} is multiplied by Jeffreys's factor{shown}"
         if factor:
             line += ", where I is the expected information of the test"
+        if "+ P" in factor:
+            line += ", P that of your priors," if "b^" in factor else " and P that of your priors"
         if "b^" in factor:
             line += " and b the mean slope of its Weibull plot"
         lines.append(line)

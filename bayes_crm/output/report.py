@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from bayes_crm._support.files import replacing
 from bayes_crm._support.progress import progress
 from bayes_crm._support.versions import versions
+from bayes_crm._support.wording import reworded
 from bayes_crm.answers.in_use import Inquiry, answer, use_setting
 from bayes_crm.answers.record import FitRecord, PosteriorRecord
 from bayes_crm.checks.loo import leave_one_out
@@ -25,9 +26,13 @@ from bayes_crm.intervals.interval import Interval
 from bayes_crm.output import text
 from bayes_crm.output.answer_text import answer_text
 from bayes_crm.output.disagreement import disagreements
-from bayes_crm.output.plots import fitted, model_checks
+from bayes_crm.output.evidence_text import evidence_lines
+from bayes_crm.output.family_text import Averaged, family_warnings, of_first_family, report_sections
+from bayes_crm.output.plots import fitted, lag_tables, model_checks
 from bayes_crm.output.plots.groups import Grouping
+from bayes_crm.output.warning_text import fit_warnings
 
+_LAG = "The lag"
 _MOST_ROWS = 1000
 _MOST_WORK = 2e7  # units × replicates or draws; checks beyond this are left to the user
 _drawing = threading.Lock()  # Matplotlib is not thread-safe: all figures share one text parser
@@ -40,8 +45,8 @@ def _table(table: pd.DataFrame, exact: bool = False) -> dict[str, object]:
     return {"head": head, "rows": list(shown.itertuples(name=None))}
 
 
-def _picture(draw: Callable[..., object]) -> str:
-    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+def _picture(draw: Callable[..., object], height: float) -> str:
+    figure = Figure(figsize=(6.4, height), layout="constrained")
     buffer = io.BytesIO()
     with _drawing:
         draw(ax=figure.subplots())
@@ -65,6 +70,10 @@ def _posterior_checks(fit: PosteriorRecord) -> tuple[list[str], Replayed | None]
     check = replay_test(fit, 200 if units > 2000 else 500)
     lines = [f"Predictive check: replicates {check.censoring}. Small p-values show lack of fit."]
     if units * len(fit.draws) <= _MOST_WORK:
+        lines.append(
+            "Leave-one-out cross-validation (LOO) compares models of the same data: a higher elpd "
+            "predicts better, and p is the effective number of parameters."
+        )
         lines.append(repr(leave_one_out(fit)))
     return lines, check
 
@@ -104,8 +113,8 @@ def _plots(fits: Sequence[FitRecord], inquiry: Inquiry) -> Plots:
         plots["Lot effects"] = partial(
             fitted.lots, [f for f in pair if f.spec.lot == main.spec.lot], both
         )
-    if lags := main.layout.lags:
-        plots["The lag"] = partial(fitted.lag, fits, main.layout.names[lags[0]])
+    if main.spec.has_lag:
+        plots[_LAG] = partial(lag_tables.plot, fits)
     return plots
 
 
@@ -115,7 +124,7 @@ def _draw(plots: Plots, notes: list[str]) -> dict[str, str]:
     with progress("Drawing the report", len(plots)) as bar:
         for title, draw in plots.items():
             try:
-                pictures[title] = _picture(draw)
+                pictures[title] = _picture(draw, 6.4 if title == _LAG else 4.2)
             except (ModelError, FitError) as error:
                 notes.append(f"{title} could not be drawn: {error}")
             bar.update()
@@ -123,7 +132,11 @@ def _draw(plots: Plots, notes: list[str]) -> dict[str, str]:
 
 
 def write(
-    path: str | os.PathLike[str], fits: Sequence[FitRecord], notes: Sequence[str], inquiry: Inquiry
+    path: str | os.PathLike[str],
+    fits: Sequence[FitRecord],
+    notes: Sequence[str],
+    inquiry: Inquiry,
+    families: Sequence[Averaged] = (),
 ) -> None:
     """Write the page. The last fit is the one that is drawn; `notes` join the warnings."""
     main = fits[-1]
@@ -131,8 +144,11 @@ def write(
     check = None
     answers = [answer(fit, inquiry) for fit in fits]
     found = answer_text(fits, answers, inquiry)
+    if families:
+        found = of_first_family(found, main)
     remarks = disagreements(fits, answers, inquiry)
-    notes = [*notes, *remarks, *found.warnings, *text.labelled_warnings(fits)]
+    of_families = family_warnings(families)
+    notes = [*notes, *remarks, *of_families, *fit_warnings(fits, answers, said=of_families)]
     for fit in fits:
         own, replayed = _checks(fit)
         lines += own
@@ -144,18 +160,22 @@ def write(
             notes.append(f"The predictive check flags: {', '.join(check.flagged)}.")
     pictures = _draw(_plots(fits, inquiry), notes)
     check_pictures = _draw(checking, notes)
+    by_family = report_sections(fits, answers[-1], families, inquiry)
     rows = main.frame.iloc[:_MOST_ROWS]
     source = (resources.files("bayes_crm.output") / "report.html").read_text(encoding="utf-8")
     page = jinja2.Template(
         source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     ).render(
+        reworded=reworded,
         answer=found,
         answers=_table(found.table),
+        by_family=[(section, _table(section.table)) for section in by_family],
         lacks_use=inquiry.use is None and inquiry.use_cycle is None and bool(fitted.laws_of(main)),
         warnings=notes,
         pictures=pictures,
+        evidence=evidence_lines(fits),
         checks=lines,
-        check=None if check is None else _table(check.table),
+        check=None if check is None else _table(check.table.round(6)),
         check_pictures=check_pictures,
         level=f"{Interval(inquiry.prob)} {text.interval_kinds(fits)}",
         estimates=_table(text.side_by_side(fits, inquiry.prob)),

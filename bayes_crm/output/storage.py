@@ -16,14 +16,16 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.bayes.sample import PosteriorDraws
 from bayes_crm.classical.estimate import Estimate, LikelihoodProfile
 from bayes_crm.data.layouts.start_stop import stretches_in
-from bayes_crm.data.time_unit import mark
+from bayes_crm.data.time_unit import mark, unit_of
 from bayes_crm.errors import DataError
 from bayes_crm.lifetime.families import PARAMETERS
+from bayes_crm.likelihood.earlier.description import EarlierTest, checked_weight
 from bayes_crm.output import model_file
-from bayes_crm.spec.description import PLAIN
+from bayes_crm.spec.arguments import PLAIN
 from bayes_crm.spec.formula import Format1Formula, from_format_1
 
-FORMAT = 2
+FORMAT = 3
+_FORMAT_WITHOUT_EARLIER = 2  # the same but for earlier tests, so older releases can open it
 _ESTIMATE = ("coef", "se", "axes", "spread", "trace")
 _FORMULAS = (*PARAMETERS, "cure")
 Arrays = dict[str, np.ndarray]
@@ -53,6 +55,46 @@ def _unpack_column(column: dict[str, Any], values: np.ndarray) -> np.ndarray | p
     return pd.Categorical.from_codes(values, column["labels"], column["type"] == "ordered")
 
 
+def _pack_frame(frame: pd.DataFrame, prefix: str = "") -> tuple[dict[str, Any], Arrays]:
+    columns = []
+    arrays = {}
+    for i, name in enumerate(frame.columns):
+        column, arrays[f"{prefix}column_{i}"] = _pack_column(frame[name])
+        columns.append({"name": name, **column})
+    return {"columns": columns, "time_unit": unit_of(frame)}, arrays
+
+
+def _unpack_frame(facts: dict[str, Any], arrays: Arrays, prefix: str = "") -> pd.DataFrame:
+    columns = {
+        column["name"]: _unpack_column(column, arrays[f"{prefix}column_{i}"])
+        for i, column in enumerate(facts["columns"])
+    }
+    return mark(pd.DataFrame(columns), facts.get("time_unit"))
+
+
+def _pack_earlier(tests: tuple[EarlierTest, ...]) -> tuple[dict[str, Any], Arrays]:
+    entries = []
+    arrays: Arrays = {}
+    for i, test in enumerate(tests):
+        facts, columns = _pack_frame(test.frame, f"earlier_{i}_")
+        steps = model_file.plain_steps(test.steps)
+        entries.append(facts | {"steps": steps, "weight": test.weight, "assumed": test.is_assumed})
+        arrays |= columns
+    return ({"earlier": entries} if entries else {}), arrays
+
+
+def _unpack_earlier(header: dict[str, Any], arrays: Arrays) -> tuple[EarlierTest, ...]:
+    return tuple(
+        EarlierTest(
+            _unpack_frame(facts, arrays, f"earlier_{i}_"),
+            model_file.from_plain({"steps": facts["steps"]})["steps"],
+            checked_weight(facts["weight"]),
+            bool(facts["assumed"]),
+        )
+        for i, facts in enumerate(header.get("earlier", ()))
+    )
+
+
 def _pack_result(result: Estimate | PosteriorDraws) -> tuple[dict[str, Any], Arrays]:
     if isinstance(result, PosteriorDraws):
         facts = {name: getattr(result, name) for name in ("sampler", "seed", "priors", "warnings")}
@@ -71,6 +113,8 @@ def _pack_result(result: Estimate | PosteriorDraws) -> tuple[dict[str, Any], Arr
     arrays = {name: getattr(result, name) for name in _ESTIMATE}
     for i, profile in enumerate(result.profiles):
         arrays |= {f"trail_{i}_coef": profile.coef, f"trail_{i}_deviance": profile.deviance}
+    if in_axes := [int(profile.place) for profile in result.profiles if profile.is_in_axes]:
+        facts["trails_in_axes"] = in_axes
     return facts | {"trails": [int(profile.place) for profile in result.profiles]}, arrays
 
 
@@ -88,7 +132,12 @@ def _unpack_result(facts: dict[str, Any], arrays: Arrays) -> Estimate | Posterio
             **rest,
         )
     profiles = tuple(
-        LikelihoodProfile(place, arrays[f"trail_{i}_coef"], arrays[f"trail_{i}_deviance"])
+        LikelihoodProfile(
+            place,
+            arrays[f"trail_{i}_coef"],
+            arrays[f"trail_{i}_deviance"],
+            place in facts.get("trails_in_axes", ()),
+        )
         for i, place in enumerate(facts["trails"])
     )
     fields: dict[str, Any] = {name: arrays[name] for name in _ESTIMATE}
@@ -117,18 +166,17 @@ def write(path: str | os.PathLike[str], record: FitRecord) -> None:
     frame = record.frame
     result = record.result
     facts, arrays = _pack_result(result)
-    columns = []
-    for i, name in enumerate(frame.columns):
-        column, arrays[f"column_{i}"] = _pack_column(frame[name])
-        columns.append({"name": name, **column})
+    data, columns = _pack_frame(frame)
+    earlier, earlier_columns = _pack_earlier(record.earlier)
+    arrays |= columns | earlier_columns
     parts = {
         "model": model_file.to_plain(layout.spec),
         "format_1_formulas": [
             name for name, text in layout.spec.arguments.items() if isinstance(text, Format1Formula)
         ],
         "parameters": layout.names,
-        "columns": columns,
-        "time_unit": record.time_unit,
+        **data,
+        **earlier,
     }
     header = json.dumps(parts | {"result": facts, "versions": versions()})
     # As bytes, not as an attribute: HDF5 can hang on a damaged heap of long strings.
@@ -136,7 +184,7 @@ def write(path: str | os.PathLike[str], record: FitRecord) -> None:
     with replacing(path) as scratch, h5netcdf.File(scratch, "w") as file:
         file.attrs.update(
             format=np.bytes_("bayes_crm fit"),
-            format_version=FORMAT,
+            format_version=FORMAT if earlier else _FORMAT_WITHOUT_EARLIER,
             sha256=np.bytes_(_checksum(header, arrays)),
         )
         for name, values in stored.items():
@@ -187,21 +235,20 @@ def _contents(path: Path) -> tuple[str, Arrays]:
 
 def read(
     path: str | os.PathLike[str],
-) -> tuple[dict[str, Any], list[str], pd.DataFrame, Estimate | PosteriorDraws]:
-    """Return the arguments of the model, the parameters' names, the data and the result."""
+) -> tuple[
+    dict[str, Any], list[str], pd.DataFrame, Estimate | PosteriorDraws, tuple[EarlierTest, ...]
+]:
+    """Return the model's arguments, the parameters' names, data, result and earlier tests."""
     file = Path(path).expanduser()
     if not file.is_file():
         raise DataError(f"There is no file {path}. Check the name and the folder.")
     try:
         text, arrays = _contents(file)
         header = json.loads(text)
-        columns = {
-            c["name"]: _unpack_column(c, arrays[f"column_{i}"])
-            for i, c in enumerate(header["columns"])
-        }
         names = header["parameters"]
         result = _unpack_result(header["result"], arrays)
-        frame = mark(pd.DataFrame(columns), header.get("time_unit"))
+        frame = _unpack_frame(header, arrays)
+        earlier = _unpack_earlier(header, arrays)
         model = header["model"]
         kept = header.get("format_1_formulas")
     except DataError:
@@ -220,4 +267,4 @@ def read(
         frame = frame.rename(columns={"right_truncation": "right_truncation_original"})
         if stretches_in(frame):  # nor were rows joined by it
             frame = frame.rename(columns={"serial": "serial_original"})
-    return keywords, names, frame, result
+    return keywords, names, frame, result, earlier

@@ -9,16 +9,21 @@ import numpy as np
 import pandas as pd
 
 from bayes_crm._support.console import printable
+from bayes_crm._support.wording import reworded
 from bayes_crm.answers import summaries
+from bayes_crm.answers.average_record import AnyRecord
 from bayes_crm.answers.derived import quoted, scale_names
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
+from bayes_crm.bayes.priors.assignment import first_choices
+from bayes_crm.bayes.sample_prior import EXACT
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.data_warnings import unused_columns
 from bayes_crm.likelihood.strata import counts_by_step
+from bayes_crm.output.earlier_text import earlier_lines
 from bayes_crm.output.prior_formulas import prior_formulas
-from bayes_crm.spec.description import PLAIN
+from bayes_crm.spec.fixed import in_words
 from bayes_crm.spec.formula import parse
 
 _MOST_NAMES = 50
@@ -33,26 +38,30 @@ _RULES = {
     "risk": "Cumulative risk: each step's hazard depends on the total test time",
     "exposure": "Cumulative exposure: t/scale is replaced by ∫ ds/scale(s)",
 }
+# A line does not break at a hyphen, which may be part of a flag.
+_BULLET = textwrap.TextWrapper(100, "- ", "  ", break_on_hyphens=False)
+LEAST_RELIABILITY = "0.000001"
+MOST_RELIABILITY = "0.999999999"
 _FORMATS = {"ess_bulk": "{:.0f}", "ess_tail": "{:.0f}", "r_hat": "{:.3f}"}
 
 
-def label(record: FitRecord) -> str:
+def label(record: AnyRecord) -> str:
     """Return the short name of a fit's method, for a legend or a column."""
     return _WORDING[record.method].label
 
 
-def labels(fits: Sequence[FitRecord]) -> list[str]:
+def labels(fits: Sequence[AnyRecord]) -> list[str]:
     """Return a short name for each fit, numbering a second of one method."""
     names = list(map(label, fits))
     return [f"{name} 2" if name in names[:k] else name for k, name in enumerate(names)]
 
 
-def interval_kinds(fits: Sequence[FitRecord]) -> str:
+def interval_kinds(fits: Sequence[AnyRecord]) -> str:
     """Return "confidence", "credible", or both in the order of the fits."""
     return " and ".join(dict.fromkeys(_WORDING[fit.method].interval_kind for fit in fits))
 
 
-def method_name(record: FitRecord) -> str:
+def method_name(record: AnyRecord) -> str:
     """Return the full name of a fit's method."""
     return _WORDING[record.method].name
 
@@ -81,12 +90,43 @@ def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str
             f"for {', '.join(medians)} it is the median, as the posterior mean is unstable (heavy "
             "tail)"
         )
+    if record.spec.estimates_lag:
+        fit.append("a lag's credible interval never includes 0; bayes_factor() tests for a lag")
     if scale_names(record.layout):
         fit.append("a scale derived from a rate is a median, with an equal-tailed interval")
     return {
         "Fit": fit,
+        "Earlier test": earlier_lines(record),
         "Priors": prior_formulas(record.posterior.priors),
     }
+
+
+def _prior_title(record: FitRecord) -> str:
+    return f"Prior ({len(record.draws):,} draws, seed {record.posterior.seed})"
+
+
+def _prior_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
+    result = record.posterior
+    lines = [f"estimate is the prior mean; {level} equal-tailed credible intervals"]
+    if result.medians:
+        names = ", ".join(result.medians)
+        lines.append(f"for {names} it is the median, as the mean is unstable (heavy tail)")
+    if result.sampler == EXACT:
+        lines.append("the draws are independent; their summaries have Monte Carlo error")
+    elif record.earlier:
+        size = f"an effective sample size of {result.mixing[0, 0]:,.0f}"
+        lines.append(f"the draws include the earlier test, and have {size}")
+        lines += earlier_lines(record)
+    else:
+        lines.append(
+            "the draws are approximate: Jeffreys's factor enters by importance resampling, with "
+            f"an effective sample size of {result.mixing[0, 0]:,.0f}"
+        )
+    if defaults := [
+        each.name for each in first_choices(record.likelihood.pooled).each if each.by_default
+    ]:
+        lines.append(f"no prior is stated for {', '.join(defaults)}; a default states no belief")
+    return {"Draws": lines, "Priors": prior_formulas(result.priors)}
 
 
 def _least_squares_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
@@ -97,7 +137,7 @@ def _least_squares_details(record: FitRecord, level: Interval) -> dict[str, list
 def _mle_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
     aic, bic = summaries.information_criteria(record)
     line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
-    return {"Fit": [f"{line}; {level} likelihood-ratio confidence intervals"]}
+    return {"Fit": [line, f"{level} corrected likelihood-ratio confidence intervals"]}
 
 
 class _Wording(NamedTuple):
@@ -115,7 +155,12 @@ _WORDING = {
     "em": _Wording("MLE", "Maximum likelihood, by EM", _mle_details),
     "least_squares": _Wording("least squares", "Least squares", _least_squares_details),
     "bayes": _Wording("Bayes", "Posterior", _posterior_details, _posterior_title, "credible"),
+    "prior": _Wording("Prior", "Prior", _prior_details, _prior_title, "credible"),
 }
+_WORDING["mle_average"] = _WORDING["direct"]._replace(label="MLE average", name="Average of MLEs")
+_WORDING["bayes_average"] = _WORDING["bayes"]._replace(
+    label="Bayes average", name="Average of posteriors"
+)
 
 
 def details(record: FitRecord, prob: float = 0.95) -> dict[str, list[str]]:
@@ -135,6 +180,8 @@ def outcomes(likelihood: Likelihood) -> str:
         found = "found " if sample.inspected.any() else ""
         run = 1 + np.sum(likelihood.population.changes.min(axis=0) < sample.time.max())
         each = [f"{n:,.0f} {found}in step {j + 1}" for j, n in enumerate(counts[:run])]
+        if likelihood.population.changes[:, 0].max() == 0:
+            each[0] = "step 1 is before the test"
         if run < steps:
             each.append(f"step {run + 1} not reached")
         parts.append(", ".join(each))
@@ -167,17 +214,21 @@ def formulas(record: FitRecord) -> list[str]:
     """Return the family's formula, each parameter's, and the rule across a change."""
     spec = record.spec
     parts = [record.layout.family.formula]
-    for name, argument in spec.arguments.items():
-        if isinstance(argument, str) and argument not in PLAIN:
-            parts.append(f"{'logit' if name == 'cure' else 'log'}({name}) ~ {argument}")
+    for name, formula in spec.formulas.items():
+        parts.append(f"{'logit' if name == 'cure' else 'log'}({name}) ~ {formula}")
     if "cure" in spec.arguments:
         parts.append("cure is the fraction that never fails")
     lines = ["; ".join(parts)]
+    if spec.fixed:
+        lines.append(f"Fixed, not estimated: {in_words(spec.fixed)}")
     if record.likelihood.patterns.steps > 1:
         rule = _RULES[spec.cumulative]
         if spec.has_lag:
             changing = "1/scale changes" if spec.cumulative == "exposure" else "changes"
-            rule += f", and {changing} linearly during the lag"
+            how = "linearly during the lag"
+            if spec.bridge == "exponential":
+                how = "exponentially, with the lag as its time constant"
+            rule += f", and {changing} {how}"
         lines.append(rule)
     return lines
 
@@ -191,6 +242,13 @@ def probability(x: float) -> str:
     """Return a probability with enough figures that 0.99996 does not pass for 1."""
     nines = int(-np.log10(max(1 - x, 1e-13))) if 0.99 < x < 1 else 0
     return figure(x, f"{{:.{max(4, nines + 2)}g}}")
+
+
+def reliability(x: float) -> str:
+    """Return a reliability, or only a limit where it is too near 0 or 1 for any test to tell."""
+    if x < float(LEAST_RELIABILITY):
+        return f"<{LEAST_RELIABILITY}"
+    return f">{MOST_RELIABILITY}" if x > float(MOST_RELIABILITY) else probability(x)
 
 
 def rounded(table: pd.DataFrame) -> pd.DataFrame:
@@ -224,9 +282,7 @@ def listing(sections: dict[str, list[str]]) -> list[str]:
     for heading, items in sections.items():
         if items:
             lines += ["", f"{heading}:"]
-            lines += [
-                textwrap.fill(i, 100, initial_indent="- ", subsequent_indent="  ") for i in items
-            ]
+            lines += [_BULLET.fill(reworded(item)) for item in items]
     return lines
 
 
@@ -253,21 +309,24 @@ class Page(NamedTuple):
 
 def model_lines(record: FitRecord) -> list[str]:
     """Return the model, the count of its units, and how the two were read."""
+    if record.tested is None:
+        return [repr(record.spec), *formulas(record)]
     return [repr(record.spec), *formulas(record), outcomes(record.likelihood), *readings(record)]
 
 
-def fit_page(record: FitRecord) -> Page:
+def fit_page(record: FitRecord, prob: float = 0.95) -> Page:
     """Return a fit as it is printed."""
     also = [
         f"{name}: {figure(estimate)} ({figure(lower)} to {figure(upper)})"
-        for name, estimate, lower, upper in quoted(record).itertuples()
+        for name, estimate, lower, upper in quoted(record, prob).itertuples()
     ]
     sections = {
         "Derived quantities": also,
-        **details(record),
+        **details(record, prob),
         "Warnings": list(record.result.warnings),
     }
-    return Page([title(record), *model_lines(record)], summaries.summary(record), sections)
+    table = summaries.summary(record, Interval(prob))
+    return Page([title(record), *model_lines(record)], table, sections)
 
 
 def merged(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
@@ -277,8 +336,3 @@ def merged(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
         for note in own:
             found.setdefault(note, []).append(name)
     return [f"{' and '.join(methods)}: {note}" for note, methods in found.items()]
-
-
-def labelled_warnings(fits: Sequence[FitRecord]) -> list[str]:
-    """Return the warnings of some fits."""
-    return merged(labels(fits), [fit.result.warnings for fit in fits])

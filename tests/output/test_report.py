@@ -80,6 +80,7 @@ def test_the_report_in_chromium(bulbs, tmp_path):
         "answer",
         "warnings",
         "plots",
+        "evidence",
         "checks",
         "model",
         "estimates",

@@ -57,7 +57,7 @@ def test_a_fit_comes_back_whole(fit, tmp_path):
         if hasattr(fit, "idata"):
             assert again.idata.posterior["lag"].equals(fit.idata.posterior["lag"])
     with xr.open_dataset(tmp_path / "fit.nc", engine="h5netcdf") as plain:
-        assert plain.attrs["format_version"] == storage.FORMAT
+        assert plain.attrs["format_version"] == 2  # which releases before format 3 can open
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.lifetime.nonparametric import EmpiricalCurve
 from bayes_crm.output.plots.style import (
+    CURVE,
     GREY,
     canvas,
     colour,
@@ -18,6 +19,7 @@ from bayes_crm.output.plots.style import (
     literal,
     log_time,
     mark_changes,
+    mark_ends,
     marker,
     with_unit,
 )
@@ -42,10 +44,20 @@ class Curve(NamedTuple):
     """A fitted curve, and perhaps the data's own."""
 
     label: str
-    table: pd.DataFrame  # estimate, lower and upper, indexed by time or stress
+    table: pd.DataFrame  # estimate, and any lower and upper, indexed by time or stress
     colour: int
     dashed: bool = False
     observed: Observed | None = None
+    reach: float = np.inf  # later times are drawn only so that all curves end together
+
+
+class TimeAxis(NamedTuple):
+    """The scale of time, and what is marked on it."""
+
+    log: bool
+    changes: Sequence[tuple[float, float]]  # each with its lag
+    test_ends: Sequence[float]
+    limits: tuple[float, float] | None  # if the user chose them
 
 
 class Labels(NamedTuple):
@@ -58,21 +70,20 @@ class Labels(NamedTuple):
 def _band(ax: Axes, curve: Curve) -> None:
     x = curve.table.index.to_numpy()
     shown = curve.table.clip(-1e300, 1e300)
-    colour_index = colour(curve.colour)
-    if curve.dashed:  # a second shading could not be told from the first
-        ax.plot(x, shown[["lower", "upper"]], color=colour_index, linewidth=1.2, linestyle=":")
-    else:
-        ax.fill_between(
-            x, shown["lower"], shown["upper"], color=colour_index, alpha=0.18, linewidth=0
-        )
+    tone = colour(curve.colour)
+    if "lower" in shown and curve.dashed:  # a second shading could not be told from the first
+        ax.plot(x, shown[["lower", "upper"]], color=tone, linewidth=1.2, linestyle=":")
+    elif "lower" in shown:
+        ax.fill_between(x, shown["lower"], shown["upper"], color=tone, alpha=0.18, linewidth=0)
     style = "--" if curve.dashed else "-"
     ax.plot(
         x,
         curve.table["estimate"],
         style,
-        color=colour_index,
+        color=tone,
         linewidth=1.8,
         label=literal(curve.label),
+        gid=CURVE,
     )
 
 
@@ -82,12 +93,8 @@ def _observed(curves: Sequence[Curve]) -> list[tuple[Observed, str, str]]:
     return [(found[0][0], "black", "o")] if len(found) == 1 else found
 
 
-def _dots(
-    ax: Axes, x: ArrayLike, y: ArrayLike, symbol: str, colour_index: str, label: str = ""
-) -> None:
-    ax.plot(
-        x, y, symbol, color=colour_index, markersize=4, markerfacecolor="white", label=label or None
-    )
+def _dots(ax: Axes, x: ArrayLike, y: ArrayLike, symbol: str, tone: str, label: str = "") -> None:
+    ax.plot(x, y, symbol, color=tone, markersize=4, markerfacecolor="white", label=label or None)
 
 
 def _thinned(points: EmpiricalCurve) -> EmpiricalCurve:
@@ -111,8 +118,7 @@ def staircase(
 def over_time(
     curves: Sequence[Curve],
     what: str,
-    marks: Sequence[tuple[float, float]],
-    log: bool,
+    axis: TimeAxis,
     labels: Labels,
     ax: Axes | None,
 ) -> Axes:
@@ -122,19 +128,23 @@ def over_time(
     change = (lambda s: s) if what.startswith("Survival") else (lambda s: -np.log(s))
     for curve in curves:
         _band(ax, curve)
-    for observed, colour_index, symbol in _observed(curves):
+    for observed, tone, symbol in _observed(curves):
         if observed.inspected:  # between inspections the data say nothing
             time, survival = _thinned(observed.stairs)
             with np.errstate(divide="ignore"):
-                _dots(ax, time, change(survival), symbol, colour_index)
+                _dots(ax, time, change(survival), symbol, tone)
             _dots(ax, [], [], "o", "black", observed.label)
         else:
-            staircase(ax, observed.stairs, observed.last, change, color=colour_index, linewidth=1.0)
+            staircase(ax, observed.stairs, observed.last, change, color=tone, linewidth=1.0)
             ax.plot([], [], color="black", linewidth=1.0, label=observed.label)
-    mark_changes(ax, marks)
-    joined = pd.concat([curve.table for curve in curves]).replace(np.inf, np.nan)
+    mark_changes(ax, axis.changes)
+    mark_ends(ax, axis.test_ends)
     ax.set_title(labels.title)
-    ax.set_xlim(joined.index.min() if log else 0, joined.index.max() * (1.3 if log else 1))
+    log = axis.log
+    first = min(curve.table.index[0] for curve in curves)
+    last = max(curve.table.index[-1] for curve in curves)
+    ax.set_xlim(axis.limits or ((first, 1.3 * last) if log else (0, last)))
+    joined = pd.concat([c.table[c.table.index <= c.reach] for c in curves]).replace(np.inf, np.nan)
     if log:
         log_time(ax)
     if what.startswith("Survival"):
@@ -143,13 +153,14 @@ def over_time(
         top = joined["estimate"].max()
         ax.set(yscale="log", ylim=(max(joined["estimate"].min() / 3, top * 1e-9), top * 3))
     else:  # a band that soars at one end would flatten all the rest
-        top = max(1.25 * joined["upper"].quantile(0.9), 1.05 * joined["estimate"].quantile(0.99))
+        upper = joined.get("upper", joined["estimate"])
+        top = max(1.25 * upper.quantile(0.9), 1.05 * joined["estimate"].quantile(0.99))
         ax.set_ylim(0, top if top > 0 else 1)
     return legend(ax)
 
 
 def probability_paper(
-    curves: Sequence[Curve], marks: Sequence[tuple[float, float]], labels: Labels, ax: Axes | None
+    curves: Sequence[Curve], axis: TimeAxis, labels: Labels, ax: Axes | None
 ) -> Axes:
     """Draw survival on Weibull paper, where one Weibull is a straight line."""
 
@@ -160,16 +171,19 @@ def probability_paper(
     heights = [np.zeros(0)]
     for curve in curves:
         _band(ax, curve._replace(table=height(curve.table)))
-    for observed, colour_index, symbol in _observed(curves):
+    for observed, tone, symbol in _observed(curves):
         time, survival = _thinned(observed.points)
         on_paper = (survival > 1e-9) & (survival < 1 - 1e-9)
         heights.append(height(survival[on_paper]))
-        _dots(ax, time[on_paper], heights[-1], symbol, colour_index)
+        _dots(ax, time[on_paper], heights[-1], symbol, tone)
     shown = np.concatenate(heights)
     if len(shown):
         _dots(ax, [], [], "o", GREY, "Failures")
     low, high = (shown.min() - 0.7, shown.max() + 0.7) if len(shown) else (-7.0, 2.0)
-    mark_changes(ax, marks)
+    mark_changes(ax, axis.changes)
+    mark_ends(ax, axis.test_ends)
+    if axis.limits is not None:
+        ax.set_xlim(axis.limits)
     ax.set_yticks(height(1 - np.array(_PAPER) / 100), [f"{share:g}" for share in _PAPER])
     ax.set(ylim=(low, high), title=labels.title)
     log_time(ax)
@@ -180,7 +194,7 @@ def probability_paper(
 def life_stress(
     curves: Sequence[Curve],
     stress: str,
-    tested: tuple[float, float],
+    tested: tuple[float, float] | None,
     use: float | None,
     points: pd.DataFrame,
     labels: Labels,
@@ -196,7 +210,8 @@ def life_stress(
         shown = points[points["event"] == failed].iloc[:2000]
         if len(shown):
             ax.plot(shown["stress"], shown["time"], symbol, color=GREY, markersize=4, label=label)
-    ax.axvspan(*tested, color=GREY, alpha=0.07, linewidth=0, label="Tested range")
+    if tested is not None:
+        ax.axvspan(*tested, color=GREY, alpha=0.07, linewidth=0, label="Tested range")
     lives = np.concatenate([*(curve.table["estimate"] for curve in curves), points["time"]])
     lives = lives[np.isfinite(lives) & (lives > 0)]
     ax.set(title=labels.title, ylim=(lives.min() / 5, lives.max() * 5) if len(lives) else (1, 10))

@@ -25,6 +25,7 @@ from bayes_crm.output.plots.style import (
     method_index,
     with_unit,
 )
+from bayes_crm.output.typeset import with_limits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,45 +98,15 @@ def residuals(points: EmpiricalCurve, method: int, ax: Axes | None) -> Axes:
     return legend(ax)
 
 
-def lag(
-    name: str,
-    unit: str | None,
-    profile: pd.DataFrame | None,
-    draws: np.ndarray | None,
-    ax: Axes | None,
-) -> Axes:
-    """Draw a lag's profile likelihood and its posterior, each relative to its peak."""
-    ax = canvas(ax, with_unit(name, unit), "Relative to the peak")
-    if draws is not None:
-        counts, edges = np.histogram(draws, 24)
-        ax.stairs(
-            counts / counts.max(), edges, fill=True, color=colour(0), alpha=0.35, label="Posterior"
-        )
-    if profile is not None:
-        ax.plot(
-            profile[name],
-            np.exp(-profile["deviance"] / 2),
-            color=colour(1),
-            label="Profile likelihood",
-        )
-        ax.axhline(
-            np.exp(-3.841 / 2), color=colour(1), linestyle=":", label="95% confidence threshold"
-        )
-    ax.set(ylim=(0, 1.3), yticks=np.linspace(0, 1, 6), title="Uncertainty of the lag")
-    return legend(ax, loc="upper center", ncols=3)
-
-
 def forest(
-    summaries: Mapping[str, pd.DataFrame], links: Mapping[str, str], level: str, ax: Axes | None
+    summaries: Mapping[str, pd.DataFrame],
+    links: Mapping[str, str],
+    kinds: Mapping[str, str],
+    ax: Axes | None,
 ) -> Axes:
     """Draw estimates and intervals, each parameter on a scale of its own, with the numbers."""
     rows = len(links) * len(summaries)
-    ax = canvas(
-        ax,
-        f"Estimates with {level} intervals,\neach parameter on its own scale",
-        "Parameter",
-        1.5 + 0.27 * rows,
-    )
+    ax = canvas(ax, "Each parameter is on its own scale", "Parameter", 1.5 + 0.27 * rows)
     for row, (name, link) in enumerate(links.items()):
         found = {
             k: s.loc[name, ["lower", "estimate", "upper"]]
@@ -152,21 +123,28 @@ def forest(
             own = method_index(method := list(summaries)[k])
             ax.plot([low, high], [y, y], color=colour(own), linewidth=1.6)
             ax.plot(mid, y, marker(own), color=colour(own), label=literal(method))
-            ax.text(
-                1.1,
-                y,
-                "{1:.3g} ({0:.3g} to {2:.3g})".format(*numbers),
-                va="center",
-                fontsize="small",
-            )
+            lower, estimate, upper = numbers
+            ax.text(1.1, y, with_limits(estimate, lower, upper), va="center", fontsize="small")
         if row % 2:
             ax.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.06, linewidth=0)
     ax.set_yticks(
         range(len(links)),
-        [literal(f"{n} (log)" if link == "log" else n) for n, link in links.items()],
+        [literal(f"{n} (log axis)" if link == "log" else n) for n, link in links.items()],
     )
     ax.set(xlim=(-0.08, 1.85), xticks=[], ylim=(len(links) - 0.5, -0.5))
-    return legend(ax, loc="lower center", bbox_to_anchor=(0.5, 1.0), ncols=4)
+    explained = {literal(name): f"{literal(name)}: {kind}" for name, kind in kinds.items()}
+    entries = {
+        explained[name]: line for line in ax.lines if (name := str(line.get_label())) in explained
+    }
+    ax.legend(
+        entries.values(),
+        entries,
+        fontsize="small",
+        frameon=False,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+    )
+    return ax
 
 
 def lots(tables: Mapping[str, pd.DataFrame], parameter: str, level: str, ax: Axes | None) -> Axes:
