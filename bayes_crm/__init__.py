@@ -11,7 +11,10 @@ from bayes_crm.errors import DataError, FitError, FitWarning, ModelError
 
 if TYPE_CHECKING:
     from bayes_crm import datasets
+    from bayes_crm.analyses.averaging import average_models
     from bayes_crm.analyses.comparison import compare_estimates, compare_models, nested_test
+    from bayes_crm.analyses.evidence import bayes_factor
+    from bayes_crm.analyses.fit_table import fit_table
     from bayes_crm.analyses.optimal_plan import plan_test
     from bayes_crm.analyses.plan_demonstration import plan_demonstration
     from bayes_crm.analyses.study import simulation_study
@@ -30,9 +33,12 @@ __all__ = [
     "ModelError",
     "Ramps",
     "Steps",
+    "average_models",
+    "bayes_factor",
     "compare_estimates",
     "compare_models",
     "datasets",
+    "fit_table",
     "load",
     "nested_test",
     "plan_demonstration",
@@ -46,8 +52,11 @@ _HOMES = {
     "Model": "model",
     "Ramps": "spec.ramps",
     "Steps": "spec.steps",
+    "bayes_factor": "analyses.evidence",
+    "average_models": "analyses.averaging",
     "compare_estimates": "analyses.comparison",
     "compare_models": "analyses.comparison",
+    "fit_table": "analyses.fit_table",
     "load": "model",
     "nested_test": "analyses.comparison",
     "plan_demonstration": "analyses.plan_demonstration",

@@ -15,12 +15,18 @@ from bayes_crm.bayes.priors.assignment import assign, check_priors
 from bayes_crm.data.reader import Source, read
 from bayes_crm.errors import DataError, ModelError, warn
 from bayes_crm.estimation import fitting
+from bayes_crm.estimation.earlier import earlier_tests, is_saved_fit
+from bayes_crm.estimation.prior import DRAWS, prior_of
 from bayes_crm.fits.classical import LeastSquaresFit, MLEFit
+from bayes_crm.fits.fit import Fit, unwrapped
 from bayes_crm.fits.given import Given
 from bayes_crm.fits.posterior import Posterior
+from bayes_crm.fits.prior import Prior
 from bayes_crm.lifetime.families import PARAMETERS
+from bayes_crm.likelihood.earlier.description import EarlierTest
 from bayes_crm.output import model_file
-from bayes_crm.spec.description import OPTIONS, Argument, Spec
+from bayes_crm.spec.arguments import Argument
+from bayes_crm.spec.description import OPTIONS, Spec
 from bayes_crm.spec.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -50,8 +56,13 @@ class Model:
         The schedule, or one for each value of the ``profile`` column.
     cumulative : {"risk", "exposure"}
         How a change of stress acts; "exposure" is Nelson's.
-    lag : float, list of float or "estimate"
-        How long the hazard takes to follow a change: one time, or one for each change.
+    lag : float, list of float or str
+        How long the hazard takes to follow a change: one time, or one for each change. "estimate"
+        fits one for all changes, and "step" one for each. A formula such as "age + log(dose)" is
+        for the log of the lag, and reads a stress in the step that the change enters.
+    bridge : {"linear", "exponential"}
+        How it follows. A linear bridge ends after the lag, which must be before the next change.
+        An exponential one has the lag as its time constant, and may run past any change.
     cure : bool, float or str
         The probability of never failing: True to estimate it, a number, or a logistic formula.
     latent : str, optional
@@ -63,7 +74,12 @@ class Model:
         is in the data, as with recurrent events. With "lot" a lot is in the data only if all its
         units reached their entry, and failed by any limit.
     priors : "vague" or dict, optional
-        Such as ``{"shape": "Gamma(2, 1)"}``. The defaults are weak and suit any time unit.
+        Such as ``{"shape": "Gamma(2, 1)"}``. A key may also be a life, as in "B10 at kelvin=318",
+        "activation_energy" or "rate_ratio". The defaults are weak and suit any time unit.
+    fixed : dict, optional
+        Known values, by their names in a fit's `params`, such as ``{"shape[2]": 1}``.
+        ``"activation_energy"``, in eV, names the slope of an Arrhenius or Eyring term. They are
+        left out of `params`, and no interval allows for an error in them.
     shape, rate, scale, sigma, base, slope : float or str, optional
         For each of the family's parameters, a number to hold it fixed, or a formula for its
         log: "1" (one value), "step" (one a step, the default with steps), or terms such as
@@ -80,10 +96,12 @@ class Model:
     steps: Schedule | Mapping[str, Schedule] | None
     cumulative: str
     lag: str | float | tuple[float, ...]
+    bridge: str
     latent: str | None
     competing: bool
     truncation: str
     priors: str | Mapping[str, str] | None
+    fixed: Mapping[str, float] | None
     cure: bool | float | str
     shape: Argument | None
     rate: Argument | None
@@ -100,11 +118,13 @@ class Model:
         steps: Schedule | Mapping[Any, Schedule] | None = None,
         cumulative: str = "risk",
         lag: float | Sequence[float] | str = 0,
+        bridge: str = "linear",
         cure: bool | float | str = False,
         latent: str | None = None,
         competing: bool = False,
         truncation: str = "unit",
         priors: str | Mapping[str, str] | None = None,
+        fixed: Mapping[str, Any] | None = None,
         shape: Argument | None = None,
         rate: Argument | None = None,
         scale: Argument | None = None,
@@ -117,11 +137,13 @@ class Model:
             steps=steps,
             cumulative=cumulative,
             lag=lag,
+            bridge=bridge,
             cure=cure,
             latent=latent,
             competing=competing,
             truncation=truncation,
             priors=priors,
+            fixed=fixed,
             shape=shape,
             rate=rate,
             scale=scale,
@@ -132,8 +154,9 @@ class Model:
         check_priors(spec)
         self.__dict__.update({name: getattr(spec, name) for name in OPTIONS}, _spec=spec)
         self.__dict__.update({name: spec.arguments.get(name) for name in PARAMETERS})
-        self.__dict__["truncation"] = spec.truncation
-        cure = spec.arguments.get("cure", False)
+        self.__dict__.update(truncation=spec.truncation, bridge=spec.bridge)
+        self.__dict__.update(spec.otherwise_free, fixed=spec.fixed or None)
+        cure = spec.keywords().get("cure", False)
         self.__dict__["cure"] = True if cure == "1" else cure
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -193,6 +216,13 @@ class Model:
         warn(record.result.warnings)
         return record
 
+    def _earlier(
+        self, source: Source | Fit | None, weight: float | None
+    ) -> tuple[EarlierTest, ...]:
+        if isinstance(source, str | os.PathLike) and is_saved_fit(source):
+            source = load(source)
+        return earlier_tests(self._spec, unwrapped(source), weight)
+
     def mle(
         self, data: Source, method: str = "direct", *, progressbar: bool = True
     ) -> MLEFit[Self]:
@@ -248,6 +278,46 @@ class Model:
         """
         return LeastSquaresFit(self, self._fit(data, "least_squares"))
 
+    def prior(
+        self,
+        data: Source | None = None,
+        seed: int | None = 1,
+        *,
+        draws: int = DRAWS,
+        earlier: Source | Fit | None = None,
+        earlier_weight: float | None = None,
+    ) -> Prior[Self]:
+        """Draw from the prior, to see what it implies before any fit.
+
+        Parameters
+        ----------
+        data : DataFrame or path, optional
+            Needed for default priors that take their scale from the data, and for categories,
+            causes, latent levels and transforms such as ``center()``. Answers then average over
+            these units, as a fit's do. The likelihood is not used.
+        seed : int, optional
+            The same seed gives the same draws.
+        draws : int
+            The number of draws. They are independent, except under Jeffreys's factor,
+            where the printed prior gives their effective sample size.
+        earlier, earlier_weight
+            As for `sample`, with `data`. The power prior is drawn by a sampler.
+
+        Returns
+        -------
+        Prior
+
+        Examples
+        --------
+        >>> priors = {"shape": "Between(1, 3)", "scale": "Between(50, 200)"}
+        >>> crm.Model(scale="1", priors=priors).prior().survival(100).round(1)
+            time  estimate  lower  upper  extrapolated
+        0  100.0       0.4    0.0    0.8         False
+        """
+        record = prior_of(self._spec, data, seed, draws, self._earlier(earlier, earlier_weight))
+        warn(record.result.warnings)
+        return Prior(self, record)
+
     def sample(
         self,
         data: Source,
@@ -259,6 +329,8 @@ class Model:
         progressbar: bool = True,
         *,
         target_accept: float | None = None,
+        earlier: Source | Fit | None = None,
+        earlier_weight: float | None = None,
     ) -> Posterior[Self]:
         """Draw from the posterior.
 
@@ -281,6 +353,12 @@ class Model:
         target_accept : float, optional
             For NUTS, which "auto" then takes wherever Gibbs does not apply. By default 0.9 (0.8
             with thousands of rows), and if that run diverges, a second at 0.99 replaces it.
+        earlier : DataFrame, path or fit, optional
+            An earlier test to borrow from, as a power prior: its data, a fit of it, or the path
+            of a saved fit. A fit brings its data and schedule, but not its priors. Plain data
+            keep their own stress columns or profiles, and otherwise take this model's schedule.
+        earlier_weight : float, optional
+            The power of its likelihood, from 0 (ignore it) to 1 (the default: pool the tests).
 
         Returns
         -------
@@ -292,10 +370,20 @@ class Model:
         (4000, 4)
         """
         sizes = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
-        record = self._fit(data, "bayes", progressbar, sampler=sampler, seed=seed, **sizes)
+        tests = self._earlier(earlier, earlier_weight)
+        record = self._fit(
+            data, "bayes", progressbar, earlier=tests, sampler=sampler, seed=seed, **sizes
+        )
         return Posterior(self, record)
 
-    def build(self, data: Source, *, named: bool = False) -> "pymc.Model":
+    def build(
+        self,
+        data: Source,
+        *,
+        named: bool = False,
+        earlier: Source | Fit | None = None,
+        earlier_weight: float | None = None,
+    ) -> "pymc.Model":
         """Return a PyMC model with the posterior of `sample`, to use directly in PyMC.
 
         The data are one observed variable, ``time``, with a term for each unit.
@@ -308,6 +396,8 @@ class Model:
             True makes the parameters the free variables, each with its prior. Otherwise they are
             deterministics of one free vector, ``z``, whose meaning depends on the data and the
             priors: so to score a posterior on other data, use the named model.
+        earlier, earlier_weight
+            As for `sample`. In the named model, the earlier test is the potential ``earlier``.
 
         Returns
         -------
@@ -321,9 +411,11 @@ class Model:
         from bayes_crm.bayes.pymc_models.named import named_model
         from bayes_crm.bayes.pymc_models.plain import plain_model
 
-        _, likelihood, notes = fitting.bind(self._spec, data)
+        _, likelihood, notes = fitting.bind(
+            self._spec, data, self._earlier(earlier, earlier_weight)
+        )
         warn(notes)
-        return (named_model if named else plain_model)(likelihood, assign(likelihood))
+        return (named_model if named else plain_model)(likelihood, assign(likelihood.pooled))
 
     def given(
         self, params: Mapping[str, Any] | pd.Series, data: Source | None = None
@@ -414,9 +506,9 @@ def load(path: str | os.PathLike[str]) -> MLEFit[Model] | LeastSquaresFit[Model]
     """
     from bayes_crm.output import storage
 
-    keywords, names, frame, result = storage.read(path)
+    keywords, names, frame, result, earlier = storage.read(path)
     model = Model(**keywords)
-    record = restore(model._spec, frame, result)
+    record = restore(model._spec, frame, result, earlier)
     if record.layout.names != names:
         raise DataError(f"The parameters in {path} are not those of its model. Fit it again.")
     found = record.layout.warnings(record.likelihood.patterns)

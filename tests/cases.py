@@ -40,6 +40,8 @@ SCHEDULES = {"A": ([4.0, 7.0], [1.0, 2.0, 1.5]), "B": ([3.0], [0.5, 2.5]), "C": 
 # Times and volts of each profile with "ramps", and its period with "cycles".
 RAMPS = {"A": ([0, 4, 4, 7], [0.5, 1.5, 2.5, 1]), "B": ([1, 3], [0.5, 2.5]), "C": ([0], [1.8])}
 PERIODS = {"A": 9.0, "B": 5.0, "C": None}
+# The last two are in a few crowded cases only. "lag_formula" goes with "profiles".
+ESTIMATED_LAGS = {"estimated_lag": "estimate", "step_lag": "step", "lag_formula": "x + volts"}
 WEIGHTS = {0: 0.5, 1: 0.2, 2: 0.3}
 END = 11.0
 
@@ -49,6 +51,13 @@ class Case:
         self.family, self.features = family, set(features)
         has = self.features.__contains__
         self.schedules = SCHEDULES if has("profiles") else {"A": SCHEDULES["A"]}
+        if has("lag_formula") and not has("exponential_bridge"):  # which allows one change
+            self.schedules = {k: (at[:1], volts[:2]) for k, (at, volts) in self.schedules.items()}
+        if has("from_zero"):  # each schedule's first change is at time 0
+            self.schedules = {
+                name: ([0.0, *at[1:]] if at else at, volts)
+                for name, (at, volts) in self.schedules.items()
+            }
         self.causes = ["a", "b"] if has("competing") else [""]
         self.level = "base" if family == "linear_failure_rate" else "scale"
         self.form = {"exponential": None, "linear_failure_rate": "slope", "lognormal": "sigma"}.get(
@@ -72,7 +81,8 @@ class Case:
             self.family,
             steps=steps if has("profiles") else steps["A"],
             cumulative="exposure" if has("exposure") else "risk",
-            lag="estimate" if has("estimated_lag") else 1.2 * has("lag"),
+            lag=next((v for k, v in ESTIMATED_LAGS.items() if has(k)), 1.2 * has("lag")),
+            bridge="exponential" if has("exponential_bridge") else "linear",
             cure="x" if has("cure_formula") else has("cure"),
             latent="z" if has("latent") else None,
             competing=has("competing"),
@@ -90,7 +100,12 @@ class Case:
             return {"base": np.exp(-log_scale), "slope": form / 100}
         return {"scale": np.exp(log_scale), self.form: form / (1 + (self.form == "sigma"))}
 
-    def lag(self, mode):
+    def lag(self, mode, change=0, volts=0, x=0):
+        """Return the lag of the change that ends step `change`, and leads to some volts."""
+        if "step_lag" in self.features:
+            return [1.2, 0.5, 0.9][change] + 0.7 * mode
+        if "lag_formula" in self.features:
+            return np.exp(-0.4 + 0.3 * mode + 0.6 * x + 0.4 * volts)
         return (
             1.2 + 0.7 * mode if "estimated_lag" in self.features else 1.2 * ("lag" in self.features)
         )
@@ -125,6 +140,10 @@ class Case:
                 own["cure"] = self.cure(mode, 0)
             if "estimated_lag" in self.features:
                 own["lag"] = self.lag(mode)
+            if "step_lag" in self.features:
+                own["lag"] = [self.lag(mode, j) for j in range(2 + ("cycles" in self.features))]
+            if "lag_formula" in self.features:
+                own["log_lag"] = [-0.4 + 0.3 * mode, 0.6, 0.4]
             found |= {f"{cause}:{k}" if cause else k: v for k, v in own.items()}
         return found
 

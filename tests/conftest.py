@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 import bayes_crm as crm
+from bayes_crm._support import parallel
 
 pytest.register_assert_rewrite("tests.support")
 matplotlib.use("Agg")
@@ -36,6 +37,12 @@ def pet():
 @pytest.fixture
 def oil():
     return crm.datasets.load("insulating_oil")
+
+
+@pytest.fixture(autouse=True)
+def _no_workers_unless_asked(monkeypatch):
+    # The tests already fill the cores, so more processes would only add their start-up time.
+    monkeypatch.setattr(parallel, "_SECONDS_WORTH_WORKERS", float("inf"))
 
 
 @pytest.fixture(autouse=True)

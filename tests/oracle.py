@@ -46,7 +46,8 @@ class Mode:
         self.family, self.exposure = case.family, "exposure" in case.features
         self.changes, volts = case.schedules[profile]
         self.steps = [case.values(mode, j, v, x, z) for j, v in enumerate(volts)]
-        self.lag, self.cure = case.lag(mode), case.cure(mode, x)
+        self.cure = case.cure(mode, x)
+        self.fades = "exponential_bridge" in case.features
         self.period = PERIODS[profile] if "cycles" in case.features else None
         self.ramp = RAMPS[profile] if "ramps" in case.features else None
         self.at_volts = lambda volts: case.values(mode, 0, volts, x, z)
@@ -55,7 +56,11 @@ class Mode:
             within = [*self.changes, self.period]
             self.changes = [c + k * self.period for k in range(5) for c in within]
             self.steps *= 6
-        self.corners = [*self.changes, *(change + self.lag for change in self.changes)]
+        self.lags = [
+            case.lag(mode, j % len(volts), volts[(j + 1) % len(volts)], x)
+            for j in range(len(self.changes))
+        ]
+        self.corners = [*self.changes, *np.add(self.changes, self.lags)]
 
     def own(self, step, t):
         if self.ramp:
@@ -68,12 +73,22 @@ class Mode:
         density, survival = density_and_survival(self.family, t, values)
         return density / survival
 
+    def weights(self, step, t):
+        """Return each step's weight, as they relax towards the current one."""
+        weights = [1.0]
+        for j, end in enumerate([*self.changes[1:step], t][:step]):
+            left = math.exp((self.changes[j] - end) / self.lags[j])
+            weights = [*(w * left for w in weights), 1 - left]
+        return weights
+
     def bridged(self, t):
         step = sum(t > change for change in self.changes)
-        if step and t < self.changes[step - 1] + self.lag:
-            change = self.changes[step - 1]
-            w = (t - change) / self.lag
-            return (1 - w) * self.own(step - 1, change) + w * self.own(step, change + self.lag)
+        if self.fades:
+            return sum(w * self.own(j, t) for j, w in enumerate(self.weights(step, t)))
+        if step and t < self.changes[step - 1] + self.lags[step - 1]:
+            change, lag = self.changes[step - 1], self.lags[step - 1]
+            w = (t - change) / lag
+            return (1 - w) * self.own(step - 1, change) + w * self.own(step, change + lag)
         return self.own(step, t)
 
     def at(self, t):

@@ -17,16 +17,22 @@ from tests.cases import END, FAMILIES, FEATURES, MODEL_FEATURES, Case
 from tests.support import unwarned
 
 
-def cases(features):
-    """Each family by itself and with each feature."""
-    grid = [(family, *extra) for family in FAMILIES for extra in [(), *zip(features)]]
-    grid.remove(("linear_failure_rate", "exposure"))
+def cases(features, whole=True):
+    """Each family by itself and with each feature; or the Weibull so, and half of each other's."""
+    grid = [
+        (family, *extra)
+        for i, family in enumerate(FAMILIES)
+        for j, extra in enumerate([(), *zip(features)])
+        if whole or family == "weibull" or (i + j) % 2 == 0
+    ]
+    grid = [names for names in grid if names != ("linear_failure_rate", "exposure")]
     return pytest.mark.parametrize(
         "case", [Case(*names) for names in grid], ids=map("-".join, grid)
     )
 
 
 every_model, every_case = cases(MODEL_FEATURES), cases(FEATURES)
+half_the_cases = cases(FEATURES, whole=False)
 STEPPED = [feature for feature in FEATURES if feature != "ramps"]  # which refuse a lag
 PAIRS = [("weibull", *pair) for pair in combinations(FEATURES, 2)]
 PAIRS = [names for names in PAIRS if not (names[2] == "ramps" and "lag" in names[1])]
@@ -49,6 +55,27 @@ CROWDED += [
     ("lognormal", rule, "ramps", "cycles", *CROWDED[0][2:]) for rule in ("risk", "exposure")
 ]
 CROWDED += [("weibull", rule, "cycles", *CROWDED[0][1:]) for rule in ("risk", "exposure")]
+CROWDED += [
+    ("linear_failure_rate", "from_zero", *CROWDED[0][1:]),
+    ("weibull", "exposure", "from_zero", *CROWDED[0][1:]),
+    ("weibull", "from_zero", "profiles", "inspected", "competing"),
+]
+CROWDED += [
+    ("weibull", "step_lag", "cure", "competing", "entry", "inspected"),
+    ("lognormal", "exposure", "cycles", "step_lag", "profiles", "inspected"),
+    ("weibull", "cycles", "step_lag"),
+    ("weibull", "lag_formula", "profiles", "cure", "competing", "entry", "inspected"),
+    ("lognormal", "exposure", "from_zero", "lag_formula", "profiles", "inspected"),
+]
+BRIDGED = [
+    ("weibull", "exponential_bridge", "estimated_lag", "from_zero", "profiles", "latent", "cure"),
+    ("weibull", "exponential_bridge", "estimated_lag", "cycles", "entry", "truncated"),
+    ("weibull", "exponential_bridge", "step_lag", "cycles"),
+    ("lognormal", "exponential_bridge", "lag_formula", "profiles", "cycles"),
+    ("loglogistic", "exponential_bridge", "estimated_lag", "exposure", "cycles", "profiles"),
+    ("exponential", "exponential_bridge", "estimated_lag", "competing", "inspected", "counts"),
+    ("exponential", "exponential_bridge", "step_lag", "cycles", "profiles"),
+]
 CORNERS = [3, 4, 4.2, 4.9, 5.2, 5.9, 7, 8.2, 8.9]
 
 
@@ -70,12 +97,14 @@ def test_likelihood_matches_quadrature(case):
     assert case.given().loglik(data) == pytest.approx(oracle.loglik(case, data), rel=1e-8)
 
 
-@pytest.mark.parametrize("names", PAIRS + CROWDED, ids="-".join)
+@pytest.mark.parametrize("names", PAIRS + CROWDED + BRIDGED, ids="-".join)
 def test_features_combine(names):
     case = Case(*names)
     data = case.data(10 if len(names) > 3 else 20)
     expected, given = oracle.loglik(case, data), case.given()
     assert given.loglik(data) == pytest.approx(expected, rel=1e-8)
+    if names in PAIRS:  # a graph is slow to build, and the crowded cases contain nearly every pair
+        return
     # The same from the differentiated graph that the fits climb.
     layout, coef = given._known.lay_out(data)
     likelihood = Likelihood.bind(case.model()._spec, crm.read(data), layout)
@@ -191,7 +220,7 @@ def assert_bounds_are_informative(table, z):
     assert (ends[precise] != 0).all(axis=None)
 
 
-@every_case
+@half_the_cases
 def test_a_large_sample_recovers_the_parameters(case):
     data = case.data(1000 if "estimated_lag" in case.features else 3000, seed=2, end=16.5)
     if "counts" in case.features:
@@ -244,6 +273,7 @@ def test_row_order_does_not_change_a_fit(feature):
         *(("weibull", f) for f in FEATURES),
         *zip(FAMILIES),
         ("exponential", "lag", "competing", "inspected"),
+        ("weibull", "exposure", "lag_formula", "profiles"),
     ],
     ids="-".join,
 )

@@ -26,12 +26,13 @@ def test_the_size_of_the_times_does_not_matter(family):
             return model.mle(data.assign(time=data["time"] * unit))
 
     plain, times = fit(1), np.array([2, 5, 10])
-    expected = plain.survival(times)[LIMITS].to_numpy()
+    interval = "auto" if family in ("weibull", "lognormal") else "wald"  # one search serves all
+    expected = plain.survival(times, interval=interval)[LIMITS].to_numpy()
     for factor in (1e-8, 1e7):
         scaled = fit(factor)
         loglik = scaled.loglik + data["event"].sum() * np.log(factor)
         assert loglik == pytest.approx(plain.loglik, abs=1e-6)
-        found = scaled.survival(times * factor)[LIMITS].to_numpy()
+        found = scaled.survival(times * factor, interval=interval)[LIMITS].to_numpy()
         assert found == pytest.approx(expected, abs=1e-4)
 
 

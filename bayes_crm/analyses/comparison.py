@@ -1,29 +1,40 @@
 """Fits side by side: their estimates, their ranking, and tests of nested models."""
 
+import textwrap
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from bayes_crm._support.progress import progress
-from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.summaries import information_criteria
+from bayes_crm.analyses.candidates import Candidates, fit_candidates
 from bayes_crm.answers.tables import LIMITS
-from bayes_crm.checks.loo import leave_one_out, total_error
+from bayes_crm.checks.loo import leave_one_out
+from bayes_crm.checks.pairing import check_same_outcomes
+from bayes_crm.checks.ranking import ranking, weigh
 from bayes_crm.checks.significance import TestResult, nested
-from bayes_crm.data.reader import Source, read
-from bayes_crm.errors import DataError, FitError, ModelError, warn
-from bayes_crm.estimation import fitting
-from bayes_crm.estimation.refitting import fits_worse, nesting_of, refit, refit_all
+from bayes_crm.data.reader import Source
+from bayes_crm.errors import ModelError, warn
+from bayes_crm.estimation.refitting import fits_worse, nesting_of, refit
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.fit import Fit
-from bayes_crm.fits.posterior import Posterior
+from bayes_crm.intervals.dispatch import by_name, parameter_kind
+from bayes_crm.intervals.interval import Interval
 from bayes_crm.model import Model
+from bayes_crm.output.average_text import ranking_notes
+from bayes_crm.output.estimate_frame import EstimateFrame
+from bayes_crm.output.noted_frame import RankingFrame
+
+_REASON_WIDTH = 60
 
 
-def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) -> pd.DataFrame:
+def compare_estimates(
+    *,
+    prob: float = 0.95,
+    side: str = "both",
+    interval: str | Mapping[str, str] = "auto",
+    **fits: Fit,
+) -> pd.DataFrame:
     """Return the estimates and intervals of several fits in one table.
 
     Parameters
@@ -32,6 +43,9 @@ def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) ->
         The probability of the intervals.
     side : {"both", "lower", "upper"}
         Which bounds to give.
+    interval : str or dict
+        The method, as for a fit's ``summary``. One name is for every fit that has that method, and
+        a dict such as ``{"bayes": "equal"}`` is by fit. The other fits keep their defaults.
     **fits
         The fits, each under the name that its columns should have.
 
@@ -39,6 +53,8 @@ def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) ->
     -------
     pandas.DataFrame
         A row for each parameter, and ``estimate``, ``lower`` and ``upper`` under each name.
+        The kind of each fit's interval is shown below it, and is in ``table.attrs["intervals"]``.
+        The same line says where a posterior's median replaces an unstable mean.
 
     Examples
     --------
@@ -46,73 +62,60 @@ def compare_estimates(*, prob: float = 0.95, side: str = "both", **fits: Fit) ->
                mle                bayes
           estimate lower upper estimate lower upper
     shape      1.4   1.0   1.8      1.3   1.0   1.8
+    mle: 95% corrected likelihood-ratio confidence interval
+    bayes: 95% HPD credible interval
     """
     if isinstance(side, Fit):  # a fit that happens to have this name
         fits = {"side": side, **fits}
         side = "both"
+    if isinstance(interval, Fit):
+        fits = {"interval": interval, **fits}
+        interval = "auto"
     if not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
-        raise ModelError("Give fits by name: compare_estimates(mle=model.mle(data), bayes=…).")
-    return pd.concat(
-        {name: fit.summary(prob, side=side)[list(LIMITS)] for name, fit in fits.items()}, axis=1
-    )
-
-
-def _check_same_data(fits: dict[str, FitRecord]) -> None:
-    (first, reference), *others = fits.items()
-    for name, fit in others:
-        if fit.likelihood.sample.fingerprint() != reference.likelihood.sample.fingerprint():
-            raise ModelError(
-                f"{first} and {name} are fits of different data (or only one has competing=True), "
-                "so their likelihoods cannot be compared. Fit both to the same rows, in the same "
-                "time unit."
-            )
-
-
-def _criterion(criterion: str | None, candidates: Mapping[str, object]) -> str:
-    if criterion not in (None, "loo", "aic", "bic"):
-        raise ModelError(f"criterion must be 'loo', 'aic' or 'bic', not {criterion!r}.")
-    chosen = criterion or (
-        "loo" if any(isinstance(c, Posterior) for c in candidates.values()) else "aic"
-    )
-    kind, words = (
-        (Posterior, "posteriors") if chosen == "loo" else (MLEFit, "maximum likelihood fits")
-    )
-    for name, candidate in candidates.items():
-        if not isinstance(candidate, (kind, Model, Exception)):
-            raise ModelError(
-                f"{chosen.upper()} ranks {words}, and {name} is not one. Fit all candidates the "
-                "same way, or pass models with data=."
-            )
-    return chosen
-
-
-def _by_information(fits: dict[str, FitRecord], criterion: str) -> pd.DataFrame:
-    rows = {
-        n: (f.estimate.loglik, f.layout.size, *information_criteria(f)) for n, f in fits.items()
-    }
-    table = pd.DataFrame.from_dict(rows, "index", columns=["loglik", "parameters", "aic", "bic"])
-    table = table.sort_values(criterion, kind="stable")
-    return table.assign(difference=table[criterion] - table[criterion].min())
-
-
-def _by_loo(fits: dict[str, FitRecord]) -> pd.DataFrame:
-    ranked = sorted(fits, key=lambda name: -leave_one_out(fits[name]).elpd)
-    best = fits[ranked[0]]
-    rows = {}
-    for name in ranked:
-        loo = leave_one_out(fits[name])
-        top = leave_one_out(best)
-        paired = all(
-            np.array_equal(*pair)
-            for pair in zip(
-                fits[name].likelihood.sample[:4], best.likelihood.sample[:4], strict=True
-            )
+        raise ModelError(
+            "Give fits by name: compare_estimates(mle=model.mle(data), bayes=…). "
+            "For an average, pass **average.members."
         )
-        error = total_error(top.row_scores - loo.row_scores, loo.row_counts) if paired else np.nan
-        rows[name] = loo.elpd, loo.se, loo.p, top.elpd - loo.elpd, error
-    return pd.DataFrame.from_dict(
-        rows, "index", columns=["elpd", "se", "p", "difference", "difference_se"]
-    )
+    estimators = {name: fit._record.method for name, fit in fits.items()}
+    chosen = by_name(estimators, Interval(prob, side), interval)
+    tables = {
+        name: fit.summary(prob, side=side, interval=chosen[name].method)[list(LIMITS)]
+        for name, fit in fits.items()
+    }
+    table = EstimateFrame(pd.concat(tables, axis=1))
+    table.attrs["intervals"] = {
+        name: parameter_kind(estimators[name], chosen[name]) for name in fits
+    }
+    table.attrs["medians"] = {
+        name: fit._record.posterior.medians
+        for name, fit in fits.items()
+        if estimators[name] == "bayes"
+    }
+    return table
+
+
+def _all_warnings(found: Candidates, name: str) -> list[str]:
+    if name in found.failed:
+        return [found.failed[name]]
+    fit = found.fits[name]
+    of_loo = leave_one_out(fit).warnings if found.criterion == "loo" else ()
+    return [*found.refitted.get(name, ()), *fit.result.warnings, *of_loo]
+
+
+def _note(found: Candidates, name: str) -> str:
+    """Return a few words on a candidate's warnings; none if it has none."""
+    if name in found.failed:
+        reason = found.failed[name].split(". ")[0].removesuffix(".")
+        return "not fitted: " + textwrap.shorten(reason, _REASON_WIDTH, placeholder="…")
+    fit = found.fits[name]
+    words = []
+    for note in found.refitted.get(name, ()):
+        words.append("had a local maximum" if "local maximum" in note else "rank may be too low")
+    if count := len(fit.result.warnings):
+        words.append("1 warning" if count == 1 else f"{count} warnings")
+    if found.criterion == "loo" and leave_one_out(fit).warnings:
+        words.append("LOO is unreliable")
+    return "; ".join(dict.fromkeys(words))
 
 
 def compare_models(
@@ -132,7 +135,8 @@ def compare_models(
     data : DataFrame or path, optional
         The data to which candidates that are still models get fitted.
     criterion : {"loo", "aic", "bic"}, optional
-        By default LOO for posteriors, and otherwise AIC.
+        By default LOO for posteriors, and otherwise AIC. If it is not given, the weights of
+        posteriors come from their evidence, which takes about one more fit for each.
     seed : int, optional
         For the models that are sampled here.
     **fits
@@ -142,7 +146,10 @@ def compare_models(
     -------
     pandas.DataFrame
         ``loglik``, ``parameters``, ``aic`` and ``bic``, or ``elpd``, ``se`` and ``p``; the
-        ``difference`` from the best (with ``difference_se`` for LOO); and a ``note``.
+        ``difference`` from the best (with ``difference_se`` for LOO); the ``weight`` that
+        `average_models` gives for the same arguments; and a ``note`` of a few words.
+        ``table.attrs["warnings"]`` has each candidate's warnings in full. What the weights are is
+        shown below the table.
 
     Examples
     --------
@@ -154,42 +161,16 @@ def compare_models(
     """
     if not fits:
         raise ModelError("Give candidates by name: compare_models(lagged=fit_1, plain=fit_2).")
-    criterion = _criterion(criterion, fits)
-    frame = None if data is None else read(data)
-    if frame is None and any(isinstance(candidate, Model) for candidate in fits.values()):
-        raise ModelError("Some candidates are models that are not fitted yet. Pass data= too.")
-    done = {}
-    failed = {}
-    with progress("Comparing", len(fits)) as bar:
-        for name, candidate in fits.items():
-            try:
-                if isinstance(candidate, Exception):
-                    raise FitError(candidate)
-                if isinstance(candidate, Fit):
-                    done[name] = candidate._record
-                elif frame is not None:
-                    method = "bayes" if criterion == "loo" else "direct"
-                    done[name] = fitting.fit(candidate._spec, frame, method, seed=seed)
-            except (FitError, ModelError, DataError) as error:
-                failed[name] = str(error)
-            bar.update()
-    reasons = [f"{name} could not be fitted: {why}" for name, why in failed.items()]
-    if not done:
-        raise FitError(" ".join(reasons))
-    _check_same_data(done)
-    refits = {} if criterion == "loo" else refit_all(done)
-    done |= {name: found.record for name, found in refits.items()}
-    table = _by_loo(done) if criterion == "loo" else _by_information(done, criterion)
-    notes = {
-        n: [*f.result.warnings, *(leave_one_out(f).warnings if criterion == "loo" else ())]
-        for n, f in done.items()
-    }
-    for name, found in refits.items():
-        notes[name] = found.warnings + notes[name]
-        reasons += found.warnings
-    warn(reasons)
-    table = table.reindex([*table.index, *failed])
-    return table.assign(note=[failed.get(n) or " ".join(notes[n]) for n in table.index])
+    found = fit_candidates(fits, data, criterion, seed)
+    weighting = weigh(found.fits, criterion)
+    table = RankingFrame(ranking(found.fits, found.criterion))
+    table["weight"] = pd.Series(weighting.weights)
+    warn(found.warnings)
+    table = table.reindex([*table.index, *found.failed])
+    table = table.assign(note=[_note(found, name) for name in table.index])
+    table.attrs["warnings"] = {name: _all_warnings(found, name) for name in table.index}
+    table.attrs["weights"] = ranking_notes(weighting)
+    return table
 
 
 def nested_test(
@@ -243,7 +224,7 @@ def nested_test(
         )
     small = null._record
     large = full._record
-    _check_same_data({"null": small, "full": large})
+    check_same_outcomes({"null": small, "full": large})
     nesting = nesting_of(small, large)
     notes: list[str] = []
     if fits_worse(small, large):

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 from bayes_crm._support.parallel import check_count
 from bayes_crm._support.progress import announce
 from bayes_crm.analyses.plans import TestPlan, make_plan
-from bayes_crm.analyses.truth_argument import Truth, assumptions_from
-from bayes_crm.answers.scenario import settings
+from bayes_crm.analyses.truth_argument import Truth, assumptions_from, time_unit_of
+from bayes_crm.answers.scenario import given_as, settings
 from bayes_crm.errors import ModelError, warn
 from bayes_crm.intervals.interval import check_prob
 from bayes_crm.planning import design_search
 from bayes_crm.planning.design_spaces import Stresses, design_spaces
 from bayes_crm.planning.precision import aim_in_use, aim_of_parameter, one_number
 from bayes_crm.simulation.planned_test import positive_times
+from bayes_crm.spec.description import stress_names, variables
 
 
 def plan_test(
@@ -51,7 +52,8 @@ def plan_test(
         When the test stops. None runs all units to failure or, given both `n` and a wanted
         precision, finds the shortest test that reaches it.
     use : dict, optional
-        The stresses in use, and any covariates, which the tested units share.
+        The stresses in use, and any covariates, which the tested units share. A model with no
+        stress needs none of these: then only `n` or `end` is chosen.
     highest, lowest : dict, optional
         The range of one stress, such as ``{"kelvin": 393}``. The lower level is then free, from
         `lowest` or the stress in use.
@@ -90,15 +92,21 @@ def plan_test(
     1    2.6     14     13.92             0.0
     """
     assumptions = assumptions_from(truth)
+    unit = time_unit_of(truth)
     layout = assumptions.layout
-    fixed, *more = settings(layout.spec, use)
-    if more or (aim == "life" and not fixed):
+    has_stress = bool(variables(layout.spec))
+    if use and not (has_stress or stress_names(layout.spec)):
+        raise ModelError("This model has no stress or covariate, so leave out use=.")
+    with given_as("use"):
+        fixed, *more = settings(layout.spec, use)
+    has_setting = bool(fixed) or not has_stress
+    if more or (aim == "life" and not has_setting):
         raise ModelError(
             "Give one setting in use=, such as {'volts': 2}. The plan estimates the life at that "
             "stress."
         )
     in_use = None
-    if fixed and aim in ("life", "all"):
+    if has_setting and aim in ("life", "all"):
         in_use = aim_in_use(assumptions, None, p, mission, fixed)
     target = None if aim == "all" else in_use or aim_of_parameter(assumptions, aim)
     if ratio is not None:
@@ -145,7 +153,7 @@ def plan_test(
         if three_levels is not None:
             with suppress(ModelError):  # too few units or failures for a third level
                 best_of_three = design_search.best(problem, three_levels, n)
-                compromise = make_plan(problem, shown, three_levels, best_of_three, n, prob)
-    plan = make_plan(problem, shown, space_for(stop), optimum, n, prob, compromise)
+                compromise = make_plan(problem, shown, three_levels, best_of_three, n, prob, unit)
+    plan = make_plan(problem, shown, space_for(stop), optimum, n, prob, unit, compromise)
     warn(plan.warnings)
     return plan

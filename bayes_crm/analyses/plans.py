@@ -1,15 +1,16 @@
 """The result of `plan_test`."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from bayes_crm.answers.in_use import in_words
 from bayes_crm.model import Model
 from bayes_crm.planning import sensitivity, simulate_plan
-from bayes_crm.planning.design_search import Optimum, Problem
+from bayes_crm.planning.design_search import NO_GAIN, Optimum, Problem, as_good_without_steps
 from bayes_crm.planning.designs import DesignSpace, patterns_for
 from bayes_crm.planning.precision import Aim, Precision, precision_of
 from bayes_crm.simulation.information import Watching
@@ -29,6 +30,8 @@ class TestPlan(Precision):
         The number of units.
     end : float
         When the test stops; inf if it runs until all have failed.
+    time_unit : str or None
+        The unit of `end` and of the change times, if the truth has data that name it.
     steps : Steps or None
         The schedule of a step test.
     covariates : pandas.DataFrame
@@ -43,6 +46,7 @@ class TestPlan(Precision):
     __test__ = False
     n: int
     end: float
+    time_unit: str | None
     steps: Steps | None
     covariates: pd.DataFrame
     model: Model
@@ -50,8 +54,11 @@ class TestPlan(Precision):
     _search: tuple[Problem, Aim, DesignSpace, Optimum] = field(repr=False)
 
     def __repr__(self) -> str:
-        until = "until all have failed" if np.isinf(self.end) else f"until {self.end:.5g}"
-        text = f"Test {self.n:,} units {until}.\n{super().__repr__()}"
+        until = "all have failed" if np.isinf(self.end) else f"time {self.end:.5g}"
+        text = f"Test {self.n:,} units until {until}."
+        if np.isfinite(self.end) or self.steps is not None:
+            text += f" Times are in {self.time_unit or 'the unit of the planning values'}."
+        text += f"\n{super().__repr__()}"
         if self.compromise is None:
             return text
         other = Precision.__repr__(self.compromise)
@@ -119,7 +126,18 @@ class TestPlan(Precision):
         problem, aim, space, found = self._search
         moved = sensitivity.if_moved(problem, aim, space, found, self.n)
         wrong = sensitivity.if_wrong(problem, aim, found.design, self.n)
-        return draw_plan(self, found.design.schedules, self.end, moved, wrong)
+        return draw_plan(self, found.design.schedules, self.end, self.time_unit, moved, wrong)
+
+
+def _needless_steps(problem: Problem, found: Optimum, n: int) -> list[str]:
+    level = as_good_without_steps(problem, found, n)
+    if level is None:
+        return []
+    return [
+        f"The best plan is not to step: with all units at {in_words(level) or 'the first level'} "
+        f"for the whole test, the standard error is smaller or within {NO_GAIN:.0%} of this one. "
+        "Test at that constant stress, unless you need the steps to check the model."
+    ]
 
 
 def make_plan(
@@ -129,6 +147,7 @@ def make_plan(
     found: Optimum,
     n: int,
     prob: float,
+    time_unit: str | None,
     compromise: TestPlan | None = None,
 ) -> TestPlan:
     """Return the plan of a design."""
@@ -138,6 +157,7 @@ def make_plan(
     units = np.round(n * shares).astype(int)
     watching = Watching(problem.inspections)
     precision = precision_of(assumptions, aim, patterns, problem.cohorts(units), watching, prob)
+    warnings = (*_needless_steps(problem, found, n), *precision.warnings)
     steps = schedules[0] if len(schedules[0]) > 1 else None
     columns = dict(patterns.columns)
     if steps is None:
@@ -146,9 +166,10 @@ def make_plan(
     keywords = assumptions.layout.spec.keywords() | {"steps": steps}
     model = Model(**keywords if steps else simulate_plan.without_lag(keywords))
     return TestPlan(
-        **vars(precision),
+        **vars(replace(precision, warnings=warnings)),
         n=n,
         end=problem.end,
+        time_unit=time_unit,
         steps=steps,
         covariates=rows.reset_index(drop=True),
         model=model,

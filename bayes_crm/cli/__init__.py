@@ -1,28 +1,12 @@
 """The `bayes-crm` command."""
 
-import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
+from bayes_crm._support.wording import rewording
 from bayes_crm.cli.arguments import make_parser
 from bayes_crm.errors import DataError, FitError, ModelError, collecting
-
-_FLAGS = (
-    "time|event|failed|count|entry|last_ok|right_truncation|cause|profile|serial|failures|on_test|"
-    "withdrawn|suspensions|shipped|in_service|as_of|dayfirst|yearfirst|unit|sheet|encoding|"
-    "decimal|latent|truncation|use"
-)
-
-
-def _with_flags(message: str) -> str:
-    """Add how the Python options that a message names are spelt here."""
-    named = dict.fromkeys(re.findall(rf"\b({_FLAGS})=", message))
-    spelt = [f"{name}= is --{name.replace('_', '-')}" for name in named]
-    if "event=True" in message:
-        spelt.append("event=True is --all-failed")
-    if "Steps(at=" in message:
-        spelt.append("Steps(at=…) is --change-at")
-    return message + (f"\nOn the command line, {'; '.join(spelt)}." if spelt else "")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,15 +15,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # a console may lack a column's accent
             stream.reconfigure(errors="backslashreplace")
     arguments = make_parser().parse_args(argv)
+    translate: Callable[[str], str] = str
     try:
         from bayes_crm._support.progress import allowing
         from bayes_crm.cli.plan import run_plan
+        from bayes_crm.cli.prior import run_prior
         from bayes_crm.cli.run import run
+        from bayes_crm.cli.wording import in_command_terms, options_with_flags
 
-        with collecting(), allowing(not arguments.quiet):  # warnings are printed with the results
-            (run_plan if arguments.command == "plan" else run)(arguments)
+        translate = partial(in_command_terms, options=options_with_flags(arguments))
+        # Warnings are collected, since they are printed with the results.
+        with collecting(), allowing(not arguments.quiet), rewording(translate):
+            {"plan": run_plan, "prior": run_prior}.get(arguments.command, run)(arguments)
     except (DataError, ModelError, FitError, OSError) as error:
-        print(f"bayes-crm: {_with_flags(str(error))}", file=sys.stderr)
+        print(f"bayes-crm: {translate(str(error))}", file=sys.stderr)
         return 1
     except MemoryError:
         print(

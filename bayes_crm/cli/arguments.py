@@ -4,10 +4,10 @@ import argparse
 from collections.abc import Callable
 
 from bayes_crm._support.versions import version_of
+from bayes_crm.bayes.samplers.names import SAMPLERS
 from bayes_crm.lifetime.families import PARAMETERS
 
 METHODS = ("mle", "em", "least_squares", "bayes")
-SAMPLERS = ("auto", "nuts", "gibbs", "independence", "smc", "slice")
 
 
 def _numbers(text: str) -> list[float]:
@@ -19,8 +19,12 @@ def _numbers(text: str) -> list[float]:
         ) from None
 
 
+def _names(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
 def _lag(text: str) -> str | float | list[float]:
-    if text == "estimate":
+    if any(map(str.isalpha, text.replace("e", "").replace("E", ""))):  # e is in 1e3 too
         return text
     values = _numbers(text)
     return values[0] if len(values) == 1 else values
@@ -35,6 +39,11 @@ def _pair(text: str) -> tuple[str, str]:
     if not (name and equals):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
     return name.strip(), value
+
+
+def _known_value(text: str) -> tuple[str, float | str]:
+    name, value = _pair(text)
+    return name, _number_or_label(value)
 
 
 def _stress(text: str) -> tuple[str, list[float]]:
@@ -78,8 +87,11 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("model (these override a model file)").add_argument
     add(
         "--family",
+        type=_names,
+        metavar="NAME[,NAME...]",
         help="weibull (default), exponential, linear_failure_rate, generalized_exponential, "
-        "lognormal, loglogistic, gompertz or birnbaum_saunders",
+        "lognormal, loglogistic, gompertz or birnbaum_saunders; several, such as "
+        "weibull,lognormal, are compared and averaged",
     )
     add(
         "--change-at",
@@ -123,7 +135,12 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         choices=("risk", "exposure"),
         help="cumulative risk or cumulative exposure (default: risk)",
     )
-    add("--lag", type=_lag, help="a time, one for each change (5,10), or 'estimate'")
+    add("--lag", type=_lag, help="a time, a list (5,10), 'estimate', 'step' or a formula")
+    add(
+        "--bridge",
+        choices=("linear", "exponential"),
+        help="how the hazard follows a change; exponential has the lag as its time constant",
+    )
     add(
         "--cure",
         type=_parameter,
@@ -153,6 +170,13 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME=PRIOR",
         help="such as 'shape=Gamma(2, 1)'; may be repeated",
+    )
+    add(
+        "--fixed",
+        type=_known_value,
+        action="append",
+        metavar="NAME=VALUE",
+        help="a known value, such as activation_energy=0.7; may be repeated",
     )
 
 
@@ -264,6 +288,12 @@ def _add_answer(parser: argparse.ArgumentParser) -> None:
         help="the level of every confidence or credible interval or bound (default: 0.95)",
     )
     add("--side", choices=("both", "lower", "upper"), help="the answer's bounds (default: both)")
+    add(
+        "--interval",
+        metavar="NAME",
+        help="the method of the answer's bounds: likelihood, wald or chi_squared for an MLE; equal "
+        "or hpd for a posterior; envelope for several families (default: auto)",
+    )
 
 
 def _add_fitting(parser: argparse.ArgumentParser) -> None:
@@ -296,6 +326,8 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         ),
     )
     add("--seed", type=int, metavar="N", help="the same seed gives the same draws")
+    add("--earlier", metavar="FILE", help="an earlier test to borrow from: data, or a saved fit")
+    add("--earlier-weight", type=float, metavar="W", help="its weight, from 0 to 1 (default: 1)")
     group = parser.add_argument_group("output")
     add = group.add_argument
     plots = group.add_mutually_exclusive_group().add_argument
@@ -310,6 +342,25 @@ def _add_fitting(parser: argparse.ArgumentParser) -> None:
         help="write the results as JSON; with no file, print them in place of the text",
     )
     add("--save", metavar="FILE", help="save the posterior, or the last fit if there is none")
+    add("--quiet", action="store_true", help="show no progress")
+
+
+def _add_prior(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source",
+        nargs="?",
+        metavar="SOURCE",
+        help="a .toml model file; or data, for the default priors that take their scale from them",
+    )
+    _add_model(parser)
+    _add_reading(parser)
+    _add_answer(parser)
+    _add_logs(parser)
+    add = parser.add_argument_group("drawing and output").add_argument
+    add("--draws", type=int, metavar="N", help="default: 4000")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same draws (default: 1)")
+    add("--plot", metavar="FILE", help="draw the prior's survival curve, in use if --use is given")
+    add("--json", action="store_true", help="print JSON in place of the text")
     add("--quiet", action="store_true", help="show no progress")
 
 
@@ -335,6 +386,11 @@ def make_parser() -> argparse.ArgumentParser:
     _add_fitting(
         commands.add_parser(
             "demo", help="fit the light bulbs with an estimated lag", allow_abbrev=False
+        )
+    )
+    _add_prior(
+        commands.add_parser(
+            "prior", help="show what the priors imply, before any fit", allow_abbrev=False
         )
     )
     add = commands.add_parser(

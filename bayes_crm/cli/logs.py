@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from bayes_crm.errors import DataError, ModelError
+from bayes_crm.errors import DataError, ModelError, collecting, warn
 from bayes_crm.output.model_file import LOG_OPTIONS
 from bayes_crm.spec.ramps import Ramps
 from bayes_crm.spec.steps import Steps
@@ -31,12 +31,18 @@ def log_options(arguments: argparse.Namespace, unit: str | None) -> dict[str, An
     return {"unit": unit} | options
 
 
+def _with_log_flags(message: str) -> str:
+    """Name a log's options by their own flags, or they would be taken for those of the data."""
+    message = re.sub(rf"\b({'|'.join(LOG_OPTIONS)})=", lambda m: f"{_flag(m[1])} ", message)
+    return re.sub(r"(--[\w-]+) (?=[ .,])", r"\1", message)
+
+
 def read_log(flag: str, path: str, options: dict[str, Any]) -> Ramps | Steps:
     """Return the schedule in the log that one of `LOG_FLAGS` names."""
     try:
-        return (Steps if flag == "steps_file" else Ramps).read(Path(path), **options)
+        with collecting() as assumed:
+            schedule = (Steps if flag == "steps_file" else Ramps).read(Path(path), **options)
     except DataError as error:
-        # The options' names would be taken for those of the data.
-        message = re.sub(rf"\b({'|'.join(LOG_OPTIONS)})=", lambda m: f"{_flag(m[1])} ", str(error))
-        message = re.sub(r"(--[\w-]+) (?=[ .,])", r"\1", message)
-        raise DataError(f"In the log {path}: {message}") from None
+        raise DataError(f"In the log {path}: {_with_log_flags(str(error))}") from None
+    warn(map(_with_log_flags, assumed))
+    return schedule

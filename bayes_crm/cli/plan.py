@@ -14,6 +14,7 @@ from bayes_crm.analyses.optimal_plan import plan_test
 from bayes_crm.analyses.plan_demonstration import plan_demonstration
 from bayes_crm.analyses.plans import TestPlan
 from bayes_crm.analyses.truth_argument import Truth
+from bayes_crm.cli.earlier import earlier_arguments
 from bayes_crm.cli.run import PICTURES, finite
 from bayes_crm.data import datasets
 from bayes_crm.data.reader import read
@@ -23,12 +24,18 @@ from bayes_crm.output import model_file
 from bayes_crm.output.model_file import ModelFile, checked_table
 
 _CHANCES = ("failed", "by", "at")
+_FACTS = ("n", "end", "time_unit", "aim", "se", "ratio", "prob")
 
 
 def _truth(file: ModelFile, show: bool) -> tuple[Truth | None, list[str]]:
     """Return the planning values or else a pilot's posterior, or else any priors; and warnings."""
     model = Model(**file.model)
     values = dict(file.planning.get("values", {}))
+    if file.earlier.source is not None and ("values" in file.planning or file.source is None):
+        raise ModelError(
+            "[earlier] adds to a pilot test in [data], and cannot be used with [values] or alone. "
+            "To plan from the earlier test alone, name it in [data]."
+        )
     if "values" in file.planning:
         chances = {key: values.pop(key) for key in _CHANCES if key in values}
         if chances and not {"failed", "by"} <= set(chances):
@@ -38,6 +45,7 @@ def _truth(file: ModelFile, show: bool) -> tuple[Truth | None, list[str]]:
         return model if model.priors else None, []
     source = datasets.load(file.source) if isinstance(file.source, str) else file.source
     sampling = {k: v for k, v in file.fit.items() if k in model_file.FIT_OPTIONS and k != "methods"}
+    sampling |= earlier_arguments(file.earlier, file.read)
     pilot = model.sample(read(source, **file.read), progressbar=show, **sampling)
     return pilot, [f"The pilot test: {warning}" for warning in pilot.warnings]
 
@@ -49,7 +57,7 @@ def _arguments(name: str, table: object, function: Callable[..., object]) -> dic
 
 
 def _plain(plan: TestPlan) -> dict[str, Any]:
-    facts = {name: getattr(plan, name) for name in ("n", "end", "aim", "se", "ratio", "prob")}
+    facts = {name: getattr(plan, name) for name in _FACTS}
     facts |= {"table": plan.table.to_dict("records"), "parameter_se": plan.parameter_se.to_dict()}
     return facts | {
         "warnings": list(plan.warnings),

@@ -27,7 +27,8 @@ _SHARED = """at : dict or pandas.DataFrame, optional
             Which bounds to give. The other end is then the end of the range.
         interval : str
             For an MLE: "auto" (likelihood ratio, corrected for a small test), "likelihood" (the
-            plain ratio) or "wald". For a posterior: "auto" or "equal" (equal tails), or "hpd".
+            plain ratio), "wald", or "chi_squared" (2r + 2 degrees of freedom, where only a rate or
+            scale is estimated). For a posterior: "auto" or "equal" (equal tails), or "hpd".
         cause : str, optional
             With ``competing=True``, answer for this failure mode as if it acted alone.
 
@@ -59,6 +60,9 @@ class Answers(ABC, Generic[Result]):
 
     @abstractmethod
     def _by_cause(self, results: dict[str, Result]) -> Result: ...
+
+    def _has_cure(self) -> bool:
+        return self._layout.block("cure") is not None
 
     @_shared
     def survival(
@@ -218,6 +222,7 @@ class Answers(ABC, Generic[Result]):
     def mean_life(
         self,
         *,
+        until: float | None = None,
         at: At = None,
         steps: Schedule | None = None,
         prob: float = 0.95,
@@ -229,6 +234,9 @@ class Answers(ABC, Generic[Result]):
 
         Parameters
         ----------
+        until : float, optional
+            Count no time after this one. That gives the restricted mean life: the area under the
+            survival curve up to `until`, which is finite with a cure fraction too.
         {shared}
 
         Examples
@@ -236,9 +244,42 @@ class Answers(ABC, Generic[Result]):
         >>> law.mean_life(at={"volts": 2.25}).round(2)
            volts  estimate  lower   upper  extrapolated
         0   2.25     104.7  82.43  151.71          True
+        >>> mle.mean_life(until=140).round(0)
+           until  estimate  lower  upper  extrapolated
+        0  140.0      85.0   74.0   95.0         False
         """
+        question = questions.mean_life() if until is None else questions.restricted_mean_life(until)
+        return self._answer(question, Conditions(at, steps, cause), Interval(prob, side, interval))
+
+    def cure_fraction(
+        self,
+        *,
+        at: At = None,
+        prob: float = 0.95,
+        side: str = "both",
+        interval: str = "auto",
+        cause: object = None,
+    ) -> Result:
+        """Return the fraction of the units that never fail.
+
+        It is survival at infinity, so it is always marked as extrapolated. In an average, a member
+        with no cure fraction counts as 0.
+
+        Parameters
+        ----------
+        at, prob, side, interval, cause
+            As for `survival`, and so is the result.
+
+        Examples
+        --------
+        >>> known = {"shape": 2, "rate": 0.01, "logit_cure[Intercept]": 3, "logit_cure[age]": -0.1}
+        >>> crm.Model(cure="age").given(known).cure_fraction(at={"age": [20, 30]}).round(3)
+        array([0.731, 0.5  ])
+        """
+        if not self._has_cure():
+            raise ModelError("This model has no cure fraction. Give it one with cure=True.")
         return self._answer(
-            questions.mean_life(), Conditions(at, steps, cause), Interval(prob, side, interval)
+            questions.cure_fraction(), Conditions(at, None, cause), Interval(prob, side, interval)
         )
 
     @_shared

@@ -23,7 +23,7 @@ class ClassicalFit(Fit[ModelType]):
 
     @property
     def se(self) -> pd.Series:
-        """The standard errors of `params`; NaN for a profiled lag and at a boundary.
+        """The standard errors of `params`; NaN if there is no bound, or for lag="estimate".
 
         They describe the likelihood near the estimate. If the data barely determine the lag, the
         intervals of `summary` can be much wider.
@@ -67,7 +67,7 @@ class ClassicalFit(Fit[ModelType]):
 
     def ks_test(
         self,
-        bootstrap: int = 1000,
+        bootstrap: int | None = None,
         *,
         censoring: str | float = "auto",
         seed: int | None = None,
@@ -81,8 +81,11 @@ class ClassicalFit(Fit[ModelType]):
 
         Parameters
         ----------
-        bootstrap : int
-            The number of simulated tests. With 0, only the distance is returned.
+        bootstrap : int, optional
+            The number of simulated tests. With 0, only the distance is returned. By default they
+            stop at 1,000, or when 50 have a distance as large as the data's. So a p-value up to
+            0.05 is that of ``bootstrap=1000``, and a larger one has a Monte Carlo error of at
+            most 14% of itself.
         censoring : str or float
             How they are censored; see `Posterior.predictive_check`.
         seed, executor, progressbar

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pandas as pd
@@ -12,18 +13,17 @@ from numpy.typing import ArrayLike
 from bayes_crm._support import compat
 from bayes_crm._support.files import check_target
 from bayes_crm.answers import tables, tested_lots
+from bayes_crm.answers.average_record import AnyRecord, AverageRecord
 from bayes_crm.answers.in_use import Inquiry, use_setting
-from bayes_crm.answers.questions import Question
 from bayes_crm.answers.record import FitRecord
-from bayes_crm.answers.scenario import At, Conditions
-from bayes_crm.errors import FitError, ModelError, suggest, warn
+from bayes_crm.answers.scenario import At
+from bayes_crm.errors import DataError, FitError, ModelError, warn
 from bayes_crm.estimation import fitting
-from bayes_crm.fits.answer_methods import Answers
+from bayes_crm.fits.predictions import CurvePlots, Predictions
 from bayes_crm.intervals.interval import Interval
-from bayes_crm.likelihood.layout import Layout
 from bayes_crm.output import text
-from bayes_crm.output.plots import fitted
-from bayes_crm.output.plots.groups import Grouping
+from bayes_crm.output.plots import fitted, lag_tables
+from bayes_crm.output.plots.pairs import of_different_data, paired
 from bayes_crm.spec.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 ModelType = TypeVar("ModelType")
 
 
-def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord], list[str]]:
+def _pair(record: FitRecord, other: object) -> tuple[list[FitRecord], list[str]]:
     """Return a fit and the one to compare it with, the classical one first, and any warnings."""
     if other is False:
         return [record], []
@@ -41,29 +41,43 @@ def _pair(record: FitRecord, other: Fit | bool | None) -> tuple[list[FitRecord],
         method = fitting.ESTIMATORS[record.method].counterpart
         try:
             pair = [record, fitting.fit(record.spec, record.frame, method, True, seed=0)]
-        except FitError as error:
+        except (DataError, FitError, ModelError) as error:
+            if not (record.earlier or isinstance(error, FitError)):
+                raise
             missing = fitting.ESTIMATORS[method].product
             return [record], [f"These data give no {missing} to compare with this fit. {error}"]
     elif isinstance(other, Fit):
         pair = [record, other._record]
-        if len({fit.likelihood.sample.fingerprint() for fit in pair}) > 1:
+        if of_different_data(pair):
             raise ModelError(
-                "The two fits are of different data, so they cannot be compared. Fit both to the "
-                "same data, or pass beside=False."
+                "The two fits are of different data, and a report is of one test. Fit both to "
+                "the same data, or pass beside=False."
             )
+    elif isinstance(other, CurvePlots) and isinstance(other._record, AverageRecord):
+        raise ModelError(
+            "An average of models has no parameters to show beside this fit's. Pass one of its "
+            "members, as in beside=average.members[name]."
+        )
     else:
         raise ModelError(f"beside must be another fit, True or False, not {other!r:.60}.")
     return sorted(pair, key=lambda fit: fitting.ESTIMATORS[fit.method].uses_priors), []
 
 
-def _beside(record: FitRecord, other: Fit | bool | None) -> list[FitRecord]:
+def _beside(record: FitRecord, other: CurvePlots | bool | None) -> Sequence[FitRecord]:
     """Return the fits to draw, and warn if one is absent."""
+    if isinstance(other, CurvePlots) and isinstance(other._record, FitRecord):
+        return paired(record, other._record)
     fits, notes = _pair(record, other)
     warn(notes)
     return fits
 
 
-class Fit(Answers[pd.DataFrame], Generic[ModelType]):
+def unwrapped(source: Any) -> Any:
+    """Return a fit's record, and anything else as it is."""
+    return source._record if isinstance(source, Fit) else source
+
+
+class Fit(Predictions, Generic[ModelType]):
     """A model fitted to data. Each plot takes ``ax=``, and returns the matplotlib Axes.
 
     Attributes
@@ -71,6 +85,8 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
     model : Model
         What was fitted.
     """
+
+    _record: FitRecord
 
     def __init__(self, model: ModelType, record: FitRecord) -> None:
         self.model = model
@@ -85,22 +101,8 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
     def _repr_html_(self) -> str:
         return text.fit_page(self._record).html()
 
-    @property
-    def _layout(self) -> Layout:
-        return self._record.layout
-
-    def _answer(
-        self, question: Question, conditions: Conditions, interval: Interval
-    ) -> pd.DataFrame:
-        return tables.answer_table(self._record, question, conditions, interval)
-
-    def _by_cause(self, results: dict[str, pd.DataFrame]) -> pd.DataFrame:
-        return pd.concat(results, names=["cause"]).reset_index(level=0).reset_index(drop=True)
-
-    @property
-    def data(self) -> pd.DataFrame:
-        """A copy of the data as they were read."""
-        return self._record.frame.copy()
+    def _with_counterpart(self) -> Sequence[AnyRecord]:
+        return _beside(self._record, True)
 
     @property
     def warnings(self) -> list[str]:
@@ -137,38 +139,6 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         25  3.362       1.0    0.0    1.0
         """
         return tables.cure_table(self._record, Interval(prob, side, interval))
-
-    def forecast(
-        self, horizons: ArrayLike, *, prob: float = 0.95, side: str = "both", interval: str = "auto"
-    ) -> pd.DataFrame:
-        """Return the further failures among the survivors, with a prediction interval.
-
-        Every unit that has not failed continues from its own time, under its own schedule and
-        covariates; a unit read from start-stop rows holds its own last stress. The interval allows
-        for random variation and for the uncertainty of the fit.
-
-        Parameters
-        ----------
-        horizons : float or array_like
-            The further time that each survivor runs.
-        prob, side, interval
-            As for `survival`, but the tails are always equal.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``horizon``; ``estimate``, the expected number; ``lower`` and ``upper``, whole numbers;
-            ``survivors``, the units at risk; and ``extrapolated``.
-
-        Examples
-        --------
-        >>> law.forecast(20).round(1)
-           horizon  estimate  lower  upper  survivors  extrapolated
-        0     20.0       4.4      1      8         11          True
-        """
-        from bayes_crm.answers.forecast import forecast_table
-
-        return forecast_table(self._record, horizons, Interval(prob, side, interval))
 
     def level_probabilities(self) -> pd.DataFrame:
         """Return each field unit's probability of having been at each level of the latent stress.
@@ -232,126 +202,6 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         """
         return fitted.lots([self._record], Interval(prob), ax)
 
-    def plot_survival(
-        self,
-        ax: Axes | None = None,
-        *,
-        beside: Fit | bool = False,
-        by: str | bool | None = None,
-        at: At = None,
-        steps: Schedule | None = None,
-        prob: float = 0.95,
-        side: str = "both",
-        interval: str = "auto",
-    ) -> Axes:
-        """Draw the survival curve and its band over Kaplan-Meier, with changes and lags marked.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-        beside : fit or bool
-            Another fit of the same data to draw too. True adds a posterior to an MLE, or an MLE to
-            a posterior.
-        by : str or False, optional
-            A column whose groups get a curve each. By default groups of identical units, if they
-            are few. False pools all units, and ends the Kaplan-Meier curve where the groups'
-            different censoring times would bias it.
-        at, steps, prob, side, interval
-            As for `survival`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-
-        Examples
-        --------
-        >>> ax = posterior.plot_survival(beside=mle)
-        """
-        grouping = Grouping(by, at, steps)
-        return fitted.over_time(
-            _beside(self._record, beside),
-            "Survival probability",
-            grouping,
-            Interval(prob, side, interval),
-            ax,
-        )
-
-    def plot_hazard(
-        self,
-        ax: Axes | None = None,
-        *,
-        beside: Fit | bool = False,
-        by: str | bool | None = None,
-        at: At = None,
-        steps: Schedule | None = None,
-        prob: float = 0.95,
-        side: str = "both",
-        interval: str = "auto",
-    ) -> Axes:
-        """Draw the hazard and its band. The arguments are those of `plot_survival`.
-
-        Examples
-        --------
-        >>> ax = posterior.plot_hazard()
-        """
-        grouping = Grouping(by, at, steps)
-        return fitted.over_time(
-            _beside(self._record, beside), "Hazard", grouping, Interval(prob, side, interval), ax
-        )
-
-    def plot_cumulative_hazard(
-        self,
-        ax: Axes | None = None,
-        *,
-        beside: Fit | bool = False,
-        by: str | bool | None = None,
-        at: At = None,
-        steps: Schedule | None = None,
-        prob: float = 0.95,
-        side: str = "both",
-        interval: str = "auto",
-    ) -> Axes:
-        """Draw the cumulative hazard and its band. The arguments are those of `plot_survival`.
-
-        Examples
-        --------
-        >>> ax = posterior.plot_cumulative_hazard(prob=0.9)
-        """
-        grouping = Grouping(by, at, steps)
-        return fitted.over_time(
-            _beside(self._record, beside),
-            "Cumulative hazard",
-            grouping,
-            Interval(prob, side, interval),
-            ax,
-        )
-
-    def plot_probability(
-        self,
-        ax: Axes | None = None,
-        *,
-        beside: Fit | bool = False,
-        by: str | bool | None = None,
-        at: At = None,
-        steps: Schedule | None = None,
-        prob: float = 0.95,
-        side: str = "both",
-        interval: str = "auto",
-    ) -> Axes:
-        """Draw on Weibull probability paper. The arguments are those of `plot_survival`.
-
-        Examples
-        --------
-        >>> ax = law.plot_probability(at={"volts": [2, 2.25]})
-        """
-        return fitted.probability(
-            _beside(self._record, beside),
-            Grouping(by, at, steps),
-            Interval(prob, side, interval),
-            ax,
-        )
-
     def plot_residuals(self, ax: Axes | None = None) -> Axes:
         """Draw the Cox-Snell residuals against their own cumulative hazard.
 
@@ -366,87 +216,50 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         """
         return fitted.residuals(self._record, ax)
 
-    def plot_life_stress(
+    def plot_lag(
         self,
-        stress: str | None = None,
+        beside: CurvePlots | bool = True,
         ax: Axes | None = None,
         *,
-        beside: Fit | bool = False,
-        p: ArrayLike = (0.1, 0.5),
-        use: float | None = None,
-        at: dict[str, Any] | None = None,
-        prob: float = 0.95,
-        side: str = "both",
-        interval: str = "auto",
-        cause: object = None,
+        name: str | None = None,
+        at: At = None,
+        change: int | None = None,
     ) -> Axes:
-        """Draw quantiles of life against a stress that is held constant.
+        """Draw the hazard across a change, above the lag's profile likelihood and posterior.
+
+        A known lag has only the first of these two panels.
 
         Parameters
         ----------
-        stress : str, optional
-            A stress or covariate in a formula; by default the first.
+        beside : fit, prior or bool
+            What to draw too, or True as for `plot_survival`. False draws this one alone.
         ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
-        p : float or array_like
-            The fractions failing, a curve for each.
-        use : float, optional
-            The stress in use, to which the curves are extrapolated.
-        at : dict, optional
-            One value for each of the other stresses.
-        beside
-            As for `plot_survival`.
-        prob, side, interval, cause
-            As for `survival`.
-
-        Examples
-        --------
-        >>> ax = law.plot_life_stress("volts", use=2)
-        """
-        return fitted.life_stress(
-            _beside(self._record, beside),
-            Interval(prob, side, interval),
-            ax,
-            stress,
-            p,
-            use,
-            at,
-            cause,
-        )
-
-    def plot_lag(
-        self, beside: Fit | bool = True, ax: Axes | None = None, *, name: str | None = None
-    ) -> Axes:
-        """Draw the lag's profile likelihood beside its posterior.
-
-        Parameters
-        ----------
-        beside : fit or bool
-            The other fit, or True as for `plot_survival`. False draws this one alone.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw; by default a new figure.
+            Where to draw; by default a new figure. It becomes the lower panel, which is returned,
+            and the hazard takes the upper half of its place.
         name : str, optional
-            With failure modes, which lag, such as "2:lag"; by default the first.
+            Which lag or coefficient, such as "2:lag", "lag[2]" or "log_lag[age]"; by default the
+            first lag.
+        at : dict or pandas.DataFrame, optional
+            The units' covariates or profile; up to four settings are drawn together. By default,
+            the most frequent schedule, and the median of each covariate in a formula for the lag.
+        change : int, optional
+            The number of the change in the schedule; by default the first that has this lag.
 
         Examples
         --------
         >>> ax = posterior.plot_lag(mle)
         """
-        lags = [self._layout.names[i] for i in self._layout.lags]
-        if not lags or (name := name or lags[0]) not in lags:
-            raise ModelError(
-                f"This needs a lag that was fitted with lag='estimate'. {suggest(name or '', lags)}"
-            )
-        return fitted.lag(_beside(self._record, beside), str(name), ax)
+        lag_tables.check(self._record, name, change)
+        return lag_tables.plot(_beside(self._record, beside), ax, name, at, change)
 
     def plot_estimates(
         self,
-        beside: Fit | bool = True,
+        beside: CurvePlots | bool = True,
         ax: Axes | None = None,
         *,
         prob: float = 0.95,
         side: str = "both",
-        interval: str = "auto",
+        interval: str | Mapping[str, str] = "auto",
     ) -> Axes:
         """Draw a forest plot of the estimates and intervals, MLE against Bayes.
 
@@ -454,14 +267,17 @@ class Fit(Answers[pd.DataFrame], Generic[ModelType]):
         ----------
         beside, ax
             As for `plot_lag`.
-        prob, side, interval
+        prob, side
             As for `survival`.
+        interval : str or dict
+            The method, as for `summary`. One name is for each fit that has that method. A dict is
+            by the names in the legend, which also gives the kind of each fit's interval.
 
         Examples
         --------
-        >>> ax = posterior.plot_estimates(mle)
+        >>> ax = posterior.plot_estimates(mle, interval={"mle": "wald", "bayes": "equal"})
         """
-        return fitted.estimates(_beside(self._record, beside), Interval(prob, side, interval), ax)
+        return fitted.estimates(_beside(self._record, beside), Interval(prob, side), interval, ax)
 
     def report(
         self,

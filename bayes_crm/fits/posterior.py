@@ -7,20 +7,21 @@ from typing import Any
 import pandas as pd
 
 from bayes_crm.answers import summaries
+from bayes_crm.bayes.evidence.marginal import LogEvidence, log_evidence
 from bayes_crm.checks.loo import Loo, leave_one_out
 from bayes_crm.checks.predictive import replay_test
 from bayes_crm.errors import warn
 from bayes_crm.fits.fit import Fit, ModelType
-from bayes_crm.fits.per_draw import PerDraw
 from bayes_crm.fits.precision_method import PrecisionMethod
 from bayes_crm.fits.predictive_check import PredictiveCheck
+from bayes_crm.fits.sampled import Sampled
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import occupied
 from bayes_crm.planning.assumptions import Assumptions, from_fit
 from bayes_crm.simulation.planned_test import Plan, enrol
 
 
-class Posterior(Fit[ModelType], PrecisionMethod):
+class Posterior(Fit[ModelType], Sampled, PrecisionMethod):
     """What `Model.sample` returns."""
 
     @property
@@ -29,46 +30,22 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         return self._record.posterior.sampler
 
     @property
-    def seed(self) -> int:
-        """The seed that reproduces these draws, whether it was given or not."""
-        return self._record.posterior.seed
-
-    @property
-    def priors(self) -> dict[str, str]:
-        """The prior that each parameter had, as text."""
-        return dict(self._record.posterior.priors)
-
-    @property
-    def draws(self) -> pd.DataFrame:
-        """The draws, chain after chain, with a column for each name in `params`."""
-        return self._record.parameter_draws()
-
-    @property
-    def params(self) -> pd.Series:
-        """The posterior means, by name; the median where a heavy tail makes the mean unstable."""
-        return self._record.estimates()
-
-    @property
-    def per_draw(self) -> PerDraw:
-        """The answers as arrays with a row for each draw.
-
-        Examples
-        --------
-        >>> print((posterior.per_draw.quantile(0.1) > 20).mean().round(1))  # P(B10 > 20)
-        0.6
-        """
-        return PerDraw(self._record)
+    def borrowed_failures(self) -> float:
+        """The failures of the earlier test times its weight; 0 if there is none."""
+        return float(sum(test.weight * test.failures for test in self._record.earlier))
 
     @cached_property
     def idata(self) -> Any:
         """The draws in the format of the installed ArviZ, with each unit's log-likelihood."""
         return self.to_arviz()
 
-    def to_arviz(self, predictive: bool = False, *, progressbar: bool = True) -> Any:
+    def to_arviz(
+        self, predictive: bool = False, *, for_plots: bool = False, progressbar: bool = True
+    ) -> Any:
         """Return the draws in the format of the installed ArviZ.
 
-        Beside the parameters they hold ``z``, which PyMC needs for the plain model of
-        `Model.build`. ArviZ leaves it out with ``var_names="~z"``.
+        By default they are for PyMC: beside the parameters they hold ``z``, which the plain model
+        of `Model.build` needs. For ArviZ's plots, pass ``for_plots=True``.
 
         Parameters
         ----------
@@ -76,6 +53,10 @@ class Posterior(Fit[ModelType], PrecisionMethod):
             Add the groups ``prior``, ``log_prior`` and ``posterior_predictive``. The last has a
             replicate of the test for each draw, censored as the test was. To plot replicates, use
             ``predictive_check().plot()``; ``az.plot_ppc_censored`` counts survivors as failures.
+        for_plots : bool
+            Leave out ``z``, and give each rate or scale as its natural logarithm: ``log_rate``
+            in place of ``rate``. Do not pass this result to PyMC, which would not find its
+            variables there and would draw them from the prior.
         progressbar : bool
             Show progress if the work is long.
 
@@ -87,11 +68,15 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         --------
         >>> posterior.to_arviz(predictive=True)["posterior_predictive"]["time"].shape
         (4, 1000, 64)
+        >>> "z" in posterior.to_arviz(for_plots=True)["posterior"]
+        False
         """
         from bayes_crm.bayes.export import inference_data
 
         record = self._record.with_effects()
-        return inference_data(record.likelihood, record.posterior, predictive, progressbar)
+        return inference_data(
+            record.likelihood, record.posterior, predictive, progressbar, for_plots
+        )
 
     def summary(
         self, prob: float = 0.95, *, side: str = "both", interval: str = "auto"
@@ -101,7 +86,8 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         Parameters
         ----------
         prob, side, interval
-            As for `survival`, but here "auto" means HPD intervals, as in ArviZ.
+            As for `survival`, but here "auto" means HPD intervals, as in Kannan and Kundu's
+            papers. ArviZ 1's summary has equal tails by default, which "equal" gives.
 
         Returns
         -------
@@ -145,6 +131,30 @@ class Posterior(Fit[ModelType], PrecisionMethod):
         warn(result.warnings)
         return result
 
+    def log_evidence(self) -> LogEvidence:
+        """Estimate the log of the marginal likelihood under this posterior's own priors.
+
+        It uses bridge sampling from the draws, with the fit's seed, and warns if it is
+        unreliable. The value depends on the time unit and on the width of every prior, and the
+        default priors are very wide. So compare models with `bayes_factor`, not by these values,
+        unless you stated every prior. With an earlier test, it is the evidence of the new data
+        under the normalised power prior.
+
+        Returns
+        -------
+        LogEvidence
+            With ``value``, its Monte Carlo standard error ``se``, and ``warnings``.
+
+        Examples
+        --------
+        >>> stated = crm.Model("exponential", priors={"rate": "Gamma(1, 100)"})
+        >>> round(stated.sample(data, seed=1).log_evidence().value)
+        -300
+        """
+        result = log_evidence(self._record.likelihood, self._record.posterior)
+        warn(result.warnings)
+        return result
+
     def predictive_check(
         self,
         replicates: int = 500,
@@ -173,7 +183,7 @@ class Posterior(Fit[ModelType], PrecisionMethod):
             A column of batches, to check that they differ no more than the model allows. The
             model's lots, and columns with names such as "lot" or "batch", are always checked.
         prior : bool
-            Draw the parameters from the prior instead.
+            Draw the parameters from the prior instead, which includes any earlier test.
         seed : int, optional
             By default, the fit's own.
         progressbar : bool

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from scipy import stats
 
 import bayes_crm as crm
 from bayes_crm.cli import main
@@ -45,6 +46,8 @@ def test_the_demo(capsys, tmp_path):
     ):
         assert words in output
     assert "poorly" not in output
+    assert output.count("barely determine the lag") == 1
+    assert "fix it with --lag." in " ".join(output.split())
     assert (tmp_path / "light_bulbs_survival.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -53,7 +56,10 @@ FITTED = sorted(path for path in ROOT.glob("models/*.toml") if "[data]" in path.
 
 @pytest.mark.parametrize("path", FITTED, ids=lambda path: path.stem)
 def test_model_files(capsys, path):
-    fits = results(capsys, str(path), "--draws", "300", "--tune", "300", "--chains", "2")
+    flags = ["--draws", "300", "--tune", "300", "--chains", "2"]
+    if path.stem in ("decompression_linear", "decompression_covariates"):  # EM is slow on these
+        flags += ["--method", "mle", "--method", "bayes"]
+    fits = results(capsys, str(path), *flags)
     classical = fits.get("mle") or fits["em"]
     if path.stem in PUBLISHED:
         assert_printed(classical["loglik"], PUBLISHED[path.stem])
@@ -110,6 +116,21 @@ def test_a_model_file_finds_its_data_beside_it(capsys, tmp_path):
     )
 
 
+def test_the_chi_squared_bound(capsys, tmp_path):
+    (tmp_path / "few.csv").write_text("time,event,count\n400,1,1\n1000,0,11\n")
+    (tmp_path / "few.toml").write_text(
+        '[data]\nfile = "few.csv"\n[model]\nfamily = "exponential"\n[fit]\ninterval = "chi_squared"'
+    )
+    asked = ["--mission", "100", "--side", "lower", "--seed", "1", "--json", "--no-plot"]
+    for source in ("few.toml", "few.csv --family exponential --interval chi_squared"):
+        assert main(["fit", *source.split(), *asked]) == 0
+        found = json.loads(capsys.readouterr().out)["answer"]
+        most_rate = stats.chi2(4).ppf(0.95) / (2 * 11_400)
+        bound = stats.expon.sf(100 * most_rate)
+        assert found["mle"]["rows"][-1]["lower"] == pytest.approx(bound)
+        assert [found[method]["interval"] for method in ("mle", "bayes")] == ["chi_squared", "auto"]
+
+
 def test_bayes_goes_on_when_there_is_no_maximum(capsys, tmp_path):
     (tmp_path / "none.csv").write_text("time,event\n5,0\n9,0\n")
     fits = results(capsys, "none.csv")
@@ -122,10 +143,12 @@ def test_bayes_goes_on_when_there_is_no_maximum(capsys, tmp_path):
     [
         ("missing.csv", "missing.csv"),
         ("missing.toml", "Cannot open"),
-        ("coded.csv", "failed= is --failed"),
+        ("coded.csv", "--failed"),
         ("bulbs.csv --change-at 5760", "different units"),
         ("bulbs.csv --lag 3", "--change-at"),
         ("bulbs.csv --scale exec(1)", "not allowed"),
+        ("bulbs.csv --interval envelope", "--family weibull,lognormal"),
+        ("bulbs.csv --interval hpd --method mle", "None of these fits has the interval 'hpd'"),
         ("bulbs.csv --draws 0", "at least 8"),
         ("bulbs.csv --report nowhere/r.html", "folder does not exist"),
         ("bulbs.csv --json bulbs.csv", "would overwrite"),

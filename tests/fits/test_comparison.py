@@ -1,6 +1,7 @@
 """Ranking fits, and setting their estimates side by side."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import bayes_crm as crm
@@ -62,9 +63,34 @@ def test_the_error_of_a_difference_in_loo_is_paired_by_unit(bulbs):
     with unwarned():
         fits = {name: crm.Model(name).sample(data, seed=1) for name in ("weibull", "exponential")}
     gaps = fits["weibull"].loo().elpd_i - fits["exponential"].loo().elpd_i
-    row = crm.compare_models(**fits).loc["exponential"]
+    row = crm.compare_models(criterion="loo", **fits).loc["exponential"]
     assert row["difference"] == pytest.approx(gaps.sum())
     assert row["difference_se"] == pytest.approx(gaps.std() * np.sqrt(data["count"].sum()))
+
+
+def test_units_are_paired_whatever_the_order_and_merging_of_the_rows():
+    # The outcomes tie across the two stresses, so only the stress tells which unit is which.
+    merged = pd.DataFrame({"time": [1, 1, 4, 4], "x": [0, 1, 0, 1], "count": [2, 9, 8, 3]})
+    merged = merged.assign(event=1)
+    single = merged.loc[merged.index.repeat(merged["count"])].drop(columns="count")
+    options = {"seed": 1, "draws": 200}
+    plain = crm.Model("exponential").sample(merged, **options)
+    law = crm.Model("exponential", scale="x").sample(single.iloc[::-1], **options)
+    gaps = law.loo().elpd_i[::-1] - plain.loo().elpd_i
+    table = crm.compare_models(criterion="loo", plain=plain, law=law)
+    assert table["difference_se"].max() == pytest.approx(gaps.std() * np.sqrt(22))
+    other = crm.Model(shape=2, scale="x").sample(merged, **options)
+    gaps = law.loo().elpd_i[::-1] - other.loo().elpd_i
+    table = crm.compare_models(criterion="loo", other=other, law=law)
+    assert table["difference_se"].max() == pytest.approx(gaps.std() * np.sqrt(22))
+
+
+def test_data_that_no_candidate_uses_get_a_warning(bulbs):
+    fit = crm.Model().mle(bulbs)
+    with warned("data= is not used"):
+        crm.compare_models(bulbs[1:], a=fit)
+    with unwarned():
+        crm.compare_models(bulbs, a=fit)
 
 
 def test_data_that_differ_only_in_their_counts_are_not_ranked(bulbs):
