@@ -8,8 +8,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 
-import numpy as np
-
 import bayes_crm as crm
 from benchmarks.race import Race
 from benchmarks.startup import run_afresh
@@ -42,10 +40,9 @@ def _cold(way: str) -> list[float]:
 
 
 def races() -> Iterator[Race]:
-    # Compiling varies by a third from run to run, so the ways take turns.
-    rounds = [[_cold(way) for way in ("by hand", *WAYS)] for _ in range(3)]
-    (their_time, theirs), *found = np.median(rounds, axis=0)
-    for way, (our_time, ours) in zip(WAYS, found, strict=True):
+    their_time, theirs = _cold("by hand")
+    for way in WAYS:
+        our_time, ours = _cold(way)
         yield Race(
             f"`{way}`, empty caches", our_time, their_time, "s", 0.8, abs(ours - theirs) < 0.03
         )

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor
 from importlib import import_module
 from multiprocessing import get_context
 from typing import Any, NamedTuple
@@ -15,12 +15,14 @@ from bayes_crm._support.parallel import core_count
 from benchmarks import law_peers
 from benchmarks.efficiency import Run, our_run, title
 from benchmarks.law_peers import Problem, UnavailableError
-from benchmarks.race import Race
+from benchmarks.race import Row, figure
 
 SMALL, LARGE = 100, 10_000
 DRAWS = 1000  # of each chain, after as many of tuning: our default
 CHANGE, VOLTS = 10.0, [1.0, 2.0]
 COMPILED = "NumPyro with no tracing"
+PEERS = ("NumPyro", "Stan", COMPILED)
+COLUMNS = ("Model", "n", "Ours, ESS/s", *PEERS, "Our NUTS over NumPyro")
 SMALL_TARGETS = {"NumPyro": 10, "Stan": 5}
 
 
@@ -67,36 +69,43 @@ def _sample(peer: str, problem: Problem, draws: int) -> tuple[float, np.ndarray]
     return module.sample(problem, draws, core_count(), **options)
 
 
-def _peer_run(peer: str, problem: Problem) -> Run:
+def _own_process() -> Executor:
     # JAX must be set up before its first use, and httpstan forks, which JAX's threads forbid.
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return Run.of(*pool.submit(_sample, peer, problem, DRAWS).result())
+    return ProcessPoolExecutor(1, get_context("spawn"))
 
 
-def _races(case: Case, peers: dict[str, Run]) -> Iterator[Race]:
+def _peer_run(process: Executor, peer: str, problem: Problem) -> Run:
+    return Run.of(*process.submit(_sample, peer, problem, DRAWS).result())
+
+
+def _row(case: Case, peers: dict[str, Run]) -> Row:
     n = len(case.data)
-    ours, work = our_run(case.model, case.data, "auto", _arrange), title(case.label, "auto", n)
-    yield ours.against(_peer_run(COMPILED, case.problem), f"{work} ({COMPILED})", None)
-    if n == SMALL:
-        for name, peer in peers.items():
-            yield ours.against(peer, f"{work} ({name})", SMALL_TARGETS[name])
-        return
-    best = max(peers, key=lambda name: peers[name].rate)
-    others = "".join(f"; {k} has {v.rate:,.0f} ESS/s" for k, v in peers.items() if k != best)
-    race = ours.against(peers[best], f"{work} ({best}{others})", 5)
-    yield race._replace(agree=all(map(ours.agrees, peers.values())))
-    nuts = our_run(case.model, case.data, "nuts", _arrange)
-    yield nuts.against(peers["NumPyro"], f"{title(case.label, 'nuts', n)} (NumPyro)", 1)
+    ours = our_run(case.model, case.data, "auto", _arrange)
+    best = max(peers.keys() - {COMPILED}, key=lambda name: peers[name].rate)
+    targets = SMALL_TARGETS if n == SMALL else {best: 5}
+    work = title(case.label, "auto", n)
+    races = {
+        name: ours.against(peer, f"{work} ({name})", targets.get(name))
+        for name, peer in peers.items()
+    }
+    if n == LARGE:
+        nuts = our_run(case.model, case.data, "nuts", _arrange)
+        work = title(case.label, "nuts", n)
+        races["NUTS"] = nuts.against(peers["NumPyro"], f"{work} (NumPyro)", 1)
+    ratios = [f"{figure(races[k].ratio)}×" if k in races else "" for k in (*PEERS, "NUTS")]
+    return Row.of([case.label, f"{n:,}", figure(ours.rate), *ratios], list(races.values()))
 
 
-def races() -> Iterator[Race]:
+def rows() -> Iterator[Row]:
     with_stan = True
-    for case in (*_cases(SMALL), *_cases(LARGE)):
-        peers = {"NumPyro": _peer_run("NumPyro", case.problem)}
-        if with_stan:
-            try:
-                peers["Stan"] = _peer_run("Stan", case.problem)
-            except UnavailableError as error:
-                print(f"Stan's rows are skipped, as {error}", file=sys.stderr, flush=True)
-                with_stan = False
-        yield from _races(case, peers)
+    with _own_process() as for_jax:
+        for case in (*_cases(SMALL), *_cases(LARGE)):
+            peers = {name: _peer_run(for_jax, name, case.problem) for name in ("NumPyro", COMPILED)}
+            if with_stan:
+                try:
+                    with _own_process() as for_stan:  # which can sample only once
+                        peers["Stan"] = _peer_run(for_stan, "Stan", case.problem)
+                except UnavailableError as error:
+                    print(f"Stan is skipped, as {error}", file=sys.stderr, flush=True)
+                    with_stan = False
+            yield _row(case, peers)

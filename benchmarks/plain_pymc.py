@@ -12,7 +12,9 @@ import pymc as pm
 logging.getLogger("pymc").setLevel(logging.ERROR)
 
 
-def sample(data: pd.DataFrame, change: float, lag: float | None, draws: int = 1000) -> Any:
+def sample(
+    data: pd.DataFrame, change: float, lag: float | None, draws: int = 1000, chains: int = 4
+) -> Any:
     """Sample the lagged Weibull; with no `lag`, that is unknown and so is a cure fraction."""
     t, failed = data["time"].to_numpy(), data["event"].to_numpy()
     with pm.Model():
@@ -45,15 +47,15 @@ def sample(data: pd.DataFrame, change: float, lag: float | None, draws: int = 10
                 failed, np.log(1 - cure) + terms, np.log(cure + (1 - cure) * np.exp(-total))
             )
         pm.Potential("likelihood", terms.sum())
-        return by_nutpie(draws)
+        return by_nutpie(draws, chains)
 
 
-def by_nutpie(draws: int) -> Any:
+def by_nutpie(draws: int, chains: int = 4) -> Any:
     """Sample the current model."""
     return pm.sample(
         draws,
         tune=draws,
-        chains=4,
+        chains=chains,
         cores=2,
         nuts_sampler="nutpie",
         random_seed=1,

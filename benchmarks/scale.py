@@ -12,8 +12,9 @@ import numpy as np
 import bayes_crm as crm
 from benchmarks.classical import REGRESSION, regression_data
 from benchmarks.posterior import STEPS, TRUTH
-from benchmarks.race import timed, verdict
+from benchmarks.race import Row, figure, timed
 
+COLUMNS = ("Work", "Seconds", "Peak memory")
 LAGGED = crm.Model(steps=STEPS, lag=10)
 CASES = [
     ("Lagged Weibull MLE", 100_000),
@@ -57,14 +58,16 @@ def _measure(work: str, n: int) -> tuple[float, float]:
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
-def rows() -> Iterator[str]:
+def rows() -> Iterator[Row]:
     for work, n in CASES:
         # A fork server's children do not inherit this process's peak.
         with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             seconds, memory = pool.submit(_measure, work, n).result()
         measured = {"s": seconds, "GB": memory}
-        targets = ", ".join(
-            verdict(f"under {limit:g} {unit}", measured[unit] >= limit)
+        title = f"{work}, n = {n:,}"
+        misses = [
+            f"{title}: {figure(measured[unit])} {unit}, for a target of under {limit:g} {unit}"
             for unit, limit in TARGETS.get((work, n), {}).items()
-        )
-        yield f"| {work}, n = {n:,} | {seconds:.3g} | {memory:.2f} GB | {targets} |"
+            if measured[unit] >= limit
+        ]
+        yield Row([title, figure(seconds), f"{memory:.2f} GB"], misses)

@@ -10,29 +10,40 @@ from studies import ONE_CHAIN, checkpoint, header, options, row
 
 import bayes_crm as crm
 
-MODEL = crm.Model(scale="log(volts) + (1|lot)")
-FITS = {
-    "MLE": (MODEL, "mle"),
-    "Bayes": (MODEL, "bayes"),
-    "MLE, lots ignored": (MODEL.replace(scale="log(volts)"), "mle"),
+CONSTANT = crm.Model(scale="log(volts) + (1|lot)")
+STEPPED = CONSTANT.replace(steps=crm.Steps(at=[400, 600], volts=[2, 3, 4]), cumulative="exposure")
+EIGHT_LOTS = {"lot": np.arange(8)}
+TESTS = {  # the model, the lots' SD, the number of units and their covariates
+    "Each lot at both stresses, sd 0.5": (
+        CONSTANT,
+        0.5,
+        96,
+        {"lot": np.arange(16) // 2, "volts": [2, 4] * 8},
+    ),
+    "Each lot at one stress, sd 0.25": (CONSTANT, 0.25, 96, EIGHT_LOTS | {"volts": [2, 4] * 4}),
+    "Three steps, sd 0.25": (STEPPED, 0.25, 32, EIGHT_LOTS),
 }
-TESTS = {
-    "Each lot at both stresses, sd 0.5": (0.5, {"lot": np.arange(16) // 2, "volts": [2, 4] * 8}),
-    "Each lot at one stress, sd 0.25": (0.25, {"lot": np.arange(8), "volts": [2, 4] * 4}),
-}
+
+
+def fits(model: crm.Model) -> dict[str, tuple[crm.Model, str]]:
+    return {
+        "MLE": (model, "mle"),
+        "Bayes": (model, "bayes"),
+        "MLE, lots ignored": (model.replace(scale="log(volts)"), "mle"),
+    }
 
 
 def main() -> None:
     count, parts = options(__doc__, 1000)
     header("Test", "Fit", "B10 misses", "B50 misses", "No fit")
-    for seed, (test, (sd, units)) in enumerate(TESTS.items()):
-        truth = MODEL.given({"shape": 2, "log_scale": [8, -2], "sd": sd})
-        for fit, (model, estimator) in FITS.items():
+    for seed, (test, (right, sd, size, units)) in enumerate(TESTS.items()):
+        truth = right.given({"shape": 2, "log_scale": [8, -2], "sd": sd})
+        for fit, (model, estimator) in fits(right).items():
             if not any(part in f"{test} {fit}" for part in parts or [""]):
                 continue
             found = crm.simulation_study(
                 truth,
-                96,
+                size,
                 800,
                 replicates=count,
                 estimators=[estimator],

@@ -24,6 +24,13 @@ def main() -> None:
     pet, cases = crm.datasets.load("pet_film"), FOLDER.parents[1] / "data" / "cases"
     few, truncated = crm.read(cases / "few_failures.csv"), crm.read(cases / "right_truncated.csv")
     law = crm.Model(cumulative="exposure", scale="log(volts)")
+    stepped_law = law.replace(steps=lagged.steps)
+    life_prior = {"B10 at volts=2": "Between(20, 200)"}
+    pulsed = crm.Model("exponential", steps=crm.Steps(at=[20, 50]), lag="step")
+    by_step = {"rate": [0.005, 0.04, 0.005], "lag": [8, 20]}
+    dosed = crm.Steps(at=[0], dose=[0, 1])
+    delayed = crm.Model("exponential", steps=dosed, lag="x", fixed={"rate[1]": 0.001})
+    by_formula = {"rate[2]": 0.04, "log_lag": [3, 0.5]}
     small = {"draws": 50, "chains": 2, "seed": 1}
     fits = {
         "mle": lagged.mle(bulbs),
@@ -39,6 +46,14 @@ def main() -> None:
         "lots": crm.Model(scale="(1|batch)").sample(bulbs, **small),
         "serial": law.mle(
             crm.read(cases / "start_stop.csv", time="stop", entry="start", serial="id")
+        ),
+        "earlier": lagged.sample(bulbs[::2], earlier=bulbs[1::2], earlier_weight=0.5, **small),
+        "fixed": stepped_law.replace(fixed={"log_scale[log(volts)]": -6}).mle(bulbs),
+        "life_prior": stepped_law.replace(priors=life_prior).sample(bulbs, **small),
+        "exponential_bridge": lagged.replace(bridge="exponential", shape=1).sample(bulbs, **small),
+        "lag_by_step": pulsed.mle(pulsed.given(by_step).simulate(100, 130, seed=1)),
+        "lag_formula": delayed.mle(
+            delayed.given(by_formula).simulate(100, 130, seed=1, covariates={"x": [-1, 0, 1]})
         ),
     }
     FOLDER.mkdir(parents=True, exist_ok=True)

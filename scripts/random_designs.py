@@ -247,11 +247,16 @@ def _candidate(rng: np.random.Generator, family: str, kind: str) -> Design | Non
     return design if _is_plausible(design, law, steps) else None
 
 
-def draw(seed: int, number: int) -> Design:
-    """Return one design of the study with this seed."""
+def draw(
+    seed: int,
+    number: int,
+    families: dict[str, float] = FAMILIES,
+    schedules: dict[str, float] = SCHEDULES,
+) -> Design:
+    """Return one design of the study with this seed, from families and schedules by chance."""
     rng = np.random.default_rng([seed, number])
-    family = _choose(rng, FAMILIES)
-    kind = _choose(rng, SCHEDULES)
+    family = _choose(rng, families)
+    kind = _choose(rng, schedules)
     while (design := _candidate(rng, family, kind)) is None:
         pass
     return design

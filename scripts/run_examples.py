@@ -74,6 +74,7 @@ def main() -> None:
     arguments, faults, shared = parser.parse_args(), list[str](), dict[str, Any]()
     every = [
         *sorted((ROOT / "docs" / "guide").glob("*.md")),
+        ROOT / "docs" / "evidence.md",
         *sorted(ROOT.glob("bayes_crm/**/*.py")),
     ]
     matplotlib.use("Agg")

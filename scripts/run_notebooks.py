@@ -1,6 +1,7 @@
 """Run every notebook from top to bottom. With --write, store the new outputs."""
 
 import argparse
+import os
 import re
 import sys
 import tempfile
@@ -31,6 +32,7 @@ def main() -> None:
     parser.add_argument("--write", action="store_true")
     parser.add_argument("paths", nargs="*", type=Path)
     arguments = parser.parse_args()
+    os.environ.pop("MPLBACKEND", None)  # under any but the kernel's own, no picture is stored
     for path in arguments.paths or sorted((ROOT / "notebooks").glob("*.ipynb")):
         print(path.name, flush=True)
         notebook = nbformat.read(path, as_version=4)
