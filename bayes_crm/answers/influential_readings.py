@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.scenario import population_of
 from bayes_crm.lifetime.curves import Curves
+from bayes_crm.likelihood.layout import Layout
+from bayes_crm.likelihood.patterns import Patterns
 from bayes_crm.likelihood.setting import Setting, scenario
 from bayes_crm.spec.description import variables
 from bayes_crm.spec.labels import find
@@ -25,29 +26,34 @@ def _spikes(levels: np.ndarray) -> Iterator[int]:
             yield int(signed.argmax())
 
 
-def _cumulative_hazard(record: FitRecord, setting: Setting, steps: Schedule, time: float) -> float:
-    typical = record.typical[None]
-    patterns = scenario(record.layout, record.tested, setting, steps)
-    population = population_of(record.layout, patterns, None, typical)
+def _cumulative_hazard(layout: Layout, patterns: Patterns, coef: np.ndarray, time: float) -> float:
+    population = population_of(layout, patterns, None, coef[None])
     with np.errstate(all="ignore"):
-        return float(Curves(population, typical).total(np.array([time])).item())
+        return float(Curves(population, coef[None]).total(np.array([time])).item())
 
 
-def influential_readings(record: FitRecord, setting: Setting, steps: Schedule | None) -> list[str]:
+def influential_readings(
+    layout: Layout,
+    units: Patterns | None,
+    coef: np.ndarray,
+    setting: Setting,
+    steps: Schedule | None,
+) -> list[str]:
     """Warn of a reading without which the cumulative hazard over a log would be under half."""
-    if steps is None or "step" in variables(record.spec):
+    if steps is None or "step" in variables(layout.spec):
         return []
     stresses = steps._levels
     found = []
     end = steps.period or steps._segments.start[-1]
     for name, levels in stresses.items():
-        if len(levels) < _LEAST_READINGS or not find(name, variables(record.spec)):
+        if len(levels) < _LEAST_READINGS or not find(name, variables(layout.spec)):
             continue
         for at in _spikes(levels):
             without = levels.copy()
             without[at] = levels[at - 1 if at else 1]
             smooth = with_levels(steps, {**stresses, name: without})
-            whole, rest = (_cumulative_hazard(record, setting, s, end) for s in (steps, smooth))
+            both = (scenario(layout, units, setting, each) for each in (steps, smooth))
+            whole, rest = (_cumulative_hazard(layout, each, coef, end) for each in both)
             if whole > 2 * rest > 0:
                 found.append(
                     f"One reading does most of the damage: {name} = {levels[at]:g}, at time "

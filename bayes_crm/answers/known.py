@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_crm.answers.influential_readings import influential_readings
+from bayes_crm.answers.initial_stress import delay_warnings
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import Conditions, population_of, scenarios
 from bayes_crm.errors import ModelError, warn
@@ -69,6 +71,8 @@ def answer_values(known: KnownModel, question: Question, conditions: Conditions)
         )
         found.append(measure.values(coef[None]).reshape(question.points.shape))
         notes += layout.warnings(*asked)
+        notes += delay_warnings(known.spec, asked, conditions)
+        notes += influential_readings(layout, known.patterns, coef, setting, conditions.steps)
     warn(dict.fromkeys(notes))
     return found[0][()] if len(found) == 1 else np.array(found)
 

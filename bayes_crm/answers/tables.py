@@ -108,10 +108,16 @@ def _plateau_warnings(record: FitRecord) -> list[str]:
     ]
 
 
-def _formula_warnings(record: FitRecord, asked: list[Patterns]) -> list[str]:
-    """Return what the formulas notice in units other than those that were fitted."""
-    new = [patterns for patterns in asked if patterns is not record.likelihood.patterns]
-    return record.layout.warnings(*new)
+def _setting_warnings(
+    fit: FitRecord, setting: Setting, asked: list[Patterns], conditions: Conditions
+) -> list[str]:
+    """Return the warnings about the units asked for, whatever the question."""
+    new = [patterns for patterns in asked if patterns is not fit.likelihood.patterns]
+    return [
+        *fit.layout.warnings(*new),
+        *delay_warnings(fit.spec, asked, conditions),
+        *influential_readings(fit.layout, fit.tested, fit.typical, setting, conditions.steps),
+    ]
 
 
 def extrapolation_warnings(
@@ -145,8 +151,7 @@ def answer_draws(record: FitRecord, question: Question, conditions: Conditions) 
         values = question.measure(populations).values(fit.draws)
         found.append(values.reshape(len(values), *question.points.shape))
         ranges += [name for patterns in asked for name in untested(record, patterns)]
-        notes += _formula_warnings(record, asked) + delay_warnings(record.spec, asked, conditions)
-        notes += influential_readings(fit, setting, conditions.steps)
+        notes += _setting_warnings(fit, setting, asked, conditions)
     warn(_warnings(record, ranges, notes))
     return found[0] if len(found) == 1 else np.stack(found, axis=1)
 
@@ -192,8 +197,7 @@ def pose(
             after = latest.ravel() > horizon(record.spec, patterns, last)
             late = late or bool(after.any())
             beyond |= bool(found) | after | (latest.ravel() < first)
-        notes = _formula_warnings(record, asked) + delay_warnings(record.spec, asked, conditions)
-        notes += influential_readings(fit, setting, conditions.steps)
+        notes = _setting_warnings(fit, setting, asked, conditions)
         if late:
             notes += _plateau_warnings(record)
         if beyond.any():

@@ -102,6 +102,8 @@ def test_a_reading_that_does_most_of_the_damage(kind):
     ratio = damage(volts) / damage(np.where(np.arange(25) == 7, volts[6], volts))
     stated = re.search(r"24 by ([\d.]+)\. ", str(caught[0].message))
     assert float(stated[1]) == pytest.approx(ratio, rel=5e-3)
+    with pytest.warns(crm.FitWarning, match=re.escape(stated[0])):
+        model.given(fit.params).survival(5, steps=log)
 
 
 def test_a_column_is_chosen_and_renamed_by_the_command(tmp_path, monkeypatch, capsys):

@@ -154,6 +154,14 @@ def test_a_schedule_that_opens_with_the_dose_has_no_lag_and_says_so(fit, steps):
         fit.hazard(0.1, steps=crm.Steps(at=[0], dose=[20, 20]), interval="wald")
 
 
+def test_known_values_say_so_too():
+    model = crm.Model("exponential", steps=DOSED, lag=4, rate="dose")
+    truth = model.given({"log_rate[Intercept]": -3, "log_rate[dose]": 0.1})
+    with pytest.warns(crm.FitWarning, match="already there before time 0"):
+        assert truth.hazard(2, at={"dose": 20}) == pytest.approx(np.exp(-1))
+    assert truth.hazard(2) == pytest.approx((np.exp(-3) + np.exp(-1)) / 2)
+
+
 def test_the_stress_before_the_test_was_not_tested(fit):
     with pytest.warns(crm.FitWarning, match=r"dose = 0 \(tested: only 20\)"):
         fit.survival(5, at={"dose": 0}, interval="wald")
