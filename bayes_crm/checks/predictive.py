@@ -58,6 +58,13 @@ class Replayed(NamedTuple):
     def flagged(self) -> list[str]:
         return self.table.index[self.table["p_value"] < LEVEL].tolist()
 
+    @property
+    def printed(self) -> pd.DataFrame:
+        """The table with its p-values as text. Replicates cannot show that one is exactly 0."""
+        least = 1 / len(self.curves)
+        p_values = [f"{p:.3g}" if p else f"<{least:.2g}" for p in self.table["p_value"]]
+        return self.table.round(6).assign(p_value=p_values)
+
 
 def _grid(sample: Sample, observed: EmpiricalCurve) -> np.ndarray:
     last = sample.time.max()

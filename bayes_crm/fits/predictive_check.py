@@ -20,7 +20,8 @@ class PredictiveCheck:
     table : pandas.DataFrame
         For each statistic: ``observed``; ``expected``, ``lower`` and ``upper``, the mean and
         the central 95% of the replicates; and ``p_value``. That is two-sided for counts, with
-        ties counted as half, and one-sided for the rest. Small values show lack of fit.
+        ties counted as half, and one-sided for the rest. Small values show lack of fit. A
+        value of 0 means less than 1/replicates, and is printed so.
     censoring : str
         How the replicates were censored.
     """
@@ -64,7 +65,7 @@ class PredictiveCheck:
             f"{self._replayed.source.capitalize()} predictive check",
             f"{count:,} replicates, {self.censoring}",
         ]
-        return text.Page(heading, self.table, {f"Flagged (p < {LEVEL})": self.flagged})
+        return text.Page(heading, self._replayed.printed, {f"Flagged (p < {LEVEL})": self.flagged})
 
     def __repr__(self) -> str:
         return self._page().plain()

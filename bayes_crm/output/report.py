@@ -175,7 +175,7 @@ def write(
         pictures=pictures,
         evidence=evidence_lines(fits),
         checks=lines,
-        check=None if check is None else _table(check.table.round(6)),
+        check=None if check is None else _table(check.printed),
         check_pictures=check_pictures,
         level=f"{Interval(inquiry.prob)} {text.interval_kinds(fits)}",
         estimates=_table(text.side_by_side(fits, inquiry.prob)),

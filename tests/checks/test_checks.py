@@ -28,6 +28,15 @@ def cured_data():
     )
 
 
+def test_a_p_value_beyond_every_replicate_is_printed_as_a_limit():
+    too_short = crm.Model("exponential", rate="1", priors={"rate": "Gamma(1000, 1000)"})
+    check = too_short.prior({"time": [50, 60, 70], "event": 0}).predictive_check(40)
+    assert check.table["p_value"]["survivors"] == 0
+    (row,) = (line for line in repr(check).splitlines() if line.startswith("survivors"))
+    assert row.endswith("<0.025")
+    assert "survivors: <0.025 *" in check.plot().texts[-1].get_text()
+
+
 def test_a_missing_lag_is_flagged(lagged_data):
     flagged = LAGGED.replace(lag=0).sample(lagged_data, seed=1).predictive_check(200).flagged
     assert "largest curve distance" in flagged

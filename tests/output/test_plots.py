@@ -93,7 +93,7 @@ def test_the_predictive_plot(fits):
     check = fits["Bayes"].predictive_check(50)
     ax = check.plot()
     assert ax.lines[0].get_ydata()[1:] == pytest.approx(check.curves[0])
-    assert f"{check.table['p_value']['survivors']:.2f}  survivors" in ax.texts[0].get_text()
+    assert f"survivors: {check.table['p_value']['survivors']:.3g}" in ax.texts[0].get_text()
 
 
 def test_a_one_sided_band_runs_from_the_bound_to_the_estimate(fits):

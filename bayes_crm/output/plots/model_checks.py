@@ -69,9 +69,12 @@ def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
     (_by_group if grouped else _pooled)(replayed, ax)
     mark_changes(ax, replayed.changes_and_lags)
     least = p_values.nsmallest(3 if grouped else _MOST_LINES)  # groups leave little room
-    listed = p_values[p_values.index.isin(least.index)]
+    listed = replayed.printed["p_value"][p_values.index.isin(least.index)]
     heading = "Predictive p-values" if len(listed) == len(p_values) else "Smallest p-values"
-    lines = [f"{p:.2f}  {literal(name)}{' *' if p < 0.05 else ''}" for name, p in listed.items()]
+    lines = [
+        f"{literal(name)}: {p}{' *' if name in replayed.flagged else ''}"
+        for name, p in listed.items()
+    ]
     box = {"facecolor": "white", "alpha": 0.85, "edgecolor": "none"}
     ax.text(
         0.02,
