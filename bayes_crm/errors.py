@@ -3,7 +3,7 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -37,6 +37,16 @@ def suggest(name: str, known: Iterable[object], most: int = 12) -> str:
         return "There are none to choose from."
     more = ", …" if len(names) > most else ""
     return f"Choose from: {', '.join(names[:most])}{more}."
+
+
+def counted(number: float, noun: str) -> str:
+    """Return a number with its noun, as in '1 failure' and '2 failures'."""
+    return f"{number:,.15g} {noun}{'' if number == 1 else 's'}"
+
+
+def subject(names: Collection[str], singular: str, plural: str) -> str:
+    """Return some names with the form of a verb that agrees, as in 'a is' and 'a, b are'."""
+    return f"{', '.join(names)} {singular if len(names) == 1 else plural}"
 
 
 def list_rows(positions: Iterable[int], most: int = 5) -> str:

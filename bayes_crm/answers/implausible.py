@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_crm.answers.derived import ENERGY, law_terms
 from bayes_crm.answers.record import FitRecord
+from bayes_crm.errors import subject
 from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.stated_priors import with_stated_priors
 
@@ -39,10 +40,11 @@ def _extreme_shapes(record: FitRecord, unbounded: set[str]) -> list[str]:
                 found.append(f"{name} = {math.exp(beyond[np.abs(beyond).argmax()]):.3g}")
     if not found:
         return []
+    noun = "estimate" if len(found) == 1 else "estimates"
     return [
-        f"The estimate {', '.join(found)} is extreme: the fitted hazard rises from almost 0 very "
-        "suddenly. A few failures close together can cause that, and so can a family that does "
-        "not suit the data. Check the fit with plot_survival, and compare other families; or "
+        f"The {noun} {subject(found, 'is', 'are')} extreme: the fitted hazard rises from almost 0 "
+        "very suddenly. A few failures close together can cause that, and so can a family that "
+        "does not suit the data. Check the fit with plot_survival, and compare other families; or "
         f"share or fix {family.shape_name}."
     ]
 

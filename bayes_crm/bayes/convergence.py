@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_crm._support import compat
+from bayes_crm.errors import counted
 from bayes_crm.likelihood.binding import Likelihood
 
 MAX_R_HAT = 1.01
@@ -51,9 +52,9 @@ def sampling_warnings(
     diverged = int(stats.get("diverging", np.zeros(0)).sum())
     if diverged:
         notes.append(
-            f"NUTS had {diverged} divergences, so it may have missed part of the posterior. "
-            "Sample again with target_accept=0.999 or sampler='gibbs', use more informative "
-            "priors if you can justify them, or fit fewer parameters."
+            f"NUTS had {counted(diverged, 'divergence')}, so it may have missed part of the "
+            "posterior. Sample again with target_accept=0.999 or sampler='gibbs', use more "
+            "informative priors if you can justify them, or fit fewer parameters."
         )
     poor = ~(table[:, 2] <= MAX_R_HAT) | ~(ess >= MIN_ESS)
     if poor.any():

@@ -14,7 +14,7 @@ from bayes_crm.classical.least_squares import least_squares
 from bayes_crm.classical.mle import find_maximum
 from bayes_crm.classical.nested import Nesting, statistic_of
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.errors import FitError, ModelError
+from bayes_crm.errors import FitError, ModelError, subject
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.simulation.counts import CountedReplay, quickest_replay
 from bayes_crm.simulation.replay import Replay
@@ -207,9 +207,9 @@ def nested(
         if not (irregularity and name.partition("[")[0].endswith(irregularity))
     }
     if not total and (edge or lags):
-        what = (
-            f"{', '.join(sorted(edge))} has no finite estimate" if edge else "the lag is estimated"
-        )
+        what = "the lag is estimated"
+        if edge:
+            what = f"{subject(sorted(edge), 'has', 'have')} no finite estimate"
         notes.append(
             f"The chi-squared p-value may be inaccurate, since {what}. Pass bootstrap=1000."
         )

@@ -8,7 +8,7 @@ from bayes_crm.data.time_unit import unit_of
 from bayes_crm.data.unused_columns.row_sample import factorize
 from bayes_crm.data.unused_columns.unused import repeated_unit_warnings, unused_column_warnings
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.errors import DataError, list_rows
+from bayes_crm.errors import DataError, list_rows, subject
 from bayes_crm.lifetime.curves import Curves
 from bayes_crm.lifetime.likelihood import lot_terms
 from bayes_crm.likelihood.binding import Likelihood, occupied
@@ -297,6 +297,7 @@ def overflow(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     if not len(names):
         return []
     return [
-        f"In this time unit {', '.join(names)} is beyond the range of floating point, and shows "
-        "as 0 or inf. The curves are unaffected. Use scale in place of rate, or a larger unit."
+        f"In this time unit {subject(names, 'is', 'are')} beyond the range of floating point, and "
+        "will show as 0 or inf. The curves are unaffected. Use scale in place of rate, or a "
+        "larger unit."
     ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, subject
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.blocks import Block
 from bayes_crm.likelihood.stated_priors import with_stated_priors
@@ -58,8 +58,8 @@ def _not_identifiable(likelihood: Likelihood, block: Block, names: list[str]) ->
         if likelihood.patterns.steps > 2:
             remedy = "Add lag='estimate', or leave out the change at 0 and the level before it"
     return ModelError(
-        f"{', '.join(names)} is not identifiable: with a change at time 0, step 1 is the stress "
-        f"before the test, and it {reason}. {remedy}."
+        f"{subject(names, 'is', 'are')} not identifiable: with a change at time 0, step 1 is the "
+        f"stress before the test, and it {reason}. {remedy}."
     )
 
 

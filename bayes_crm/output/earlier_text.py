@@ -3,6 +3,7 @@
 from bayes_crm.answers.record import FitRecord
 from bayes_crm.data.layouts.start_stop import stretches_in
 from bayes_crm.data.time_unit import unit_of
+from bayes_crm.errors import counted
 from bayes_crm.likelihood.earlier.description import EarlierTest, needed_stresses
 from bayes_crm.spec.description import Spec, covariates
 from bayes_crm.spec.labels import find
@@ -32,7 +33,7 @@ def earlier_lines(record: FitRecord) -> list[str]:
     for test, part in zip(borrowing.tests, borrowing.earlier, strict=True):
         line = (
             f"{test.weight * test.failures:,.6g} failures borrowed: weight {test.weight:.4g} × "
-            f"{test.failures:,} failures among {part.units:,} units, "
+            f"{counted(test.failures, 'failure')} among {counted(part.units, 'unit')}, "
             f"{schedule_text(record.spec, test)}"
         )
         if unit_of(test.frame) != record.time_unit:

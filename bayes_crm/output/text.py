@@ -17,6 +17,7 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.bayes.priors.assignment import first_choices
 from bayes_crm.bayes.sample_prior import EXACT
+from bayes_crm.errors import counted
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.data_warnings import unused_columns
@@ -83,7 +84,7 @@ def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str
     diverged = record.posterior.stats.get("diverging")
     convergence = f"R-hat at most {mixing[:, 2].max():.3f}, ESS at least {mixing[:, :2].min():,.0f}"
     if diverged is not None and record.posterior.sampler == "nuts":
-        convergence += f", {diverged.sum()} divergences"
+        convergence += f", {counted(diverged.sum(), 'divergence')}"
     fit = [f"estimate is the posterior mean; {level} HPD credible intervals", convergence]
     if medians := record.posterior.medians:
         fit.append(

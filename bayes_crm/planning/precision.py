@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_crm._support.console import printable_repr
 from bayes_crm.answers import questions
 from bayes_crm.answers.scenario import given_as, settings
-from bayes_crm.errors import ModelError, suggest
+from bayes_crm.errors import ModelError, counted, suggest
 from bayes_crm.intervals.interval import check_prob
 from bayes_crm.lifetime.curves import Population
 from bayes_crm.likelihood.patterns import Patterns, distinct
@@ -225,8 +225,8 @@ def _warnings(assumptions: Assumptions, table: pd.DataFrame, se: float) -> list[
         )
     elif assumptions.prior_precision is None and failures < 5 * assumptions.layout.size:
         notes.append(
-            f"With only about {failures:.0f} failures, the large-sample standard errors are "
-            "unreliable. Simulate the test."
+            f"With only about {counted(round(failures), 'failure')}, the large-sample standard "
+            "errors are unreliable. Simulate the test."
         )
     return notes
 

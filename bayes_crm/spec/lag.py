@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, counted
 from bayes_crm.spec.arguments import is_number
 from bayes_crm.spec.estimated_lag import (
     PLAIN_LAGS,
@@ -80,7 +80,10 @@ def checked_lag(
                 check_one_change(estimated, schedules.values())
         return estimated
     if several and len(values) != changes:
-        raise ModelError(f"There are {len(values)} lags for {changes} changes; give one for each.")
+        raise ModelError(
+            f"lag has {counted(len(values), 'value')} for {counted(changes, 'change')}; give one "
+            "for each."
+        )
     for schedule in schedules.values():
         check_lags(schedule, values if several else lag, bridge)
     return tuple(map(float, values)) if several else float(lag)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_crm._support.console import printable_repr
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, counted
 
 MAX_POINTS = 1_000_001  # a million intervals
 _SHOWN = 12
@@ -71,7 +71,9 @@ class Schedule(ABC):
                 raise ModelError(f"{name!r} is a reserved word; give the stress another name.")
             levels = numbers(kind, name, given)
             if np.ndim(given) and len(levels) != size:
-                raise ModelError(f"{kind}: {name} has {len(levels)} levels, but {remedy}")
+                raise ModelError(
+                    f"{kind}: {name} has {counted(len(levels), 'level')}, but {remedy}"
+                )
             self._levels[name] = levels if np.ndim(given) else np.broadcast_to(levels, size)
 
     def _repeated(self, period: object, least: float) -> Any:

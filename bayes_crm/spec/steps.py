@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayes_crm.data.files.sources import Source
 from bayes_crm.data.stress_log import read_log
-from bayes_crm.errors import ModelError, warn
+from bayes_crm.errors import ModelError, counted, warn
 from bayes_crm.spec.schedule import Schedule, Segments, changes_at_zero, in_unit, listed, numbers
 
 _TYPED = 50  # steps; more come from a logger, whose last row need not match its first
@@ -49,7 +49,10 @@ class Steps(Schedule):
                 f"Change times must be sorted and distinct, but at={listed(times)}. Give them in "
                 "increasing order, counted from the start of the test, not as lengths of steps."
             )
-        remedy = f"{len(times)} change times make {len(self)} steps. Give one level for each step."
+        remedy = (
+            f"a schedule with {counted(len(times), 'change time')} has "
+            f"{counted(len(self), 'step')}. Give one level for each step."
+        )
         if changes_at_zero(self):
             remedy = (
                 f"at={listed(times)} makes {len(self)} steps, of which the first is before the "

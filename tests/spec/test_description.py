@@ -17,7 +17,7 @@ from tests.support import BULBS
         ({"sigma": "1"}, "has no 'sigma'"),
         ({"lag": 3}, "needs a stress change"),
         ({"steps": crm.Steps(at=[5, 7]), "lag": 3}, "extends beyond the next change"),
-        ({"steps": BULBS, "lag": [1, 2]}, "2 lags for 1 changes"),
+        ({"steps": BULBS, "lag": [1, 2]}, "2 values for 1 change;"),
         ({"steps": BULBS, "lag": -1}, "at least 0"),
         ({"steps": [96]}, "must be Steps"),
         ({"steps": BULBS, "cumulative": "exposure", "shape": "step"}, "only the scale"),

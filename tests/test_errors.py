@@ -1,0 +1,15 @@
+"""The words that messages share."""
+
+import numpy as np
+
+from bayes_crm.errors import counted, subject
+
+
+def test_a_noun_agrees_with_its_number():
+    found = [counted(n, "unit") for n in (0, 1, np.int64(1), 1.0, 2.5, 1_200_000)]
+    assert found == ["0 units", "1 unit", "1 unit", "1 unit", "2.5 units", "1,200,000 units"]
+
+
+def test_a_verb_agrees_with_its_names():
+    assert subject(["lag"], "is", "are") == "lag is"
+    assert subject(np.array(["rate[2]", "shape[2]"]), "has", "have") == "rate[2], shape[2] have"
