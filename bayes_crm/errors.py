@@ -76,8 +76,10 @@ def warn(messages: Iterable[str]) -> None:
     if (collected := _collected.get()) is not None:
         collected.extend(messages)
         return
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").startswith("bayes_crm."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     for message in messages:
         warnings.warn(message, FitWarning, stacklevel=level)

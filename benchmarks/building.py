@@ -18,11 +18,14 @@ WAYS = ("build(named=True)", "build()", "CumulativeRisk")
 def _sample(way: str) -> tuple[float, float]:
     from benchmarks.plain_pymc import by_nutpie, pm, sample
 
-    data, steps = crm.datasets.load("light_bulbs"), crm.Steps(at=[96])
-    priors, began = {"shape": "Gamma(2, 1)", "rate": "Gamma(1, 10)"}, time.perf_counter()
+    data = crm.datasets.load("light_bulbs")
+    steps = crm.Steps(at=[96])
+    priors = {"shape": "Gamma(2, 1)", "rate": "Gamma(1, 10)"}
+    began = time.perf_counter()
     if way == "CumulativeRisk":
         with pm.Model():
-            shape, rate = pm.Gamma("shape", 2, 1, size=2), pm.Gamma("rate", 1, 10, size=2)
+            shape = pm.Gamma("shape", 2, 1, size=2)
+            rate = pm.Gamma("rate", 1, 10, size=2)
             seen = {"observed": data["time"], "event": data["event"]}
             crm.CumulativeRisk("time", steps=steps, lag=8, shape=shape, rate=rate, **seen)
             trace = by_nutpie(1000)

@@ -28,11 +28,9 @@ def exposure() -> Iterator[Race]:
     model = crm.Model(steps=crm.Steps(at=[10], volts=[1, 2]), cumulative="exposure", scale="volts")
     for n, target in ((100, 3), (10_000, 3), (200_000, 10)):
         data = model.given({"shape": 1.5, "log_scale": [4.2, -1.2]}).simulate(n, end=20, seed=1)
-        time, running, late = (
-            data["time"].to_numpy(),
-            1 - data["event"].to_numpy(),
-            np.flatnonzero(data["time"] > 10),
-        )
+        time = data["time"].to_numpy()
+        running = 1 - data["event"].to_numpy()
+        late = np.flatnonzero(data["time"] > 10)
         spells = (
             np.append(np.arange(n), late),
             np.append(np.zeros(n), np.full(len(late), 10.0)),

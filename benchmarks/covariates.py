@@ -13,8 +13,11 @@ from benchmarks.efficiency import Run, our_run, title
 from benchmarks.race import Race
 
 COVARIATES = ["body_fat", "vo2_max", "age"]
-CHANGE, LONGEST_LAG = 1.0, 0.75
-SHAPE_PRIOR, RATE_PRIOR, CURE_SD = (2.0, 1.0), (1.0, 1.0), 2.5
+CHANGE = 1.0
+LONGEST_LAG = 0.75
+SHAPE_PRIOR = (2.0, 1.0)
+RATE_PRIOR = (1.0, 1.0)
+CURE_SD = 2.5
 TARGET = 10
 
 

@@ -36,7 +36,8 @@ def _start(units: pd.DataFrame, slopes: int) -> np.ndarray:
 
 def exposure(units: pd.DataFrame, change: float, stresses: list[float]) -> Problem:
     """Split the failures at the change, and merge the survivors, who must all stop together."""
-    time, failed = units["time"].to_numpy(), units["event"].to_numpy() == 1
+    time = units["time"].to_numpy()
+    failed = units["event"].to_numpy() == 1
     (end,) = np.unique(time[~failed])
     early, late = time[failed & (time <= change)], time[failed & (time > change)]
     centre = np.average(stresses, weights=[len(early), len(late)])
@@ -56,7 +57,8 @@ def regression(units: pd.DataFrame, family: str, covariates: list[str]) -> Probl
 
     A standardised log time is a row times (1, -coefficients), times the shape or over sigma.
     """
-    values, failed = units[covariates].to_numpy(), units["event"].to_numpy() == 1
+    values = units[covariates].to_numpy()
+    failed = units["event"].to_numpy() == 1
     centre = values[failed].mean(axis=0)
     rows = np.column_stack([np.log(units["time"]), np.ones(len(units)), values - centre])
     data: dict[str, Any] = {"failures": int(failed.sum())}

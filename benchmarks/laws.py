@@ -17,9 +17,11 @@ from benchmarks.efficiency import Run, our_run, title
 from benchmarks.law_peers import Problem, UnavailableError
 from benchmarks.race import Row, figure
 
-SMALL, LARGE = 100, 10_000
+SMALL = 100
+LARGE = 10_000
 DRAWS = 1000  # of each chain, after as many of tuning: our default
-CHANGE, VOLTS = 10.0, [1.0, 2.0]
+CHANGE = 10.0
+VOLTS = [1.0, 2.0]
 COMPILED = "NumPyro with no tracing"
 PEERS = ("NumPyro", "Stan", COMPILED)
 COLUMNS = ("Model", "n", "Ours, ESS/s", *PEERS, "Our NUTS over NumPyro")

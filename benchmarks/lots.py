@@ -12,7 +12,10 @@ import bayes_crm as crm
 from benchmarks.efficiency import Run
 from benchmarks.race import Race, second_call
 
-LOTS, UNITS, CHAINS, DRAWS = 50, 1000, 4, 1000
+LOTS = 50
+UNITS = 1000
+CHAINS = 4
+DRAWS = 1000
 PRIORS = {"shape": "Gamma(2, 1)", "log_scale": "Normal(0, 10)", "sd": "HalfNormal(1)"}
 
 
@@ -29,10 +32,8 @@ def _numpyro(data: pd.DataFrame, centred: bool) -> tuple[float, np.ndarray]:
     log_time = np.log(data["time"].to_numpy())
 
     def model() -> None:
-        shape, sd = (
-            numpyro.sample("shape", dist.Gamma(2, 1)),
-            numpyro.sample("sd", dist.HalfNormal(1)),
-        )
+        shape = numpyro.sample("shape", dist.Gamma(2, 1))
+        sd = numpyro.sample("sd", dist.HalfNormal(1))
         b = numpyro.sample("b", dist.Normal(0, 10).expand([2]))
         location, spread = (b[0], sd) if centred else (0.0, 1.0)
         each = numpyro.sample("each", dist.Normal(location, spread).expand([LOTS]))
@@ -57,7 +58,8 @@ def races() -> Iterator[Race]:
     truth = model.given({"shape": 2, "log_scale": [1, -0.5], "sd": 0.5})
     data = truth.simulate(UNITS, end=4, seed=1, covariates=units)
     seconds, fit = second_call(partial(model.sample, data, seed=1, progressbar=False))
-    ours, peers = Run.of(seconds, fit.draws.to_numpy().reshape(CHAINS, DRAWS, -1)), []
+    ours = Run.of(seconds, fit.draws.to_numpy().reshape(CHAINS, DRAWS, -1))
+    peers = []
     for centred in (True, False):
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             peers.append(Run.of(*pool.submit(_numpyro, data, centred).result()))

@@ -15,7 +15,8 @@ from benchmarks.race import Row
 MODELS = Path(__file__).parents[1] / "models"
 FAMILIES = ("weibull", "linear_failure_rate", "generalized_exponential")
 COVARIATES = ("body_fat", "vo2_max", "age")
-LEAST_ESS, MOST_R_HAT = 1000, 1.01
+LEAST_ESS = 1000
+MOST_R_HAT = 1.01
 LEAST_RATIO = 0.1  # of the first row's ESS a second
 COLUMNS = ("Model", "Sampler", "Least ESS", "R-hat", "CPU seconds", "ESS a second, over the first")
 

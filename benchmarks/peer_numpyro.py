@@ -15,7 +15,8 @@ from benchmarks.race import timed
 
 
 def _exposure(theta: jax.Array, data: dict[str, Any]) -> jax.Array:
-    shape, (first, second) = jnp.exp(theta[0]), theta[1] + theta[2] * data["stress"]
+    shape = jnp.exp(theta[0])
+    first, second = theta[1] + theta[2] * data["stress"]
     age = data["change"] * jnp.exp(second - first)  # at the change, in the second step's time
     early = shape * (data["log_early"] - first)
     log_late = jnp.log(data["late"] + age)

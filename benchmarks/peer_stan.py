@@ -65,7 +65,8 @@ model {
 
 
 def _data(problem: Problem) -> dict[str, Any]:
-    size, given = len(problem.start), dict(problem.data)
+    size = len(problem.start)
+    given = dict(problem.data)
     x = given.pop("log_early")[:, None] if problem.kind == "exposure" else given.pop("rows")
     unused = dict.fromkeys(("failures", "survivors", "change", "end"), 0) | {
         "totals": np.zeros(size),

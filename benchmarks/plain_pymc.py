@@ -16,9 +16,11 @@ def sample(
     data: pd.DataFrame, change: float, lag: float | None, draws: int = 1000, chains: int = 4
 ) -> Any:
     """Sample the lagged Weibull; with no `lag`, that is unknown and so is a cure fraction."""
-    t, failed = data["time"].to_numpy(), data["event"].to_numpy()
+    t = data["time"].to_numpy()
+    failed = data["event"].to_numpy()
     with pm.Model():
-        shape, rate = pm.Gamma("shape", 2, 1, size=2), pm.Gamma("rate", 1, 10, size=2)
+        shape = pm.Gamma("shape", 2, 1, size=2)
+        rate = pm.Gamma("rate", 1, 10, size=2)
         length = pm.Uniform("lag", 0, 30) if lag is None else lag
         settled = change + length
         old = shape[0] * rate[0] * change ** (shape[0] - 1)

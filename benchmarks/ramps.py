@@ -10,7 +10,8 @@ import bayes_crm as crm
 from benchmarks.race import Race, second_call
 
 ENDS = {"fast": 100, "slow": 400}  # of ramps from 0 to 50 volts
-SHARES, AGES = [0.01, 0.1, 0.5], [200.0, 1000.0, 3000.0]
+SHARES = [0.01, 0.1, 0.5]
+AGES = [200.0, 1000.0, 3000.0]
 
 
 def races() -> Iterator[Race]:
@@ -28,7 +29,8 @@ def races() -> Iterator[Race]:
         their_time, theirs = second_call(partial(WeibullAFT.fit, SurpyvalData.from_items(items)))
         our_time, ours = second_call(partial(model.mle, data))
         if n == 100:
-            small, our_small = theirs, ours
+            small = theirs
+            our_small = ours
         scale, shape, slope = theirs.params
         same = {"shape": shape, "log_scale": [np.log(scale), -slope]}
         agree = ((ours.params - model.given(same).params).abs() < 0.05 * ours.se).all()

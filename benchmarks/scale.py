@@ -37,7 +37,8 @@ TARGETS = {
 def _measure(work: str, n: int) -> tuple[float, float]:
     warnings.simplefilter("ignore", crm.FitWarning)
     if "regression" in work:
-        model, data = REGRESSION, regression_data(n)
+        model = REGRESSION
+        data = regression_data(n)
     elif "Fifty" in work:
         steps = crm.Steps(at=np.arange(1, 50), volts=np.linspace(1, 3, 50))
         model = crm.Model(steps=steps, lag=0.3, shape="1", rate="volts")
@@ -54,7 +55,8 @@ def _measure(work: str, n: int) -> tuple[float, float]:
             model.sample(data, seed=1, progressbar=False).survival(np.linspace(1, 50, 50))
 
     model.mle(data[:: n // 1000], progressbar=False).summary()  # imports are not the work
-    seconds, peak = timed(fit)[0], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    seconds = timed(fit)[0]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 

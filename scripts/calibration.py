@@ -17,7 +17,8 @@ from studies import header, options, row
 import bayes_crm as crm
 from bayes_crm._support.parallel import replicate
 
-KEPT, BINS = 19, 10
+KEPT = 19
+BINS = 10
 TUNE = 150
 THINNING = {"gibbs": 15, "nuts": 8, "slice": 8, "smc": 10, "auto": 10}
 PRIORS = {"shape": "Gamma(12, 8)", "rate[1]": "Gamma(4, 12)", "rate[2]": "Gamma(4, 4)"}
@@ -138,7 +139,8 @@ DESIGNS = {
 
 def ranks(design: Design, sampler: str, rng: np.random.Generator) -> dict[str, Any]:
     warnings.simplefilter("ignore", crm.FitWarning)  # a worker starts with the usual filters
-    truth, thin = design.model.given(design.draw(rng)), THINNING[sampler]
+    truth = design.model.given(design.draw(rng))
+    thin = THINNING[sampler]
     data = truth.simulate(design.n, end=3, seed=rng, covariates=design.covariates)
     fit = design.model.sample(data, sampler, KEPT * thin, TUNE, 1, int(rng.integers(2**32)), False)
     found = (fit.draws[::thin] < truth.params).sum().to_dict()
@@ -155,7 +157,8 @@ def main() -> None:
         for sampler in (s for s in design.samplers if not chosen or s in chosen):
             outcomes, _ = replicate(partial(ranks, design, sampler), count, 1, f"{name}, {sampler}")
             found = [outcome["value"] for outcome in outcomes if "value" in outcome]
-            ran, cells = Counter(run.pop("") for run in found), []
+            ran = Counter(run.pop("") for run in found)
+            cells = []
             for quantity in found[0]:
                 bins = np.bincount(
                     [run[quantity] * BINS // (KEPT + 1) for run in found], None, BINS

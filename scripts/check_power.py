@@ -13,7 +13,8 @@ import bayes_crm as crm
 from bayes_crm._support.parallel import replicate
 
 LEVEL = 0.05
-KELVIN, STOPS = [423.0, 443.0, 463.0, 493.0], [8000.0, 5500.0, 1700.0, 530.0]
+KELVIN = [423.0, 443.0, 463.0, 493.0]
+STOPS = [8000.0, 5500.0, 1700.0, 530.0]
 ARRHENIUS = crm.Model(scale="arrhenius(kelvin)")
 LAGGED = crm.Model(steps=crm.Steps(at=[10]), shape="1", lag=5)
 
@@ -63,7 +64,8 @@ ROWS = {
 
 def objections(test: dict, model: crm.Model, rng: np.random.Generator) -> list[bool]:
     """Return whether the Kolmogorov-Smirnov test and the predictive check object to one sample."""
-    test, seed = dict(test), int(rng.integers(2**31))
+    test = dict(test)
+    seed = int(rng.integers(2**31))
     data = test.pop("truth").simulate(seed=rng, **test)
     posterior = model.sample(data, chains=1, draws=500, tune=200, seed=seed)
     ks = model.mle(data).ks_test(39, seed=seed)  # 39 and the data make 5% a whole rank

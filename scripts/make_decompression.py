@@ -15,8 +15,10 @@ import bayes_crm as crm
 
 TARGET = Path(__file__).parents[1] / "bayes_crm/data/bundled/decompression_simulated.csv"
 RANGES = {"body_fat": (5.9, 29.9), "vo2_max": (1.9, 6.0), "age": (21, 43)}
-SHAPES, RATES = np.array([2.6, 1.8]), np.array([0.22, 1.14])
-INTERCEPT, SLOPES = -1.8, np.array([-4.0, 3.7, -0.2])
+SHAPES = np.array([2.6, 1.8])
+RATES = np.array([0.22, 1.14])
+INTERCEPT = -1.8
+SLOPES = np.array([-4.0, 3.7, -0.2])
 
 
 def generate() -> pd.DataFrame:

@@ -21,8 +21,10 @@ def main() -> None:
     modes = crm.Model(
         steps=heated, cumulative="exposure", scale="arrhenius(kelvin)", competing=True
     )
-    pet, cases = crm.datasets.load("pet_film"), FOLDER.parents[1] / "data" / "cases"
-    few, truncated = crm.read(cases / "few_failures.csv"), crm.read(cases / "right_truncated.csv")
+    pet = crm.datasets.load("pet_film")
+    cases = FOLDER.parents[1] / "data" / "cases"
+    few = crm.read(cases / "few_failures.csv")
+    truncated = crm.read(cases / "right_truncated.csv")
     law = crm.Model(cumulative="exposure", scale="log(volts)")
     stepped_law = law.replace(steps=lagged.steps)
     life_prior = {"B10 at volts=2": "Between(20, 200)"}

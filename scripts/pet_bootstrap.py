@@ -8,8 +8,11 @@ PUBLISHED = {"lr": "13.4240, 0.0007", "wald": "16.1896, 0.0007", "score": "17.04
 
 
 def main() -> None:
-    count, data, law = replicates(__doc__, 10_000), crm.datasets.load("pet_film"), "log(kv - 4.76)"
-    null, full = crm.Model(scale=law).mle(data), crm.Model(scale=law, shape=law).mle(data)
+    count = replicates(__doc__, 10_000)
+    data = crm.datasets.load("pet_film")
+    law = "log(kv - 4.76)"
+    null = crm.Model(scale=law).mle(data)
+    full = crm.Model(scale=law, shape=law).mle(data)
     header("Test", "Published statistic, p", "Ours", "Samples with no statistic")
     for name, printed in PUBLISHED.items():
         test = crm.nested_test(null, full, name, count, seed=1)

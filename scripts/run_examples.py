@@ -44,7 +44,8 @@ def run(text: str, names: dict[str, Any], faults: list[str]) -> str:
     """Return a text with fresh outputs, and add to `faults` those that have changed."""
 
     def refreshed(example: re.Match[str]) -> str:
-        source, printed = re.sub(r"(?m)^ *\.\.\. ", "", example["source"]), io.StringIO()
+        source = re.sub(r"(?m)^ *\.\.\. ", "", example["source"])
+        printed = io.StringIO()
         with contextlib.redirect_stdout(printed):
             exec(compile(source, "<example>", "single"), names)
         matplotlib.pyplot.close("all")
@@ -71,7 +72,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--write", action="store_true")
     parser.add_argument("paths", nargs="*", type=Path)
-    arguments, faults, shared = parser.parse_args(), list[str](), dict[str, Any]()
+    arguments = parser.parse_args()
+    faults = list[str]()
+    shared = dict[str, Any]()
     every = [
         *sorted((ROOT / "docs" / "guide").glob("*.md")),
         ROOT / "docs" / "evidence.md",

@@ -82,9 +82,11 @@ def mixing(draws: np.ndarray) -> tuple[float, float, float]:
     They are ArviZ's, but share one ranking of the draws, which is most of their cost.
     """
     stats = _statistics()
-    half, ends = draws.shape[1] // 2, np.quantile(draws, (0.05, 0.95))
+    half = draws.shape[1] // 2
+    ends = np.quantile(draws, (0.05, 0.95))
     draws = np.hstack([draws[:, :half], draws[:, -half:]])
-    scores, folded = _normal_scores(draws), _normal_scores(np.abs(draws - np.median(draws)))
+    scores = _normal_scores(draws)
+    folded = _normal_scores(np.abs(draws - np.median(draws)))
     tail = min(stats.ess((draws <= end).astype(float), method="mean") for end in ends)
     # With one chain, its halves stand in for two.
     r_hat = max(

@@ -78,7 +78,8 @@ def differentiate(function: Function, tree: Any, cost: int) -> Objective:
 
     `cost` is the length of the arrays that one point needs; long batches are split by it.
     """
-    (program, arrays), size = _program(function, tree), max(1, _BATCH_NUMBERS // cost)
+    program, arrays = _program(function, tree)
+    size = max(1, _BATCH_NUMBERS // cost)
 
     def objective(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with np.errstate(all="ignore"):

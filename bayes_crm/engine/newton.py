@@ -80,8 +80,11 @@ def maximise(
     free = np.ones(point.shape[1], dtype=bool) if free is None else free
     value, gradient, information = curvature(objective, point, free, step, rough)
     count = len(point)
-    radius, stretch, rising = np.full(count, 2.0), np.ones(count), np.zeros(count)
-    active, earlier = np.flatnonzero(np.isfinite(value) & free.any()), value.copy()
+    radius = np.full(count, 2.0)
+    stretch = np.ones(count)
+    rising = np.zeros(count)
+    active = np.flatnonzero(np.isfinite(value) & free.any())
+    earlier = value.copy()
     for iteration in range(iterations):
         if iteration == iterations - 20:
             earlier = value.copy()
@@ -109,7 +112,8 @@ def maximise(
         trial = point[active]
         trial[:, free] += np.einsum("kij,kj->ki", axes, moves)
         found = curvature(objective, trial, free, step, rough)
-        gained, length = found[0] - value[active], np.abs(moves).max(axis=1)
+        gained = found[0] - value[active]
+        length = np.abs(moves).max(axis=1)
         better = gained > -noise
         cap = 4.0 + 0.25 * np.abs(trial).max(axis=1)
         wider = np.minimum(np.maximum(radius[active], 2 * length), cap)

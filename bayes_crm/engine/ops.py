@@ -26,8 +26,10 @@ class Ops:
     lib: Any = np
 
     def __init__(self) -> None:
-        self.exp, self.expm1 = self.lib.exp, self.lib.expm1
-        self.log, self.log1p = self.lib.log, self.lib.log1p
+        self.exp = self.lib.exp
+        self.expm1 = self.lib.expm1
+        self.log = self.lib.log
+        self.log1p = self.lib.log1p
         self.where = self.lib.where
 
     def erfcx(self, x: Array) -> Array:

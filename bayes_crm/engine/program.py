@@ -47,7 +47,8 @@ def scatter(values: np.ndarray, index: np.ndarray, table: np.ndarray) -> np.ndar
     if len(index) > max(500, 20 * cells) and np.all(index[1:] >= index[:-1]):
         # Adding up long sorted runs is several times quicker than binning them.
         starts = np.searchsorted(index, np.arange(cells + 1))
-        used, result = np.flatnonzero(np.diff(starts)), np.zeros(table.shape)
+        used = np.flatnonzero(np.diff(starts))
+        result = np.zeros(table.shape)
         result[..., used] = np.add.reduceat(values, starts[used], axis=-1)
         return result
     if table.size > table.shape[-1]:
@@ -133,13 +134,15 @@ class _RunByPyTensor:
     """One output of a node, from its operation's `perform` or, failing that, by compiling it."""
 
     def __init__(self, node: Apply, output: int) -> None:
-        self.node, self.output = node, output
+        self.node = node
+        self.output = output
         self.overwritten = {i for inputs in node.op.destroy_map.values() for i in inputs}
         self.use_perform = not isinstance(node.op, HasInnerGraph)
         self.compiled: Callable[..., list[Value]] | None = None
         if self.use_perform:  # as a linker would; it fixes the precision of a result
             variables = [*node.inputs, *node.outputs]
-            storage, computed = {x: [None] for x in variables}, {x: [False] for x in variables}
+            storage = {x: [None] for x in variables}
+            computed = {x: [False] for x in variables}
             node.op.prepare_node(node, storage, computed, "py")
 
     def __call__(self, *arguments: Value) -> Value:
@@ -238,7 +241,8 @@ class Program:
                 register[x] = seen.setdefault((node.op, i, *sources), len(self.registers))
                 if register[x] < len(self.registers):
                     continue
-                function, known = _function(node, i), [self.registers[s] for s in sources]
+                function = _function(node, i)
+                known = [self.registers[s] for s in sources]
                 constant = all(value is not None for value in known)
                 self.registers.append(function(*known) if constant else None)
                 if not constant:
@@ -252,7 +256,8 @@ class Program:
     def leading(self, outputs: int) -> "Program":
         """Return the program of the first few outputs alone."""
         part = copy.copy(self)
-        part.outputs, part.calls = self.outputs[:outputs], []
+        part.outputs = self.outputs[:outputs]
+        part.calls = []
         needed = set(part.outputs)
         for call in reversed(self.calls):
             if call.target in needed:

@@ -55,7 +55,10 @@ class Recorded(Op):
     __props__ = ("key",)
 
     def __init__(self, function: Function, tree: Any, size: int) -> None:
-        self.function, self.tree, self.size, self.key = function, tree, size, uuid4().hex
+        self.function = function
+        self.tree = tree
+        self.size = size
+        self.key = uuid4().hex
 
     def __str__(self) -> str:
         return f"Recorded{{{getattr(self.function, '__name__', 'gradient').strip('_')}}}"

@@ -39,7 +39,8 @@ class Tape:
     def __init__(
         self, program: Program, shape: int | tuple[int, ...], arrays: list[np.ndarray], outputs: int
     ) -> None:
-        self._program, self._arrays = program.leading(outputs), arrays
+        self._program = program.leading(outputs)
+        self._arrays = arrays
         self._shape = (shape,) if isinstance(shape, int) else shape
         self._recording: _Recording | None = None
         self.unsupported: str | None = None
@@ -97,19 +98,23 @@ class _Recording:
         with np.errstate(all="ignore"):
             results = program([Traced(recorder.block(shape)), *arrays], recorder)
         joined = np.concatenate([recorder.addresses(x).ravel() for x in results])
-        answer, size = recorder.stretch(Traced(joined), joined.shape), recorder.sizes[0]
+        answer = recorder.stretch(Traced(joined), joined.shape)
+        size = recorder.sizes[0]
         recorder.known.clear()
-        last, steps = {answer >> BLOCK_BITS: -1, 0: -1}, []
+        last = {answer >> BLOCK_BITS: -1, 0: -1}
+        steps = []
         for step in reversed(recorder.steps):  # keep only what the answer needs
             if step.out in last:
                 steps.append(step)
                 for number in step.reads:
                     last.setdefault(number, step.out)
         steps.reverse()
-        start, used = np.zeros(len(recorder.sizes), dtype=np.int64), size
+        start = np.zeros(len(recorder.sizes), dtype=np.int64)
+        used = size
         constants = [number for number in recorder.constants if number in last]
         for number in constants:
-            start[number], used = used, used + recorder.sizes[number]
+            start[number] = used
+            used = used + recorder.sizes[number]
         self._constants = np.concatenate(
             [np.zeros(size), *(recorder.constants[n] for n in constants)]
         )
@@ -119,11 +124,14 @@ class _Recording:
 
         free: dict[int, list[int]] = {}  # spent blocks are used again, to stay in the cache
         code: list[list[int | np.ndarray]] = []
-        indices, count, self.work = [np.zeros(0)], 0, 0
+        indices = [np.zeros(0)]
+        count = 0
+        self.work = 0
         for op, out, operands, reads in steps:
             length = recorder.sizes[out]
             start[out] = target = free[length].pop() if free.get(length) else used
-            used, self.work = max(used, target + length), self.work + length
+            used = max(used, target + length)
+            self.work = self.work + length
             if op == k.GATHER and (runs := _runs(sources := place(operands[0]))):
                 code += [[kind, n, target + i, sources[i], 0, 0] for kind, i, n in runs]
             elif op in (k.GATHER, k.SCATTER):
@@ -142,7 +150,9 @@ class _Recording:
                     free.setdefault(recorder.sizes[number], []).append(start[number])
         self._code = np.array(code, dtype=np.uint64).reshape(-1, 6)
         self._indices = np.concatenate(indices).astype(np.uint32)
-        self._used, self._answer, self._width = int(used), int(place(answer)), len(joined)
+        self._used = int(used)
+        self._answer = int(place(answer))
+        self._width = len(joined)
         self._size = int(size)
         if fault := address_fault(
             self._code, self._indices, len(self._constants), self._used, self._answer, self._width
@@ -179,7 +189,8 @@ class _Recording:
 
     def player(self) -> Player:
         """Return the function, with memory of its own so that threads do not meet."""
-        points, results = np.empty((1, self._size)), np.empty(self._width)
+        points = np.empty((1, self._size))
+        results = np.empty(self._width)
         play = self._bound(self._memory(), points, results)
 
         def evaluate(point: np.ndarray) -> np.ndarray:

@@ -53,8 +53,11 @@ def _loop(function: Callable[[float], float]) -> Callable[[np.ndarray, int, int,
     return loop
 
 
-_exp, _expm1, _log = _loop(vector_maths.exp), _loop(vector_maths.expm1), _loop(vector_maths.log)
-_log1p, _erfcx = _loop(vector_maths.log1p), _loop(vector_maths.erfcx)
+_exp = _loop(vector_maths.exp)
+_expm1 = _loop(vector_maths.expm1)
+_log = _loop(vector_maths.log)
+_log1p = _loop(vector_maths.log1p)
+_erfcx = _loop(vector_maths.erfcx)
 
 
 def _play(
@@ -83,7 +86,9 @@ def _play(
         for j in range(inputs):
             memory[j] = points[point * inputs + j]
         for row in range(0, 6 * rows, 6):
-            op, size, out = code[row], code[row + 1], code[row + 2]
+            op = code[row]
+            size = code[row + 1]
+            out = code[row + 2]
             a, b, c = code[row + 3], code[row + 4], code[row + 5]
             if op == ADD:
                 for i in range(size):

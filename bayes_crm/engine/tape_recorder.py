@@ -203,7 +203,8 @@ class Recorder:
         if max(len(_shape(a)), len(_shape(b))) > 2 or 0 in _shape(a) + _shape(b):
             raise Unsupported("a product of stacked or empty matrices")
         left, right = _view(a, np.atleast_2d), _view(b, lambda x: x.reshape(len(x), -1))
-        rows, inner, columns = *_shape(left), _shape(right)[1]
+        rows, inner = _shape(left)
+        columns = _shape(right)[1]
         if inner > _SHORT >= rows * columns:
             dots = [
                 self.dot(_view(left, lambda x, i=i: x[i]), _view(right, lambda x, j=j: x[:, j]))
@@ -224,7 +225,8 @@ class Recorder:
         return _view(result, lambda x: x.reshape(_shape(a)[:-1] + _shape(b)[1:]))
 
     def elementwise(self, call: Call, xs: Sequence[Operand]) -> Operand:
-        kind, dtype = type(call.node.op.scalar_op), call.node.outputs[0].dtype
+        kind = type(call.node.op.scalar_op)
+        dtype = call.node.outputs[0].dtype
         if kind is scalar.Identity:
             return xs[0]
         if kind is scalar.Cast and np.can_cast(call.node.inputs[0].dtype, dtype, "safe"):
@@ -253,7 +255,8 @@ class Recorder:
             raise Unsupported("a scatter along several axes")
         # Indexing checks the bounds, which the kernel does not.
         cells = np.arange(math.prod(shape)).reshape(shape)[..., index].ravel()
-        source, result = values.address.ravel(), np.full(math.prod(shape), self.addresses(0.0))
+        source = values.address.ravel()
+        result = np.full(math.prod(shape), self.addresses(0.0))
         edges = [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist(), len(cells)]
         distinct = np.count_nonzero(np.bincount(cells))
         if distinct == len(cells):  # nothing is added, only moved
@@ -293,7 +296,9 @@ class Recorder:
 
     def record(self, call: Call, xs: Sequence[Value]) -> Operand:
         """Record a call of which some argument depends on the point."""
-        op, kind, x = call.node.op, type(call.node.op), xs[0]
+        op = call.node.op
+        kind = type(call.node.op)
+        x = xs[0]
         if call.function is fill:
             return _view(xs[1], lambda a: np.broadcast_to(a, np.broadcast_shapes(*map(_shape, xs))))
         if kind is Elemwise:

@@ -25,7 +25,9 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest whole number in the low
 _LN2_HIGH = float.fromhex("0x1.62e42p-1")  # short enough that its multiples are exact
 _LN2_LOW = 4.7493250390316726e-07
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ONE_BITS, _TWO_52_BITS, _FRACTION = 1023 << 52, 1075 << 52, (1 << 52) - 1
+_ONE_BITS = 1023 << 52
+_TWO_52_BITS = 1075 << 52
+_FRACTION = (1 << 52) - 1
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
 _ATANH_SERIES = tuple(2 / n for n in range(21, 1, -2))
 _CENTRE = 4.0
@@ -90,7 +92,8 @@ def exp(x: float) -> float:
 @_inline
 def expm1(x: float) -> float:
     rest, first, second = _reduce(x)
-    large, power = (first + first * rest) * second, first * second
+    large = (first + first * rest) * second
+    power = first * second
     small = power * rest + (power - 1.0)
     return large if x > 40.0 else small
 

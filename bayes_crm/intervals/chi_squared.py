@@ -96,7 +96,8 @@ class ChiSquared(Confidence):
         expected = np.linspace(least, count.most_expected(tail), _POINTS)
         coef = np.vstack([self.fit.estimate.coef, count.coefficients(expected)])
         values = np.hstack([measure.batched(run)(coef) for run in measure.runs(len(coef))])
-        estimate, between = values[0], values[1:]
+        estimate = values[0]
+        between = values[1:]
         if not count.seen:  # the factor may be 0, so whatever still moves goes to its limit
             with np.errstate(invalid="ignore"):
                 change = between[0] - between[1]

@@ -25,7 +25,10 @@ class Risk:
     def __init__(
         self, xp: Ops, family: Family, links: Links, schedule: Timetable | None, lag: Array
     ) -> None:
-        self.xp, self.family, self.schedule, self.lag = xp, family, schedule, lag
+        self.xp = xp
+        self.family = family
+        self.schedule = schedule
+        self.lag = lag
         self.values = family.prepare(xp, links)
         if schedule is None:
             return
@@ -77,7 +80,8 @@ class Risk:
         values = tuple(map(at_points, self.values))
         if self.schedule is None:
             return self.family.terms(xp, values, points.log_time)
-        log_t, log_settled = points.log_time, at_points(self.log_settled)
+        log_t = points.log_time
+        log_settled = at_points(self.log_settled)
         if self.schedule.lagged:
             lag = at_points(self.lag)
             inside = points.elapsed < lag
@@ -91,7 +95,8 @@ class Risk:
         )
         if not self.schedule.lagged:
             return log_hazard, cumulative
-        old, share = at_points(self.old), points.elapsed / xp.where(inside, lag, points.elapsed)
+        old = at_points(self.old)
+        share = points.elapsed / xp.where(inside, lag, points.elapsed)
         hazard = (1.0 - share) * old + share * at_points(self.new)
         bridged = at_points(self.at_change) + 0.5 * points.elapsed * (old + hazard)
         return xp.where(inside, xp.safe_log(hazard), log_hazard), xp.where(

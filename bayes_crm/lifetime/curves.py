@@ -108,7 +108,9 @@ def invert(
     with np.errstate(all="ignore"):
         low, high = np.full(target.shape, -LOG_LIMIT), np.full(target.shape, LOG_LIMIT)
         reached = evaluate(np.exp(high))[1] > target
-        done, x, goal = ~reached | (target <= 0), np.zeros(target.shape), np.log(target)
+        done = ~reached | (target <= 0)
+        x = np.zeros(target.shape)
+        goal = np.log(target)
         if near is not None:
             x = x + np.clip(np.log(near), 1 - LOG_LIMIT, LOG_LIMIT - 1)
         last = earlier = high - low
@@ -122,7 +124,9 @@ def invert(
             # Where H has been capped and h has not, the step vanishes far from the answer.
             sound &= (np.abs(step) >= 1e-12) | (np.abs(goal - log_cumulative) < 1e-6)
             step = np.where(done, 0.0, np.where(sound, step, 0.5 * (low + high) - x))
-            x, earlier, last = x + step, last, np.abs(step)
+            x = x + step
+            earlier = last
+            last = np.abs(step)
             done = last < 1e-12
             if near is not None:  # Newton's next step would be about the square of this one
                 done |= sound & (last < 1e-7) & (np.abs(goal - log_cumulative) < 1e-6)
@@ -143,7 +147,8 @@ class Curves:
     def __init__(
         self, population: Population, coef: np.ndarray, near: np.ndarray | None = None
     ) -> None:
-        self.population, self.size = population, len(coef)
+        self.population = population
+        self.size = len(coef)
         self.near = near
         self.modes = lives(NUMPY, population.system, coef)
         self.averaged = population.lot_average and population.lot_average.at(coef)
@@ -168,7 +173,8 @@ class Curves:
         def unflatten(x: np.ndarray) -> np.ndarray:
             return np.broadcast_to(x, (self.size, len(pattern))).reshape(shape)
 
-        result, at_an_end = [], not np.all((flat > 0) & (flat < np.inf))
+        result = []
+        at_an_end = not np.all((flat > 0) & (flat < np.inf))
         for life in self.modes[modes]:
             log_hazard, cumulative, log_cured, log_susceptible = life(points)
             if self.averaged is not None:
@@ -202,7 +208,8 @@ class Curves:
 
     def _pool(self, cumulative: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the population's H from the patterns', and its S over their greatest S."""
-        share, least = np.exp(self.log_share), cumulative.min(axis=1)
+        share = np.exp(self.log_share)
+        least = cumulative.min(axis=1)
         alive = (share[:, None] @ np.exp(least[:, None] - cumulative))[:, 0]
         pooled = least - np.log(alive)
         # 1 - S is summed directly while it is tiny, to keep early quantiles exact.
@@ -237,7 +244,8 @@ class Curves:
 
 def pattern_hazards(states: list[State]) -> tuple[np.ndarray, np.ndarray]:
     """Return the log hazard and cumulative hazard of all modes together, the cured included."""
-    log_hazards, cumulative_hazards = [], []
+    log_hazards = []
+    cumulative_hazards = []
     for state in states:
         if state.log_cured is None:
             log_hazards.append(state.log_hazard)

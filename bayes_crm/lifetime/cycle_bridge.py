@@ -67,14 +67,18 @@ class CycledBridge:
 
     def __init__(self, xp: Ops, near: ExponentialBridge) -> None:
         assert near.schedule.cycle is not None
-        self.xp, self.near, self.cycle = xp, near, near.schedule.cycle
-        self.family, self.lag = near.family, near.lag
+        self.xp = xp
+        self.near = near
+        self.cycle = near.schedule.cycle
+        self.family = near.family
+        self.lag = near.lag
         self.is_constant = near.family == exponential.FAMILY
         self.phases = np.array([0.5]) if self.is_constant else _PHASES
 
     def _moments(self, lag: Array, offset: Array, period: Array) -> tuple[Array, Array]:
         """Return the cells' integrals of exp(−u) and 1 − exp(−u), times each polynomial."""
-        xp, length = self.xp, self.cycle.length[..., None]
+        xp = self.xp
+        length = self.cycle.length[..., None]
         lag = lag[..., None]
         cut = xp.constant(xp.minimum(length, _SETTLED * lag))
         half = 0.5 * xp.where(_IS_EARLY, cut, length - cut)
@@ -89,7 +93,8 @@ class CycledBridge:
 
     def _totals(self, by_cell: Array) -> Array:
         """Return running totals over each cycle, from (..., cells, sources, phases), as a table."""
-        xp, width = self.xp, self.cycle.width
+        xp = self.xp
+        width = self.cycle.width
         size = self.near.sources.count * len(self.phases)
         runs = xp.fold(xp.fold(xp.unfold(xp.unfold(by_cell)), width * size), size)
         totals = xp.unfold(runs.cumsum(axis=-2))
@@ -97,14 +102,19 @@ class CycledBridge:
 
     @cached_property
     def tables(self) -> _Tables:
-        xp, near, cycle, count = self.xp, self.near, self.cycle, self.near.sources.count
-        cells, width = cycle.cells, cycle.width
+        xp = self.xp
+        near = self.near
+        cycle = self.cycle
+        count = self.near.sources.count
+        cells = cycle.cells
+        width = cycle.width
         first = cells[::width]
         pattern = xp.lib.arange(cells.shape[0]) // width
         lag = xp.take(near.lag, cells)
         u = xp.fold(xp.where(cycle.length > 0, in_lags(xp, cycle.length, lag), 0.0), width)
         kept = xp.exp(-xp.unfold(u.cumsum(axis=-1) - u))
-        opening, closing = xp.take(first, pattern), xp.take(cycle.closing.cell, pattern)
+        opening = xp.take(first, pattern)
+        closing = xp.take(cycle.closing.cell, pattern)
         change = kept[..., None] * (
             entries(xp, near.ended, closing, count) - entries(xp, near.weights, opening, count)
         )
@@ -135,7 +145,8 @@ class CycledBridge:
         """Return Σ h and Σ h·g over the whole cycles, and h in the next, by source and phase."""
         xp = self.xp
         if self.is_constant:
-            hazard, lost = xp.grow(curves.values[0]), xp.expm1(-rate)
+            hazard = xp.grow(curves.values[0])
+            lost = xp.expm1(-rate)
             mean = rate * (mean_rise(xp, rate * cycles) - mean_rise(xp, rate)) / (lost * lost)
             return hazard * cycles, hazard * cycles * mean, hazard
         time = opening + period * self.phases
@@ -162,11 +173,17 @@ class CycledBridge:
 
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
-        xp, near, cell, width = self.xp, self.near, points.cell, self.cycle.width
+        xp = self.xp
+        near = self.near
+        cell = points.cell
+        width = self.cycle.width
         if points.cycles is None:
             return near(points)
-        tables, count, phases = self.tables, near.sources.count, len(self.phases)
-        pattern, far = cell // near.schedule.steps, points.cycles > 0
+        tables = self.tables
+        count = near.sources.count
+        phases = len(self.phases)
+        pattern = cell // near.schedule.steps
+        far = points.cycles > 0
         cycles = xp.minimum(points.cycles, _MOST_CYCLES)
         first, rate, period = (
             xp.take(x, pattern) for x in (tables.first, tables.rate, self.cycle.period)

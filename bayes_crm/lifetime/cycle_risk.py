@@ -31,23 +31,33 @@ class Cycled:
 
     def __init__(self, xp: Ops, near: Risk | Sloped, schedule: Timetable) -> None:
         assert schedule.cycle is not None
-        self.xp, self.near, self.schedule, self.cycle = xp, near, schedule, schedule.cycle
-        self.family, self.lag = near.family, near.lag
+        self.xp = xp
+        self.near = near
+        self.schedule = schedule
+        self.cycle = schedule.cycle
+        self.family = near.family
+        self.lag = near.lag
         self._nodes: tuple[int, Values, Array, Array, Array] | None = None
 
     def _lay_out_nodes(self) -> tuple[int, Values, Array, Array, Array]:
         """Return a cycle's nodes: their number a cell, values, times and weights; and its cells."""
-        xp, near, cells = self.xp, self.near, self.cycle.cells
-        start, length = xp.take(self.schedule.start, cells)[..., None], self.cycle.length[..., None]
+        xp = self.xp
+        near = self.near
+        cells = self.cycle.cells
+        start = xp.take(self.schedule.start, cells)[..., None]
+        length = self.cycle.length[..., None]
         if isinstance(near, Sloped):
-            nodes, weights = near.slopes.nodes, near.slopes.weights
+            nodes = near.slopes.nodes
+            weights = near.slopes.weights
             values = near.values_at(cells, 0.0 * length + nodes)
-            time, weight = start + length * nodes, length * weights
+            time = start + length * nodes
+            weight = length * weights
         else:
             nodes, weights = lobatto(FLAT_NODES)
             lag = xp.where(length > 0, xp.take(near.lag, cells)[..., None], 0.0)
             # The bridge adds half the lag at the last hazard of the step before, and at our first.
-            old, ends = np.arange(FLAT_NODES + 1) == 0, np.arange(FLAT_NODES + 1) < 2
+            old = np.arange(FLAT_NODES + 1) == 0
+            ends = np.arange(FLAT_NODES + 1) < 2
             time = start + xp.where(old, 0.0, lag + (length - lag) * np.append(0.0, nodes))
             weight = (length - lag) * np.append(0.0, weights) + 0.5 * lag * ends.astype(float)
             before = xp.take(self.schedule.previous, cells)
@@ -73,20 +83,26 @@ class Cycled:
         each, values, time, weight, cells = self._nodes
         size = each * self.cycle.width
         index = pattern[..., None] * size + xp.lib.arange(size)
-        flat, own = xp.unfold(index), xp.unfold(0 * index + pattern[..., None])
+        flat = xp.unfold(index)
+        own = xp.unfold(0 * index + pattern[..., None])
         passed = xp.fold(xp.take(cells, flat // each), size) < points.cell[..., None]
         count = xp.unfold(xp.where(passed, 1.0, 0.0) + cycles[..., None])
         everyone = xp.lib.arange(time.shape[-1]) // size
         base = self._sum(values, time, xp.take(self.cycle.period, everyone), 0.0 * everyone)
-        values, time = tuple(xp.take(v, flat) for v in values), xp.take(time, flat)
+        values = tuple(xp.take(v, flat) for v in values)
+        time = xp.take(time, flat)
         sums = self._sum(values, time, xp.take(self.cycle.period, own), count) - xp.take(base, flat)
         return xp.fold(xp.take(weight, flat) * sums, size).sum(axis=-1)
 
     def _within_cell(self, points: Points, start: Array) -> tuple[Array, Array]:
-        xp, near, cell, elapsed = self.xp, self.near, points.cell, points.elapsed
+        xp = self.xp
+        near = self.near
+        cell = points.cell
+        elapsed = points.elapsed
         if isinstance(near, Sloped):
             return near.increment(cell, start, elapsed)
-        lag, before = xp.take(near.lag, cell), xp.take(self.schedule.previous, cell)
+        lag = xp.take(near.lag, cell)
+        before = xp.take(self.schedule.previous, cell)
         values, earlier = (tuple(xp.take(v, i) for v in near.values) for i in (cell, before))
         log_new, settled = self.family.terms(xp, values, xp.log(start + lag))
         log_hazard, cumulative = self.family.terms(xp, values, xp.log(start + elapsed))
@@ -102,10 +118,12 @@ class Cycled:
 
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
-        xp, near = self.xp, self.near(points)
+        xp = self.xp
+        near = self.near(points)
         if points.cycles is None:
             return near
-        pattern, far = points.cell // self.schedule.steps, points.cycles > 0
+        pattern = points.cell // self.schedule.steps
+        far = points.cycles > 0
         period = xp.take(self.cycle.period, pattern)
         start = xp.take(self.schedule.start, points.cell) + points.cycles * period
         start = xp.where(far, start, 1.0)

@@ -46,7 +46,10 @@ class ExponentialBridge:
         self, xp: Ops, family: Family, links: Links, schedule: Timetable, lag: Array
     ) -> None:
         assert schedule.sources is not None
-        self.xp, self.family, self.schedule, self.lag = xp, family, schedule, lag
+        self.xp = xp
+        self.family = family
+        self.schedule = schedule
+        self.lag = lag
         self.sources = sources = schedule.sources
         self.own = curve_of(xp, family, links)
         cells = xp.lib.arange(sources.length.shape[0])
@@ -70,7 +73,8 @@ class ExponentialBridge:
 
     def _sources(self, links: Links, cells: Array, owner: Array) -> tuple[Curve, Array]:
         """Return the hazards of the sources, and the weights that give each cell's own hazard."""
-        xp, steps = self.xp, self.schedule.steps
+        xp = self.xp
+        steps = self.schedule.steps
         if self.sources.form == "level":
             return self._picked(self.own, self.sources.cell), self.sources.is_own
         self.log_rate = self.family.log_rate(xp, links)
@@ -95,7 +99,9 @@ class ExponentialBridge:
 
     def _own_part(self, cell: Array, start: Array, elapsed: Array) -> tuple[Array, Array]:
         """Return the log hazard of the step in force, times its rising weight, and its integral."""
-        xp, curve, lag = self.xp, self._picked(self.own, cell), self.xp.take(self.lag, cell)
+        xp = self.xp
+        curve = self._picked(self.own, cell)
+        lag = self.xp.take(self.lag, cell)
         log_hazard = self.family.terms(xp, curve.values, xp.safe_log(start + elapsed))[0]
         risen = faded_and_risen(xp, self.family, curve, start, elapsed, lag)[1]
         return log_hazard + xp.log1mexp(in_lags(xp, elapsed, lag)), risen
@@ -121,7 +127,8 @@ class ExponentialBridge:
         self, cell: Array, weight: Array, start: Array, elapsed: Array
     ) -> tuple[Array, Array]:
         """Return what `within` does where both hazards are multiples of the greater one."""
-        xp, lag = self.xp, self.xp.take(self.lag, cell)
+        xp = self.xp
+        lag = self.xp.take(self.lag, cell)
         log_old = xp.where(
             weight > 0, xp.safe_log(weight) + xp.take(self.log_highest, cell), LOG_ZERO
         )
@@ -131,7 +138,9 @@ class ExponentialBridge:
         curve = curve_of(xp, self.family, {**shape, "rate": greater})
         faded, risen = faded_and_risen(xp, self.family, curve, start, elapsed, lag)
         log_hazard = self.family.terms(xp, curve.values, xp.safe_log(start + elapsed))[0]
-        log_old, log_new, u = log_old - greater, log_new - greater, in_lags(xp, elapsed, lag)
+        log_old = log_old - greater
+        log_new = log_new - greater
+        u = in_lags(xp, elapsed, lag)
         return (
             xp.minimum(log_hazard, LOG_HIGHEST)
             + xp.logaddexp(log_old - u, log_new + xp.log1mexp(u)),
@@ -155,7 +164,8 @@ class ExponentialBridge:
 
     def _by_step(self, cell: Array, start: Array, elapsed: Array) -> tuple[Array, Array]:
         """Return the same, but with each earlier step's integral since that step ended."""
-        xp, count = self.xp, self.sources.count
+        xp = self.xp
+        count = self.sources.count
         step = (cell % self.schedule.steps)[..., None]
         is_past = step > np.arange(count)
         index = xp.unfold(cell[..., None] - xp.where(is_past, step - np.arange(count), 0))
@@ -178,7 +188,8 @@ class ExponentialBridge:
 
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
-        xp, cell = self.xp, points.cell
+        xp = self.xp
+        cell = points.cell
         start = xp.take(self.sources.start, cell)
         if self.sources.form == "step":
             log_hazard, since = self._by_step(cell, start, points.elapsed)

@@ -26,7 +26,10 @@ class Exposure:
         schedule: Timetable,
         lag: Array,
     ) -> None:
-        self.xp, self.family, self.lag, self.schedule = xp, family, lag, schedule
+        self.xp = xp
+        self.family = family
+        self.lag = lag
+        self.schedule = schedule
         log_scale = family.log_scale(xp, links)
         self.clock: Risk | Sloped | LoggedClock | ExponentialBridge | CycledBridge
         if schedule.sources is not None:
@@ -48,7 +51,8 @@ class Exposure:
         self._a_cycle: Array | None = None
 
     def _over_cycles(self, points: Points) -> tuple[Array, Array]:
-        xp, cycle = self.xp, self.schedule.cycle
+        xp = self.xp
+        cycle = self.schedule.cycle
         assert cycle is not None
         if self._a_cycle is None:
             led = xp.where(cycle.led, self.clock(cycle.opening)[1], 0.0)

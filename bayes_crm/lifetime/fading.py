@@ -108,7 +108,8 @@ def faded_and_risen(
         *curve.values, curve.log_median, curve.log_span, start, length, lag
     )
     at_start, at_end = (_cumulative(xp, family, tuple(values), start + y) for y in (0.0, length))
-    faded, risen = np.zeros(lag.shape), np.maximum(at_end - at_start, 0.0)
+    faded = np.zeros(lag.shape)
+    risen = np.maximum(at_end - at_start, 0.0)
     lagged = (lag >= _NO_LAG) & (length > 0)
     curve = Curve(tuple(v[lagged] for v in values), log_median[lagged], log_span[lagged])
     faded[lagged], risen[lagged] = _by_quadrature(

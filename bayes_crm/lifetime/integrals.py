@@ -33,7 +33,8 @@ def has_many_corners(population: Population) -> bool:
 def _corners(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
     """Return the corners of the hazard, and for each pattern the time up to which they go."""
     population = curves.population
-    changes, until = population.changes, np.full((curves.patterns, 1), np.inf)
+    changes = population.changes
+    until = np.full((curves.patterns, 1), np.inf)
     if population.logged is not None:
         changes = np.broadcast_to(
             population.logged.start, (len(until), len(population.logged.start))
@@ -41,7 +42,8 @@ def _corners(curves: Curves) -> tuple[np.ndarray, np.ndarray]:
     if not population.plain:
         changes = changes[:, :: 1 + changes.shape[1] // (MOST_CORNERS + 1)]
     if population.period is not None and population.lead is not None:
-        lead, period = population.lead[:, None], population.period[:, None]
+        lead = population.lead[:, None]
+        period = population.period[:, None]
         cycle = np.sort(np.where(changes > lead, changes, np.inf))[
             :, : (changes > lead).sum(1).max()
         ]
@@ -122,8 +124,10 @@ def mean_remaining(curves: Curves, age: float) -> np.ndarray:
 
     After the first cycles, survival is averaged over places in the cycle, where it is smooth.
     """
-    origin, (corners, until) = np.full((curves.patterns, 1), float(age)), _corners(curves)
-    cuts, spent = _from(origin, _cuts(curves, origin)), pattern_hazards(curves.states(origin))[1]
+    origin = np.full((curves.patterns, 1), float(age))
+    corners, until = _corners(curves)
+    cuts = _from(origin, _cuts(curves, origin))
+    spent = pattern_hazards(curves.states(origin))[1]
 
     def between(edges: np.ndarray, phase: tuple[float, np.ndarray] | None = None) -> np.ndarray:
         states, log_weight = _nodes(curves, edges, phase)
@@ -194,8 +198,10 @@ def time_alive_and_lost(curves: Curves, end: float) -> tuple[np.ndarray, np.ndar
 
 def incidence(curves: Curves, time: np.ndarray) -> np.ndarray:
     """Return each mode's probability of ending a unit by `time`: values × modes × times."""
-    origin, (corners, until) = np.zeros((curves.patterns, 1)), _corners(curves)
-    cuts, population = _from(origin, _cuts(curves, origin)), curves.population
+    origin = np.zeros((curves.patterns, 1))
+    corners, until = _corners(curves)
+    cuts = _from(origin, _cuts(curves, origin))
+    population = curves.population
     if many := has_many_corners(population):
         for _ in range(5):
             cuts = _halved(cuts)

@@ -133,7 +133,9 @@ def row_terms(
     xp: Ops, system: System, coef: Array, blocks: tuple[Rows, ...], mix: Mix | None = None
 ) -> list[Array]:
     """Return the log-probability of each row, block by block, before its weight."""
-    modes, mix, result = lives(xp, system, coef), mix or xp.logaddexp, []
+    modes = lives(xp, system, coef)
+    mix = mix or xp.logaddexp
+    result = []
     for rows in blocks:
         term = entry_terms(xp, system, modes, rows, mix)
         if rows.levels > 1:
@@ -150,7 +152,8 @@ def conditional_by_lot(
     """Return the lots' log-likelihoods as a function of their standard scores."""
     lots = system.lots
     assert lots is not None
-    given, sd = system._replace(lots=lots._replace(given=True)), xp.exp(lots.log_sd(coef))
+    given = system._replace(lots=lots._replace(given=True))
+    sd = xp.exp(lots.log_sd(coef))
 
     def conditional(z: Array) -> Array:
         whole = xp.join([coef[..., None, :] + 0.0 * z[..., 0][..., None], sd[..., None, None] * z])

@@ -14,7 +14,8 @@ from bayes_crm.lifetime.timetable import Logged
 _TOLERANCE = 1e-8  # of the cumulative hazard, for the last terms; the error is far smaller
 _LINK_TOLERANCE = 1e-9
 # Below this, survival is 1 in floating point, and only a bound needs the log of the hazard.
-_UNSEEN, _UNSEEN_TOLERANCE = 1e-16, 1e-5
+_UNSEEN = 1e-16
+_UNSEEN_TOLERANCE = 1e-5
 _UNDERFLOW = 1e-280
 _NONE_LEFT = 1e3  # a cumulative hazard at which survival is 0 in floating point
 _LATE_CYCLES = LEAD * 4.0 ** np.arange(12)

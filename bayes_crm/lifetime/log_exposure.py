@@ -15,7 +15,8 @@ class LoggedClock:
     """Gives what `Risk` does for an exponential: the log of 1/scale, and its integral."""
 
     def __init__(self, log_scale: np.ndarray, logged: Logged) -> None:
-        self.logged, self.size = logged, logged.moments.shape[1]
+        self.logged = logged
+        self.size = logged.moments.shape[1]
         by_pattern = -NUMPY.fold(log_scale, self.size)
         self.tables = series(logged, by_pattern), series(logged, NUMPY.grow(by_pattern))
 

@@ -70,8 +70,10 @@ def _time_terms(logged: Logged, index: np.ndarray, run: np.ndarray) -> np.ndarra
 def _integrals(logged: Logged, block: np.ndarray, until: np.ndarray) -> np.ndarray:
     """Return each term's integral from the start of some blocks until a time within each."""
     index = block[..., None] * logged.block + np.arange(logged.block)
-    index, real = np.minimum(index, len(logged.start) - 1), index < len(logged.start)
-    first, length = logged.first[:, index], logged.length[index]
+    real = index < len(logged.start)
+    index = np.minimum(index, len(logged.start) - 1)
+    first = logged.first[:, index]
+    length = logged.length[index]
     run = np.clip(until[..., None] - logged.start[index], 0.0, length) * real
     rise = (logged.last[:, index] - first) * (run / length)
     stresses = NUMPY.unfold(first[..., None] + rise[..., None] * logged.nodes)

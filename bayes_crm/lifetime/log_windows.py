@@ -21,7 +21,8 @@ from bayes_crm.lifetime.timetable import Logged, Windows, lobatto
 EARLY = 4  # cycles, after which a whole cycle is short enough for a window
 _AGEING = 1 + 1 / EARLY  # the most that a window multiplies the age by
 _PIECES = 24  # the least in a window; along each, four nodes integrate a power of up to 50
-_FEWEST_NODES, _OPENING_NODES = 4, 12
+_FEWEST_NODES = 4
+_OPENING_NODES = 12
 _OPENING_CUTS = 1.5 ** np.arange(-52.0, 0)  # of the first segment, down to 1e-9 of it
 # Σ h(τ + m·P) over m < M  =  G(τ + M·P) − G(τ),   G = H/P + Σ _BERNOULLI[n]·Pⁿ·dⁿh/dtⁿ
 _BERNOULLI = (-1 / 2, 1 / 12, 0, -1 / 720, 0, 1 / 30240, 0, -1 / 1209600, 0, 1 / 47900160)

@@ -112,10 +112,12 @@ def _step(xp: Ops, z: Array, slope: Array, bend: Array, growth: Array) -> tuple[
     A lot's log-likelihood is taken as a line plus an exponential, as it is for a Weibull. Newton's
     method would creep down that exponential.
     """
-    step, longest = 0.0 * z, xp.minimum(12.0 / xp.maximum(growth, -growth), 4.0)
+    step = 0.0 * z
+    longest = xp.minimum(12.0 / xp.maximum(growth, -growth), 4.0)
     for _ in range(6):
         rise = xp.expm1(xp.minimum(growth * step, 60.0))
-        gradient, curvature = slope + bend * rise / growth - z - step, bend * (1.0 + rise) - 1.0
+        gradient = slope + bend * rise / growth - z - step
+        curvature = bend * (1.0 + rise) - 1.0
         rate = _off_zero(xp, growth * (curvature + 1.0) / curvature, 1e-9)
         move = xp.log1p(xp.maximum(-rate * gradient / curvature, -1.0 + 1e-7)) / rate
         step = step + _within(xp, move, longest)
@@ -124,7 +126,8 @@ def _step(xp: Ops, z: Array, slope: Array, bend: Array, growth: Array) -> tuple[
 
 def peaks(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> tuple[Array, Array]:
     """Return the z at which each lot's posterior is highest, and its SD there."""
-    z, width = 0.0 * sd[..., None] + lots.blank, (_STEP / (1.0 + sd))[..., None]
+    z = 0.0 * sd[..., None] + lots.blank
+    width = (_STEP / (1.0 + sd))[..., None]
     for _ in range(lots.rounds):
         found = conditional(z[..., None, :] + width[..., None] * _STENCIL)
         a, b, c, d = (found[..., i, :] for i in range(4))
@@ -148,7 +151,8 @@ def integrated(xp: Ops, lots: Lots, conditional: Conditional, sd: Array) -> Arra
 def _invert(z: np.ndarray, logs: np.ndarray, share: np.ndarray) -> np.ndarray:
     """Return quantiles of densities whose logs run straight between points on the second axis."""
     logs = np.maximum(np.nan_to_num(logs - np.nanmax(logs, axis=1, keepdims=True), nan=-600), -600)
-    rise, width = np.diff(logs, axis=1), np.diff(z, axis=1)
+    rise = np.diff(logs, axis=1)
+    width = np.diff(z, axis=1)
     rise = np.where(np.abs(rise) < 1e-9, 1e-9, rise)
     mass = np.exp(logs[:, :-1]) * width * np.expm1(rise) / rise
     total = mass.cumsum(axis=1)

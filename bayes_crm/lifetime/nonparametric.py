@@ -48,7 +48,8 @@ def _monotone(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _one_inspection(time: np.ndarray, event: np.ndarray, count: np.ndarray) -> EmpiricalCurve:
     """Return the estimate where each unit was looked at once: the shares failed, made to rise."""
     times, which = np.unique(time, return_inverse=True)
-    units, failed = np.bincount(which, count), np.bincount(which, count * event)
+    units = np.bincount(which, count)
+    failed = np.bincount(which, count * event)
     return EmpiricalCurve(times[failed > 0], 1 - _monotone(failed / units, units)[failed > 0])
 
 
@@ -67,7 +68,8 @@ class _Ranges(NamedTuple):
 
     def self_consistent(self, mass: np.ndarray, truncated: np.ndarray) -> np.ndarray:
         """Take one step of Turnbull's iteration."""
-        later, ends = np.append(mass[::-1].cumsum()[::-1], 0.0), self.size + 1
+        later = np.append(mass[::-1].cumsum()[::-1], 0.0)
+        ends = self.size + 1
 
         def cover(start: np.ndarray, stop: np.ndarray) -> np.ndarray:
             """Add up, at each place, count/probability over the ranges that hold it."""
@@ -75,7 +77,8 @@ class _Ranges(NamedTuple):
             steps = np.bincount(start, weight, ends) - np.bincount(stop, weight, ends)
             return np.maximum(steps.cumsum()[:-1], 0.0)
 
-        seen, visible = cover(self.first, self.last), cover(self.entered, self.closed)
+        seen = cover(self.first, self.last)
+        visible = cover(self.entered, self.closed)
         if truncated.any():  # Efron and Petrosian's step, which is far quicker here
             updated = mass * seen / np.maximum(visible, 1e-300)
             updated[-1] *= not truncated.all()
@@ -89,7 +92,9 @@ class _Ranges(NamedTuple):
         Turnbull's step alone needs thousands of rounds to empty a place.
         """
         failed = self.last < self.size
-        low, high, count = self.first[failed], self.last[failed], self.count[failed]
+        low = self.first[failed]
+        high = self.last[failed]
+        count = self.count[failed]
         linear = np.bincount(self.entered, self.count, self.size)
         linear -= np.bincount(self.first, self.count, self.size)
 
@@ -99,7 +104,8 @@ class _Ranges(NamedTuple):
 
         total = -np.log(np.clip(mass[::-1].cumsum()[::-1], 1e-300, 1.0))
         odds = 1 / np.expm1(np.clip(total[high] - total[low], 1e-100, 300))
-        pull, bend = count * odds, count * odds * (1 + odds)
+        pull = count * odds
+        bend = count * odds * (1 + odds)
         slope = linear + np.bincount(high, pull, self.size) - np.bincount(low, pull, self.size)
         weight = np.bincount(high, bend, self.size) + np.bincount(low, bend, self.size) + 1e-9
         aim = np.append(0.0, np.clip(_monotone((total + slope / weight)[1:], weight[1:]), 0, 600))
@@ -123,8 +129,10 @@ def turnbull(
     A failure lies in (lower, time], or at `time` where the two are equal. A unit is in the data
     only because its life lies in (entry, limit].
     """
-    times, wide = np.unique(time[event]), event & (lower < time)
-    ends, truncated = np.unique(np.concatenate([time, entry])), limit < np.inf
+    times = np.unique(time[event])
+    wide = event & (lower < time)
+    ends = np.unique(np.concatenate([time, entry]))
+    truncated = limit < np.inf
     between = np.searchsorted(ends, time[wide]) - np.searchsorted(ends, lower[wide], side="right")
     if not (between.any() or truncated.any()):  # nothing happens inside any interval
         return kaplan_meier(time, event, count, entry)
@@ -147,7 +155,8 @@ def turnbull(
     for _ in range(2000):
         updated = ranges.self_consistent(mass, truncated)
         updated = updated if truncated.any() else ranges.convex_minorant(updated)
-        change, mass = np.abs((updated - mass).cumsum()).max(), updated
+        change = np.abs((updated - mass).cumsum()).max()
+        mass = updated
         if change < 1e-7:
             break
     return EmpiricalCurve(times, np.clip(1 - mass.cumsum()[:-1], 0.0, 1.0))

@@ -22,8 +22,12 @@ class Sloped:
         self, xp: Ops, family: Family, links: Links, higher_terms: HigherTerms, schedule: Timetable
     ) -> None:
         assert schedule.slopes is not None
-        self.xp, self.family, self.links, self.higher_terms = xp, family, links, higher_terms
-        self.schedule, self.slopes = schedule, schedule.slopes
+        self.xp = xp
+        self.family = family
+        self.links = links
+        self.higher_terms = higher_terms
+        self.schedule = schedule
+        self.slopes = schedule.slopes
         before = schedule.previous
         whole = self.increment(
             before, xp.take(schedule.start, before), xp.take(self.slopes.length, before)
@@ -33,7 +37,8 @@ class Sloped:
 
     def links_at(self, cell: Array, share: Array) -> Links:
         """Return the links at shares (cells × nodes) of the way along some cells."""
-        found, u = {}, 2.0 * share - 1.0
+        found = {}
+        u = 2.0 * share - 1.0
         for name, table in self.links.items():
             *lower, top = (
                 self.xp.take(t, cell)[..., None] for t in (table, *self.higher_terms.get(name, ()))
@@ -48,7 +53,8 @@ class Sloped:
 
     def increment(self, cell: Array, start: Array, elapsed: Array) -> tuple[Array, Array]:
         """Return the log hazard some time into each cell, and its integral since the cell began."""
-        xp, (length, flat, nodes, weights) = self.xp, self.slopes
+        xp = self.xp
+        length, flat, nodes, weights = self.slopes
         share = xp.minimum(elapsed / xp.take(length, cell), 1.0)[..., None] * nodes
         span = xp.minimum(elapsed, 1e150)  # so that no integral overflows
         if self.family == exponential.FAMILY:
@@ -62,6 +68,7 @@ class Sloped:
 
     def __call__(self, points: Points) -> tuple[Array, Array]:
         """Return the log hazard and the cumulative hazard."""
-        take, cell = self.xp.take, points.cell
+        take = self.xp.take
+        cell = points.cell
         log_hazard, since = self.increment(cell, take(self.schedule.start, cell), points.elapsed)
         return log_hazard, take(self.at_change, cell) + since

@@ -130,7 +130,8 @@ def _path(
     xp: Ops, system: System, links: Links, higher_terms: HigherTerms, lag: Array
 ) -> Risk | Sloped | Cycled | LoggedRisk | Exposure | ExponentialBridge | CycledBridge:
     """Return the rule that carries a unit through its schedule."""
-    family, schedule = system.family, system.schedule
+    family = system.family
+    schedule = system.schedule
     if schedule is None:
         return Risk(xp, family, links, None, None)
     if system.exposure:
@@ -165,13 +166,15 @@ class Life:
         self.log_cured = self.log_susceptible = None
         if mode.cure is not None:
             log_odds = mode.cure.link(coef)
-            self.log_cured, self.log_susceptible = -xp.softplus(-log_odds), -xp.softplus(log_odds)
+            self.log_cured = -xp.softplus(-log_odds)
+            self.log_susceptible = -xp.softplus(log_odds)
 
     def __call__(self, points: Points) -> State:
         log_hazard, cumulative_hazard = self.path(points)
         if self.log_cured is None:
             return State(log_hazard, cumulative_hazard, None, 0.0)
-        take, cell = self.xp.take, points.cell
+        take = self.xp.take
+        cell = points.cell
         return State(
             log_hazard,
             cumulative_hazard,
@@ -181,7 +184,8 @@ class Life:
 
     def log_density(self, points: Points) -> Array:
         """Return the log density at constant stress, by the family's own formula."""
-        xp, family = self.xp, self.path.family
+        xp = self.xp
+        family = self.path.family
         assert family.log_density is not None
         assert isinstance(self.path, Risk)
         values = tuple(xp.take(table, points.cell) for table in self.path.values)

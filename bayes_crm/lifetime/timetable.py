@@ -130,7 +130,8 @@ class Points(NamedTuple):
 
 def make_timetable(changes: np.ndarray, lags: np.ndarray, lagged: bool) -> Timetable | None:
     """Lay out change times and lags (patterns × changes, padded with inf and 0) by cell."""
-    patterns, steps = changes.shape[0], changes.shape[1] + 1
+    patterns = changes.shape[0]
+    steps = changes.shape[1] + 1
     if steps == 1:
         return None
     zero = np.zeros((patterns, 1))
@@ -167,7 +168,8 @@ def _bisect(changes: np.ndarray, pattern: np.ndarray, time: np.ndarray) -> np.nd
     """Return the number of its pattern's changes that precede each time."""
     if len(changes) == 1:
         return np.searchsorted(changes[0], time + 0 * pattern)
-    passed, count = np.zeros(pattern.shape, dtype=np.int64), changes.shape[1]
+    passed = np.zeros(pattern.shape, dtype=np.int64)
+    count = changes.shape[1]
     for power in range(count.bit_length() - 1, -1, -1):
         trial = np.minimum(passed + (1 << power), count)
         passed = np.where(changes[pattern, trial - 1] < time, trial, passed)
@@ -178,7 +180,8 @@ def locate(changes: np.ndarray, pattern: np.ndarray, time: np.ndarray) -> Points
     """Find the cell of each positive time. A time at a change is in the earlier step."""
     steps = changes.shape[1] + 1
     shape = np.broadcast_shapes(pattern.shape, time.shape)
-    cell, start = np.broadcast_to(pattern * steps, shape).copy(), np.zeros(shape)
+    cell = np.broadcast_to(pattern * steps, shape).copy()
+    start = np.zeros(shape)
     if steps > _FEW_CHANGES:
         step = _bisect(changes, np.broadcast_to(pattern, shape), time)
         start = np.where(step > 0, changes[pattern, step - 1], 0.0)
@@ -204,7 +207,8 @@ def locate_in_cycles(
     `phase` is a share of the cycle and a time for each pattern. Later times all get that share,
     and a fractional number of cycles, which makes the curves smooth.
     """
-    lead, period = lead[pattern], period[pattern]
+    lead = lead[pattern]
+    period = period[pattern]
     later = time > lead + period
     if not later.any():
         return locate(changes, pattern, time)
@@ -222,8 +226,10 @@ def locate_in_cycles(
 
 def make_cycle(changes: np.ndarray, lead: np.ndarray, period: np.ndarray) -> Cycle:
     """Return the cycles, given a last change where each closes."""
-    pattern, repeats = np.arange(len(changes)), period < np.inf
-    period, led = np.where(repeats, period, 1.0), lead > 0
+    pattern = np.arange(len(changes))
+    repeats = period < np.inf
+    period = np.where(repeats, period, 1.0)
+    led = lead > 0
     closing = locate(changes, pattern, lead + period)
     opening = locate(changes, pattern, np.where(led, lead, period))
     first = np.where(led, opening.cell + 1, pattern * (changes.shape[1] + 1))

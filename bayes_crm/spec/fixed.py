@@ -33,11 +33,14 @@ def check_value(name: str, value: Any) -> float:
     if variable == ENERGY or variable.startswith(("log_", "logit_")):
         return number
     if variable == "lag":
-        wanted, is_valid = "at least 0", number >= 0
+        wanted = "at least 0"
+        is_valid = number >= 0
     elif variable in ("cure", "weight"):
-        wanted, is_valid = "above 0 and below 1", 0 < number < 1
+        wanted = "above 0 and below 1"
+        is_valid = 0 < number < 1
     else:
-        wanted, is_valid = "above 0", number > 0
+        wanted = "above 0"
+        is_valid = number > 0
     if not is_valid:
         raise ModelError(f"The value of {name} must be {wanted}, not {value!r}.")
     return number

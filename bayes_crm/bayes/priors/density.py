@@ -65,7 +65,8 @@ class Constraints(NamedTuple):
 def log_kernel(xp: Ops, kind: str, link: str, value: Array, arguments: tuple[Array, ...]) -> Array:
     """Return a prior's log density on the link scale, up to a constant."""
     if link == "logit":
-        log, log_rest = -xp.softplus(-value), -xp.softplus(value)
+        log = -xp.softplus(-value)
+        log_rest = -xp.softplus(value)
         forms = Value(xp, xp.exp(log), log, log_rest)
         slope = log + log_rest
     else:

@@ -195,7 +195,8 @@ def between(key: str, lower: float, upper: float, link: str) -> Prior:
             "strict limits use Uniform()."
         )
     low, high = to_link(np.array([lower, upper]), link).tolist()
-    centre, spread = (low + high) / 2, (high - low) / (2 * NormalDist().inv_cdf(0.975))
+    centre = (low + high) / 2
+    spread = (high - low) / (2 * NormalDist().inv_cdf(0.975))
     if link != "logit":
         return Prior("LogNormal" if link == "log" else "Normal", (centre, spread))
     from scipy.optimize import least_squares

@@ -35,7 +35,8 @@ LAG_PLACE, LAG_UNIT, CURE_PLACE, FIXED_CURE, FAILURES = range(5)
 
 TERMS = 24
 RADIUS = 2.0  # 2^24/24! is below rounding error
-_LEAST_LOG_SHAPE, _MOST_LOG_SHAPE = -300.0, 12.0
+_LEAST_LOG_SHAPE = -300.0
+_MOST_LOG_SHAPE = 12.0
 
 _compile = cached(nogil=True)
 _inner = cached(no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -66,7 +67,8 @@ def _binomial(n: float, p: float) -> float:
             n = n - below - 1
             p = (p - x) / (1 - x)
         else:
-            n, p = below, p / x
+            n = below
+            p = p / x
     while n > 0:
         count = count + (np.random.random() < p)
         n = n - 1
@@ -290,7 +292,8 @@ def _label_failures(z: Table, rows: Table, steps: Table) -> None:
             failed = rows[i, FAILED]
             share = elapsed / (elapsed + odds * (steps[j, LAG] - elapsed))
             new = _binomial(failed, share)
-            to_new, to_old = to_new + new, to_old + failed - new
+            to_new = to_new + new
+            to_old = to_old + failed - new
         steps[j, COUNT] += to_new
         steps[j, LOG_SUM] += to_new * steps[j, LOG_IN]
         steps[j - 1, COUNT] += to_old

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 _DF = 12.0
-_WIDE_DF, _WIDE_SCALE = 3.0, 1.6
+_WIDE_DF = 3.0
+_WIDE_SCALE = 1.6
 _ITERATIONS = 8
 _FITTED = 1500  # draws; more would slow the fit and hardly change it
 

@@ -36,7 +36,8 @@ def extreme_value_tail(w: Array, early: bool) -> Array:
 
 def normal_hazards(xp: Ops, z: Array) -> tuple[Array, Array]:
     """Return the standard normal's log hazard and cumulative hazard."""
-    late, half_square = z > 0, 0.5 * z * z
+    late = z > 0
+    half_square = 0.5 * z * z
     log_mills = xp.log(0.5 * xp.erfcx(xp.where(late, z, -z) * math.sqrt(0.5)))
     early_cumulative = -xp.log1p(-xp.exp(log_mills - half_square))
     log_ratio = xp.where(late, -log_mills, early_cumulative - half_square)
