@@ -141,7 +141,7 @@ def _json(
                 for test in tests
             ]
     likelihood = fit._record.likelihood
-    count = int(likelihood.sample.count @ likelihood.sample.event)
+    count = int(likelihood.sample.failures)
     data = {
         "units": likelihood.units,
         "failed": count,

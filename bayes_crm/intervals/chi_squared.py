@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_crm.engine.ops import NUMPY
-from bayes_crm.errors import ModelError
+from bayes_crm.errors import ModelError, counted
 from bayes_crm.intervals.confidence import Confidence
 from bayes_crm.intervals.measures import Measure, Quantiles
 from bayes_crm.intervals.method import LOWER, UPPER
@@ -74,9 +74,7 @@ def failure_count(likelihood: Likelihood) -> FailureCount | None:
         return float(np.log(sample.count @ (end - start)))
 
     here = log_expected(coef)
-    return FailureCount(
-        float(sample.count @ sample.event), coef, here, log_expected(coef + 1) - here
-    )
+    return FailureCount(sample.failures, coef, here, log_expected(coef + 1) - here)
 
 
 class ChiSquared(Confidence):
@@ -122,7 +120,7 @@ def optimism_warnings(
     rounding = 1e-9 * np.abs(np.nan_to_num(values, posinf=0.0))
     if not np.any((values < limits[LOWER] - rounding) | (values > limits[UPPER] + rounding)):
         return []
-    seen = f"{count.seen:,.0f} failure{'' if count.seen == 1 else 's'}"
+    seen = counted(round(count.seen), "failure")
     return [
         f"With {seen}, this bound is more optimistic than the chi-squared bound with 2r + 2 = "
         f"{2 * count.seen + 2:,.0f} degrees of freedom, which qualification reports use. For that "

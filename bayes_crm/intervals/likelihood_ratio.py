@@ -160,8 +160,7 @@ class CorrectedRatio(LikelihoodRatio):
         likelihood = self.fit.likelihood
         if estimate.profiles or likelihood.spec.lot or not np.all(estimate.spread < UNBOUNDED_SD):
             return False
-        failures = likelihood.sample.count @ likelihood.sample.event
-        return bool(failures >= _MANY_FAILURES * (likelihood.layout.size + 5))
+        return likelihood.sample.failures >= _MANY_FAILURES * (likelihood.layout.size + 5)
 
     def _wald_agrees(self, measure: Measure, wald: np.ndarray) -> np.ndarray:
         """Tell for each point whether the likelihood is quadratic, and the measure linear, enough.

@@ -39,6 +39,11 @@ class Sample(NamedTuple):
         return Sample(*(column[index] for column in self))
 
     @property
+    def failures(self) -> float:
+        """The number of units that failed; with an earlier test, by weight."""
+        return float(self.count @ self.event)
+
+    @property
     def inspected(self) -> np.ndarray:
         """Whether the row is a failure whose time is known only to an interval."""
         return self.event & ~np.isnan(self.last_ok)

@@ -35,7 +35,7 @@ def _stopping(rows: Sample) -> str:
         return "none"
     if survived.min() == rows.time.max():
         return "type2" if exact and survived[0] in failed else "type1"
-    untied = exact and not rows.entry.any() and len(np.unique(failed)) == rows.count @ rows.event
+    untied = exact and not rows.entry.any() and len(np.unique(failed)) == rows.failures
     return "progressive" if untied and np.isin(survived, failed).all() else "random"
 
 

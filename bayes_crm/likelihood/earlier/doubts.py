@@ -81,7 +81,7 @@ def _repeated(new: Sample, earlier: Sample) -> list[str]:
     """Warn if all the exact failure times of one test are among those of the other."""
     times = sorted((set(s.time[s.event & ~s.inspected]) for s in (new, earlier)), key=len)
     # Times that are rounded to a few values coincide anyway, and then have many ties.
-    most_ties = min(s.count[s.event].sum() for s in (new, earlier)) / 2
+    most_ties = min(new.failures, earlier.failures) / 2
     is_part = len(times[0]) >= max(_LEAST_REPEATS, most_ties) and times[0] <= times[1]
     is_copy = new.event.any() and new.fingerprint() == earlier.fingerprint()
     if not (is_part or is_copy):
