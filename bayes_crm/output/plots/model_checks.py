@@ -85,7 +85,8 @@ def replicates(replayed: Replayed, ax: Axes | None) -> Axes:
         bbox=box,
     )
     ax.set(ylim=(0, 1.02), title=f"{source.capitalize()} predictive check")
-    return legend(ax, **BELOW if grouped and makes_room(ax) else {"loc": "upper right"})
+    # Where few units fail, the curves run through the upper right corner.
+    return legend(ax, **BELOW if makes_room(ax) else {"loc": "upper right"})
 
 
 def residuals(points: EmpiricalCurve, method: int, ax: Axes | None) -> Axes:
