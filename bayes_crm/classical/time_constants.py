@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_crm._support.progress import progress
 from bayes_crm.classical.estimate import LikelihoodProfile
+from bayes_crm.classical.lag_bounds import critical_deviances
 from bayes_crm.classical.lag_findings import no_lag_warning, no_upper_limit_warning
 from bayes_crm.classical.profile import ProfileSearch
 from bayes_crm.classical.search import across_cures, best, limits, starts
@@ -22,7 +23,7 @@ _SPACING = 0.75  # in the log; a failure's term takes a factor of about 20 in th
 _LONGEST = 3.0  # the log of a lag over the time observed, beyond which the bridge is straight
 _SHORTEST = -18.0
 _PEAK_DEPTH = 2.0
-_CRITICAL = 3.84  # deviance, for 95%
+_CRITICAL = critical_deviances(0.025)[0]
 
 
 def _grid(likelihood: Likelihood) -> np.ndarray:
