@@ -44,6 +44,12 @@ def counted(number: float, noun: str) -> str:
     return f"{number:,.15g} {noun}{'' if number == 1 else 's'}"
 
 
+def listed_with_and(names: Iterable[str]) -> str:
+    """Return some names as in 'a, b and c'."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def subject(names: Collection[str], singular: str, plural: str) -> str:
     """Return some names with the form of a verb that agrees, as in 'a is' and 'a, b are'."""
     return f"{', '.join(names)} {singular if len(names) == 1 else plural}"

@@ -10,7 +10,7 @@ from bayes_crm.checks.loo import leave_one_out
 from bayes_crm.checks.pairing import differing_variable
 from bayes_crm.checks.ranking import weigh
 from bayes_crm.data.reader import Source
-from bayes_crm.errors import ModelError, warn
+from bayes_crm.errors import ModelError, listed_with_and, warn
 from bayes_crm.fits.average import Average
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.fit import Fit
@@ -40,7 +40,7 @@ def _check_same_variables(fits: dict[str, FitRecord]) -> None:
 def _notes(found: Candidates, basis: str) -> list[str]:
     notes = found.warnings
     if found.failed:
-        notes.append(f"The average and its envelope leave out {' and '.join(found.failed)}.")
+        notes.append(f"The average and its envelope leave out {listed_with_and(found.failed)}.")
     if basis == "loo":
         of_loo = [leave_one_out(fit).warnings for fit in found.fits.values()]
         notes += text.merged(list(found.fits), of_loo)

@@ -10,6 +10,7 @@ from bayes_crm.answers.average_record import AnyRecord, AverageRecord, naming
 from bayes_crm.answers.member_conditions import joint_settings, own_conditions
 from bayes_crm.answers.questions import Question
 from bayes_crm.answers.scenario import Conditions
+from bayes_crm.errors import listed_with_and
 from bayes_crm.intervals.dispatch import check_interval
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.intervals.mixture import ENVELOPE, Mixture, of_members
@@ -55,7 +56,7 @@ def _warnings(average: AverageRecord, every: list[list[tables.Posed]]) -> list[s
             for note in one.notes:
                 if note not in one.fit.result.warnings:
                     sources.setdefault(note, {})[name] = None
-    notes = [f"{' and '.join(names)}: {note}" for note, names in sources.items()]
+    notes = [f"{listed_with_and(names)}: {note}" for note, names in sources.items()]
     fixed = {
         name: value
         for name, value in average.lead.spec.fixed.items()

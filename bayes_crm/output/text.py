@@ -17,7 +17,7 @@ from bayes_crm.answers.record import FitRecord
 from bayes_crm.answers.tables import LIMITS
 from bayes_crm.bayes.priors.assignment import first_choices
 from bayes_crm.bayes.sample_prior import EXACT
-from bayes_crm.errors import counted
+from bayes_crm.errors import counted, listed_with_and
 from bayes_crm.intervals.interval import Interval
 from bayes_crm.likelihood.binding import Likelihood
 from bayes_crm.likelihood.data_warnings import unused_columns
@@ -336,4 +336,4 @@ def merged(names: Sequence[str], notes: Sequence[Sequence[str]]) -> list[str]:
     for name, own in zip(names, notes, strict=True):
         for note in own:
             found.setdefault(note, []).append(name)
-    return [f"{' and '.join(methods)}: {note}" for note, methods in found.items()]
+    return [f"{listed_with_and(methods)}: {note}" for note, methods in found.items()]

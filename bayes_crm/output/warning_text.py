@@ -6,6 +6,7 @@ from itertools import takewhile
 
 from bayes_crm.answers.in_use import Answer
 from bayes_crm.answers.record import FitRecord
+from bayes_crm.errors import listed_with_and
 from bayes_crm.output import text
 
 
@@ -23,7 +24,7 @@ def _shared_length(each: Sequence[Sequence[str]]) -> int:
 
 def _as_one(versions: dict[str, str]) -> str:
     """Return one warning from each method's version: what they share, around what differs."""
-    methods = " and ".join(versions)
+    methods = listed_with_and(versions)
     if len(distinct := set(versions.values())) == 1:
         return f"{methods}: {distinct.pop()}"
     each = list(map(_sentences, versions.values()))
