@@ -72,6 +72,13 @@ def title(record: FitRecord) -> str:
     return _WORDING[record.method].title(record)
 
 
+def _lag_cautions(record: FitRecord) -> list[str]:
+    """Say where the kinks of several lags are known to make their intervals too narrow."""
+    if record.spec.lag == "step" and len(record.layout.kinked) > 1:
+        return ["in simulations, the intervals of a lag for each change are somewhat too narrow"]
+    return []
+
+
 def _posterior_title(record: FitRecord) -> str:
     result = record.posterior
     chains, draws = result.coef.shape[:2]
@@ -93,6 +100,7 @@ def _posterior_details(record: FitRecord, level: Interval) -> dict[str, list[str
         )
     if record.spec.estimates_lag:
         fit.append("a lag's credible interval never includes 0; bayes_factor() tests for a lag")
+    fit += _lag_cautions(record)
     if scale_names(record.layout):
         fit.append("a scale derived from a rate is a median, with an equal-tailed interval")
     return {
@@ -138,7 +146,8 @@ def _least_squares_details(record: FitRecord, level: Interval) -> dict[str, list
 def _mle_details(record: FitRecord, level: Interval) -> dict[str, list[str]]:
     aic, bic = summaries.information_criteria(record)
     line = f"log-likelihood {record.estimate.loglik:.3f}, AIC {aic:.2f}, BIC {bic:.2f}"
-    return {"Fit": [line, f"{level} corrected likelihood-ratio confidence intervals"]}
+    kind = f"{level} corrected likelihood-ratio confidence intervals"
+    return {"Fit": [line, kind, *_lag_cautions(record)]}
 
 
 class _Wording(NamedTuple):

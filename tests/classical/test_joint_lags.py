@@ -141,6 +141,11 @@ def test_a_shorter_formula_is_nested():
         assert crm.nested_test(fit, longer).df == 1
 
 
+def test_a_printed_fit_says_that_the_intervals_of_several_lags_are_narrow():
+    assert "somewhat too narrow" in repr(fitted("up and down")[0])
+    assert "somewhat too narrow" not in repr(fitted("age, rising")[0])
+
+
 def test_one_change_without_a_lag_is_an_irregular_null():
     fit = fitted("up and down")[0]
     with unwarned():
