@@ -23,6 +23,7 @@ from bayes_crm.likelihood.unit_dependence import unit_dependence
 from bayes_crm.likelihood.unreached import check_changes
 from bayes_crm.spec.arguments import MAX_STEPS
 from bayes_crm.spec.description import Spec, covariates, remedy_for_steps, stress_names, variables
+from bayes_crm.spec.estimated_lag import mixed_changes
 from bayes_crm.spec.formula import parse
 from bayes_crm.spec.labels import find, label
 from bayes_crm.spec.schedule import check_time_unit, level_at
@@ -160,6 +161,22 @@ def rough_quadrature(likelihood: Likelihood, coef: np.ndarray) -> list[str]:
     ]
 
 
+def _mixed_lags(likelihood: Likelihood) -> list[str]:
+    """Warn where lag="step" gives a rise and a fall the same lag, as in a crossover design."""
+    if likelihood.spec.lag != "step":
+        return []
+    blocks = [block for block in likelihood.layout.blocks if block.parameter == "lag"]
+    estimated = {int(term) for block in blocks for term in block.terms}
+    mixed = [j for j in mixed_changes(likelihood.patterns.schedules) if j in estimated]
+    if not mixed:
+        return []
+    return [
+        f"Change {mixed[0]} raises the stress for some units and lowers it for others, and "
+        f"lag[{mixed[0]}] is one lag for both. To give a rise and a fall their own lags, write "
+        "lag= as a formula on the stress, with bridge='exponential'."
+    ]
+
+
 def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]:
     """Refuse data that cannot be meant for this model; return warnings about the rest."""
     check_memory(likelihood.pooled)
@@ -184,6 +201,7 @@ def check(likelihood: Likelihood, frame: pd.DataFrame, bayes: bool) -> list[str]
     check_failures_while_off(likelihood, frame)
     notes += check_changes(likelihood, bayes) + check_initial_change(likelihood, bayes)
     notes += _profiles(likelihood, frame) + _stress_disagreements(likelihood, frame)
+    notes += _mixed_lags(likelihood.pooled)
     check_whole_lots(likelihood)
     notes += _few_lots(likelihood) + unit_dependence(likelihood.pooled)
     notes += tiny_stresses(likelihood.pooled) if bayes else []

@@ -65,6 +65,19 @@ def _directions(schedule: Schedule) -> list[dict[str, float]]:
     return [{k: own[j] for k, own in signs.items()} for j in range(len(stays(schedule)))]
 
 
+def mixed_changes(schedules: Collection[Schedule]) -> list[int]:
+    """Return the changes, from 1, at which a stress rises in one schedule and falls in another."""
+    seen = {
+        (number, name, sign)
+        for schedule in schedules
+        for number, signs in enumerate(_directions(schedule), 1)
+        for name, sign in signs.items()
+    }
+    rising = {(number, name) for number, name, sign in seen if sign > 0}
+    falling = {(number, name) for number, name, sign in seen if sign < 0}
+    return sorted({number for number, _ in rising & falling})
+
+
 def check_like_changes(schedule: Schedule, tested: Collection[Schedule]) -> None:
     """Refuse a schedule with a change for which the tested lag of that number does not stand."""
     known = [_directions(each) for each in tested]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_crm as crm
+from tests.support import unwarned
 
 ONE = crm.Steps(at=[10], dose=[0, 4])
 PULSE = crm.Steps(at=[10, 20], dose=[1, 4, 1])
@@ -53,6 +54,22 @@ def test_a_formula_reads_the_stress_of_the_step_entered():
     assert given.survival(8, at={"dose": 0}) == pytest.approx(np.exp(-8 * np.exp(-5)))
     with pytest.raises(crm.ModelError, match="bridge='exponential'"):
         given.survival(8, steps=PULSE)
+
+
+def test_a_crossover_warns_that_a_rise_and_a_fall_share_a_lag():
+    groups = {"up": crm.Steps(at=[10], dose=[1, 4]), "down": crm.Steps(at=[10], dose=[4, 1])}
+    truth = model(groups, 6).given({"log_rate": [-5.5, 0.7]})
+    data = truth.simulate({"up": 150, "down": 150}, end=40, seed=1)
+
+    def warns(steps, lag, **options):
+        with unwarned():
+            fit = model(steps, lag, **options).mle(data)
+        return any("lag[1] is one lag for both" in note for note in fit.warnings)
+
+    assert warns(groups, "step")
+    assert not warns(groups, "estimate")
+    assert not warns(groups, "step", fixed={"lag[1]": 6})
+    assert not warns(groups | {"down": crm.Steps(at=[10], dose=[2, 3])}, "step")
 
 
 def test_lags_by_change_apply_only_to_like_changes():
