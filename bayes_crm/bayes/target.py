@@ -20,6 +20,7 @@ from bayes_crm.lifetime.system import System
 from bayes_crm.likelihood.binding import Likelihood
 
 _WORTH_A_TAPE = 1500  # numbers in an array
+_JEFFREYS_STEP = 1e-3  # its factor is made of differences, whose rounding a short step magnifies
 _WIDEST = 1.5  # working units; where the mode is flatter than this, the tails say more than it does
 
 
@@ -121,7 +122,7 @@ def make_target(likelihood: Likelihood, priors: Priors) -> Target:
         return value, gradient @ basis.T
 
     # A wide step for the lag averages over the kinks that each failure puts in the likelihood.
-    step = np.where(kinked, 0.05, STEP)
+    step = np.where(kinked, 0.05, STEP if priors.jeffreys is None else _JEFFREYS_STEP)
     maxima = maximise(
         scaled,
         starts @ np.linalg.inv(basis),
