@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_crm as crm
 from bayes_crm.bayes.priors.assignment import assign
-from bayes_crm.bayes.samplers.long_tails import find_long_tails, fit_stretch
+from bayes_crm.bayes.samplers.long_tails import Pilot, find_long_tails, fit_stretch
 from bayes_crm.bayes.target import make_target
 from bayes_crm.engine.ops import NUMPY
 from tests.bayes.test_posterior import cells
@@ -18,9 +18,9 @@ DATA = crm.datasets.load("decompression_simulated")
 WEIBULL = crm.Model(steps=STEPS, lag="estimate", cure=True)
 
 
-def sample(model, sampler="auto", **options):
+def sample(model, sampler="auto", seed=1, **options):
     with unwarned():
-        return model.sample(DATA, sampler, seed=1, progressbar=False, **options)
+        return model.sample(DATA, sampler, seed=seed, progressbar=False, **options)
 
 
 def least_ess(fit):
@@ -61,8 +61,9 @@ def test_a_long_tail_is_found_and_mapped_but_a_ridge_is_left():
     centre = np.array([0, 0, np.log(0.1)])
     sd = np.array([1, 1, 0.1**-0.5])
     draws = centre + np.outer([-5, -1, 0, 1, 5], [1, 1, 0])
-    assert find_long_tails(log_density, draws, centre, sd) == [2]
-    stretch = fit_stretch(log_density, draws, 2, centre[2], sd[2])
+    pilot = Pilot(draws, np.ones(len(draws)))
+    assert find_long_tails(log_density, pilot, centre, sd, 8) == [2]
+    stretch = fit_stretch(log_density, pilot, 2, centre[2], sd[2], 32)
     scores = np.array([-3.0, -2.0, -1.0])
     values, _ = stretch.apply(centre[2] + sd[2] * scores)
     assert values == pytest.approx(tail.ppf(stats.norm.cdf(scores)), rel=0.1)
@@ -93,9 +94,11 @@ def test_either_term_of_a_linear_hazard_may_vanish(sampler):
     total -= base * np.sum(time - 240) + slope * np.sum(time**2 - 240**2) / 2
     mass = np.exp(total - total.max())
     priors = {"base": "Gamma(0.14, 0.1)", "slope": "Gamma(0.14, 30)"}
-    fit = sample(crm.Model("linear_failure_rate", steps=STEPS, priors=priors), sampler)
-    assert_marginal(fit, "base[2]", log_base, mass.sum(axis=1))
-    assert_marginal(fit, "slope[2]", log_slope, mass.sum(axis=0))
+    model = crm.Model("linear_failure_rate", steps=STEPS, priors=priors)
+    for seed in range(1, 5):  # the slope's tail holds 8%, and must not be found by chance alone
+        fit = sample(model, sampler, seed)
+        assert_marginal(fit, "base[2]", log_base, mass.sum(axis=1))
+        assert_marginal(fit, "slope[2]", log_slope, mass.sum(axis=0))
 
 
 @pytest.mark.parametrize("family", ["linear_failure_rate", "generalized_exponential"])

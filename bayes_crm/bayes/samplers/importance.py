@@ -11,7 +11,13 @@ import numpy as np
 
 from bayes_crm._support.parallel import core_count
 from bayes_crm._support.progress import progress
-from bayes_crm.bayes.samplers.long_tails import Stretch, find_long_tails, fit_stretch, stretched
+from bayes_crm.bayes.samplers.long_tails import (
+    Pilot,
+    Stretch,
+    find_long_tails,
+    fit_stretch,
+    stretched,
+)
 from bayes_crm.bayes.samplers.proposal import Mixture, fit_mixture, standard
 from bayes_crm.bayes.samplers.straightening import MOST_BENT, Straightening, fit_straightening
 from bayes_crm.bayes.target import Target, log_posterior
@@ -29,7 +35,7 @@ _COSTLY = 30_000  # elements in one evaluation, beyond which proposals are not s
 _SHORT = 200  # numbers in an array, below which a step of the tape costs more than its arithmetic
 _TOGETHER = 8  # points that then share each step
 _OVERFLOWED = 1e30  # the size of a log density
-_LOOKS = 2
+_MOST_FITS = 3  # of the maps that shorten long tails
 _LOOKOUTS = 8  # draws from which long tails are looked for
 _CONDITIONALS = 32  # draws whose conditional distributions make a marginal one
 _BATCH_WORK = 2e9  # elements between looks at the progress bar
@@ -129,32 +135,30 @@ class Importance:
         weight = np.exp(log_weight - log_weight.max())
         return Weighted(z, log_density, weight / weight.mean())
 
-    def _typical(self, count: int) -> np.ndarray:
-        """Return the free coordinates of some of the pilot's draws, chosen by their weights."""
+    def _free_pilot(self) -> Pilot:
         weight = self.pilot.weight
         weight = np.minimum(weight, math.sqrt(len(weight)))  # one lucky draw must not take over
-        marks = (np.arange(count) + 0.5) / count * weight.sum()
-        return self._free(self.pilot.z.T[np.searchsorted(weight.cumsum()[:-1], marks)])[0]
+        return Pilot(self._free(self.pilot.z.T)[0], weight)
 
     def _shorten_tails(self) -> None:
-        """Look for long tails. If the first maps fit badly, their draws make better ones."""
+        """Look for long tails, and again after each fit, since one tail can lead to another."""
         centre = self.target.centre
         sd = np.linalg.norm(self.target.root, axis=0)
         saving = 2 if self.costly else 1
         places: set[int] = set()
-        for _ in range(_LOOKS):
-            lookouts = self._typical(_LOOKOUTS // saving)
-            places.update(find_long_tails(self._log_posterior, lookouts, centre, sd))
-            if not places:
+        for fits in range(_MOST_FITS):
+            pilot = self._free_pilot()
+            found = find_long_tails(self._log_posterior, pilot, centre, sd, _LOOKOUTS // saving)
+            fits_badly = fits == 1 and self.pilot.efficiency <= _POOR
+            if places.issuperset(found) and not fits_badly:
                 return
-            draws = self._typical(_CONDITIONALS // saving)
+            places.update(found)
+            count = _CONDITIONALS // saving
             self._stretches = [
-                fit_stretch(self._log_posterior, draws, place, centre[place], sd[place])
+                fit_stretch(self._log_posterior, pilot, place, centre[place], sd[place], count)
                 for place in sorted(places)
             ]
             self.pilot = self._adapt()
-            if self.pilot.efficiency > _POOR:
-                return
 
     def _adapt(self) -> Weighted:
         self._proposal = Proposal(standard(self.size).defended(0.05))

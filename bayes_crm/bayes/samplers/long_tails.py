@@ -21,8 +21,17 @@ _PROBES = np.array([5.0, 10.0, 20.0, 40.0])  # SDs from the mode
 _NOTABLE = 0.002  # the share of the posterior beyond 5 SDs; a normal has 6e-7
 _ACROSS = 2.0  # SDs; a nearer probe may only have met a ridge that the draw is far along
 _NORMAL_SHARE = 0.04  # mixed into a marginal, so that no tail that the draws missed is made longer
+_OUTERMOST = 3.3  # a normal score: one draw in 2,000, which is about as far out as a pilot goes
+_LEAST_SPANNED = 0.05  # of a conditional's mass; one draw must not decide the marginal
 _GRID = 1.5 * np.sinh(np.linspace(-6.0, 6.0, 61))  # SDs from the mode, out to 300
 _SCORES = np.linspace(-3.5, 3.5, 29)
+
+
+class Pilot(NamedTuple):
+    """Weighted draws from the posterior, which may lack its long tails."""
+
+    points: np.ndarray  # count × coordinates
+    weight: np.ndarray
 
 
 class Stretch(NamedTuple):
@@ -59,37 +68,55 @@ def _along(
     return log_density(moved).reshape(len(points), len(values))
 
 
+def _strata(pilot: Pilot, place: int, count: int) -> Pilot:
+    """Return a few draws from end to end of one coordinate, with the shares that they stand for.
+
+    If two terms can replace each other, the tail of one opens only from its own lowest draws.
+    """
+    order = np.argsort(pilot.points[:, place])
+    below = pilot.weight[order].cumsum() / pilot.weight.sum()
+    scores = np.linspace(-_OUTERMOST, _OUTERMOST, count)
+    chosen = order[np.searchsorted(below[:-1], ndtr(scores))]
+    edges = ndtr((scores[1:] + scores[:-1]) / 2)
+    return Pilot(pilot.points[chosen], np.diff(edges, prepend=0.0, append=1.0))
+
+
 def find_long_tails(
-    log_density: LogDensity, draws: np.ndarray, centre: np.ndarray, sd: np.ndarray
+    log_density: LogDensity, pilot: Pilot, centre: np.ndarray, sd: np.ndarray, count: int
 ) -> list[int]:
-    """Return the coordinates with a notable mass far out, as seen from a few posterior draws."""
+    """Return the coordinates with a notable mass far out, as seen from `count` draws each."""
     offsets = np.concatenate([-_PROBES, _PROBES])
     widths = np.abs(offsets) * np.log(2) / np.sqrt(2 * np.pi)  # relative to a normal's bulk
-    here = log_density(draws)[:, None]
     places = []
     for place in range(len(centre)):
+        draws, shares = _strata(pilot, place, count)
         probes = centre[place] + sd[place] * offsets
-        ratios = np.exp(np.minimum(_along(log_density, draws, place, probes) - here, 0.0))
+        fall = _along(log_density, draws, place, probes) - log_density(draws)[:, None]
+        ratios = np.exp(np.minimum(fall, 0.0))
         apart = np.abs(probes - draws[:, [place]]) > _ACROSS * sd[place]
-        if ((ratios * apart) @ widths).mean() > _NOTABLE:
+        if shares @ (ratios * apart) @ widths > _NOTABLE:
             places.append(place)
     return places
 
 
 def fit_stretch(
-    log_density: LogDensity, draws: np.ndarray, place: int, centre: float, sd: float
+    log_density: LogDensity, pilot: Pilot, place: int, centre: float, sd: float, count: int
 ) -> Stretch:
     """Return the map from a normal with this centre and SD to about a coordinate's marginal.
 
-    The marginal is the mean of the conditional distributions given each of the draws. Each of those
-    has the whole tail, even if no draw lies in it.
+    The marginal is a mean of the conditional distributions given `count` draws. Each of those has
+    the whole tail, even if no draw lies in it. The draws then stand only for the range that they
+    span, so each conditional is scaled to a mass of 1 within that range.
     """
+    draws, shares = _strata(pilot, place, count)
     grid = centre + sd * _GRID
     logs = _along(log_density, draws, place, grid)
     density = np.exp(logs - logs.max(axis=1, keepdims=True))
     mass = (density[:, 1:] + density[:, :-1]) * np.diff(grid)
-    marginal = (mass / mass.sum(axis=1, keepdims=True)).mean(axis=0)
-    below = (1 - _NORMAL_SHARE) * np.append(0.0, marginal.cumsum())
+    mass /= mass.sum(axis=1, keepdims=True)
+    is_spanned = (grid[1:] >= draws[0, place]) & (grid[:-1] <= draws[-1, place])
+    marginal = (shares / np.maximum(mass @ is_spanned, _LEAST_SPANNED)) @ mass
+    below = (1 - _NORMAL_SHARE) * np.append(0.0, marginal.cumsum() / marginal.sum())
     below += _NORMAL_SHARE * ndtr(_GRID)
     values = np.interp(ndtr(_SCORES), below, grid)
     return Stretch(place, centre + sd * _SCORES, values)
