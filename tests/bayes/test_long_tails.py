@@ -69,6 +69,18 @@ def test_a_long_tail_is_found_and_mapped_but_a_ridge_is_left():
     assert values == pytest.approx(tail.ppf(stats.norm.cdf(scores)), rel=0.1)
 
 
+def test_rounding_error_far_out_is_not_taken_for_a_tail():
+    def log_density(points):
+        return np.where(points[:, 0] > 30, 1e20, stats.norm.logpdf(points[:, 0]))
+
+    draws = stats.norm.ppf(np.arange(0.5, 1000) / 1000)[:, None]
+    pilot = Pilot(draws, np.ones(len(draws)))
+    assert find_long_tails(log_density, pilot, np.zeros(1), np.ones(1), 8) == []
+    scores = np.array([-2.0, -1.0, 1.0, 2.0])
+    values, _ = fit_stretch(log_density, pilot, 0, 0.0, 1.0, 32).apply(scores)
+    assert values == pytest.approx(scores, rel=0.1)  # as rough as any such map
+
+
 def test_smc_finds_both_tails_of_a_later_shape(by_gibbs):
     # A quarter of shape[2] lies under 0.06, and a hundredth lies over 20, on a thin ridge.
     assert_like_gibbs(sample(WEIBULL, "smc", draws=2000), by_gibbs, by_gibbs.params.index)

@@ -23,6 +23,7 @@ _ACROSS = 2.0  # SDs; a nearer probe may only have met a ridge that the draw is 
 _NORMAL_SHARE = 0.04  # mixed into a marginal, so that no tail that the draws missed is made longer
 _OUTERMOST = 3.3  # a normal score: one draw in 2,000, which is about as far out as a pilot goes
 _LEAST_SPANNED = 0.05  # of a conditional's mass; one draw must not decide the marginal
+_DIED_AWAY = 40.0  # a fall in the log density
 _GRID = 1.5 * np.sinh(np.linspace(-6.0, 6.0, 61))  # SDs from the mode, out to 300
 _SCORES = np.linspace(-3.5, 3.5, 29)
 
@@ -59,13 +60,27 @@ def stretched(stretches: list[Stretch], points: np.ndarray) -> tuple[np.ndarray,
     return points, log_jacobian
 
 
+def _has_ended(logs: np.ndarray, is_on_side: np.ndarray) -> np.ndarray:
+    """Return a mask of each row from where it has fallen far, among the places on one side."""
+    own = np.where(is_on_side, logs, -np.inf)
+    has_fallen = own < np.maximum.accumulate(own, axis=1) - _DIED_AWAY
+    return np.logical_or.accumulate(has_fallen, axis=1)
+
+
 def _along(
     log_density: LogDensity, points: np.ndarray, place: int, values: np.ndarray
 ) -> np.ndarray:
-    """Return the log density (points × values) with one coordinate set to each value in turn."""
+    """Return the log density (points × values) with one coordinate set to each rising value.
+
+    A tail ends where the density has died away. Beyond that a likelihood may be all rounding
+    error, and can seem to rise again.
+    """
     moved = np.repeat(points, len(values), axis=0)
     moved[:, place] = np.tile(values, len(points))
-    return log_density(moved).reshape(len(points), len(values))
+    logs = log_density(moved).reshape(len(points), len(values))
+    is_above = values > points[:, [place]]
+    ended = _has_ended(logs, is_above) | _has_ended(logs[:, ::-1], ~is_above[:, ::-1])[:, ::-1]
+    return np.where(ended, -np.inf, logs)
 
 
 def _strata(pilot: Pilot, place: int, count: int) -> Pilot:
@@ -85,7 +100,7 @@ def find_long_tails(
     log_density: LogDensity, pilot: Pilot, centre: np.ndarray, sd: np.ndarray, count: int
 ) -> list[int]:
     """Return the coordinates with a notable mass far out, as seen from `count` draws each."""
-    offsets = np.concatenate([-_PROBES, _PROBES])
+    offsets = np.concatenate([-_PROBES[::-1], _PROBES])
     widths = np.abs(offsets) * np.log(2) / np.sqrt(2 * np.pi)  # relative to a normal's bulk
     places = []
     for place in range(len(centre)):
