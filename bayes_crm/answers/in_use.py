@@ -222,9 +222,10 @@ def answer(record: FitRecord, inquiry: Inquiry) -> Answer:
     """Return lives, reliabilities and acceleration factors; with no use named, as tested."""
     likelihood = record.likelihood
     use = use_setting(likelihood, inquiry)
-    table, notes = lives_and_missions(record, inquiry)
+    interval = inquiry.interval_for(record.method)
+    table, notes = _collect(record, use, _main_asks(likelihood, use, inquiry), interval)
     if asks := list(_further_asks(likelihood, use, inquiry.use_cycle)):
-        further = _collect(record, use, asks, inquiry.interval_for(record.method))
+        further = _collect(record, use, asks, interval)
         table = pd.concat([table, further.table])
     return Answer(table, _left_out(likelihood, use, inquiry.use_cycle) + notes)
 
