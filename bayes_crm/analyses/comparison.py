@@ -14,7 +14,7 @@ from bayes_crm.checks.pairing import check_same_outcomes
 from bayes_crm.checks.ranking import ranking, weigh
 from bayes_crm.checks.significance import TestResult, nested
 from bayes_crm.data.reader import Source
-from bayes_crm.errors import ModelError, warn
+from bayes_crm.errors import ModelError, counted, warn
 from bayes_crm.estimation.refitting import fits_worse, nesting_of, refit
 from bayes_crm.fits.classical import MLEFit
 from bayes_crm.fits.fit import Fit
@@ -112,7 +112,7 @@ def _note(found: Candidates, name: str) -> str:
     for note in found.refitted.get(name, ()):
         words.append("had a local maximum" if "local maximum" in note else "rank may be too low")
     if count := len(fit.result.warnings):
-        words.append("1 warning" if count == 1 else f"{count} warnings")
+        words.append(counted(count, "warning"))
     if found.criterion == "loo" and leave_one_out(fit).warnings:
         words.append("LOO is unreliable")
     return "; ".join(dict.fromkeys(words))
